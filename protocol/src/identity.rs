@@ -1,0 +1,164 @@
+//! Who signs: DIDs and their Ed25519 keys.
+
+use std::{fmt, str::FromStr, sync::Arc};
+
+use ed25519_dalek::{Signature, Signer as _, SigningKey, VerifyingKey};
+
+use crate::{ParseError, hash::sha256, text_serde::serde_as_text};
+
+/// The longest DID, in bytes.
+pub const MAX_DID_BYTES: usize = 256;
+
+const DID_KEY: &str = "did:key:";
+const ED25519_MULTICODEC: [u8; 2] = [0xed, 0x01];
+
+/// A decentralised identifier, in the syntax of DID Core §3.1.
+#[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Did(Arc<str>);
+
+impl Did {
+    /// The DID as written.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    /// The multibase key that a `did:key` spells; `None` for every other method.
+    pub fn embedded_key(&self) -> Option<&str> {
+        self.0.strip_prefix(DID_KEY)
+    }
+}
+
+impl FromStr for Did {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        if text.len() <= MAX_DID_BYTES && is_did(text) {
+            Ok(Self(text.into()))
+        } else {
+            Err(ParseError { expected: "a DID of at most 256 bytes, such as did:key:z6Mk…" })
+        }
+    }
+}
+
+impl fmt::Display for Did {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}
+
+serde_as_text!(Did);
+
+/// An Ed25519 public key, written in multibase (`z6Mk…`).
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct PublicKey([u8; 32]);
+
+impl PublicKey {
+    /// Strict verification, one signature at a time: batch verification accepts signatures that
+    /// this refuses, and all nodes must agree on every one.
+    pub(crate) fn verifies(&self, message: &[u8], signature: &[u8; 64]) -> bool {
+        VerifyingKey::from_bytes(&self.0)
+            .and_then(|key| key.verify_strict(message, &Signature::from_bytes(signature)))
+            .is_ok()
+    }
+}
+
+impl FromStr for PublicKey {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        // A fixed buffer also bounds the work, which is quadratic in base 58.
+        let mut bytes = [0; 34];
+        text.strip_prefix('z')
+            .filter(|digits| bs58::decode(digits).onto(&mut bytes) == Ok(34))
+            .and_then(|_| bytes.strip_prefix(&ED25519_MULTICODEC)?.try_into().ok())
+            .map(Self)
+            .ok_or(ParseError { expected: "an Ed25519 key in multibase (z6Mk…)" })
+    }
+}
+
+impl fmt::Display for PublicKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let bytes = [&ED25519_MULTICODEC[..], &self.0].concat();
+        write!(f, "z{}", bs58::encode(bytes).into_string())
+    }
+}
+
+serde_as_text!(PublicKey);
+
+/// A `did:key` identity with its secret key. `Debug` shows the DID alone.
+#[derive(Clone)]
+pub struct Signer {
+    did: Did,
+    key: SigningKey,
+}
+
+impl Signer {
+    /// The identity whose Ed25519 secret key is `seed`.
+    pub fn from_seed(seed: &[u8; 32]) -> Self {
+        let key = SigningKey::from_bytes(seed);
+        let public = PublicKey(key.verifying_key().to_bytes());
+        Self { did: Did(format!("{DID_KEY}{public}").into()), key }
+    }
+
+    /// The author that this signs as.
+    pub fn did(&self) -> &Did {
+        &self.did
+    }
+
+    /// The identity that signs what this one imports from `origin`. A `local` mirror has a key of
+    /// its own, so that a later public import can never expose it.
+    pub fn mirror(&self, origin: &str, local: bool) -> Self {
+        let purpose = if local { "factmesh/1 local mirror" } else { "factmesh/1 mirror" };
+        Self::from_seed(&sha256(&[purpose.as_bytes(), self.key.as_bytes(), origin.as_bytes()]))
+    }
+
+    pub(crate) fn sign(&self, message: &[u8]) -> [u8; 64] {
+        self.key.sign(message).to_bytes()
+    }
+}
+
+impl fmt::Debug for Signer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Signer({})", self.did)
+    }
+}
+
+fn is_did(text: &str) -> bool {
+    let Some((method, id)) = text.strip_prefix("did:").and_then(|rest| rest.split_once(':')) else {
+        return false;
+    };
+    let starts_with_hex_pair =
+        |rest: &str| rest.get(..2).is_some_and(|pair| pair.bytes().all(|b| b.is_ascii_hexdigit()));
+    !method.is_empty()
+        && method.bytes().all(|b| b.is_ascii_lowercase() || b.is_ascii_digit())
+        && !id.is_empty()
+        && !id.ends_with(':')
+        && id.bytes().all(|b| b.is_ascii_alphanumeric() || b".-_:%".contains(&b))
+        && id.split('%').skip(1).all(starts_with_hex_pair)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn did_syntax_is_checked() {
+        assert!("did:web:example.org%3A8443:desk".parse::<Did>().is_ok());
+        let long = format!("did:web:{}", "a".repeat(249));
+        for text in
+            ["did:web:", "did::a", "did:Web:a", "did:web:a b", "did:web:a%3", "did:web:a#k", &long]
+        {
+            assert!(text.parse::<Did>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn each_operator_origin_and_visibility_has_its_own_mirror() {
+        let (first, second) = (Signer::from_seed(&[1; 32]), Signer::from_seed(&[2; 32]));
+        let mirror = first.mirror("https://a.example", false).did;
+        assert_eq!(mirror, first.mirror("https://a.example", false).did);
+        assert_ne!(mirror, first.mirror("https://b.example", false).did);
+        assert_ne!(mirror, first.mirror("https://a.example", true).did);
+        assert_ne!(mirror, second.mirror("https://a.example", false).did);
+    }
+}

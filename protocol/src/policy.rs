@@ -1,0 +1,175 @@
+//! An operator's decisions about what a node holds and whose notices count.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Did, RecordHash};
+
+/// The most feeds that a node follows only because held claims cite them.
+pub const MAX_UPSTREAM_FEEDS: usize = 10_000;
+
+/// The part of the policy that each `run` replaces.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    /// Carry every feed, within quotas.
+    pub relay: bool,
+    /// Feeds to carry.
+    pub follow: BTreeSet<Did>,
+    /// Whose notices count, besides the node's own and its mirrors'.
+    pub authorities: BTreeSet<Did>,
+    /// Validators whose feeds to carry.
+    pub trusted: BTreeSet<Did>,
+    /// Credential issuers whose feeds to carry.
+    pub issuers: BTreeSet<Did>,
+    /// Sign `CASCADE_TRIGGERED` for the node's own claims.
+    pub declare_cascades: bool,
+    /// Room for feeds that the operator did not name.
+    pub quotas: Quotas,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            relay: false,
+            follow: BTreeSet::new(),
+            authorities: BTreeSet::new(),
+            trusted: BTreeSet::new(),
+            issuers: BTreeSet::new(),
+            declare_cascades: true,
+            quotas: Quotas::default(),
+        }
+    }
+}
+
+/// Limits on strangers: the feeds that the operator did not name. Sizes are in [`disk_cost`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Quotas {
+    /// Strangers are refused once all feeds together use four fifths of this. The last fifth is
+    /// for named feeds and retractions, which are never refused for room.
+    pub max_disk: u64,
+    /// The most that one stranger may use.
+    pub max_feed_disk: u64,
+    /// No new stranger is taken once the node holds this many feeds.
+    pub max_feeds: u64,
+}
+
+impl Default for Quotas {
+    fn default() -> Self {
+        Self { max_disk: 10 << 30, max_feed_disk: 256 << 20, max_feeds: 100_000 }
+    }
+}
+
+/// What a node holds, as quotas count it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Usage {
+    /// Disk used by all feeds.
+    pub disk: u64,
+    /// Feeds with at least one record.
+    pub feeds: u64,
+}
+
+impl Quotas {
+    /// The limit that keeps out a stranger whose feed uses `feed_disk`, if one does.
+    ///
+    /// The next record's size plays no part, so once one record is refused all are: a claim
+    /// cannot slip in behind its own refused retraction.
+    pub fn exceeded(&self, usage: Usage, feed_disk: u64) -> Option<&'static str> {
+        if usage.disk >= self.max_disk / 5 * 4 {
+            Some("this node's room for feeds that it does not follow is full")
+        } else if feed_disk >= self.max_feed_disk {
+            Some("this author has used its room on this node")
+        } else if feed_disk == 0 && usage.feeds >= self.max_feeds {
+            Some("this node takes no more feeds")
+        } else {
+            None
+        }
+    }
+}
+
+/// The disk that a record of `json_bytes` with `links` sources and listed hashes is charged for:
+/// an estimate of what it takes in the store with its indexes.
+pub fn disk_cost(json_bytes: usize, links: usize) -> u64 {
+    (1024 + 3 * json_bytes + 512 * links) as u64
+}
+
+/// A feed that this node signs on behalf of a publisher.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Mirror {
+    /// The publisher's web origin.
+    pub origin: String,
+    /// Kept off the network.
+    pub local: bool,
+}
+
+/// The whole policy of one node.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Policy {
+    /// The node's own identity.
+    pub own: Option<Did>,
+    /// What the last `run` set.
+    pub settings: Settings,
+    /// Feeds followed by command, which outlast a restart.
+    pub followed: BTreeSet<Did>,
+    /// The node's own mirrors.
+    pub mirrors: BTreeMap<Did, Mirror>,
+    /// Authors whose records are refused.
+    pub blocked_authors: BTreeSet<Did>,
+    /// Single records that are refused.
+    pub blocked_records: BTreeSet<RecordHash>,
+    /// Peer ids that may not connect.
+    pub blocked_peers: BTreeSet<String>,
+}
+
+impl Policy {
+    /// Whether this node holds the key of `author`.
+    pub fn signs_for(&self, author: &Did) -> bool {
+        self.own.as_ref() == Some(author) || self.mirrors.contains_key(author)
+    }
+
+    /// Whether the feed must stay off the network.
+    pub fn is_local(&self, author: &Did) -> bool {
+        self.mirrors.get(author).is_some_and(|mirror| mirror.local)
+    }
+
+    /// Whether the notices of `author` count.
+    pub fn is_authority(&self, author: &Did) -> bool {
+        self.signs_for(author) || self.settings.authorities.contains(author)
+    }
+
+    /// Everyone whose notices count.
+    pub fn authorities(&self) -> BTreeSet<Did> {
+        self.own
+            .iter()
+            .chain(self.mirrors.keys())
+            .chain(&self.settings.authorities)
+            .cloned()
+            .collect()
+    }
+
+    /// Whether the operator named this feed, which frees it from quotas.
+    pub fn names(&self, author: &Did) -> bool {
+        self.signs_for(author) || self.named_sets().iter().any(|set| set.contains(author))
+    }
+
+    /// Every feed that the operator named.
+    pub fn named(&self) -> BTreeSet<Did> {
+        let mut named = self.authorities();
+        named.extend(self.named_sets().into_iter().flatten().cloned());
+        named
+    }
+
+    fn named_sets(&self) -> [&BTreeSet<Did>; 5] {
+        let settings = &self.settings;
+        [
+            &self.followed,
+            &settings.follow,
+            &settings.authorities,
+            &settings.trusted,
+            &settings.issuers,
+        ]
+    }
+}

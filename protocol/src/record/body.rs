@@ -1,0 +1,332 @@
+//! What each type of record says.
+
+use serde_json::Value;
+
+use super::{
+    Refusal,
+    members::{Count, Fraction, Members},
+};
+use crate::{ClaimHash, ClaimType, Did, RecordHash, Verdict, text_serde::keyword_enum};
+
+/// The members of a record that have a meaning.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Body {
+    /// An event on the author's own assertion of a claim.
+    Event(ClaimHash, Event),
+    /// News about a source.
+    Notice(Notice),
+    /// A verdict on anyone's claim.
+    Attestation(Box<Attestation>),
+    /// Withdraws an attestation, if both have one author.
+    AttestationRetraction {
+        /// What the attestation was about.
+        target: String,
+        /// The attestation withdrawn.
+        attestation: RecordHash,
+    },
+    /// The author's description of itself.
+    Profile(Profile),
+    /// "I found that this DID speaks for this origin."
+    Site(Site),
+    /// A record that is kept and relayed, with no effect.
+    Other,
+}
+
+/// The six events of FACTCHECK §9.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Event {
+    /// States the claim.
+    Published(Content),
+    /// States it again, with other sources or another verdict.
+    Updated(Content),
+    /// Withdraws it.
+    Retracted {
+        /// The claim that takes its place.
+        superseded_by: Option<ClaimHash>,
+        /// Its publications, which every node deletes.
+        erases: Vec<RecordHash>,
+    },
+    /// Marks it as contested.
+    Disputed,
+    /// The author reviewed the listed causes and stands by the claim.
+    ReVerified {
+        /// The causes reviewed.
+        acknowledges: Vec<RecordHash>,
+    },
+    /// Tells followers what the claim is flagged for.
+    CascadeTriggered {
+        /// The causes; when absent, this event is the cause.
+        causes: Option<Vec<RecordHash>>,
+    },
+}
+
+/// A claim entry (FACTCHECK §2).
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Content {
+    /// The sentence as its author wrote it.
+    pub text: String,
+    /// The kind of statement.
+    pub claim_type: ClaimType,
+    /// The page where it appears.
+    pub url: String,
+    /// The author's own verdict.
+    pub verdict: Verdict,
+    /// What it rests on.
+    pub sources: Vec<Citation>,
+    pub(super) stated_hash: Option<ClaimHash>,
+}
+
+/// One entry of a claim's `sources`.
+#[derive(Debug, Clone, PartialEq, Default, serde::Serialize, serde::Deserialize)]
+pub struct Citation {
+    /// The claim cited.
+    #[serde(rename = "claimHash", skip_serializing_if = "Option::is_none")]
+    pub claim: Option<ClaimHash>,
+    /// Whose assertion of that claim; when absent, the citing author's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub author: Option<Did>,
+    /// The paper or page cited.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub uri: Option<String>,
+}
+
+/// A `SOURCE_NOTICE`.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Notice {
+    /// The DOI, `pmid:…`, URL or claim hash, as written.
+    pub source: String,
+    /// What happened to it.
+    pub kind: NoticeKind,
+    /// The source's title.
+    pub title: Option<String>,
+    /// Where to read the notice.
+    pub url: Option<String>,
+}
+
+keyword_enum! {
+    /// What a notice says happened to its source.
+    NoticeKind {
+        Retracted = "RETRACTED",
+        Disputed = "DISPUTED",
+        /// Shown, but neither flags nor clears anything.
+        Corrected = "CORRECTED",
+        /// Lifts the same author's earlier notices on the source.
+        Reinstated = "REINSTATED",
+    }
+}
+
+keyword_enum! {
+    /// The two kinds of cause.
+    Severity {
+        Retracted = "RETRACTED",
+        Disputed = "DISPUTED",
+    }
+}
+
+/// An `ATTESTATION`. It has a verdict with its domain, a subject, or both.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Attestation {
+    /// A claim hash or other content address.
+    pub target: String,
+    /// The attestor's verdict.
+    pub verdict: Option<Verdict>,
+    /// The consensus domain in which the verdict holds.
+    pub consensus_domain: Option<String>,
+    /// What is wrong or notable (RFC-0003 §4).
+    pub subject: Option<String>,
+    /// The subject's domain, as stated.
+    pub subject_domain: Option<String>,
+    /// From 0 to 1.
+    pub confidence: Option<f64>,
+    /// The text of the target claim.
+    pub claim_text: Option<String>,
+    /// The checker's own words for the verdict.
+    pub rating: Option<String>,
+    /// Where to read the review.
+    pub url: Option<String>,
+}
+
+/// A `PROFILE`; an author's last one counts.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Profile {
+    /// What the author calls itself. Nobody has checked it.
+    pub name: Option<String>,
+    /// Its home page.
+    pub url: Option<String>,
+    /// For a mirror, who runs it.
+    pub operator: Option<Did>,
+}
+
+/// A `SITE`.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Site {
+    /// The web origin.
+    pub origin: String,
+    /// Who speaks for it.
+    pub did: Did,
+}
+
+impl Body {
+    /// The claim that the record is about, if it is about one.
+    pub fn claim(&self) -> Option<ClaimHash> {
+        match self {
+            Self::Event(claim, _) => Some(*claim),
+            Self::Notice(notice) => notice.source.parse().ok(),
+            Self::Attestation(attestation) => attestation.target.parse().ok(),
+            Self::AttestationRetraction { target, .. } => target.parse().ok(),
+            Self::Profile(_) | Self::Site(_) | Self::Other => None,
+        }
+    }
+
+    /// The claim entry of a `PUBLISHED` or `UPDATED` event.
+    pub fn content(&self) -> Option<&Content> {
+        match self {
+            Self::Event(_, Event::Published(content) | Event::Updated(content)) => Some(content),
+            _ => None,
+        }
+    }
+
+    /// The claim's text, if the record quotes it.
+    pub fn claim_text(&self) -> Option<&str> {
+        match self {
+            Self::Attestation(attestation) => attestation.claim_text.as_deref(),
+            _ => self.content().map(|content| content.text.as_str()),
+        }
+    }
+
+    /// Whether it is a retraction or a dispute, by an event or by a notice.
+    pub fn severity(&self) -> Option<Severity> {
+        match self {
+            Self::Event(_, Event::Retracted { .. })
+            | Self::Notice(Notice { kind: NoticeKind::Retracted, .. }) => Some(Severity::Retracted),
+            Self::Event(_, Event::Disputed)
+            | Self::Notice(Notice { kind: NoticeKind::Disputed, .. }) => Some(Severity::Disputed),
+            _ => None,
+        }
+    }
+
+    pub(super) fn read(members: &Members<'_>) -> Result<Self, Refusal> {
+        let type_name: &str = members.required("type")?;
+        if let Some(event) = Event::read(type_name, members)? {
+            members.check::<&str>(&["id", "claimGroupId"])?;
+            return Ok(Self::Event(members.required("claimHash")?, event));
+        }
+        Ok(match type_name {
+            "SOURCE_NOTICE" => Self::Notice(Notice {
+                source: members.required("source")?,
+                kind: members.required("notice")?,
+                title: members.optional("title")?,
+                url: members.optional("url")?,
+            }),
+            "ATTESTATION" => Self::Attestation(Box::new(Attestation::read(members)?)),
+            "ATTESTATION_RETRACTION" => Self::AttestationRetraction {
+                target: members.required("target")?,
+                attestation: members.required("attestation")?,
+            },
+            "PROFILE" => {
+                members.check::<Vec<Did>>(&["trusts"])?;
+                Self::Profile(Profile {
+                    name: members.optional("name")?,
+                    url: members.optional("url")?,
+                    operator: members.optional("operator")?,
+                })
+            }
+            "SITE" => {
+                members.check::<&str>(&["name"])?;
+                Self::Site(Site {
+                    origin: members.required("origin")?,
+                    did: members.required("did")?,
+                })
+            }
+            _ => check_inert(type_name, members).map(|()| Self::Other)?,
+        })
+    }
+}
+
+impl Event {
+    fn read(type_name: &str, members: &Members<'_>) -> Result<Option<Self>, Refusal> {
+        Ok(Some(match type_name {
+            "PUBLISHED" => Self::Published(Content::read(&members.required("claim")?)?),
+            "UPDATED" => Self::Updated(Content::read(&members.required("claim")?)?),
+            "RETRACTED" => Self::Retracted {
+                superseded_by: members.optional("supersededBy")?,
+                erases: members.list("erases")?,
+            },
+            "DISPUTED" => Self::Disputed,
+            "RE_VERIFIED" => Self::ReVerified { acknowledges: members.list("acknowledges")? },
+            "CASCADE_TRIGGERED" => Self::CascadeTriggered { causes: members.optional("causes")? },
+            _ => return Ok(None),
+        }))
+    }
+}
+
+impl Content {
+    fn read(claim: &Members<'_>) -> Result<Self, Refusal> {
+        let citation = |entry: Members<'_>| {
+            Ok(Citation {
+                claim: entry.optional("claimHash")?,
+                author: entry.optional("author")?,
+                uri: entry.optional("uri")?,
+            })
+        };
+        Ok(Self {
+            text: claim.required("claimText")?,
+            claim_type: claim.required("claimType")?,
+            url: claim.required("url")?,
+            verdict: claim.required("primaryVerdict")?,
+            sources: claim
+                .list("sources")?
+                .into_iter()
+                .map(citation)
+                .collect::<Result<_, Refusal>>()?,
+            stated_hash: claim.optional("claimHash")?,
+        })
+    }
+}
+
+impl Attestation {
+    fn read(members: &Members<'_>) -> Result<Self, Refusal> {
+        members.check::<&str>(&["method", "attestorType", "topic", "language", "statusList"])?;
+        members.check::<RecordHash>(&["credential"])?;
+        members.check::<Vec<&Value>>(&["evidence"])?;
+        let attestation = Self {
+            target: members.required("target")?,
+            verdict: members.optional("verdict")?,
+            consensus_domain: members.optional("consensusDomain")?,
+            subject: members.optional("subject")?,
+            subject_domain: members.optional("subjectDomain")?,
+            confidence: members.optional("confidence")?.map(|Fraction(number)| number),
+            claim_text: members.optional("claimText")?,
+            rating: members.optional("rating")?,
+            url: members.optional("url")?,
+        };
+        match (&attestation.verdict, &attestation.consensus_domain, &attestation.subject) {
+            (Some(_), None, _) => Err(Refusal::malformed("`verdict` needs a `consensusDomain`")),
+            (None, _, None) => {
+                Err(Refusal::malformed("an attestation needs a `verdict` or a `subject`"))
+            }
+            _ => Ok(attestation),
+        }
+    }
+}
+
+/// These types change no status, but their shape is part of validity, on which all nodes agree.
+fn check_inert(type_name: &str, members: &Members<'_>) -> Result<(), Refusal> {
+    match type_name {
+        "DOCUMENT" => members.required::<&Value>("document").map(drop),
+        "CHECKPOINT" => {
+            members.required::<Count>("size")?;
+            members.required::<&str>("root")?;
+            members.required::<Vec<RecordHash>>("adds")?;
+            members.check::<RecordHash>(&["previous"])
+        }
+        "KEY_REVOKED" => members.check::<RecordHash>(&["keeps"]),
+        _ => Ok(()),
+    }
+}

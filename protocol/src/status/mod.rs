@@ -1,0 +1,72 @@
+//! Status: a pure function of the records held and the node's authorities.
+//!
+//! This module has the pieces that every computation of status shares. [`naive`] computes it from
+//! scratch, as the rules read; the store keeps it up to date record by record.
+
+pub mod naive;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{ClaimHash, Did, SourceId, Verdict, record::Content};
+
+/// One author's statement of one claim. Only that author's events touch it.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct AssertionId {
+    /// The sentence.
+    #[serde(rename = "claimHash")]
+    pub claim: ClaimHash,
+    /// Who states it.
+    pub author: Did,
+}
+
+/// Something that causes reach an assertion through.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Link {
+    /// Passes on its own retractions and disputes, and its causes.
+    Assertion(AssertionId),
+    /// Passes on the authorities' notices about it.
+    Source(SourceId),
+}
+
+/// What the sources of `content`, as stated by `author`, link to, in their order.
+pub fn links(author: &Did, content: &Content) -> Vec<Link> {
+    let mut links = Vec::new();
+    for citation in &content.sources {
+        if let Some(claim) = citation.claim {
+            let author = citation.author.as_ref().unwrap_or(author).clone();
+            links.push(Link::Assertion(AssertionId { claim, author }));
+            links.push(Link::Source(claim.into()));
+        }
+        links.extend(citation.uri.as_deref().map(|uri| Link::Source(SourceId::new(uri))));
+    }
+    links
+}
+
+/// All that decides one assertion's status.
+#[derive(Debug, Clone, Copy)]
+pub struct Standing {
+    /// A `RETRACTED` event of its own is in force.
+    pub retracted: bool,
+    /// A `DISPUTED` event of its own is in force.
+    pub disputed: bool,
+    /// The `primaryVerdict` of its content.
+    pub verdict: Option<Verdict>,
+    /// It has causes.
+    pub flagged: bool,
+}
+
+impl Standing {
+    /// The status that follows.
+    pub fn status(self) -> Verdict {
+        let own = match self {
+            Self { retracted: true, .. } => Verdict::Retracted,
+            Self { disputed: true, .. } => Verdict::Disputed,
+            Self { verdict, .. } => verdict.unwrap_or(Verdict::Unverified),
+        };
+        match own {
+            Verdict::Retracted | Verdict::Disputed => own,
+            _ if self.flagged => Verdict::CascadePending,
+            _ => own,
+        }
+    }
+}

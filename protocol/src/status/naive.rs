@@ -1,0 +1,199 @@
+//! Status from scratch over a whole set of records: slow, and plain enough to check against the
+//! rules by eye. It is the reference that the store's incremental version is tested against.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{AssertionId, Link, Standing, links};
+use crate::{
+    Body, Did, Record, RecordHash, SourceId, Verdict,
+    record::{Event, NoticeKind, Severity},
+};
+
+type Hashes = BTreeSet<RecordHash>;
+
+/// What the rules say of one assertion.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Assessment {
+    /// Its status.
+    pub status: Verdict,
+    /// Its causes.
+    pub causes: Hashes,
+    /// Its causes when every `CASCADE_TRIGGERED` is ignored: what its author declares.
+    pub grounded_causes: Hashes,
+}
+
+/// Assesses every assertion that has an event among `records`.
+pub fn assess(
+    records: &[Record],
+    authorities: &BTreeSet<Did>,
+) -> BTreeMap<AssertionId, Assessment> {
+    let erased = erased(records);
+    let mut histories: BTreeMap<AssertionId, History<'_>> = BTreeMap::new();
+    for record in records.iter().filter(|record| !erased.contains(&record.hash())) {
+        if let Some((assertion, _)) = record.event() {
+            histories.entry(assertion).or_default().0.push(record);
+        }
+    }
+    let graph = Graph::new(histories, records, authorities);
+    let (mut causes, mut grounded) = (graph.least_causes(true), graph.least_causes(false));
+
+    let assessments = graph.histories.iter().map(|(assertion, history)| {
+        let causes = causes.remove(assertion).unwrap_or_default();
+        let in_force =
+            |severity| history.in_force().any(|own| own.body().severity() == Some(severity));
+        let standing = Standing {
+            retracted: in_force(Severity::Retracted),
+            disputed: in_force(Severity::Disputed),
+            verdict: history
+                .publication()
+                .and_then(|last| last.body().content())
+                .map(|content| content.verdict),
+            flagged: !causes.is_empty(),
+        };
+        let grounded_causes = grounded.remove(assertion).unwrap_or_default();
+        (assertion.clone(), Assessment { status: standing.status(), causes, grounded_causes })
+    });
+    assessments.collect()
+}
+
+/// The publications among `records` that a retraction of the same assertion erases.
+pub fn erased(records: &[Record]) -> Hashes {
+    let mut named = BTreeSet::new();
+    for (assertion, event) in records.iter().filter_map(Record::event) {
+        if let Event::Retracted { erases, .. } = event {
+            named.extend(erases.iter().map(|hash| (assertion.clone(), *hash)));
+        }
+    }
+    let is_erased = |record: &&Record| {
+        record.body().content().is_some()
+            && record
+                .event()
+                .is_some_and(|(assertion, _)| named.contains(&(assertion, record.hash())))
+    };
+    records.iter().filter(is_erased).map(Record::hash).collect()
+}
+
+/// The events of one assertion.
+#[derive(Default)]
+struct History<'a>(Vec<&'a Record>);
+
+impl History<'_> {
+    fn last(&self, wanted: impl Fn(&Body) -> bool) -> Option<&Record> {
+        self.0
+            .iter()
+            .copied()
+            .filter(|record| wanted(record.body()))
+            .max_by_key(|record| record.order())
+    }
+
+    fn publication(&self) -> Option<&Record> {
+        self.last(|body| body.content().is_some())
+    }
+
+    fn links(&self) -> Vec<Link> {
+        let of = |record: &Record| Some(links(record.author(), record.body().content()?));
+        self.publication().and_then(of).unwrap_or_default()
+    }
+
+    fn declared(&self) -> Vec<RecordHash> {
+        let last = self.last(|body| matches!(body, Body::Event(_, Event::CascadeTriggered { .. })));
+        match last.map(|record| (record.body(), record.hash())) {
+            Some((Body::Event(_, Event::CascadeTriggered { causes: Some(causes) }), _)) => {
+                causes.clone()
+            }
+            Some((_, itself)) => vec![itself],
+            None => Vec::new(),
+        }
+    }
+
+    fn acknowledges(&self, hash: RecordHash) -> bool {
+        self.0.iter().any(|record| {
+            matches!(record.body(), Body::Event(_, Event::ReVerified { acknowledges }) if acknowledges.contains(&hash))
+        })
+    }
+
+    fn own_causes(&self) -> impl Iterator<Item = &Record> {
+        self.0.iter().copied().filter(|record| record.body().severity().is_some())
+    }
+
+    fn in_force(&self) -> impl Iterator<Item = &Record> {
+        self.own_causes().filter(|record| !self.acknowledges(record.hash()))
+    }
+}
+
+struct Graph<'a> {
+    histories: BTreeMap<AssertionId, History<'a>>,
+    in_force: BTreeMap<Link, Hashes>,
+    lifted: Hashes,
+}
+
+impl<'a> Graph<'a> {
+    fn new(
+        histories: BTreeMap<AssertionId, History<'a>>,
+        records: &[Record],
+        authorities: &BTreeSet<Did>,
+    ) -> Self {
+        let (mut in_force, mut lifted) = (BTreeMap::<Link, Hashes>::new(), Hashes::new());
+        let mut judge = |on: Link, cause: &Record, is_lifted: bool| match is_lifted {
+            true => lifted.insert(cause.hash()),
+            false => in_force.entry(on).or_default().insert(cause.hash()),
+        };
+        for (assertion, history) in &histories {
+            for cause in history.own_causes() {
+                judge(
+                    Link::Assertion(assertion.clone()),
+                    cause,
+                    history.acknowledges(cause.hash()),
+                );
+            }
+        }
+
+        let notices = records.iter().filter_map(|record| match record.body() {
+            Body::Notice(notice) if authorities.contains(record.author()) => {
+                Some((record, SourceId::new(&notice.source), notice.kind))
+            }
+            _ => None,
+        });
+        for (cause, source, _) in
+            notices.clone().filter(|(record, ..)| record.body().severity().is_some())
+        {
+            let reinstated = notices.clone().any(|(other, other_source, kind)| {
+                kind == NoticeKind::Reinstated
+                    && other.author() == cause.author()
+                    && other_source == source
+                    && other.time() > cause.time()
+            });
+            judge(Link::Source(source), cause, reinstated);
+        }
+        Self { histories, in_force, lifted }
+    }
+
+    /// Grows every set from empty until none changes, which gives the least sets even in cycles.
+    fn least_causes(&self, with_declarations: bool) -> BTreeMap<AssertionId, Hashes> {
+        let mut causes: BTreeMap<AssertionId, Hashes> = BTreeMap::new();
+        let mut grew = true;
+        while std::mem::take(&mut grew) {
+            for (assertion, history) in &self.histories {
+                let mut found = Hashes::new();
+                for link in history.links() {
+                    found.extend(self.in_force.get(&link).into_iter().flatten());
+                    if let Link::Assertion(cited) = &link {
+                        found.extend(causes.get(cited).into_iter().flatten());
+                    }
+                }
+                if with_declarations {
+                    found.extend(
+                        history.declared().into_iter().filter(|hash| !self.lifted.contains(hash)),
+                    );
+                }
+                found.retain(|&hash| {
+                    !history.acknowledges(hash)
+                        && history.own_causes().all(|own| own.hash() != hash)
+                });
+                grew |=
+                    causes.insert(assertion.clone(), found.clone()).unwrap_or_default() != found;
+            }
+        }
+        causes
+    }
+}

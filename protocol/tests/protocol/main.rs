@@ -1,0 +1,6 @@
+//! The protocol against its conformance cases, official vectors and hostile input.
+#![allow(clippy::unwrap_used)]
+
+mod conformance;
+mod records;
+mod vectors;
