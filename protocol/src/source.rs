@@ -25,6 +25,31 @@ impl SourceId {
         }
     }
 
+    /// What to write in a record for a DOI, PubMed id or URL that a person typed; `None` for other
+    /// text. Matching is exact beyond the listed DOI spellings, so near misses are mended here.
+    pub fn typed(text: &str) -> Option<String> {
+        let text = text.trim();
+        let lowercase = text.to_ascii_lowercase();
+        let after = |prefixes: &[&str]| {
+            let rest = prefixes.iter().find_map(|prefix| lowercase.strip_prefix(prefix))?;
+            Some(text[text.len() - rest.len()..].trim_start())
+        };
+        if let Some(id) = after(&["pmid:", "pmid "]).filter(|id| id.parse::<u64>().is_ok()) {
+            return Some(format!("pmid:{id}"));
+        }
+        let near_miss = after(&[
+            "doi: ",
+            "doi ",
+            "doi.org/",
+            "dx.doi.org/",
+            "https://www.doi.org/",
+            "www.doi.org/",
+        ]);
+        let is_url = text.contains("://") && !text.contains(char::is_whitespace);
+        let doi = near_miss.into_iter().chain([text]).find(|doi| Self::new(doi).is_doi());
+        doi.or(is_url.then_some(text)).map(str::to_owned)
+    }
+
     /// The matched form: `doi:` and a lowercase DOI, or the text as given.
     pub fn as_str(&self) -> &str {
         &self.0
@@ -76,6 +101,15 @@ mod tests {
         ] {
             assert_eq!(SourceId::new(text).as_str(), "doi:10.5555/ab(97)1");
         }
+    }
+
+    #[test]
+    fn near_misses_that_people_type_are_mended() {
+        for text in [" DOI: 10.5555/Ab", "doi.org/10.5555/Ab", "https://www.doi.org/10.5555/Ab"] {
+            assert_eq!(SourceId::typed(text).as_deref(), Some("10.5555/Ab"));
+        }
+        assert_eq!(SourceId::typed("PMID: 12").as_deref(), Some("pmid:12"));
+        assert_eq!(SourceId::typed("See https://example.org/ for more"), None);
     }
 
     #[test]

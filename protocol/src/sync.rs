@@ -119,18 +119,28 @@ impl Summary {
         self.corrections.plus(self.rest)
     }
 
-    /// Equal on two nodes exactly when they hold the same records of the feed.
+    /// Equal on two nodes exactly when they hold the same records of the feed. The first half
+    /// names the feed alone, so a busy feed can still be asked about by an id that is out of date.
     pub fn id(&self) -> [u8; 32] {
-        let total = self.total();
-        sha256(&[self.feed.as_str().as_bytes(), &total.count.to_be_bytes(), &total.digest])
+        let (feed, total) = (self.feed.as_str().as_bytes(), self.total());
+        let mut id = sha256(&[feed, &total.count.to_be_bytes(), &total.digest]);
+        id[..16].copy_from_slice(&feed_name(sha256(&[feed])));
+        id
     }
 
-    /// The negentropy item for this summary. Its place depends on the feed alone, so two states of
-    /// one feed fall in one range.
+    /// The negentropy item for this summary. With no time to order them, items sort by id, so two
+    /// states of one feed fall in one range.
     pub fn item(&self) -> (u64, [u8; 32]) {
-        let [a, b, c, d, ..] = sha256(&[self.feed.as_str().as_bytes()]);
-        (u32::from_be_bytes([a, b, c, d]).into(), self.id())
+        (0, self.id())
     }
+}
+
+/// The half of a summary's id that depends on the feed alone.
+pub type FeedName = [u8; 16];
+
+/// The feed that a summary's id is of.
+pub fn feed_name(id: [u8; 32]) -> FeedName {
+    std::array::from_fn(|at| id[at])
 }
 
 /// A negentropy message that cannot be read.

@@ -1,1 +1,24 @@
+//! The durable state of a factmesh node: records, their indexes, their status and the change log.
+//!
+//! There is one [`Writer`] and any number of [`Reader`]s. The writer gathers work in a [`Batch`],
+//! which reaches the disk whole or not at all. Everything is synchronous. The node depends on an
+//! exact version of this crate, which is not meant for other programs.
 
+mod disk;
+mod entry;
+mod error;
+mod graph;
+mod keys;
+mod kv;
+mod read;
+mod shared;
+mod write;
+
+pub use self::{
+    entry::{Entry, StatusChange, StoredRecord, Via},
+    error::{Error, Result},
+    keys::FORMAT_VERSION,
+    read::{Assertion, AttestationRow, Cause, Dependent, Impact, Page, Path, Position, Reader},
+    shared::{Carrying, Feed, Head},
+    write::{Batch, Options, Outcome, Purged, Writer},
+};

@@ -18,13 +18,16 @@ pub struct Columns {
 }
 
 impl Columns {
+    /// The columns without which a row says nothing.
+    pub const REQUIRED: [&str; 3] = ["RetractionDate", "RetractionNature", "OriginalPaperDOI"];
+
     /// Finds the columns by name, whatever their case, spacing and order; or lists the required
     /// ones that `header` lacks.
     pub fn find(header: &[&str]) -> Result<Self, Vec<&'static str>> {
         let letters = |name: &str| name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
         let header: Vec<_> = header.iter().map(|name| letters(name)).collect();
         let column = |name| header.iter().position(|cell| *cell == letters(name));
-        let required = ["RetractionDate", "RetractionNature", "OriginalPaperDOI"];
+        let required = Self::REQUIRED;
         let [Some(date), Some(nature), Some(doi)] = required.map(column) else {
             return Err(required.into_iter().filter(|name| column(name).is_none()).collect());
         };

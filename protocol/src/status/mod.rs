@@ -7,7 +7,10 @@ pub mod naive;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{ClaimHash, Did, SourceId, Verdict, record::Content};
+use crate::{
+    ClaimHash, Did, SourceId, Verdict,
+    record::{Citation, Content},
+};
 
 /// One author's statement of one claim. Only that author's events touch it.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -28,15 +31,22 @@ pub enum Link {
     Source(SourceId),
 }
 
+impl Citation {
+    /// The assertion that this entry links to when `citing` states it.
+    pub fn assertion(&self, citing: &Did) -> Option<AssertionId> {
+        Some(AssertionId {
+            claim: self.claim?,
+            author: self.author.as_ref().unwrap_or(citing).clone(),
+        })
+    }
+}
+
 /// What the sources of `content`, as stated by `author`, link to, in their order.
 pub fn links(author: &Did, content: &Content) -> Vec<Link> {
     let mut links = Vec::new();
     for citation in &content.sources {
-        if let Some(claim) = citation.claim {
-            let author = citation.author.as_ref().unwrap_or(author).clone();
-            links.push(Link::Assertion(AssertionId { claim, author }));
-            links.push(Link::Source(claim.into()));
-        }
+        links.extend(citation.assertion(author).map(Link::Assertion));
+        links.extend(citation.claim.map(|claim| Link::Source(claim.into())));
         links.extend(citation.uri.as_deref().map(|uri| Link::Source(SourceId::new(uri))));
     }
     links

@@ -1,0 +1,193 @@
+//! The whole layout of the store, and its version.
+//!
+//! All tables share one sled tree, because only then is a batch atomic across them. A key is its
+//! table's tag and then the parts listed below. Numbers are big-endian, so keys sort as they do.
+//!
+//! Random writes are what limits sled, so values stand under sequential keys, and feeds and graph
+//! nodes are numbered as they are first met. An uppercase tag marks records and local facts; a
+//! lowercase one marks what can be derived from them. Only the log holds claim text, so that
+//! erasing a record erases its words.
+
+use factmesh_protocol::{Record, RecordHash, Timestamp};
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result};
+
+/// Raise this with any change to the layout or to a value's encoding, and migrate the old one.
+pub const FORMAT_VERSION: u32 = 1;
+
+/// The place of an entry in the log.
+pub(crate) type Seq = u64;
+
+/// A feed's number in this store.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct FeedNo(pub u64);
+
+/// A node of the citation graph: an assertion, a source, or a declared cause.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct NodeNo(pub u64);
+
+#[derive(Clone, Copy)]
+#[repr(u8)]
+pub(crate) enum Table {
+    /// name → the format version, the counters, the policy, or a note of the node's.
+    Meta = b'M',
+    /// seq → a record or a change of status.
+    Log = b'L',
+    /// claim hash, author → what we last declared for our own assertion.
+    Declared = b'D',
+    /// feed, seq → (): our own records that no peer has acknowledged.
+    Outbox = b'O',
+
+    /// record hash → seq.
+    ByHash = b'h',
+    /// DID → feed, for authors and for those only cited.
+    FeedName = b'd',
+    /// feed → its tallies, while it has records.
+    Feed = b'f',
+    /// feed, lane, time, record hash → seq.
+    FeedItem = b'i',
+    /// citing feed, cited feed → the cited DID.
+    Cites = b'c',
+
+    /// claim hash, feed → node.
+    AssertionName = b'n',
+    /// hash of a source id → node.
+    SourceName = b's',
+    /// record hash of a declared cause → node.
+    DeclaredName = b'j',
+    /// node → an assertion's state.
+    Assertion = b'a',
+    /// cited node, citing node → ().
+    Link = b'l',
+    /// node, cause → how the cause reaches the node.
+    Mark = b'm',
+    /// cause → (): it is known to be lifted.
+    Lifted = b'y',
+    /// phase, number → cascade work to do.
+    Work = b'q',
+    /// node → (): our own assertion that has causes.
+    OwnFlagged = b'p',
+    /// time, node → (): look then at whether our own assertion needs a declaration.
+    Due = b'u',
+
+    /// node, kind of event, last first → seq.
+    Event = b'e',
+    /// node, cause, seq of the `RE_VERIFIED` → ().
+    Acknowledged = b'k',
+    /// record hash, node, seq of the `RETRACTED` → ().
+    Erased = b'x',
+    /// source's node, feed, last first → seq.
+    Notice = b'o',
+    /// target, slot, last first → seq.
+    Attestation = b't',
+    /// attestation's hash, feed, seq of its retraction → seq.
+    Withdrawal = b'w',
+    /// feed, last first → seq.
+    Profile = b'r',
+    /// hash of the author and the DID named, last first → seq.
+    Site = b'b',
+    /// short hash of a loose claim text, seq → claim hash.
+    LooseText = b'z',
+    /// short hash of a claim's page, seq → node.
+    Page = b'g',
+}
+
+/// Events that compete to be last share a kind.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub(crate) enum EventKind {
+    Retraction,
+    Dispute,
+    Publication,
+    Review,
+    Declaration,
+}
+
+impl EventKind {
+    pub const ALL: [Self; 5] =
+        [Self::Retraction, Self::Dispute, Self::Publication, Self::Review, Self::Declaration];
+}
+
+/// A key or a key prefix.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Key(pub Vec<u8>);
+
+impl Table {
+    pub fn key(self) -> Key {
+        let mut bytes = Vec::with_capacity(64);
+        bytes.push(self as u8);
+        Key(bytes)
+    }
+}
+
+impl Key {
+    pub fn meta(name: &str) -> Self {
+        Table::Meta.key().bytes(name)
+    }
+
+    pub fn bytes(mut self, bytes: impl AsRef<[u8]>) -> Self {
+        self.0.extend_from_slice(bytes.as_ref());
+        self
+    }
+
+    pub fn byte(self, byte: u8) -> Self {
+        self.bytes([byte])
+    }
+
+    pub fn number(self, number: u64) -> Self {
+        self.bytes(number.to_be_bytes())
+    }
+
+    pub fn node(self, node: NodeNo) -> Self {
+        self.number(node.0)
+    }
+
+    pub fn feed(self, feed: FeedNo) -> Self {
+        self.number(feed.0)
+    }
+
+    pub fn hash(self, hash: RecordHash) -> Self {
+        self.bytes(hash.0)
+    }
+
+    /// Half a hash, for an index whose readers check each hit or can bear a false one.
+    pub fn short(self, hash: [u8; 32]) -> Self {
+        self.bytes(&hash[..16])
+    }
+
+    /// The record's order with its bits inverted, so that a scan meets the last record first.
+    pub fn last_first(self, record: &Record) -> Self {
+        let (time, updated, hash) = record.order();
+        self.number(!time.ordinal()).byte(u8::from(!updated)).bytes(hash.0.map(|byte| !byte))
+    }
+}
+
+/// Reads back the parts of a key that follow a prefix.
+pub(crate) struct Parts<'a>(pub &'a [u8]);
+
+impl Parts<'_> {
+    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let (head, rest) =
+            self.0.split_first_chunk().ok_or_else(|| Error::damaged("a short key"))?;
+        self.0 = rest;
+        Ok(*head)
+    }
+
+    pub fn number(&mut self) -> Result<u64> {
+        self.array().map(u64::from_be_bytes)
+    }
+
+    pub fn node(&mut self) -> Result<NodeNo> {
+        self.number().map(NodeNo)
+    }
+
+    pub fn hash(&mut self) -> Result<RecordHash> {
+        self.array().map(RecordHash)
+    }
+
+    /// The time at the start of [`Key::last_first`].
+    pub fn last_first_time(&mut self) -> Result<Timestamp> {
+        Ok(Timestamp::from_ordinal(!self.number()?))
+    }
+}

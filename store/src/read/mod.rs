@@ -1,0 +1,137 @@
+//! Reading a store. sled has no snapshots, so two reads may see different batches.
+
+mod assertions;
+mod attestations;
+mod feeds;
+mod lookup;
+mod walks;
+
+use std::{fmt, str::FromStr};
+
+use factmesh_protocol::{Record, RecordHash};
+
+pub use self::{
+    assertions::{Assertion, Cause},
+    attestations::AttestationRow,
+    walks::{Dependent, Impact, Path},
+};
+pub(crate) use self::{attestations::attestation_prefix, lookup::site_prefix};
+use crate::{
+    Carrying, Entry, Head, Result, StoredRecord,
+    keys::{Key, Table},
+    kv::{Kv, Row},
+    shared::Shared,
+};
+
+/// A cheap handle for reading a store.
+#[derive(Clone)]
+pub struct Reader {
+    kv: Kv,
+    shared: Shared,
+}
+
+/// A place in a list, to go on from. The default is the start.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Position(Vec<u8>);
+
+/// Part of a list.
+#[derive(Debug, Clone)]
+pub struct Page<T> {
+    /// The items.
+    pub items: Vec<T>,
+    /// Where the next page starts, if there is one.
+    pub next: Option<Position>,
+}
+
+impl<T> Page<T> {
+    /// A list that needs no further page.
+    pub fn whole(items: impl IntoIterator<Item = T>) -> Self {
+        Self { items: items.into_iter().collect(), next: None }
+    }
+}
+
+impl Reader {
+    pub(crate) fn new(kv: Kv, shared: Shared) -> Self {
+        Self { kv, shared }
+    }
+
+    /// Where the store stood after its last batch.
+    pub fn head(&self) -> Head {
+        self.shared.read().head
+    }
+
+    /// The policy, and the feeds that it carries.
+    pub fn carrying(&self) -> Carrying {
+        self.shared.read().carrying.clone()
+    }
+
+    /// Whether the record is held.
+    pub fn holds(&self, hash: RecordHash) -> Result<bool> {
+        Ok(self.kv.seq_of(hash)?.is_some())
+    }
+
+    /// A held record.
+    pub fn record(&self, hash: RecordHash) -> Result<Option<Record>> {
+        self.kv.record(hash)
+    }
+
+    /// A held record, unparsed, with its local facts.
+    pub fn stored(&self, hash: RecordHash) -> Result<Option<StoredRecord>> {
+        self.kv.seq_of(hash)?.map_or(Ok(None), |seq| self.kv.stored_at(seq))
+    }
+
+    /// Whether a held retraction lists the hash in `erases`. For a record that is not held, that is
+    /// all that can be known.
+    pub fn is_named_as_erased(&self, hash: RecordHash) -> Result<bool> {
+        self.kv.any(&Table::Erased.key().hash(hash))
+    }
+
+    /// The entries of the log after `seq`, up to and with `head`'s last, which are all on disk.
+    pub fn log(&self, after: u64, head: Head) -> impl Iterator<Item = Result<(u64, Entry)>> {
+        self.kv
+            .scan_after(&Table::Log.key(), &after.to_be_bytes())
+            .map(|row| row.and_then(|row| Ok((row.parts().number()?, Entry::decode(&row.bytes)?))))
+            .take_while(move |entry| !matches!(entry, Ok((seq, _)) if *seq > head.seq))
+    }
+
+    /// What [`crate::Batch::set_note`] kept.
+    pub fn note(&self, name: &str) -> Result<Option<Vec<u8>>> {
+        Ok(self.kv.bytes(&note_key(name))?.map(|bytes| bytes.to_vec()))
+    }
+
+    /// Reads up to `limit` rows under `prefix`. Those that `read` drops count too, which bounds the work.
+    fn page<T>(
+        &self,
+        prefix: &Key,
+        after: &Position,
+        limit: usize,
+        mut read: impl FnMut(&Row) -> Result<Option<T>>,
+    ) -> Result<Page<T>> {
+        let mut rows = self.kv.scan_after(prefix, &after.0);
+        let (mut items, mut last) = (Vec::new(), after.clone());
+        for row in rows.by_ref().take(limit) {
+            let row = row?;
+            items.extend(read(&row)?);
+            last = Position(row.suffix().to_vec());
+        }
+        Ok(Page { items, next: rows.next().map(|_| last) })
+    }
+}
+
+impl fmt::Display for Position {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&hex::encode(&self.0))
+    }
+}
+
+impl FromStr for Position {
+    type Err = hex::FromHexError;
+
+    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
+        hex::decode(text).map(Self)
+    }
+}
+
+pub(crate) fn note_key(name: &str) -> Key {
+    Key::meta("note:").bytes(name)
+}

@@ -1,0 +1,112 @@
+//! An operator's changes: policy, purges, and the node's own notes.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use factmesh_protocol::{Body, Did, Record, RecordHash, SourceId, policy::Policy, sync::Lane};
+
+use super::Batch;
+use crate::{
+    Error, Result,
+    keys::{Key, Table},
+    read::note_key,
+};
+
+/// What a purge deleted.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Purged {
+    /// Records deleted.
+    pub records: u64,
+    /// How many of them were retractions or other corrections.
+    pub corrections: u64,
+}
+
+impl Batch<'_> {
+    /// Changes the policy, and every status that depends on it.
+    pub fn change_policy(&mut self, change: impl FnOnce(&mut Policy)) -> Result<()> {
+        let old = self.carrying.policy.clone();
+        let mut new = Policy::clone(&old);
+        change(&mut new);
+        if new == *old {
+            return Ok(());
+        }
+        // JSON, so that a later release can add a setting without a new store format.
+        self.kv.put_bytes(Key::meta("policy"), serde_json::to_vec(&new).map_err(Error::damaged)?);
+        let (authorities, own) = (new.authorities(), new.own.clone());
+        self.carrying.policy = Arc::new(new);
+        self.policy_revision += 1;
+        self.upstream_is_stale = true;
+
+        for author in authorities.symmetric_difference(&old.authorities()) {
+            self.rejudge_notices(author)?;
+        }
+        match own {
+            Some(own) if old.own.as_ref() != Some(&own) => self.adopt_assertions(&own),
+            _ => Ok(()),
+        }
+    }
+
+    /// Deletes one record, if it is held.
+    pub fn purge_record(&mut self, hash: RecordHash) -> Result<Purged> {
+        let Some(seq) = self.kv.seq_of(hash)? else { return Ok(Purged::default()) };
+        let Some(record) = self.kv.record_at(seq)? else { return Ok(Purged::default()) };
+        self.remove(&record, seq)?;
+        self.policy_revision += 1;
+        Ok(Purged {
+            records: 1,
+            corrections: u64::from(Lane::of(record.body()) == Lane::Corrections),
+        })
+    }
+
+    /// Deletes up to `limit` records of a feed, and adds them to `purged`. Corrections go last, so
+    /// that no claim is ever shown without its retraction.
+    pub fn purge_feed(&mut self, author: &Did, limit: usize, purged: &mut Purged) -> Result<()> {
+        let items = Table::FeedItem.key().feed(self.name_feed(author)?);
+        let [rest, corrections] =
+            [Lane::Rest, Lane::Corrections].map(|lane| items.clone().byte(lane as u8));
+        let doomed = self.kv.records_under(&rest).chain(self.kv.records_under(&corrections));
+        for record in doomed.take(limit).collect::<Result<Vec<_>>>()? {
+            let one = self.purge_record(record.hash())?;
+            purged.records += one.records;
+            purged.corrections += one.corrections;
+        }
+        Ok(())
+    }
+
+    /// Keeps `bytes` under `name` for the node, which reads it back with [`crate::Reader::note`].
+    pub fn set_note(&mut self, name: &str, bytes: Vec<u8>) {
+        self.kv.put_bytes(note_key(name), bytes);
+    }
+
+    fn rejudge_notices(&mut self, author: &Did) -> Result<()> {
+        let source = |record: &Record| match record.body() {
+            Body::Notice(notice) => Some(SourceId::new(&notice.source)),
+            _ => None,
+        };
+        self.gather(author, source)?
+            .iter()
+            .try_for_each(|source| self.judge_notices(author, source))
+    }
+
+    fn adopt_assertions(&mut self, own: &Did) -> Result<()> {
+        for row in self.kv.scan(&Table::OwnFlagged.key()).collect::<Result<Vec<_>>>()? {
+            self.kv.delete(row.key());
+        }
+        for assertion in
+            self.gather(own, |record| record.event().map(|(assertion, _)| assertion))?
+        {
+            let node = self.name_assertion(&assertion)?;
+            self.redeclare(node)?;
+        }
+        Ok(())
+    }
+
+    fn gather<T: Ord>(
+        &self,
+        author: &Did,
+        pick: impl Fn(&Record) -> Option<T>,
+    ) -> Result<BTreeSet<T>> {
+        let Some(feed) = self.kv.feed_no(author)? else { return Ok(BTreeSet::new()) };
+        let records = self.kv.records_under(&Table::FeedItem.key().feed(feed));
+        records.filter_map(|record| record.map(|record| pick(&record)).transpose()).collect()
+    }
+}

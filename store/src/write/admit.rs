@@ -1,0 +1,141 @@
+//! Deciding whether to take a record, and storing or deleting it.
+
+use factmesh_protocol::{
+    Body, Code, Record, Refusal,
+    record::{Event, MAX_CLOCK_LEAD, Severity},
+};
+
+use super::Batch;
+use crate::{
+    Entry, Result, StoredRecord, Via,
+    entry::log_key,
+    keys::{Seq, Table},
+};
+
+/// What became of a record.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Outcome {
+    /// It is new, and stored.
+    Stored,
+    /// It was already held.
+    Duplicate,
+    /// It is not stored.
+    Refused(Refusal),
+}
+
+/// Why a correction may not be kept out.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stake {
+    /// We would go on showing what its author took back.
+    Held,
+    /// We would go on showing claims that rest on it.
+    Cited,
+}
+
+impl Batch<'_> {
+    /// Stores `record` if the policy admits it.
+    pub fn add(&mut self, record: &Record, via: Via) -> Result<Outcome> {
+        if self.kv.seq_of(record.hash())?.is_some() {
+            return Ok(Outcome::Duplicate);
+        }
+        if let Some(refusal) = self.objection(record)? {
+            return Ok(Outcome::Refused(refusal));
+        }
+        let stored =
+            StoredRecord { hash: record.hash(), seen: self.now, via, json: record.json().into() };
+        let seq = self.append(Entry::Record(stored))?;
+        self.kv.put(Table::ByHash.key().hash(record.hash()), &seq)?;
+        self.count_in(record, seq, via)?;
+        self.activate(record, seq)?;
+        Ok(Outcome::Stored)
+    }
+
+    /// Deletes a held record and all that was derived from it.
+    pub(super) fn remove(&mut self, record: &Record, seq: Seq) -> Result<()> {
+        self.kv.delete(log_key(seq));
+        self.kv.delete(Table::ByHash.key().hash(record.hash()));
+        self.count_out(record, seq)?;
+        self.deactivate(record, seq)
+    }
+
+    fn objection(&mut self, record: &Record) -> Result<Option<Refusal>> {
+        let refuse = |code, detail: &str| Ok(Some(Refusal::new(code, detail)));
+        let (author, policy) = (record.author(), self.carrying.policy.clone());
+        if self.is_erased(record)? {
+            return refuse(Code::Erased, "its author erased it");
+        }
+        if record.time() > self.now.plus(MAX_CLOCK_LEAD) {
+            let detail =
+                format!("dated {}, and this node's clock says {}", record.time(), self.now);
+            return refuse(Code::Future, &detail);
+        }
+        if author.embedded_key().is_none() {
+            return refuse(Code::KeyUnknown, "this node binds keys to did:key authors only");
+        }
+        if policy.blocked_records.contains(&record.hash()) {
+            return refuse(Code::Blocked, "this node's operator purged the record");
+        }
+        if policy.blocked_authors.contains(author) && self.stake(record)? != Some(Stake::Held) {
+            return refuse(Code::Blocked, "this node's operator blocked the author");
+        }
+        if policy.names(author) || self.stake(record)?.is_some() {
+            return Ok(None);
+        }
+        if !self.carrying.carries(author) {
+            return refuse(
+                Code::NotCarried,
+                "this node does not follow the author, and is no relay",
+            );
+        }
+        let feed_disk = self.feed_disk(author);
+        let exceeded = policy.settings.quotas.exceeded(self.usage(), feed_disk);
+        Ok(exceeded.map(|limit| Refusal::new(Code::Quota, limit)))
+    }
+
+    fn is_erased(&self, record: &Record) -> Result<bool> {
+        let Some((assertion, _)) = record.event().filter(|_| record.body().content().is_some())
+        else {
+            return Ok(false);
+        };
+        let Some(node) = self.kv.assertion_node(&assertion)? else {
+            return Ok(false);
+        };
+        self.kv.any(&Table::Erased.key().hash(record.hash()).node(node))
+    }
+
+    /// What rides on `record`, if it is the first to correct something. Later ones change no
+    /// status, so they get no exemption and cannot be used to fill the disk.
+    fn stake(&mut self, record: &Record) -> Result<Option<Stake>> {
+        if let Body::AttestationRetraction { attestation, .. } = record.body() {
+            let held = self.kv.record(*attestation)?.is_some_and(|held| {
+                held.author() == record.author() && matches!(held.body(), Body::Attestation(_))
+            });
+            let first = held && !self.kv.is_withdrawn(*attestation, record.author())?;
+            return Ok(first.then_some(Stake::Held));
+        }
+        let (Some((assertion, event)), Some(severity)) = (record.event(), record.body().severity())
+        else {
+            return Ok(None);
+        };
+        let Some(node) = self.kv.assertion_node(&assertion)? else {
+            return Ok(None);
+        };
+        let state = self.peek(node)?;
+        let first = match severity {
+            Severity::Retracted => state.retractions == 0,
+            Severity::Disputed => state.disputes == 0,
+        };
+        // Erasing the text that we show frees room, and must work even after a plain retraction.
+        let erases_content = match (event, state.content) {
+            (Event::Retracted { erases, .. }, Some((seq, _))) => {
+                self.kv.stored_at(seq)?.is_some_and(|content| erases.contains(&content.hash))
+            }
+            _ => false,
+        };
+        Ok(match first || erases_content {
+            true if state.content.is_some() => Some(Stake::Held),
+            true => self.kv.citers(node, None).next().transpose()?.map(|_| Stake::Cited),
+            false => None,
+        })
+    }
+}

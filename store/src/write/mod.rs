@@ -1,0 +1,200 @@
+//! The one way in. A [`Batch`] gathers records, their indexes, cascade work and changes of status,
+//! and commits them together.
+
+mod admin;
+mod admit;
+mod cascade;
+mod derive;
+mod feeds;
+mod names;
+mod queue;
+mod sign;
+mod statuses;
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    path::Path,
+    sync::Arc,
+};
+
+use factmesh_protocol::{Did, Timestamp, policy::Usage};
+use serde::{Deserialize, Serialize};
+
+pub use self::{admin::Purged, admit::Outcome};
+use self::{queue::Queue, statuses::Touched};
+use crate::{
+    Carrying, Entry, Error, FORMAT_VERSION, Feed, Head, Reader, Result,
+    disk::Disk,
+    keys::{Key, NodeNo, Seq, Table},
+    kv::Kv,
+    shared::Shared,
+};
+
+/// How to open a store.
+#[derive(Debug, Clone, Copy)]
+pub struct Options {
+    /// The size of sled's page cache. The process uses a few times this once the cache is full.
+    pub cache_bytes: u64,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { cache_bytes: 64 << 20 }
+    }
+}
+
+/// The right to change a store, which one process at a time can hold.
+pub struct Writer {
+    disk: Disk,
+    shared: Shared,
+    counters: Counters,
+}
+
+/// Changes that nobody sees until [`Batch::commit`]. Dropping it, as a caller must after an error,
+/// discards them.
+pub struct Batch<'a> {
+    writer: &'a mut Writer,
+    kv: Kv,
+    now: Timestamp,
+    counters: Counters,
+    carrying: Carrying,
+    policy_revision: u64,
+    upstream_is_stale: bool,
+    feeds: HashMap<Did, Feed>,
+    touched: BTreeMap<NodeNo, Touched>,
+    queue: Queue,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+struct Counters {
+    store_id: u64,
+    seq: Seq,
+    revision: u64,
+    records: u64,
+    disk: u64,
+    feeds: u64,
+    outbox: u64,
+    last_feed_no: u64,
+    last_node_no: u64,
+    queue: queue::Spans,
+}
+
+impl Writer {
+    /// Opens the store in `dir`, making an empty one if there is none.
+    pub fn open(dir: &Path, options: Options) -> Result<Self> {
+        let mut disk = Disk::open(dir, options.cache_bytes)?;
+        let mut kv = Kv::new((*disk.db).clone());
+        if disk.db.is_empty() {
+            let store_id = getrandom::u64().map_err(std::io::Error::other)?;
+            kv.put_bytes(Key::meta("format"), &FORMAT_VERSION.to_be_bytes());
+            kv.put(Key::meta("counters"), &Counters { store_id, ..Counters::default() })?;
+            kv.apply()?;
+            disk.sync()?;
+        }
+        check_format(&kv)?;
+
+        let counters =
+            kv.get(&Key::meta("counters"))?.ok_or_else(|| Error::damaged("no counters"))?;
+        let mut writer = Self { disk, shared: Shared::default(), counters };
+        for row in kv.scan(&Table::Feed.key()) {
+            let feed: Feed = row?.value()?;
+            writer.shared.write().feeds.insert(feed.summary.feed.clone(), feed);
+        }
+        if let Some(policy) = kv.bytes(&Key::meta("policy"))? {
+            let policy = serde_json::from_slice(&policy).map_err(Error::damaged)?;
+            writer.shared.write().carrying.policy = Arc::new(policy);
+        }
+        let mut batch = writer.batch(Timestamp::UNIX_EPOCH);
+        batch.upstream_is_stale = true;
+        batch.commit()?;
+        Ok(writer)
+    }
+
+    /// A handle for reading, which any thread may use. The store stays open while one exists.
+    pub fn reader(&self) -> Reader {
+        Reader::new(Kv::new((*self.disk.db).clone()), self.shared.clone())
+    }
+
+    /// Starts a batch in which the time is `now`.
+    pub fn batch(&mut self, now: Timestamp) -> Batch<'_> {
+        let (carrying, policy_revision) = {
+            let memory = self.shared.read();
+            (memory.carrying.clone(), memory.head.policy_revision)
+        };
+        Batch {
+            kv: Kv::new((*self.disk.db).clone()),
+            now,
+            counters: self.counters.clone(),
+            carrying,
+            policy_revision,
+            upstream_is_stale: false,
+            feeds: HashMap::new(),
+            touched: BTreeMap::new(),
+            queue: Queue::new(self.counters.queue),
+            writer: self,
+        }
+    }
+}
+
+impl Batch<'_> {
+    /// Writes everything to disk, and only then shows readers the new [`Head`].
+    ///
+    /// After an error the disk may or may not hold the batch, so the store must be reopened.
+    pub fn commit(mut self) -> Result<Head> {
+        self.log_statuses()?;
+        self.counters.queue = self.queue.save(&mut self.kv)?;
+        self.save_feeds()?;
+        self.refresh_upstream()?;
+        let head = self.head()?;
+        if !self.kv.is_unchanged() {
+            self.kv.put(Key::meta("counters"), &self.counters)?;
+            self.kv.apply()?;
+            self.writer.disk.sync()?;
+        }
+
+        self.writer.counters = self.counters;
+        let mut memory = self.writer.shared.write();
+        for (author, feed) in self.feeds {
+            match feed.summary.total().count {
+                0 => memory.feeds.remove(&author),
+                _ => memory.feeds.insert(author, feed),
+            };
+        }
+        (memory.head, memory.carrying) = (head, self.carrying);
+        Ok(head)
+    }
+
+    fn append(&mut self, entry: Entry) -> Result<Seq> {
+        self.counters.seq += 1;
+        self.kv.put_entry(self.counters.seq, entry)?;
+        Ok(self.counters.seq)
+    }
+
+    fn usage(&self) -> Usage {
+        Usage { disk: self.counters.disk, feeds: self.counters.feeds }
+    }
+
+    fn head(&self) -> Result<Head> {
+        let Counters { store_id, seq, revision, records, outbox, queue, .. } = self.counters;
+        Ok(Head {
+            store_id,
+            seq,
+            revision,
+            policy_revision: self.policy_revision,
+            records,
+            usage: self.usage(),
+            outbox,
+            backlog: queue.backlog(),
+            next_declaration: self.next_declaration()?,
+        })
+    }
+}
+
+fn check_format(kv: &Kv) -> Result<()> {
+    let stamp = kv.bytes(&Key::meta("format"))?.and_then(|bytes| bytes.as_ref().try_into().ok());
+    match stamp.map(u32::from_be_bytes) {
+        Some(FORMAT_VERSION) => Ok(()),
+        Some(found) if found > FORMAT_VERSION => Err(Error::Newer { found }),
+        _ => Err(Error::damaged("no format version")),
+    }
+}

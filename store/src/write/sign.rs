@@ -1,0 +1,100 @@
+//! Signing in the writer's order, so that two commands cannot both believe that they are last.
+
+use std::time::Duration;
+
+use factmesh_protocol::{
+    ClaimHash, Draft, Record, RecordHash, Refusal, Signer, Timestamp,
+    declare::{Declared, MAX_DECLARED_CAUSES, Step},
+};
+
+use super::{Batch, Outcome};
+use crate::{
+    Error, Result, Via,
+    keys::{NodeNo, Table},
+};
+
+impl Batch<'_> {
+    /// Dates `draft` after every record that it should replace, signs it and stores it.
+    pub fn sign(
+        &mut self,
+        draft: &Draft,
+        signer: &Signer,
+    ) -> Result<std::result::Result<Record, Refusal>> {
+        let mut time = self.now;
+        if let Some(rivals) = self.rivals(signer.did(), draft.body())?
+            && let Some(last) = self.kv.first(&rivals)?
+        {
+            time = time.max(last.parts().last_first_time()?.plus(Duration::from_millis(1)));
+        }
+        let record = match draft.sign(signer, time) {
+            Ok(record) => record,
+            refused => return Ok(refused),
+        };
+        Ok(match self.add(&record, Via::Submission)? {
+            Outcome::Stored | Outcome::Duplicate => Ok(record),
+            Outcome::Refused(refusal) => Err(refusal),
+        })
+    }
+
+    /// Looks at up to `limit` of our own assertions whose causes changed, and signs a
+    /// `CASCADE_TRIGGERED` for each that needs one now. It waits for the cascade to settle, since
+    /// half a list of causes would have to be signed again.
+    pub fn declare(&mut self, own: &Signer, limit: usize) -> Result<()> {
+        if !self.carrying.policy.settings.declare_cascades || !self.queue.is_empty() {
+            return Ok(());
+        }
+        self.log_statuses()?;
+        let due: Vec<_> = self.kv.scan(&Table::Due.key()).take(limit).collect::<Result<_>>()?;
+        for row in due {
+            let mut parts = row.parts();
+            let (time, node) = (Timestamp::from_ordinal(parts.number()?), parts.node()?);
+            if time > self.now {
+                break;
+            }
+            self.kv.delete(row.key());
+            self.declare_one(node, own)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn next_declaration(&self) -> Result<Option<Timestamp>> {
+        let first = self
+            .kv
+            .first(&Table::Due.key())?
+            .filter(|_| self.carrying.policy.settings.declare_cascades);
+        first.map(|row| row.parts().number().map(Timestamp::from_ordinal)).transpose()
+    }
+
+    fn declare_one(&mut self, node: NodeNo, own: &Signer) -> Result<()> {
+        let state = self.peek(node)?;
+        if state.author != *own.did() || state.events == 0 {
+            return Ok(());
+        }
+        let key = Table::Declared.key().bytes(state.claim).bytes(own.did().as_str());
+        let last: Declared = self.kv.get(&key)?.unwrap_or_default();
+        let retry_at = match last.next(self.grounded_causes(node)?, self.now) {
+            Step::Rest => return Ok(()),
+            Step::Wait(until) => until,
+            Step::Sign(next) => {
+                let draft = next.draft(ClaimHash(state.claim)).map_err(Error::damaged)?;
+                match self.sign(&draft, own)? {
+                    Ok(_) => return self.kv.put(key, &next),
+                    Err(refusal) => {
+                        tracing::warn!(claim = %state.id().claim, %refusal, "could not declare a cascade; will retry");
+                        self.now.plus(Duration::from_secs(60))
+                    }
+                }
+            }
+        };
+        self.kv.put(Table::Due.key().number(retry_at.ordinal()).node(node), &())
+    }
+
+    fn grounded_causes(&self, node: NodeNo) -> Result<Vec<RecordHash>> {
+        let grounded = self.kv.marks(node, None).filter_map(|marked| {
+            marked
+                .map(|(cause, mark)| (mark.is_reached() && mark.is_grounded()).then_some(cause))
+                .transpose()
+        });
+        grounded.take(MAX_DECLARED_CAUSES).collect()
+    }
+}

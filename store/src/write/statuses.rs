@@ -1,0 +1,122 @@
+//! The assertions that a batch touches, and the changes of status that it logs for them.
+
+use std::collections::{BTreeSet, btree_map::Entry as Slot};
+
+use factmesh_protocol::{RecordHash, record::Severity};
+
+use super::Batch;
+use crate::{
+    Entry, Result, StatusChange,
+    graph::{Mark, State, mark_key},
+    keys::{NodeNo, Table},
+};
+
+/// An assertion as this batch leaves it. Only the net change is logged.
+pub(super) struct Touched {
+    state: State,
+    gained: BTreeSet<RecordHash>,
+    lost: BTreeSet<RecordHash>,
+    /// Its author's declaration may be out of date.
+    redeclare: bool,
+}
+
+impl Batch<'_> {
+    /// The assertion's state, to change it.
+    pub(super) fn touch(&mut self, node: NodeNo) -> Result<&mut State> {
+        Ok(&mut self.touched_mut(node)?.state)
+    }
+
+    /// The assertion's state, to read it.
+    pub(super) fn peek(&self, node: NodeNo) -> Result<State> {
+        self.touched
+            .get(&node)
+            .map_or_else(|| self.kv.state(node), |touched| Ok(touched.state.clone()))
+    }
+
+    /// Has the assertion looked at again as our own, as when we have only now become its author.
+    pub(super) fn redeclare(&mut self, node: NodeNo) -> Result<()> {
+        self.touched_mut(node)?.redeclare = true;
+        Ok(())
+    }
+
+    /// Every mark that is made or deleted goes through here, which keeps the assertion's counts right.
+    pub(super) fn replace_mark(
+        &mut self,
+        node: NodeNo,
+        cause: RecordHash,
+        old: Option<Mark>,
+        new: Option<Mark>,
+    ) -> Result<()> {
+        match new {
+            Some(mark) => self.kv.put(mark_key(node, cause), &mark)?,
+            None => self.kv.delete(mark_key(node, cause)),
+        }
+        for (mark, present) in [(old, false), (new, true)] {
+            if let Some(mark @ (Mark::Own(_) | Mark::Reached { .. })) = mark {
+                self.touched_mut(node)?.count(cause, mark, present);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn log_statuses(&mut self) -> Result<()> {
+        for (node, Touched { mut state, gained, lost, redeclare }) in
+            std::mem::take(&mut self.touched)
+        {
+            let (previous, status) = (state.logged, state.status());
+            if status != previous || (status.is_some() && !(gained.is_empty() && lost.is_empty())) {
+                let (gained, lost) = (gained.into_iter().collect(), lost.into_iter().collect());
+                self.append(Entry::Status(StatusChange {
+                    assertion: state.id(),
+                    status,
+                    previous,
+                    gained,
+                    lost,
+                }))?;
+                state.logged = status;
+            }
+            if redeclare && self.carrying.policy.own.as_ref() == Some(&state.author) {
+                self.kv.put_if(state.causes > 0, Table::OwnFlagged.key().node(node), &())?;
+                self.kv.put(Table::Due.key().number(0).node(node), &())?;
+            }
+            self.kv.put(Table::Assertion.key().node(node), &state)?;
+        }
+        Ok(())
+    }
+
+    fn touched_mut(&mut self, node: NodeNo) -> Result<&mut Touched> {
+        Ok(match self.touched.entry(node) {
+            Slot::Occupied(slot) => slot.into_mut(),
+            Slot::Vacant(slot) => {
+                let state = self.kv.state(node)?;
+                slot.insert(Touched {
+                    state,
+                    gained: BTreeSet::new(),
+                    lost: BTreeSet::new(),
+                    redeclare: false,
+                })
+            }
+        })
+    }
+}
+
+impl Touched {
+    fn count(&mut self, cause: RecordHash, mark: Mark, present: bool) {
+        let counter = match mark {
+            Mark::Own(Severity::Retracted) => &mut self.state.retractions,
+            Mark::Own(Severity::Disputed) => &mut self.state.disputes,
+            _ => &mut self.state.causes,
+        };
+        *counter = if present { *counter + 1 } else { *counter - 1 };
+        if mark.is_reached() {
+            self.redeclare = true;
+            let (undone, done) = match present {
+                true => (&mut self.lost, &mut self.gained),
+                false => (&mut self.gained, &mut self.lost),
+            };
+            if !undone.remove(&cause) {
+                done.insert(cause);
+            }
+        }
+    }
+}

@@ -1,0 +1,8 @@
+//! The store, on a real disk.
+#![allow(clippy::unwrap_used)]
+
+mod admission;
+mod cascades;
+mod harness;
+mod properties;
+mod reading;
