@@ -1,0 +1,95 @@
+//! The top of the command line. Each group of commands declares its own arguments.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::{Parser, Subcommand};
+use directories::ProjectDirs;
+
+use super::{client::Target, import, operating, reading, settings::RunFlags, signing, watch};
+
+/// A peer-to-peer node for fact-check claims, attestations and retractions.
+///
+/// A CLAIM is its text, its hash, or the start of its hash. Commands work whether or not a node is
+/// running on the data folder.
+#[derive(Parser)]
+#[command(name = "factmesh", version)]
+pub(super) struct Args {
+    /// The folder with the keys and the store [default: the platform's data folder]
+    #[arg(
+        long,
+        global = true,
+        env = "FACTMESH_DATA_DIR",
+        value_name = "DIR",
+        help_heading = "Global options"
+    )]
+    data_dir: Option<PathBuf>,
+    /// Print results as JSON
+    #[arg(long, global = true, help_heading = "Global options")]
+    pub json: bool,
+    /// Drive the node at this URL and not the one in the data folder
+    #[arg(
+        long,
+        global = true,
+        env = "FACTMESH_NODE",
+        value_name = "URL",
+        help_heading = "Global options"
+    )]
+    node: Option<url::Url>,
+    /// That node's token. The variable is safer, since other users can see a command's arguments
+    #[arg(
+        long,
+        global = true,
+        env = "FACTMESH_TOKEN",
+        hide_env_values = true,
+        help_heading = "Global options"
+    )]
+    token: Option<String>,
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Run a node
+    Run(Box<RunFlags>),
+    /// Print this node's DID
+    Id,
+    /// Print the claim hash of a text
+    Hash {
+        #[arg(allow_hyphen_values = true)]
+        text: String,
+    },
+    #[command(flatten)]
+    Client(Box<ClientCommand>),
+    /// Print changes as they happen
+    Watch(watch::Filters),
+}
+
+#[derive(Subcommand)]
+pub(super) enum ClientCommand {
+    #[command(flatten)]
+    Sign(signing::Command),
+    #[command(flatten)]
+    Read(reading::Command),
+    /// Read ClaimReview JSON-LD, a Retraction Watch CSV, or exported records
+    Import(import::Files),
+    #[command(flatten)]
+    Operate(operating::Command),
+}
+
+impl Args {
+    pub fn target(&self) -> Result<Target> {
+        if let Some(url) = &self.node {
+            let url = url.as_str().trim_end_matches('/').to_owned();
+            return Ok(Target::Remote { url, token: self.token.clone().unwrap_or_default() });
+        }
+        let platform =
+            || ProjectDirs::from("", "", "factmesh").map(|dirs| dirs.data_dir().to_owned());
+        self.data_dir
+            .clone()
+            .or_else(platform)
+            .map(Target::Folder)
+            .context("there is no home folder; pass --data-dir")
+    }
+}

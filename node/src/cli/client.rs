@@ -1,0 +1,216 @@
+//! Reaching the API: through the node if one is running, and else by opening the store and calling
+//! the same router in this process. The store's lock decides which.
+
+use std::{
+    error::Error as _,
+    path::{Path, PathBuf},
+    time::{Duration, Instant},
+};
+
+use anyhow::{Context, Result, anyhow, bail};
+use axum::{
+    Router,
+    body::Body,
+    http::{Method, Request, header},
+};
+use factmesh_store::Options;
+use serde::{Serialize, de::DeserializeOwned};
+use tower::ServiceExt;
+
+use super::output::note;
+use crate::{
+    Clock, Error,
+    data_dir::DataDir,
+    engine::{Engine, blocking},
+    error::LOCKED,
+    http,
+    service::Service,
+    view,
+};
+
+/// How long to wait for another command, or for a node that is starting or stopping.
+pub(super) const LOCK_PATIENCE: Duration = Duration::from_secs(120);
+pub(super) const LOCK_PAUSE: Duration = Duration::from_millis(50);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// The longest silence from a node. Purging a large feed is the slowest thing that one does.
+const READ_TIMEOUT: Duration = Duration::from_secs(600);
+const SETTLE_PATIENCE: Duration = Duration::from_secs(600);
+
+pub(super) enum Target {
+    Folder(PathBuf),
+    Remote { url: String, token: String },
+}
+
+pub(super) struct Client {
+    link: Link,
+    token: String,
+}
+
+enum Link {
+    Node { http: reqwest::Client, url: String },
+    InProcess { router: Router, engine: Engine },
+}
+
+impl Target {
+    pub fn data_dir(&self) -> Result<&Path> {
+        match self {
+            Self::Folder(path) => Ok(path),
+            Self::Remote { .. } => {
+                bail!("--node names a node that is already running; leave it out to run one here")
+            }
+        }
+    }
+}
+
+impl Client {
+    pub async fn connect(target: &Target) -> Result<Self> {
+        let dir = match target {
+            Target::Remote { url, token } => {
+                return Self::over_http(url.clone(), token.trim().to_owned());
+            }
+            Target::Folder(path) => DataDir::create(path)?,
+        };
+        let (started, mut has_warned) = (Instant::now(), false);
+        loop {
+            let opened = dir.clone();
+            match blocking(move || Engine::open(&opened, None, Options::default(), Clock::system()))
+                .await?
+            {
+                Ok(engine) => return Self::in_process(engine, dir.token()?).await,
+                Err(error) if error.code() != LOCKED || started.elapsed() > LOCK_PATIENCE => {
+                    return Err(error.into());
+                }
+                Err(_) => {}
+            }
+            if let Some(client) = Self::of_running_node(&dir).await? {
+                return Ok(client);
+            }
+            if started.elapsed() > Duration::from_secs(2)
+                && !std::mem::replace(&mut has_warned, true)
+            {
+                note("waiting for another command to finish with the store");
+            }
+            tokio::time::sleep(LOCK_PAUSE).await;
+        }
+    }
+
+    /// The node that holds this folder's store, if it is one that answers.
+    pub async fn of_running_node(dir: &DataDir) -> Result<Option<Self>> {
+        let Some(url) = dir.endpoint() else { return Ok(None) };
+        // A crashed node's port may be another's by now, which must not be sent our token.
+        let mut client = Self::over_http(url, String::new())?;
+        let answer = tokio::time::timeout(CONNECT_TIMEOUT, client.status()).await;
+        if !matches!(answer, Ok(Ok(status)) if status.did == *dir.identity()?.did()) {
+            return Ok(None);
+        }
+        client.token = dir.token()?;
+        Ok(Some(client))
+    }
+
+    fn over_http(url: String, token: String) -> Result<Self> {
+        let mut builder =
+            reqwest::Client::builder().connect_timeout(CONNECT_TIMEOUT).read_timeout(READ_TIMEOUT);
+        if url.starts_with("http://") {
+            // A proxy would see the token, and a minimal container has no certificates to load.
+            builder = builder.no_proxy().tls_certs_only([]);
+        }
+        Ok(Self {
+            link: Link::Node {
+                http: builder.redirect(reqwest::redirect::Policy::none()).build()?,
+                url,
+            },
+            token,
+        })
+    }
+
+    async fn in_process(engine: Engine, token: String) -> Result<Self> {
+        // A running node would have finished any cascade that was cut short.
+        engine.settle(SETTLE_PATIENCE).await;
+        let router = http::router(Service {
+            engine: engine.clone(),
+            net: None,
+            token: token.as_str().into(),
+        });
+        Ok(Self { link: Link::InProcess { router, engine }, token })
+    }
+
+    /// Whether this process holds the store, and so keeps a node from starting.
+    pub fn holds_store(&self) -> bool {
+        matches!(self.link, Link::InProcess { .. })
+    }
+
+    pub async fn close(self) -> Result<()> {
+        if let Link::InProcess { engine, .. } = self.link {
+            engine.settle(SETTLE_PATIENCE).await;
+            engine.stop().await?;
+        }
+        Ok(())
+    }
+
+    pub async fn status(&self) -> Result<view::Status> {
+        self.get("/v1/status", &[]).await
+    }
+
+    /// Parameters without a value are left out.
+    pub async fn get<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        params: &[(&str, Option<String>)],
+    ) -> Result<T> {
+        let given = params.iter().filter_map(|(name, value)| Some((name, value.as_ref()?)));
+        let query =
+            url::form_urlencoded::Serializer::new(String::new()).extend_pairs(given).finish();
+        self.call(Method::GET, &format!("{path}?{query}"), Vec::new()).await
+    }
+
+    pub async fn post<T: DeserializeOwned>(&self, path: &str, body: &impl Serialize) -> Result<T> {
+        self.call(Method::POST, path, serde_json::to_vec(body)?).await
+    }
+
+    async fn call<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        path: &str,
+        body: Vec<u8>,
+    ) -> Result<T> {
+        let request = Request::builder()
+            .method(method)
+            .header(header::AUTHORIZATION, format!("Bearer {}", self.token))
+            .header(header::CONTENT_TYPE, "application/json");
+        let (status, answer) = match &self.link {
+            Link::Node { http, url } => {
+                let sent = async {
+                    let response = http
+                        .execute(request.uri(format!("{url}{path}")).body(body)?.try_into()?)
+                        .await;
+                    let response = response.map_err(|error| unreachable_node(url, &error))?;
+                    anyhow::Ok((
+                        response.status(),
+                        response.bytes().await.map_err(|error| unreachable_node(url, &error))?,
+                    ))
+                };
+                sent.await?
+            }
+            Link::InProcess { router, .. } => {
+                let response =
+                    router.clone().oneshot(request.uri(path).body(Body::from(body))?).await?;
+                (response.status(), axum::body::to_bytes(response.into_body(), usize::MAX).await?)
+            }
+        };
+        if status.is_success() {
+            return serde_json::from_slice(&answer).context("the answer is not a factmesh node's");
+        }
+        Err(serde_json::from_slice::<Error>(&answer)
+            .map_or_else(|_| anyhow!("the server answered {status}"), Into::into))
+    }
+}
+
+/// The `code` of an error that the node gave.
+pub(super) fn code_of(error: &anyhow::Error) -> Option<&str> {
+    error.downcast_ref().map(Error::code)
+}
+
+fn unreachable_node(url: &str, error: &reqwest::Error) -> anyhow::Error {
+    let cause = std::iter::successors(error.source(), |cause| (*cause).source()).last();
+    anyhow!("cannot reach the node at {url}: {}", cause.unwrap_or(error))
+}

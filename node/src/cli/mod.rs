@@ -1,0 +1,96 @@
+//! The `factmesh` command. Every command but `run` is a client of the HTTP API.
+
+mod args;
+mod client;
+mod import;
+mod operating;
+mod output;
+mod reading;
+mod render;
+mod run;
+mod settings;
+mod signing;
+mod watch;
+
+use std::{
+    io::{self, IsTerminal},
+    process::ExitCode,
+};
+
+use anyhow::Result;
+use clap::Parser;
+use factmesh_protocol::ClaimHash;
+use serde_json::json;
+use tracing_subscriber::EnvFilter;
+
+use self::{
+    args::{Args, Command},
+    client::{Client, Target},
+    output::{Output, clean},
+};
+use crate::data_dir::DataDir;
+
+/// Runs the command line: 0 on success, 1 on a failure, 2 on wrong usage.
+pub fn main() -> ExitCode {
+    let args = Args::parse();
+    let default_log = if matches!(args.command, Command::Run(_)) {
+        "off,factmesh=info"
+    } else {
+        "off,factmesh=warn"
+    };
+    tracing_subscriber::fmt()
+        .with_env_filter(
+            EnvFilter::try_from_env("FACTMESH_LOG").unwrap_or_else(|_| default_log.into()),
+        )
+        .with_ansi(io::stderr().is_terminal())
+        .with_target(false)
+        .with_writer(io::stderr)
+        .init();
+
+    let runtime = tokio::runtime::Runtime::new().map_err(Into::into);
+    match runtime.and_then(|runtime| runtime.block_on(dispatch(args))) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            output::note(format_args!("error: {}", clean(&format!("{error:#}"))));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+async fn dispatch(args: Args) -> Result<()> {
+    let (output, target) = (Output { json: args.json }, args.target());
+    let command = match args.command {
+        Command::Hash { text } => {
+            let hash = ClaimHash::of(&text);
+            return output.result(&json!({"claimHash": hash}), || hash.to_string());
+        }
+        Command::Id => return id(&target?, output).await,
+        Command::Run(flags) => return run::run(target?.data_dir()?, *flags, output).await,
+        Command::Watch(filters) => return watch::watch(&target?, filters, output).await,
+        Command::Client(command) => command,
+    };
+    let client = Client::connect(&target?).await?;
+    let done = command.run(&client, output).await;
+    done.and(client.close().await)
+}
+
+/// The key is a file of its own, so this need not wait for the store.
+async fn id(target: &Target, output: Output) -> Result<()> {
+    let did = match target {
+        Target::Folder(path) => DataDir::create(path)?.identity()?.did().clone(),
+        Target::Remote { .. } => Client::connect(target).await?.status().await?.did,
+    };
+    output.result(&json!({"did": did}), || did.to_string())
+}
+
+impl args::ClientCommand {
+    async fn run(self, client: &Client, output: Output) -> Result<()> {
+        match self {
+            Self::Sign(command) => command.run(client, output).await,
+            Self::Read(command) => command.run(client, output).await,
+            Self::Import(files) => files.run(client, output).await,
+            Self::Operate(command) => command.run(client, output).await,
+        }
+    }
+}

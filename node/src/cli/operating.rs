@@ -1,0 +1,143 @@
+//! An operator's commands, which need no restart.
+
+use std::str::FromStr;
+
+use anyhow::{Result, bail};
+use clap::Subcommand;
+use factmesh_protocol::{Did, RecordHash, policy::Policy};
+use libp2p::PeerId;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    client::Client,
+    output::{Output, note},
+    render,
+};
+use crate::{
+    engine::{Order, OrderResult},
+    view,
+};
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Carry an author's feed, and those that its claims cite
+    Follow { did: Did },
+    /// Stop carrying a feed. What is held stays
+    Unfollow { did: Did },
+    /// Refuse an author's new records, or a peer's connections
+    Block {
+        #[arg(value_name = "DID|PEER")]
+        whom: Subject,
+    },
+    /// Undo `block` or `purge`
+    Unblock {
+        #[arg(value_name = "DID|PEER|RECORD")]
+        whom: Subject,
+    },
+    /// Delete a record or a whole feed from this node, and block it
+    Purge {
+        #[arg(value_name = "RECORD|DID")]
+        what: Subject,
+    },
+    /// List the connected peers
+    Peers,
+    /// Show whom this node follows, believes and blocks
+    Policy,
+}
+
+#[derive(Clone)]
+pub(super) enum Subject {
+    Author(Did),
+    Peer(PeerId),
+    Record(RecordHash),
+}
+
+#[derive(Serialize, Deserialize)]
+struct Peers {
+    peers: Vec<view::Peer>,
+}
+
+impl FromStr for Subject {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let parsed = text.parse().map(Self::Author).or_else(|_| text.parse().map(Self::Record));
+        parsed
+            .or_else(|_| text.parse().map(Self::Peer))
+            .map_err(|_| "expected a DID, a whole record hash or a peer id")
+    }
+}
+
+impl Command {
+    pub async fn run(self, client: &Client, output: Output) -> Result<()> {
+        let (order, done) = match self {
+            Self::Follow { did } => (Order::Follow(did.clone()), format!("Following {did}")),
+            Self::Unfollow { did } => {
+                (Order::Unfollow(did.clone()), format!("Not following {did}"))
+            }
+            Self::Block { whom: Subject::Author(did) } => (
+                Order::BlockAuthor(did.clone()),
+                format!(
+                    "Blocked {did}. Its held records stay, and it can still retract them; `purge` deletes them"
+                ),
+            ),
+            Self::Block { whom: Subject::Peer(peer) } => {
+                (Order::BlockPeer(peer.to_string()), format!("Blocked the peer {peer}"))
+            }
+            Self::Block { whom: Subject::Record(_) } => {
+                bail!("a single record is blocked by `factmesh purge`")
+            }
+            Self::Unblock { whom: Subject::Author(did) } => {
+                (Order::UnblockAuthor(did.clone()), format!("Unblocked {did}"))
+            }
+            Self::Unblock { whom: Subject::Peer(peer) } => {
+                (Order::UnblockPeer(peer.to_string()), format!("Unblocked the peer {peer}"))
+            }
+            Self::Unblock { whom: Subject::Record(hash) } => {
+                (Order::UnblockRecord(hash), format!("Unblocked {hash}"))
+            }
+            Self::Purge { what: Subject::Author(did) } => {
+                (Order::PurgeAuthor(did.clone()), format!("Purged and blocked {did}"))
+            }
+            Self::Purge { what: Subject::Record(hash) } => {
+                (Order::PurgeRecord(hash), format!("Purged and blocked {hash}"))
+            }
+            Self::Purge { what: Subject::Peer(_) } => bail!(
+                "records belong to authors, not peers; to keep a peer out, use `factmesh block`"
+            ),
+            Self::Peers => {
+                let connected: Peers = client.get("/v1/peers", &[]).await?;
+                return output.result(&connected, || render::peers(&connected.peers));
+            }
+            Self::Policy => {
+                let policy: Policy = client.get("/v1/policy", &[]).await?;
+                return output.result(&policy, || render::policy(&policy));
+            }
+        };
+        obey(client, &order, &done, output).await
+    }
+}
+
+async fn obey(client: &Client, order: &Order, done: &str, output: Output) -> Result<()> {
+    let result: OrderResult = client.post("/v1/orders", order).await?;
+    if result.corrections > 0 {
+        note(format_args!(
+            "warning: {} of the records deleted were corrections; what rested on them is no longer flagged here",
+            result.corrections
+        ));
+    }
+    if let Order::Unfollow(did) = order
+        && client.get::<Policy>("/v1/policy", &[]).await?.names(did)
+    {
+        note(
+            "note: the feed is still carried, as this node's own or as an authority, validator or issuer",
+        );
+    }
+    output.result(&result, || match order {
+        Order::PurgeAuthor(_) | Order::PurgeRecord(_) => {
+            format!("{done}: {} deleted.", render::count(result.purged, "record"))
+        }
+        _ if result.changed => format!("{done}."),
+        _ => format!("{done} (no change)."),
+    })
+}

@@ -1,0 +1,173 @@
+//! A claim, and the chains that flag one.
+
+use super::{Authors, Text, count, day, notice, quoted, short, who};
+use crate::view::{self, AttestationState};
+
+pub(in crate::cli) fn claim(claim: &view::Claim) -> String {
+    let (mut text, authors) = (Text::default(), &claim.authors);
+    text.line(
+        0,
+        claim
+            .claim_text
+            .as_ref()
+            .map_or("(this node holds no text of the claim)".into(), |claim| format!("“{claim}”")),
+    );
+    text.line(0, claim.claim_hash.to_string());
+
+    let (live, past): (Vec<_>, Vec<_>) =
+        claim.attestations.iter().partition(|one| one.state == AttestationState::Live);
+    if !live.is_empty() {
+        text.heading("Checked by");
+        live.into_iter().for_each(|one| attestation(&mut text, one, authors));
+    }
+    if !claim.notices.is_empty() {
+        text.heading("Notices");
+        claim.notices.iter().for_each(|one| notice(&mut text, 2, one, authors));
+    }
+    if !claim.assertions.is_empty() {
+        text.heading("Stated by");
+        claim.assertions.iter().for_each(|one| assertion(&mut text, one, authors));
+    }
+    if !past.is_empty() {
+        text.heading("Earlier checks");
+        past.into_iter().for_each(|one| attestation(&mut text, one, authors));
+    }
+    text.finish()
+}
+
+pub(in crate::cli) fn pending(report: &view::Pending) -> String {
+    let mut text = Text::default();
+    text.line(0, format!("{} due for review.", count(report.pending.len(), "claim")));
+    for claim in &report.pending {
+        text.line(0, "");
+        text.line(
+            0,
+            format!(
+                "{}  {}",
+                short(claim.claim_hash),
+                quoted(claim.claim_text.as_deref(), claim.claim_hash)
+            ),
+        );
+        text.maybe(2, claim.url.as_ref());
+        causes(&mut text, 2, &claim.causes, claim.cause_count, &report.authors);
+    }
+    if !report.pending.is_empty() {
+        text.heading("If a claim still holds, run `factmesh reverify CLAIM`; if not, `factmesh retract CLAIM --reason …`.");
+    }
+    if let Some(coverage) = &report.coverage {
+        let (claims, checked) =
+            (count(coverage.claims, "claim"), count(coverage.checked, "source"));
+        let scope = if coverage.complete { "your" } else { "your first" };
+        text.heading(&format!("Of the sources of {scope} {claims}: {checked} checked, {} unlinked and so not watched.", coverage.unlinked));
+        text.line(0, match coverage.latest_notice {
+            Some(latest) => format!("{} held, the newest dated {}.", count(coverage.notices, "notice"), day(latest)),
+            None => "No notices are held, so no paper is checked. Import a retraction list, or name an --authority.".into(),
+        });
+    }
+    text.finish()
+}
+
+fn attestation(text: &mut Text, attestation: &view::Attestation, authors: &Authors) {
+    let verdict = attestation.verdict.map(|verdict| {
+        format!("{verdict} in {}", attestation.consensus_domain.as_deref().unwrap_or_default())
+    });
+    let finding =
+        verdict.into_iter().chain(attestation.subject.clone()).collect::<Vec<_>>().join(", ");
+    let state = if attestation.state == AttestationState::Live {
+        String::new()
+    } else {
+        format!("({}) ", attestation.state)
+    };
+    text.line(
+        2,
+        match &attestation.rating {
+            Some(rating) => format!("{state}“{rating}” ({finding})"),
+            None => format!("{state}{finding}"),
+        },
+    );
+    text.line(4, format!("{}, {}", who(&attestation.author, authors), day(attestation.time)));
+    text.maybe(4, attestation.rationale.as_ref());
+    text.maybe(4, attestation.url.as_ref());
+    for withdrawal in
+        attestation.withdrawals.iter().filter(|withdrawal| withdrawal.author == attestation.author)
+    {
+        text.line(4, format!("withdrawn {}{}", day(withdrawal.time), because(withdrawal)));
+    }
+    text.line(4, format!("record {}", attestation.hash));
+}
+
+fn assertion(text: &mut Text, assertion: &view::Assertion, authors: &Authors) {
+    text.line(2, format!("{}  {}", assertion.status, who(&assertion.author, authors)));
+    text.maybe(4, assertion.url.as_ref());
+    causes(text, 4, &assertion.causes, assertion.cause_count, authors);
+    if !assertion.sources.is_empty() {
+        text.line(4, "Sources");
+    }
+    for source in &assertion.sources {
+        text.maybe(6, source.uri.as_ref());
+        source.notices.iter().for_each(|one| notice(text, 8, one, authors));
+        if let (Some(claim), Some(author)) = (source.claim_hash, &source.author) {
+            let status = source.status.map_or("not held here", |status| status.as_str());
+            text.line(6, format!("claim {} ({status}) by {}", short(claim), who(author, authors)));
+        }
+    }
+    text.line(4, "History");
+    for event in &assertion.history {
+        let successor = event
+            .superseded_by
+            .map(|claim| format!(", superseded by {}", short(claim)))
+            .unwrap_or_default();
+        text.line(
+            6,
+            format!("{} {}{successor}{}", day(event.time), event.type_name, because(event)),
+        );
+    }
+}
+
+fn causes(text: &mut Text, indent: usize, causes: &[view::Cause], total: u64, authors: &Authors) {
+    for cause in causes {
+        for (at, step) in cause.path.iter().enumerate() {
+            let arrow = if at == 0 { "rests on" } else { "  and on" };
+            text.line(
+                indent,
+                match (&step.source, step.claim_hash, &step.author) {
+                    (_, Some(claim), Some(author)) => format!(
+                        "{arrow} {} by {}",
+                        quoted(step.excerpt.as_deref(), claim),
+                        who(author, authors)
+                    ),
+                    (source, ..) => {
+                        let title = step
+                            .excerpt
+                            .as_ref()
+                            .map(|title| format!(" “{title}”"))
+                            .unwrap_or_default();
+                        format!("{arrow} {}{title}", source.as_deref().unwrap_or_default())
+                    }
+                },
+            );
+        }
+        if !cause.path_complete {
+            text.line(indent + 2, "(the chain is too long to show whole)");
+        }
+        let indent = indent + if cause.path.is_empty() { 0 } else { 2 };
+        if cause.declared {
+            text.line(indent, format!("flagged by its own author, for the cause {}", cause.record));
+        }
+        if let Some(event) = &cause.event {
+            let what = event.notice.map_or(event.type_name.as_str(), |notice| notice.as_str());
+            text.line(
+                indent,
+                format!("{what} {}, says {}", day(event.time), who(&event.author, authors)),
+            );
+            text.maybe(indent + 2, event.rationale.as_ref());
+        }
+    }
+    if let unlisted @ 1.. = total.saturating_sub(causes.len() as u64) {
+        text.line(indent, format!("and {}", count(unlisted, "more cause")));
+    }
+}
+
+fn because(event: &view::Event) -> String {
+    event.rationale.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default()
+}

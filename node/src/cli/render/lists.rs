@@ -1,0 +1,106 @@
+//! Lists of assertions and changes, a line or two each.
+
+use serde_json::Value;
+
+use super::{Text, clean, count, notice, quoted, short, who};
+use crate::view::{self, Change};
+
+const DETAIL_CHARS: usize = 200;
+
+pub(in crate::cli) fn impact(impact: &view::Impact) -> String {
+    let mut text = Text::default();
+    let (at_least, verb) = (
+        if impact.complete { "" } else { "Over " },
+        if impact.total == 1 { "rests" } else { "rest" },
+    );
+    let direct = impact
+        .generations
+        .first()
+        .map(|direct| format!(", {direct} of them directly"))
+        .unwrap_or_default();
+    text.line(
+        0,
+        format!("{at_least}{} {verb} on {}{direct}.", count(impact.total, "claim"), impact.source),
+    );
+    impact.notices.iter().for_each(|one| notice(&mut text, 2, one, &impact.authors));
+
+    let mut heading = None;
+    for dependent in &impact.dependents {
+        if heading.replace((dependent.depth, &dependent.author))
+            != Some((dependent.depth, &dependent.author))
+        {
+            text.line(0, "");
+            text.line(
+                0,
+                format!(
+                    "Generation {}, by {}",
+                    dependent.depth,
+                    who(&dependent.author, &impact.authors)
+                ),
+            );
+        }
+        let (claim, status) = (dependent.claim_hash, dependent.status);
+        text.line(
+            2,
+            format!(
+                "{}  {status:15}  {}",
+                short(claim),
+                quoted(dependent.excerpt.as_deref(), claim)
+            ),
+        );
+    }
+    if let unlisted @ 1.. = impact.total.saturating_sub(impact.dependents.len()) {
+        text.heading(&format!("And {}; raise --limit to see them.", count(unlisted, "other")));
+    }
+    text.finish()
+}
+
+pub(in crate::cli) fn change(change: &Change) -> String {
+    clean(&match change {
+        Change::Status(change) => {
+            let causes =
+                [("gained", &change.causes_gained), ("lost", &change.causes_lost)].into_iter();
+            let causes = causes
+                .filter(|(_, causes)| !causes.is_empty())
+                .map(|(verb, causes)| format!("{verb} {}", count(causes.len(), "cause")));
+            let was = change
+                .previous
+                .filter(|previous| Some(*previous) != change.status)
+                .map(|previous| format!("was {previous}"));
+            let how = was.into_iter().chain(causes).collect::<Vec<_>>().join(", ");
+            format!(
+                "status  {:17}  {}  by {}{}",
+                change.status.map_or("purged", |status| status.as_str()),
+                quoted(change.excerpt.as_deref(), change.claim_hash),
+                change.author,
+                if how.is_empty() { how } else { format!("  ({how})") },
+            )
+        }
+        Change::Record(change) => {
+            let member = |name: &str| change.record[name].as_str().unwrap_or_default();
+            format!(
+                "record  {:17}  {}  by {}",
+                member("type"),
+                gist(&change.record),
+                member("author")
+            )
+        }
+    })
+}
+
+/// The few members that say most about a record of any type.
+fn gist(record: &Value) -> String {
+    let text = record["claim"]["claimText"]
+        .as_str()
+        .or(record["claimText"].as_str())
+        .map(|text| format!("“{text}”"));
+    let claim = ["claimHash", "target"]
+        .iter()
+        .find_map(|name| record[name].as_str()?.parse().ok())
+        .map(|claim| quoted(None, claim));
+    let details = ["source", "origin", "name", "notice", "verdict", "rationale"]
+        .iter()
+        .filter_map(|name| record[name].as_str());
+    let parts = text.or(claim).into_iter().chain(details.map(str::to_owned));
+    parts.map(|part| crate::query::shortened(&part, DETAIL_CHARS)).collect::<Vec<_>>().join("  ")
+}

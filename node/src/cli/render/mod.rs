@@ -1,0 +1,96 @@
+//! Output for people. Whatever a stranger wrote goes through [`clean`].
+
+mod claim;
+mod lists;
+mod node;
+
+use std::collections::BTreeMap;
+
+use factmesh_protocol::{ClaimHash, Did, Timestamp};
+
+pub(super) use self::{
+    claim::{claim, pending},
+    lists::{change, impact},
+    node::{feeds, peers, policy, signed, status},
+};
+use super::output::clean;
+use crate::view;
+
+type Authors = BTreeMap<Did, view::Author>;
+
+/// Lines of output.
+#[derive(Default)]
+struct Text(Vec<String>);
+
+impl Text {
+    fn line(&mut self, indent: usize, line: impl AsRef<str>) {
+        self.0.push(format!("{:indent$}{}", "", clean(line.as_ref())));
+    }
+
+    fn maybe(&mut self, indent: usize, line: Option<impl AsRef<str>>) {
+        line.into_iter().for_each(|line| self.line(indent, line));
+    }
+
+    fn heading(&mut self, heading: &str) {
+        self.0.extend([String::new(), heading.to_owned()]);
+    }
+
+    fn finish(self) -> String {
+        self.0.join("\n")
+    }
+}
+
+/// "1 record", "2,737 records".
+pub(super) fn count(number: impl TryInto<u64>, noun: &str) -> String {
+    let number = number.try_into().unwrap_or(u64::MAX);
+    format!("{} {noun}{}", indicatif::HumanCount(number), if number == 1 { "" } else { "s" })
+}
+
+/// Anyone can take any name, so a name never appears without the whole DID that chose it.
+fn who(did: &Did, authors: &Authors) -> String {
+    authors.get(did).map_or_else(|| did.to_string(), |author| describe(did, author))
+}
+
+fn describe(did: &Did, author: &view::Author) -> String {
+    match author {
+        view::Author { name, origin: Some(origin), mirrored_by: Some(operator) } => {
+            let name = name.as_ref().map(|name| format!("{name}, ")).unwrap_or_default();
+            format!("{name}{origin} (mirrored by {operator})")
+        }
+        view::Author { name: Some(name), .. } => format!("“{name}” {did}"),
+        _ => did.to_string(),
+    }
+}
+
+/// Enough of a hash to type as a CLAIM.
+fn short(claim: ClaimHash) -> String {
+    hex::encode(&claim.0[..6])
+}
+
+fn quoted(text: Option<&str>, claim: ClaimHash) -> String {
+    text.map_or_else(|| format!("claim {}", short(claim)), |text| format!("“{text}”"))
+}
+
+fn day(time: Timestamp) -> String {
+    if time == Timestamp::UNIX_EPOCH {
+        "undated".into()
+    } else {
+        time.to_string().chars().take(10).collect()
+    }
+}
+
+fn notice(text: &mut Text, indent: usize, notice: &view::Notice, authors: &Authors) {
+    let is_cause =
+        matches!(notice.notice, view::NoticeKind::Retracted | view::NoticeKind::Disputed);
+    let lifted = if is_cause && !notice.in_force { ", since lifted" } else { "" };
+    text.line(
+        indent,
+        format!(
+            "{} {}{lifted}, says {}",
+            notice.notice,
+            day(notice.time),
+            who(&notice.author, authors)
+        ),
+    );
+    text.maybe(indent + 2, notice.rationale.as_ref());
+}

@@ -1,0 +1,134 @@
+//! The node's own state.
+
+use std::fmt::Display;
+
+use bytesize::ByteSize;
+use factmesh_protocol::policy::Policy;
+
+use super::{Text, count, describe};
+use crate::view;
+
+pub(in crate::cli) fn signed(done: &str, subject: &str, signed: &view::Signed) -> String {
+    let mut text = Text::default();
+    text.line(0, format!("{done} {subject}"));
+    text.line(2, format!("record {}", signed.hash));
+    text.line(
+        2,
+        match signed.peers {
+            0 => "queued: no peer holds it yet, and it goes out when one appears".into(),
+            peers => format!("held by {}", count(peers, "peer")),
+        },
+    );
+    text.finish()
+}
+
+pub(in crate::cli) fn status(status: &view::Status) -> String {
+    let mut text = Text::default();
+    let role = if status.relay {
+        "a relay".into()
+    } else {
+        format!("following {}", count(status.following, "feed"))
+    };
+    text.line(0, format!("identity  {}", status.did));
+    text.line(
+        0,
+        match status.peer_id {
+            Some(_) => format!("node      running, {role}, {}", count(status.peers, "peer")),
+            None => format!("node      stopped, {role}"),
+        },
+    );
+    status.listen.iter().for_each(|address| text.line(0, format!("address   {address}")));
+    text.line(
+        0,
+        format!("holds     {} in {}", count(status.records, "record"), count(status.feeds, "feed")),
+    );
+    text.line(
+        0,
+        format!("disk      about {} of {}", ByteSize(status.disk), ByteSize(status.max_disk)),
+    );
+    text.line(0, format!("cascades  {}", if status.settled { "settled" } else { "in progress" }));
+    text.line(0, format!("outbox    {} waiting for a peer", count(status.outbox, "record")));
+    if status.traffic.behind > 0 {
+        text.line(
+            0,
+            format!("sync      about {} to fetch", count(status.traffic.behind, "record")),
+        );
+    }
+    text.finish()
+}
+
+pub(in crate::cli) fn peers(peers: &[view::Peer]) -> String {
+    let mut text = Text::default();
+    text.line(0, format!("{} connected.", count(peers.len(), "peer")));
+    for peer in peers {
+        let sync = match peer.synced_at {
+            _ if peer.behind > 0 => format!("{} to fetch", count(peer.behind, "record")),
+            Some(time) => format!("synced at {time}"),
+            None => "not synced".into(),
+        };
+        let (role, direction) =
+            (if peer.relay { "relay" } else { "node" }, if peer.outbound { "to" } else { "from" });
+        let strikes = if peer.strikes > 0 {
+            format!(", {}", count(peer.strikes, "strike"))
+        } else {
+            String::new()
+        };
+        text.line(0, format!("{}  {role}, {sync}{strikes}", peer.peer_id));
+        text.line(2, format!("{direction} {}", peer.address));
+    }
+    text.finish()
+}
+
+pub(in crate::cli) fn feeds(feeds: &[view::Feed]) -> String {
+    let mut text = Text::default();
+    text.line(0, format!("{} held.", count(feeds.len(), "feed")));
+    for feed in feeds {
+        let standing = if feed.local {
+            ", local"
+        } else if feed.followed {
+            ", followed"
+        } else {
+            ""
+        };
+        text.line(0, format!("{}  {}{standing}", feed.did, count(feed.records, "record")));
+        text.maybe(
+            2,
+            (feed.author != view::Author::default()).then(|| describe(&feed.did, &feed.author)),
+        );
+    }
+    text.finish()
+}
+
+pub(in crate::cli) fn policy(policy: &Policy) -> String {
+    let (mut text, settings) = (Text::default(), &policy.settings);
+    text.line(
+        0,
+        if settings.relay {
+            "Carries every feed, within quotas."
+        } else {
+            "Carries its own feeds, those below, and those that they cite."
+        },
+    );
+    list(&mut text, "Follows", policy.followed.union(&settings.follow));
+    list(&mut text, "Authorities", &settings.authorities);
+    list(&mut text, "Validators", &settings.trusted);
+    list(&mut text, "Issuers", &settings.issuers);
+    list(
+        &mut text,
+        "Mirrors",
+        policy.mirrors.iter().map(|(did, mirror)| format!("{did}  {}", mirror.origin)),
+    );
+    list(&mut text, "Blocked authors", &policy.blocked_authors);
+    list(&mut text, "Blocked peers", &policy.blocked_peers);
+    list(&mut text, "Blocked records", &policy.blocked_records);
+    text.finish()
+}
+
+fn list(text: &mut Text, heading: &str, items: impl IntoIterator<Item = impl Display>) {
+    for (at, item) in items.into_iter().enumerate() {
+        if at == 0 {
+            text.heading(heading);
+        }
+        text.line(2, item.to_string());
+    }
+}

@@ -1,0 +1,75 @@
+//! `factmesh run`.
+
+use std::{path::Path, time::Instant};
+
+use anyhow::{Result, bail};
+use serde_json::json;
+
+use super::{
+    client::{Client, LOCK_PATIENCE, LOCK_PAUSE},
+    output::Output,
+    settings::RunFlags,
+};
+use crate::{Config, Node, data_dir::DataDir, error::LOCKED};
+
+pub(super) async fn run(data_dir: &Path, flags: RunFlags, output: Output) -> Result<()> {
+    let node = start(flags.into_config(data_dir)?).await?;
+    let stop = stop_signal()?;
+    let (listen, http) =
+        (node.addresses(), node.http_address().map(|address| format!("http://{address}")));
+    let ready = json!({"peerId": node.peer_id().to_string(), "did": node.did(), "listen": listen, "http": http});
+    let printed = output.result(&ready, || {
+        let listen: String =
+            listen.iter().map(|address| format!("\n  peers     {address}")).collect();
+        format!(
+            "factmesh is running\n  identity  {}{listen}\n  http      {}",
+            node.did(),
+            http.unwrap_or_default()
+        )
+    });
+    if printed.is_ok() {
+        tokio::select! {
+            () = stop => tracing::info!("shutting down"),
+            () = node.failed() => {}
+        }
+    }
+    node.shutdown().await?;
+    printed
+}
+
+/// Waits out a command that has the store open, but not another node.
+async fn start(config: Config) -> Result<Node> {
+    let started = Instant::now();
+    loop {
+        match Node::start(config.clone()).await {
+            Err(error) if error.code() == LOCKED && started.elapsed() < LOCK_PATIENCE => {}
+            started => return Ok(started?),
+        }
+        if Client::of_running_node(&DataDir::create(&config.data_dir)?).await?.is_some() {
+            bail!(
+                "a node is already running on {}; stop it, or give this one its own --data-dir",
+                config.data_dir.display()
+            );
+        }
+        tokio::time::sleep(LOCK_PAUSE).await;
+    }
+}
+
+/// Listens from the moment that it is called, so a signal sent right after "ready" is not fatal.
+#[cfg(unix)]
+fn stop_signal() -> Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) =
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> Result<impl Future<Output = ()>> {
+    Ok(async { drop(tokio::signal::ctrl_c().await) })
+}

@@ -1,0 +1,99 @@
+//! `factmesh watch`, which goes on across the node's restarts.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use clap::Args;
+use factmesh_protocol::Did;
+
+use super::{
+    client::{Client, Target, code_of},
+    output::{Output, is_closed_pipe, note},
+    reading::find_claim,
+    render,
+};
+use crate::view::Changes;
+
+/// How long the node may hold a request open for a change.
+const WAIT_SECONDS: u64 = 25;
+/// With no node running the store is opened this often, and left free for other commands between.
+const PAUSE: Duration = Duration::from_secs(1);
+
+#[derive(Args)]
+pub(super) struct Filters {
+    /// Only this author's records and claims
+    #[arg(long, value_name = "DID")]
+    author: Option<Did>,
+    /// Only changes to this claim
+    #[arg(long)]
+    claim: Option<String>,
+    /// Only notices on this source, claims that cite it, and flags that it causes
+    #[arg(long)]
+    source: Option<String>,
+    /// Resume after this cursor, which --json prints with each change
+    #[arg(long, value_name = "CURSOR")]
+    after: Option<String>,
+    /// First look back over this many entries of the log
+    #[arg(long, value_name = "COUNT", default_value_t = 20, conflicts_with = "after")]
+    last: u64,
+}
+
+pub(super) async fn watch(target: &Target, mut filters: Filters, output: Output) -> Result<()> {
+    let (mut has_connected, mut is_cut_off) = (false, false);
+    loop {
+        let client = Client::connect(target).await?;
+        let ended =
+            follow(&client, &mut filters, output, || (has_connected, is_cut_off) = (true, false))
+                .await;
+        client.close().await?;
+        if let Err(error) = ended {
+            let is_passing = has_connected
+                && !is_closed_pipe(&error)
+                && code_of(&error).is_none_or(|code| code == "STOPPING");
+            if !is_passing {
+                return Err(error);
+            }
+            if !std::mem::replace(&mut is_cut_off, true) {
+                note("lost the node; nothing will be missed when it is back");
+            }
+        }
+        tokio::time::sleep(PAUSE).await;
+    }
+}
+
+/// Prints changes until the node goes away or, if we hold the store ourselves, until there are no more.
+async fn follow(
+    client: &Client,
+    filters: &mut Filters,
+    output: Output,
+    mut on_answer: impl FnMut(),
+) -> Result<()> {
+    if let Some(typed) =
+        filters.claim.as_mut().filter(|typed| typed.parse::<crate::ClaimHash>().is_err())
+    {
+        *typed = find_claim(client, typed).await?.claim_hash.to_string();
+    }
+    // The first answer comes at once, so that we have a cursor to resume from.
+    let mut wait = 0;
+    loop {
+        let params = [
+            ("author", filters.author.as_ref().map(Did::to_string)),
+            ("claim", filters.claim.clone()),
+            ("source", filters.source.clone()),
+            ("after", filters.after.clone()),
+            ("last", Some(filters.last.to_string())),
+            ("wait", Some(wait.to_string())),
+        ];
+        let page: Changes = client.get("/v1/changes", &params).await?;
+        on_answer();
+        page.changes
+            .iter()
+            .try_for_each(|change| output.result(change, || render::change(change)))?;
+        filters.after = Some(page.cursor);
+        match (client.holds_store(), page.more) {
+            (true, false) => return Ok(()),
+            (true, true) => {}
+            (false, _) => wait = WAIT_SECONDS,
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! How to run a node.
+
+use std::{
+    fmt,
+    net::{Ipv4Addr, SocketAddr},
+    path::PathBuf,
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
+
+use factmesh_protocol::{
+    Did, Timestamp,
+    policy::{Quotas, Settings},
+};
+use libp2p::{Multiaddr, multiaddr::Protocol};
+
+/// Announcements make a round unnecessary almost always, so this only bounds the damage of a lost one.
+const DEFAULT_SYNC_INTERVAL: Duration = Duration::from_secs(15);
+
+/// A node's settings. Start from [`Config::new`] and change the fields that you need.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// Holds the keys and the store. It is made if need be.
+    pub data_dir: PathBuf,
+    /// Where to listen for peers, over TCP, QUIC or WebSocket.
+    pub listen: Vec<Multiaddr>,
+    /// Where to serve HTTP, if anywhere.
+    pub http: Option<SocketAddr>,
+    /// Peers to stay connected to.
+    pub peers: Vec<Multiaddr>,
+    /// Addresses at which others can reach this node, if not those that it listens on.
+    pub announce: Vec<Multiaddr>,
+    /// Find more peers through those in `peers`, and remember them.
+    pub discovery: bool,
+    /// Find peers on the local network.
+    pub mdns: bool,
+    /// Carry every feed, within quotas, and relay connections for nodes behind NAT.
+    pub relay: bool,
+    /// Feeds to carry.
+    pub follow: Vec<Did>,
+    /// Whose notices count, besides this node's own. Their feeds are carried.
+    pub authorities: Vec<Did>,
+    /// Validators whose feeds to carry.
+    pub trust: Vec<Did>,
+    /// Credential issuers whose feeds to carry.
+    pub issuers: Vec<Did>,
+    /// Sign `CASCADE_TRIGGERED` for this node's own claims.
+    pub declare_cascades: bool,
+    /// Feeds that were not named are refused once all feeds use four fifths of this many bytes.
+    pub max_disk: u64,
+    /// The bytes that one feed may use, unless it was named.
+    pub max_feed_disk: u64,
+    /// No new unnamed feed is taken once this many are held.
+    pub max_feeds: u64,
+    /// The bytes of the store's page cache.
+    pub cache: u64,
+    /// The longest time between two sync rounds with a peer.
+    pub sync_interval: Duration,
+    /// Where the time comes from.
+    pub clock: Clock,
+    /// The share of incoming gossip to drop, for simulations.
+    #[doc(hidden)]
+    pub gossip_loss: f64,
+}
+
+impl Config {
+    /// A node that listens on free loopback ports, follows nobody and dials nobody.
+    pub fn new(data_dir: impl Into<PathBuf>) -> Self {
+        let quotas = Quotas::default();
+        Self {
+            data_dir: data_dir.into(),
+            listen: vec![Multiaddr::from(Ipv4Addr::LOCALHOST).with(Protocol::Tcp(0))],
+            http: Some((Ipv4Addr::LOCALHOST, 0).into()),
+            peers: Vec::new(),
+            announce: Vec::new(),
+            discovery: true,
+            mdns: false,
+            relay: false,
+            follow: Vec::new(),
+            authorities: Vec::new(),
+            trust: Vec::new(),
+            issuers: Vec::new(),
+            declare_cascades: true,
+            max_disk: quotas.max_disk,
+            max_feed_disk: quotas.max_feed_disk,
+            max_feeds: quotas.max_feeds,
+            cache: factmesh_store::Options::default().cache_bytes,
+            sync_interval: DEFAULT_SYNC_INTERVAL,
+            clock: Clock::system(),
+            gossip_loss: 0.0,
+        }
+    }
+
+    pub(crate) fn settings(&self) -> Settings {
+        let set = |dids: &[Did]| dids.iter().cloned().collect();
+        Settings {
+            relay: self.relay,
+            follow: set(&self.follow),
+            authorities: set(&self.authorities),
+            trusted: set(&self.trust),
+            issuers: set(&self.issuers),
+            declare_cascades: self.declare_cascades,
+            quotas: Quotas {
+                max_disk: self.max_disk,
+                max_feed_disk: self.max_feed_disk,
+                max_feeds: self.max_feeds,
+            },
+        }
+    }
+}
+
+/// The source of the time with which a node dates records and judges the dates of others.
+#[derive(Clone)]
+pub struct Clock(Arc<dyn Fn() -> Timestamp + Send + Sync>);
+
+impl Clock {
+    /// The machine's clock.
+    pub fn system() -> Self {
+        Self::new(|| {
+            Timestamp::UNIX_EPOCH.plus(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default())
+        })
+    }
+
+    /// A clock that asks `now`.
+    pub fn new(now: impl Fn() -> Timestamp + Send + Sync + 'static) -> Self {
+        Self(Arc::new(now))
+    }
+
+    /// The time now.
+    pub fn now(&self) -> Timestamp {
+        (self.0)()
+    }
+}
+
+impl fmt::Debug for Clock {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Clock({})", self.now())
+    }
+}

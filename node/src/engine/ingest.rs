@@ -1,0 +1,71 @@
+//! Records on their way in: verified on every core, then handed to the writer.
+
+use factmesh_protocol::{Draft, Record, Refusal};
+use factmesh_store::Via;
+use futures::{StreamExt, TryStreamExt, stream};
+use rayon::prelude::*;
+
+use super::{Engine, blocking};
+use crate::{Result, view::Receipt};
+
+/// Records verified and queued together. While one chunk is written, the next is verified.
+const CHUNK: usize = 512;
+/// Fewer than this are verified on one thread, which is quicker than sharing them out.
+const PER_THREAD: usize = 16;
+
+/// A record, or why some bytes are not one.
+pub(crate) type Verified = Result<Record, Refusal>;
+
+impl Engine {
+    /// Verifies and stores records in their order, and says what became of each.
+    pub async fn submit<T>(&self, inputs: Vec<T>, via: Via) -> Result<Vec<Receipt>>
+    where
+        T: AsRef<[u8]> + Send + Sync + 'static,
+    {
+        let mut inputs = inputs.into_iter();
+        let chunks = std::iter::from_fn(|| {
+            Some(inputs.by_ref().take(CHUNK).collect::<Vec<_>>()).filter(|chunk| !chunk.is_empty())
+        });
+        let verified = stream::iter(chunks).map(Self::verify).buffered(2);
+        let stored = verified.map_ok(|chunk| self.admit(chunk, via)).try_buffered(2);
+        stored.boxed().try_concat().await
+    }
+
+    pub async fn verify<T: AsRef<[u8]> + Send + Sync + 'static>(
+        inputs: Vec<T>,
+    ) -> Result<Vec<Verified>> {
+        blocking(move || {
+            inputs
+                .par_iter()
+                .with_min_len(PER_THREAD)
+                .map(|input| Record::verify(input.as_ref()))
+                .collect()
+        })
+        .await
+    }
+
+    /// Offers the store each record that verified.
+    pub async fn admit(&self, records: Vec<Verified>, via: Via) -> Result<Vec<Receipt>> {
+        if records.iter().all(Result::is_err) {
+            return Ok(records
+                .into_iter()
+                .filter_map(Result::err)
+                .map(Receipt::unverified)
+                .collect());
+        }
+        self.write(records.len(), move |batch| {
+            let add = |verified: Verified| match verified {
+                Ok(record) => Ok(Receipt::new(record.hash(), batch.add(&record, via)?)),
+                Err(refusal) => Ok(Receipt::unverified(refusal)),
+            };
+            records.into_iter().map(add).collect()
+        })
+        .await
+    }
+
+    /// Dates, signs and stores a draft as this node's own.
+    pub async fn author(&self, draft: Draft) -> Result<Record> {
+        let signer = self.0.signer.clone();
+        Ok(self.write(1, move |batch| batch.sign(&draft, &signer)).await??)
+    }
+}

@@ -1,0 +1,61 @@
+//! The HTTP API. The command line calls this same router, over a socket or in its own process.
+
+mod extract;
+mod operator;
+mod problem;
+mod reads;
+mod records;
+mod server;
+
+use axum::{
+    Router,
+    http::{HeaderValue, header},
+    middleware,
+    response::Response,
+    routing::{get, post},
+};
+
+pub(crate) use self::server::{bind, serve};
+use crate::{Error, service::Service};
+
+pub(crate) fn router(service: Service) -> Router {
+    let with_token = Router::new()
+        .route("/v1/drafts", post(operator::sign))
+        .route("/v1/imports", post(operator::import))
+        .route("/v1/orders", post(operator::obey))
+        .route("/v1/inquiries", post(operator::inquire))
+        .route("/v1/peers", get(operator::peers))
+        .route("/v1/policy", get(operator::policy))
+        .route_layer(middleware::from_fn_with_state(service.clone(), operator::require_token));
+    Router::new()
+        .route(
+            "/v1/records",
+            post(records::submit).layer(axum::Extension(records::Uploads::default())),
+        )
+        .route("/v1/records/{hash}", get(records::one))
+        .route("/v1/claims", get(reads::find_claim))
+        .route("/v1/claims/{hash}", get(reads::claim))
+        .route("/v1/changes", get(reads::changes))
+        .route("/v1/feeds", get(reads::feeds))
+        .route("/v1/feeds/{did}", get(reads::feed))
+        .route("/v1/impact", get(reads::impact))
+        .route("/v1/pending", get(reads::pending))
+        .route("/v1/sources", get(reads::source))
+        .route("/v1/status", get(reads::status))
+        .route("/healthz", get(reads::health))
+        .merge(with_token)
+        .fallback(async || Error::new(404, "NOROUTE", "no such route"))
+        .method_not_allowed_fallback(async || {
+            Error::new(405, "NOROUTE", "this route does not take that method")
+        })
+        .layer(middleware::map_response(forbid_sniffing))
+        .with_state(service)
+}
+
+/// Answers quote strangers' text, which no browser may take for a page.
+async fn forbid_sniffing(mut response: Response) -> Response {
+    response
+        .headers_mut()
+        .insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response
+}

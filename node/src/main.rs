@@ -1,0 +1,5 @@
+//! The `factmesh` command.
+
+fn main() -> std::process::ExitCode {
+    factmesh::cli::main()
+}

@@ -1,0 +1,195 @@
+//! Telling peers of each record as it is stored.
+//!
+//! Gossip drops messages silently, and a relay joins only some topics. So every peer that carries a
+//! feed also gets the hash of each new record, and fetches those that it lacks: at once if gossip
+//! does not reach it, and after a pause if gossip should have.
+
+use std::{sync::Arc, time::Duration};
+
+use factmesh_protocol::{
+    Record, RecordHash,
+    sync::Lane,
+    wire::{
+        MAX_ITEMS,
+        sync::{Announced, Request},
+    },
+};
+use factmesh_store::{Entry, Head, Via};
+use parking_lot::Mutex;
+use tokio::{
+    sync::{Notify, mpsc},
+    time::{sleep, timeout},
+};
+
+use super::{Net, peer::Peer};
+use crate::{Result, query::Query};
+
+const ENTRIES_PER_STEP: usize = 512;
+/// Further behind the log than this, we are in a bulk load, and gossip only its corrections.
+const BULK_LAG: u64 = 4096;
+/// A retraction that came by sync is still news to a gossip-only subscriber if it is this recent.
+const RECENT: Duration = Duration::from_secs(24 * 3600);
+/// How long to gather announcements that only back gossip up.
+const BACKUP_PAUSE: Duration = Duration::from_secs(1);
+const LEAST_PAUSE: Duration = Duration::from_millis(50);
+/// After an announcement fails, as it does to a peer that is overloaded.
+const FAILURE_PAUSE: Duration = Duration::from_secs(2);
+
+/// What one peer has yet to be told.
+#[derive(Default)]
+pub(super) struct News {
+    pending: Mutex<Pending>,
+    any: Notify,
+    urgent: Notify,
+}
+
+#[derive(Default)]
+struct Pending {
+    corrections: Vec<Announced>,
+    rest: Vec<Announced>,
+    overflow: bool,
+}
+
+impl News {
+    fn add(&self, record: &Record, urgent: bool) {
+        let (lane, mut pending) = (Lane::of(record.body()), self.pending.lock());
+        // Each lane has half a message, so that a flood of claims cannot push a retraction out.
+        let list =
+            if lane == Lane::Corrections { &mut pending.corrections } else { &mut pending.rest };
+        if list.len() < MAX_ITEMS / 2 {
+            list.push(Announced {
+                feed: record.author().clone(),
+                lane,
+                hash: record.hash().0.into(),
+            });
+        } else {
+            pending.overflow = true;
+        }
+        self.any.notify_one();
+        if urgent {
+            self.urgent.notify_one();
+        }
+    }
+
+    fn mark_lost(&self) {
+        self.pending.lock().overflow = true;
+        self.any.notify_one();
+    }
+
+    fn take(&self) -> Option<Request> {
+        let Pending { mut corrections, rest, overflow } = std::mem::take(&mut *self.pending.lock());
+        corrections.extend(rest);
+        (overflow || !corrections.is_empty())
+            .then_some(Request::Announce { records: corrections, overflow })
+    }
+}
+
+/// Follows the change log, and passes each new record to gossip and to each peer's news.
+pub(super) fn follow_log(net: Net) -> impl Future<Output = ()> {
+    let mut heads = net.engine.heads();
+    let mut seq = heads.borrow().seq;
+    async move {
+        while let Ok(head) = heads.wait_for(|head| head.seq > seq).await.map(|head| *head) {
+            // A peer that connects later starts with a sync round.
+            if net.peer_count() == 0 {
+                seq = head.seq;
+                continue;
+            }
+            let is_bulk = head.seq - seq > BULK_LAG;
+            match net.engine.read(move |query| new_records(query, seq, head)).await {
+                Ok((records, reached)) => {
+                    seq = reached;
+                    pass_on(&net, records, is_bulk).await;
+                }
+                Err(error) => {
+                    tracing::error!(%error, "could not read the change log to announce it");
+                    seq = head.seq;
+                }
+            }
+        }
+        // The writer has stopped; peers can still read what is held.
+        std::future::pending().await
+    }
+}
+
+fn new_records(query: &Query, after: u64, head: Head) -> Result<(Vec<(Record, Via)>, u64)> {
+    let (mut records, mut reached) = (Vec::new(), head.seq);
+    for entry in query.log(after, head).take(ENTRIES_PER_STEP) {
+        let (seq, entry) = entry?;
+        reached = seq;
+        if let Entry::Record(stored) = entry {
+            let via = stored.via;
+            records.push((stored.parse()?, via));
+        }
+    }
+    records.retain(|(record, _)| !query.carrying.policy.is_local(record.author()));
+    Ok((records, reached))
+}
+
+async fn pass_on(net: &Net, records: Vec<(Record, Via)>, is_bulk: bool) {
+    let (peers, now) = (net.connected(), net.engine.now());
+    let mut to_gossip = Vec::new();
+    for (record, via) in records {
+        let is_correction = Lane::of(record.body()) == Lane::Corrections;
+        let is_published = match via {
+            Via::Gossip => false,
+            Via::Sync => record.body().severity().is_some() && now.since(record.time()) < RECENT,
+            Via::Submission | Via::Announcement => is_correction || !is_bulk,
+        };
+        let mut has_subscriber = false;
+        for peer in &peers {
+            let state = peer.state.lock();
+            let subscribes = state.topics.contains(record.author());
+            has_subscriber |= subscribes;
+            // Until it has answered we cannot tell a relay, and must not leave it out.
+            if state.carries(record.author()) || !state.speaks_sync() {
+                peer.news.add(&record, !subscribes);
+            }
+        }
+        to_gossip.extend((is_published && has_subscriber).then_some(record));
+    }
+    if !to_gossip.is_empty() {
+        net.drive(move |driver| driver.publish(&to_gossip)).await;
+    }
+}
+
+/// Sends one peer its news.
+pub(super) async fn send(net: &Net, peer: &Peer) {
+    loop {
+        peer.news.any.notified().await;
+        let _ = timeout(BACKUP_PAUSE, peer.news.urgent.notified()).await;
+        let Some(announcement) = peer.news.take() else { continue };
+        if net.ask(peer, &announcement).await.is_ok() {
+            sleep(LEAST_PAUSE).await;
+            continue;
+        }
+        if peer.state.lock().speaks_sync() {
+            peer.news.mark_lost();
+        }
+        sleep(FAILURE_PAUSE).await;
+    }
+}
+
+/// Fetches what one peer announces. It runs beside sync, so that a long catch-up delays no news.
+pub(super) async fn receive(
+    net: &Net,
+    peer: &Arc<Peer>,
+    mut announcements: mpsc::Receiver<Vec<Announced>>,
+) {
+    while let Some(mut announced) = announcements.recv().await {
+        announced.sort_by_key(|record| record.lane);
+        let wanted = net.engine.read(|query| {
+            let mut wanted = Vec::new();
+            for Announced { feed, lane, hash } in announced {
+                wanted.extend(query.may_take(&feed, lane)?.then_some(RecordHash(*hash)));
+            }
+            Ok(wanted)
+        });
+        let fetched = async { net.fetch(peer, wanted.await?, Via::Announcement).await };
+        match fetched.await {
+            // A round remembers when to ask again for what is dated ahead.
+            Ok(fetched) if fetched.retry_at.is_none() => {}
+            _ => peer.round_due.notify_one(),
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Request-response framing: all the bytes up to the half-close. Decoding happens elsewhere, so
+//! that a large message never holds up the swarm.
+
+use std::{io, sync::Arc, time::Duration};
+
+use factmesh_protocol::wire::{MAX_REQUEST_BYTES, MAX_RESPONSE_BYTES};
+use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use libp2p::{
+    StreamProtocol,
+    request_response::{self, ProtocolSupport},
+};
+use tokio::sync::Semaphore;
+
+/// Long enough for a full message over a slow link.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
+const STREAMS_PER_CONNECTION: usize = 32;
+/// Requests up to this size are always read. Most are far smaller.
+const SMALL_REQUEST_BYTES: usize = 16 * 1024;
+/// Larger requests being read at once, from all peers, which bounds the memory that they can hold.
+const LARGE_REQUESTS: usize = 64;
+
+pub(super) type Exchange = request_response::Behaviour<Codec>;
+
+pub(super) fn exchange(protocol: &'static str, support: ProtocolSupport) -> Exchange {
+    let config = request_response::Config::default()
+        .with_request_timeout(REQUEST_TIMEOUT)
+        .with_max_concurrent_streams(STREAMS_PER_CONNECTION);
+    let codec = Codec { large_requests: Arc::new(Semaphore::new(LARGE_REQUESTS)) };
+    Exchange::with_codec(codec, [(StreamProtocol::new(protocol), support)], config)
+}
+
+#[derive(Clone)]
+pub(super) struct Codec {
+    large_requests: Arc<Semaphore>,
+}
+
+impl request_response::Codec for Codec {
+    type Protocol = StreamProtocol;
+    type Request = Vec<u8>;
+    type Response = Vec<u8>;
+
+    async fn read_request<T: AsyncRead + Unpin + Send>(
+        &mut self,
+        _: &StreamProtocol,
+        io: &mut T,
+    ) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        if io.take(SMALL_REQUEST_BYTES as u64).read_to_end(&mut bytes).await? < SMALL_REQUEST_BYTES
+        {
+            return Ok(bytes);
+        }
+        let _turn = self.large_requests.acquire().await.map_err(io::Error::other)?;
+        read_rest(io, bytes, MAX_REQUEST_BYTES).await
+    }
+
+    async fn read_response<T: AsyncRead + Unpin + Send>(
+        &mut self,
+        _: &StreamProtocol,
+        io: &mut T,
+    ) -> io::Result<Vec<u8>> {
+        match read_rest(io, Vec::new(), MAX_RESPONSE_BYTES).await? {
+            // A peer that drops a request closes the stream, which is no malformed answer.
+            bytes if bytes.is_empty() => Err(io::ErrorKind::UnexpectedEof.into()),
+            bytes => Ok(bytes),
+        }
+    }
+
+    async fn write_request<T: AsyncWrite + Unpin + Send>(
+        &mut self,
+        _: &StreamProtocol,
+        io: &mut T,
+        bytes: Vec<u8>,
+    ) -> io::Result<()> {
+        io.write_all(&bytes).await
+    }
+
+    async fn write_response<T: AsyncWrite + Unpin + Send>(
+        &mut self,
+        _: &StreamProtocol,
+        io: &mut T,
+        bytes: Vec<u8>,
+    ) -> io::Result<()> {
+        io.write_all(&bytes).await
+    }
+}
+
+/// Reads one byte past `limit`, so that an oversized message is refused and not cut short.
+async fn read_rest<T: AsyncRead + Unpin>(
+    io: &mut T,
+    mut bytes: Vec<u8>,
+    limit: usize,
+) -> io::Result<Vec<u8>> {
+    io.take((limit + 1 - bytes.len()) as u64).read_to_end(&mut bytes).await?;
+    if bytes.len() > limit {
+        return Err(io::Error::new(
+            io::ErrorKind::InvalidData,
+            format!("a message over {limit} bytes"),
+        ));
+    }
+    Ok(bytes)
+}

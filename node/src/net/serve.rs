@@ -1,0 +1,144 @@
+//! Answering peers. Nothing of a local feed appears in any answer.
+
+use std::sync::Arc;
+
+use factmesh_protocol::{
+    Did, RecordHash,
+    wire::{
+        self, MAX_ITEMS, RECORD_BYTES_PER_MESSAGE, RawHash, RawRecord,
+        query::{Request, Response, Submitted},
+    },
+};
+use factmesh_store::Via;
+
+use super::{Net, peer::Peer, requests::Channel};
+use crate::{
+    ChangeQuery, Error, Result,
+    query::{Query, position},
+    view::{Change, Outcome},
+};
+
+/// Few enough that a page of the largest records still fits in a response.
+const RECORDS_PER_PAGE: usize = 60;
+
+impl Net {
+    pub(super) async fn answer(
+        &self,
+        peer: &Arc<Peer>,
+        channel: Channel,
+        request: Vec<u8>,
+    ) -> Vec<u8> {
+        // A request that we cannot read may be from a later version, so it is no offence.
+        let encoded = async {
+            match channel {
+                Channel::Query => wire::encode(
+                    &self
+                        .answer_query(peer, wire::decode(&request).map_err(Error::bad_request)?)
+                        .await?,
+                ),
+                Channel::Sync => wire::encode(
+                    &self
+                        .answer_sync(peer, wire::decode(&request).map_err(Error::bad_request)?)
+                        .await?,
+                ),
+            }
+            .map_err(Error::internal)
+        };
+        encoded
+            .await
+            .or_else(|error| wire::encode(&Response::Error(error.into())))
+            .unwrap_or_default()
+    }
+
+    async fn answer_query(&self, peer: &Arc<Peer>, request: Request) -> Result<Response> {
+        match request {
+            Request::Records { hashes } => {
+                self.engine.read(move |query| records(query, &hashes)).await
+            }
+            Request::Claim { claim: typed } => {
+                self.engine.read(move |query| claim(query, &typed)).await
+            }
+            Request::Feed { author, after } => {
+                self.engine.read(move |query| feed(query, &author, after.as_deref())).await
+            }
+            Request::Changes { after, author } => {
+                self.engine.read(move |query| changes(query, after, author)).await
+            }
+            Request::Submit { records } => {
+                let receipts = self.engine.submit(records, Via::Submission).await?;
+                let invalid =
+                    receipts.iter().filter(|receipt| receipt.outcome == Outcome::Invalid).count();
+                self.punish(peer, invalid, "invalid records").await;
+                let results = receipts.iter().map(|receipt| Submitted {
+                    outcome: receipt.outcome.as_str().into(),
+                    code: receipt.code.map(|code| code.to_string()),
+                });
+                Ok(Response::Submitted { results: results.collect() })
+            }
+        }
+    }
+}
+
+fn records(query: &Query, hashes: &[RawHash]) -> Result<Response> {
+    let policy = &query.carrying.policy;
+    let has_local_feeds = policy.mirrors.values().any(|mirror| mirror.local);
+    let (mut records, mut bytes, mut covered) = (Vec::new(), 0, 0);
+    for hash in hashes {
+        if bytes >= RECORD_BYTES_PER_MESSAGE {
+            break;
+        }
+        covered += 1;
+        let Some(stored) = query.stored(RecordHash(**hash))? else { continue };
+        if !(has_local_feeds && policy.is_local(stored.clone().parse()?.author())) {
+            bytes += stored.json.len();
+            records.push(RawRecord::from(stored.json));
+        }
+    }
+    Ok(Response::Records { records, covered })
+}
+
+fn claim(query: &Query, typed: &str) -> Result<Response> {
+    // One answer for every kind of miss, or the error would tell of claims in local feeds.
+    let evidence = query.find_claim(typed).and_then(|(hash, _)| Ok((hash, query.evidence(hash)?)));
+    let (claim_hash, evidence) = evidence.map_err(|error| match error.status() {
+        404 | 409 => Error::new(error.status(), error.code(), "no single claim held there matches"),
+        _ => error,
+    })?;
+    Ok(Response::Claim {
+        claim_hash,
+        records: evidence.records.iter().map(wire::raw).collect(),
+        authorities: evidence.authorities.into_iter().take(MAX_ITEMS).collect(),
+        complete: !evidence.truncated,
+    })
+}
+
+fn feed(query: &Query, author: &Did, after: Option<&str>) -> Result<Response> {
+    if query.carrying.policy.is_local(author) {
+        return Ok(Response::Page { records: Vec::new(), cursor: None, more: false });
+    }
+    let page = query.feed_records(author, &position(after)?, RECORDS_PER_PAGE)?;
+    Ok(Response::Page {
+        records: page.items.into_iter().map(|stored| stored.json.into_bytes().into()).collect(),
+        more: page.next.is_some(),
+        cursor: page.next.map(|next| next.to_string()),
+    })
+}
+
+fn changes(query: &Query, after: Option<String>, author: Option<Did>) -> Result<Response> {
+    let page = query.changes(&ChangeQuery {
+        after,
+        author,
+        limit: Some(RECORDS_PER_PAGE),
+        ..ChangeQuery::default()
+    })?;
+    let mut records = Vec::new();
+    for change in page.changes {
+        if let Change::Record(change) = change
+            && let Some(record) = query.record(change.hash)?
+            && !query.carrying.policy.is_local(record.author())
+        {
+            records.push(wire::raw(&record));
+        }
+    }
+    Ok(Response::Page { records, cursor: Some(page.cursor), more: page.more })
+}

@@ -1,0 +1,301 @@
+//! One round with one peer: find the lanes that differ, then fetch what is in them, corrections first.
+
+use std::{collections::HashSet, sync::Arc};
+
+use factmesh_protocol::{
+    Did, RecordHash,
+    sync::{ItemSet, Lane, Stalemates, Summary, Tally},
+    wire::{
+        MAX_ITEMS, RawHash,
+        sync::{Held, Request, Response},
+    },
+};
+use factmesh_store::Via;
+use futures::{StreamExt, stream};
+
+use super::fetch::Fetched;
+use crate::{
+    Error, Result,
+    engine::blocking,
+    net::{Net, peer::Peer, requests::unexpected},
+};
+
+/// Lanes taken on in one round, which bounds its memory. Any more make the next round.
+const MAX_LANES: usize = 20_000;
+/// Frames in one negentropy exchange: enough for 30 million ids.
+const MAX_FRAMES: usize = 4096;
+/// Listing a lane this short costs no more than reconciling it.
+const SHORT_LANE: u64 = 24;
+const LANES_AT_ONCE: usize = 4;
+
+pub(super) struct Round<'a> {
+    pub net: &'a Net,
+    pub peer: &'a Arc<Peer>,
+    pub stalemates: &'a mut Stalemates,
+}
+
+/// A lane in which the peer may have something for us.
+#[derive(Clone)]
+struct Gap {
+    feed: Did,
+    lane: Lane,
+    ours: Tally,
+    theirs: Tally,
+}
+
+#[derive(Default)]
+struct Gaps {
+    corrections: Vec<Gap>,
+    rest: Vec<Gap>,
+    overflow: bool,
+}
+
+impl Round<'_> {
+    /// Says whether it got through every lane that differs.
+    pub async fn run(mut self) -> Result<bool> {
+        let mut gaps = Gaps::default();
+        let carrying = self.net.engine.reader().carrying();
+        if carrying.policy.settings.relay {
+            self.compare_all(&mut gaps).await?;
+        } else {
+            self.compare(&carrying.wanted(), &mut gaps).await?;
+        }
+        let lead = |gap: &Gap| gap.theirs.count.saturating_sub(gap.ours.count);
+        self.peer.state.lock().behind =
+            gaps.corrections.iter().chain(&gaps.rest).map(lead).fold(0, u64::saturating_add);
+
+        self.close(gaps.corrections).await?;
+        // Feeds that we follow go before strangers'.
+        gaps.rest.sort_by_cached_key(|gap| !carrying.follows(&gap.feed));
+        self.close(gaps.rest).await?;
+        Ok(!gaps.overflow)
+    }
+
+    /// For a follower: names its feeds, and hears of those that differ.
+    async fn compare(&self, feeds: &[Did], gaps: &mut Gaps) -> Result<()> {
+        for feeds in feeds.chunks(MAX_ITEMS) {
+            let held = feeds
+                .iter()
+                .map(|feed| Held { feed: feed.clone(), id: self.ours(feed).id().into() });
+            self.note_gaps(&Request::Compare { feeds: held.collect() }, gaps).await?;
+        }
+        Ok(())
+    }
+
+    /// For a relay: reconciles the sets of summaries, so that equal feeds cost nothing.
+    async fn compare_all(&self, gaps: &mut Gaps) -> Result<()> {
+        let ours = self.net.sets.summaries(&self.net.engine).await?;
+        let mut exchange =
+            Exchange::new(self, ours, |frame| Request::Summaries { frame: frame.into() })?;
+        while let Some(needed) = exchange.step().await? {
+            for ids in needed.chunks(MAX_ITEMS) {
+                self.note_gaps(
+                    &Request::Describe { ids: ids.iter().copied().map(RawHash::from).collect() },
+                    gaps,
+                )
+                .await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn note_gaps(&self, request: &Request, gaps: &mut Gaps) -> Result<()> {
+        let Response::Feeds { feeds } = self.net.ask(self.peer, request).await? else {
+            return Err(unexpected());
+        };
+        let (now, mut found) = (self.net.engine.now(), Vec::new());
+        for summary in feeds {
+            let held = self.ours(&summary.feed);
+            for &lane in Lane::ALL {
+                let (ours, theirs) = (held.lane(lane), summary.lane(lane));
+                if ours != theirs
+                    && theirs.count > 0
+                    && self.stalemates.is_due(&summary.feed, lane, theirs, now)
+                {
+                    found.push(Gap { feed: summary.feed.clone(), lane, ours, theirs });
+                }
+            }
+        }
+        for gap in self.worth_closing(found).await? {
+            let list =
+                if gap.lane == Lane::Corrections { &mut gaps.corrections } else { &mut gaps.rest };
+            if list.len() < MAX_LANES { list.push(gap) } else { gaps.overflow = true }
+        }
+        Ok(())
+    }
+
+    async fn worth_closing(&self, gaps: Vec<Gap>) -> Result<Vec<Gap>> {
+        if gaps.is_empty() {
+            return Ok(gaps);
+        }
+        let keep = |query: &crate::query::Query, gap: Gap| {
+            Ok(query.may_take(&gap.feed, gap.lane)?.then_some(gap))
+        };
+        self.net
+            .engine
+            .read(move |query| {
+                gaps.into_iter().filter_map(|gap| keep(query, gap).transpose()).collect()
+            })
+            .await
+    }
+
+    async fn close(&mut self, gaps: Vec<Gap>) -> Result<()> {
+        let mut results = Vec::new();
+        let closing = stream::iter(group(gaps)).map(|group| self.close_group(group));
+        let mut closing = closing.buffer_unordered(LANES_AT_ONCE).boxed();
+        let ended = loop {
+            match closing.next().await {
+                Some(Ok(result)) => results.push(result),
+                Some(Err(error)) => break Err(error),
+                None => break Ok(()),
+            }
+        };
+        drop(closing);
+
+        let now = self.net.engine.now();
+        for (gap, fetched) in
+            results.iter().flat_map(|(gaps, fetched)| gaps.iter().map(move |gap| (gap, fetched)))
+        {
+            if self.ours(&gap.feed).lane(gap.lane) == gap.theirs {
+                self.stalemates.forget(&gap.feed, gap.lane);
+            } else {
+                self.stalemates.note(&gap.feed, gap.lane, gap.theirs, now, fetched.retry_at);
+            }
+        }
+        ended
+    }
+
+    async fn close_group(&self, gaps: Vec<Gap>) -> Result<(Vec<Gap>, Fetched)> {
+        // Room may have run out since the round began.
+        let gaps = self.worth_closing(gaps).await?;
+        let fetched = match gaps.as_slice() {
+            [gap] if !gap.is_listable() => self.reconcile(gap).await?,
+            gaps => self.list(gaps).await?,
+        };
+        Ok((gaps, fetched))
+    }
+
+    async fn list(&self, mut gaps: &[Gap]) -> Result<Fetched> {
+        let mut fetched = Fetched::default();
+        while let Some(first) = gaps.first() {
+            let request = Request::List {
+                feeds: gaps.iter().map(|gap| gap.feed.clone()).collect(),
+                lane: first.lane,
+            };
+            let Response::Listed { hashes, covered } = self.net.ask(self.peer, &request).await?
+            else {
+                return Err(unexpected());
+            };
+            fetched.add(self.fetch(hashes.into_iter().map(|hash| *hash)).await?);
+            if covered == 0 {
+                // The lane has outgrown a list since it was described.
+                fetched.add(self.reconcile(first).await?);
+            }
+            gaps = gaps.get(covered.max(1)..).unwrap_or_default();
+        }
+        Ok(fetched)
+    }
+
+    async fn reconcile(&self, gap: &Gap) -> Result<Fetched> {
+        let ours = self.net.sets.lane(&self.net.engine, &gap.feed, gap.lane).await?;
+        let request = |frame: Vec<u8>| Request::Lane {
+            feed: gap.feed.clone(),
+            lane: gap.lane,
+            frame: frame.into(),
+        };
+        let mut exchange = Exchange::new(self, ours, request)?;
+        let mut fetched = Fetched::default();
+        while let Some(needed) = exchange.step().await? {
+            for hashes in needed.chunks(MAX_ITEMS) {
+                if gap.lane == Lane::Rest && self.net.engine.reader().is_closed_to(&gap.feed) {
+                    return Ok(fetched);
+                }
+                fetched.add(self.fetch(hashes.iter().copied()).await?);
+            }
+        }
+        Ok(fetched)
+    }
+
+    async fn fetch(&self, hashes: impl Iterator<Item = [u8; 32]>) -> Result<Fetched> {
+        let hashes: Vec<_> = hashes.map(RecordHash).collect();
+        let count = hashes.len() as u64;
+        let fetched = self.net.fetch(self.peer, hashes, Via::Sync).await?;
+        let behind = &mut self.peer.state.lock().behind;
+        *behind = behind.saturating_sub(count);
+        Ok(fetched)
+    }
+
+    fn ours(&self, feed: &Did) -> Summary {
+        self.net
+            .engine
+            .reader()
+            .feed(feed)
+            .map_or_else(|| Summary::empty(feed.clone()), |held| held.summary)
+    }
+}
+
+impl Gap {
+    fn is_listable(&self) -> bool {
+        self.theirs.count <= SHORT_LANE
+            || (self.ours.count == 0 && self.theirs.count <= MAX_ITEMS as u64)
+    }
+}
+
+/// Groups lanes that one list can hold. Any other lane is a group of its own.
+fn group(gaps: Vec<Gap>) -> Vec<Vec<Gap>> {
+    let (mut groups, mut listed, mut hashes) = (Vec::new(), Vec::new(), 0);
+    let mut seen = HashSet::new();
+    for gap in gaps.into_iter().filter(|gap| seen.insert(gap.feed.clone())) {
+        if !gap.is_listable() {
+            groups.push(vec![gap]);
+            continue;
+        }
+        if hashes + gap.theirs.count > MAX_ITEMS as u64 {
+            groups.push(std::mem::take(&mut listed));
+            hashes = 0;
+        }
+        hashes += gap.theirs.count;
+        listed.push(gap);
+    }
+    groups.extend((!listed.is_empty()).then_some(listed));
+    groups
+}
+
+/// The asking side of one negentropy exchange.
+struct Exchange<'a, F> {
+    round: &'a Round<'a>,
+    ours: Arc<ItemSet>,
+    request: F,
+    next: Option<Vec<u8>>,
+    frames: usize,
+}
+
+impl<'a, F: Fn(Vec<u8>) -> Request> Exchange<'a, F> {
+    fn new(round: &'a Round<'a>, ours: Arc<ItemSet>, request: F) -> Result<Self> {
+        Ok(Self {
+            next: Some(ours.open().map_err(Error::internal)?),
+            round,
+            ours,
+            request,
+            frames: 0,
+        })
+    }
+
+    /// One round trip, and the ids that it showed us to lack.
+    async fn step(&mut self) -> Result<Option<Vec<[u8; 32]>>> {
+        let Some(frame) = self.next.take() else { return Ok(None) };
+        self.frames += 1;
+        if self.frames > MAX_FRAMES {
+            return Err(Error::peer("the peer's answers do not converge"));
+        }
+        let Response::Frame { frame } =
+            self.round.net.ask(self.round.peer, &(self.request)(frame)).await?
+        else {
+            return Err(unexpected());
+        };
+        let ours = self.ours.clone();
+        let progress = blocking(move || ours.advance(&frame)).await?.map_err(Error::peer)?;
+        self.next = progress.next;
+        Ok(Some(progress.needed))
+    }
+}

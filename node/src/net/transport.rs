@@ -1,0 +1,87 @@
+//! TCP, QUIC, WebSocket and relayed circuits as one transport.
+
+use std::time::Duration;
+
+use futures::{AsyncRead, AsyncWrite};
+use libp2p::{
+    PeerId, Swarm, Transport,
+    core::{muxing::StreamMuxerBox, transport::Boxed, upgrade::Version},
+    dns,
+    identity::Keypair,
+    noise, quic, relay,
+    swarm::{self, NetworkBehaviour},
+    tcp, websocket, yamux,
+};
+
+use super::reach::{Guarded, Reach};
+use crate::{Error, Result};
+
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+/// Longer than the default time between sync rounds, which thus keep a peer's connection open.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(120);
+/// The library's default is 256 MiB. Noise frames, which these carry, are at most 64 KiB.
+const MAX_WEBSOCKET_FRAME: usize = 1 << 20;
+
+type Connections = Boxed<(PeerId, StreamMuxerBox)>;
+
+/// A swarm whose behaviour `behaviour` makes around the client for relayed circuits.
+pub(super) fn swarm<B: NetworkBehaviour>(
+    key: &Keypair,
+    reach: &Reach,
+    behaviour: impl FnOnce(relay::client::Behaviour) -> Result<B>,
+) -> Result<Swarm<B>> {
+    let peer_id = key.public().to_peer_id();
+    let (circuits, relay_client) = relay::client::new(peer_id);
+    let config = swarm::Config::with_tokio_executor().with_idle_connection_timeout(IDLE_TIMEOUT);
+    Ok(Swarm::new(transport(key, reach, circuits)?, behaviour(relay_client)?, peer_id, config))
+}
+
+fn transport(
+    key: &Keypair,
+    reach: &Reach,
+    circuits: relay::client::Transport,
+) -> Result<Connections> {
+    let tcp = || Guarded {
+        inner: tcp::tokio::Transport::new(tcp::Config::default()),
+        reach: reach.clone(),
+    };
+    let quic = Guarded {
+        inner: quic::tokio::Transport::new(quic::Config::new(key)),
+        reach: reach.clone(),
+    };
+    let quic = quic.map(|(peer, muxer), _| (peer, StreamMuxerBox::new(muxer))).boxed();
+    // WebSocket sits above DNS, since TLS needs the name.
+    let mut websocket = websocket::Config::new(with_dns(tcp()));
+    websocket.set_max_data_size(MAX_WEBSOCKET_FRAME);
+
+    // DNS claims every address that it is offered, so it comes last.
+    let direct = with_dns(either(secured(key, tcp())?, quic)).boxed();
+    Ok(either(secured(key, circuits.or_transport(websocket))?, direct))
+}
+
+fn secured<T>(key: &Keypair, streams: T) -> Result<Connections>
+where
+    T: Transport + Send + Unpin + 'static,
+    T::Output: AsyncRead + AsyncWrite + Send + Unpin,
+    T::Error: Send + Sync,
+    T::Dial: Send,
+    T::ListenerUpgrade: Send,
+{
+    let noise = noise::Config::new(key).map_err(Error::setup)?;
+    let upgraded =
+        streams.upgrade(Version::V1).authenticate(noise).multiplex(yamux::Config::default());
+    Ok(upgraded.timeout(HANDSHAKE_TIMEOUT).boxed())
+}
+
+fn either(first: Connections, second: Connections) -> Connections {
+    first.or_transport(second).map(|connection, _| connection.into_inner()).boxed()
+}
+
+/// A container may have no DNS settings at all. Addresses still work there, though names do not.
+fn with_dns<T>(inner: T) -> dns::tokio::Transport<T> {
+    let (servers, options) =
+        hickory_resolver::system_conf::read_system_conf().unwrap_or_else(|_| {
+            (dns::ResolverConfig::from_name_servers(Vec::new()), dns::ResolverOpts::default())
+        });
+    dns::tokio::Transport::custom(inner, servers, options)
+}

@@ -1,0 +1,140 @@
+//! A running node: the library's API.
+
+use std::{net::SocketAddr, time::Duration};
+
+use factmesh_protocol::{ClaimHash, Did, Draft};
+use factmesh_store::{Options, Via};
+use libp2p::{Multiaddr, PeerId};
+use tokio_util::sync::DropGuard;
+
+use crate::{
+    ChangeQuery, Config, Result,
+    data_dir::DataDir,
+    engine::{Engine, Order, blocking},
+    http,
+    net::Net,
+    query::ClaimQuery,
+    service::Service,
+    tasks::Tasks,
+    view::{self, Match},
+};
+
+/// A node with its store, its peers and its HTTP server.
+///
+/// Call [`Node::shutdown`] to stop it and free its data folder. Dropping it stops it too, but
+/// without waiting.
+pub struct Node {
+    service: Service,
+    net: Net,
+    http: Option<SocketAddr>,
+    tasks: Tasks,
+    _stop_on_drop: DropGuard,
+}
+
+impl Node {
+    /// Opens the data folder and starts listening. It must be called within a Tokio runtime.
+    pub async fn start(config: Config) -> Result<Self> {
+        let dir = DataDir::create(&config.data_dir)?;
+        let (opened, settings, clock) = (dir.clone(), config.settings(), config.clock.clone());
+        let options = Options { cache_bytes: config.cache };
+        let engine =
+            blocking(move || Engine::open(&opened, Some(settings), options, clock)).await??;
+        let tasks = Tasks::default();
+        let started = Self::serve(&config, &dir, engine.clone(), tasks.clone()).await;
+        if started.is_err() {
+            tasks.stop().await;
+            engine.stop().await?;
+        }
+        started
+    }
+
+    async fn serve(config: &Config, dir: &DataDir, engine: Engine, tasks: Tasks) -> Result<Self> {
+        let listener = config.http.map(http::bind).transpose()?;
+        let net = Net::start(engine.clone(), config, dir.peer_seed()?, tasks.clone()).await?;
+        let service = Service { engine, net: Some(net.clone()), token: dir.token()?.into() };
+        let http =
+            listener.map(|listener| http::serve(listener, service.clone(), &tasks)).transpose()?;
+        dir.set_endpoint(http)?;
+        Ok(Self { service, net, http, _stop_on_drop: tasks.stopping.clone().drop_guard(), tasks })
+    }
+
+    /// The identity that this node signs as.
+    pub fn did(&self) -> &Did {
+        self.service.engine.did()
+    }
+
+    /// Its name on the network.
+    pub fn peer_id(&self) -> PeerId {
+        self.net.peer_id()
+    }
+
+    /// Where peers can reach it. Each address ends in its peer id.
+    pub fn addresses(&self) -> Vec<Multiaddr> {
+        self.net.addresses()
+    }
+
+    /// Where it serves HTTP, if it does.
+    pub fn http_address(&self) -> Option<SocketAddr> {
+        self.http
+    }
+
+    /// Verifies signed records, given as JSON text, and says what became of each. Those stored are
+    /// on disk when this returns.
+    pub async fn submit(
+        &self,
+        records: impl IntoIterator<Item = impl Into<Vec<u8>>>,
+    ) -> Result<Vec<view::Receipt>> {
+        let records: Vec<Vec<u8>> = records.into_iter().map(Into::into).collect();
+        self.service.engine.submit(records, Via::Submission).await
+    }
+
+    /// Dates, signs and stores a draft as this node's own, and hands it to peers.
+    pub async fn author(&self, draft: Draft) -> Result<view::Signed> {
+        self.service.author(draft).await
+    }
+
+    /// What is known of a claim. The error's code is `NOCLAIM` if nothing is.
+    pub async fn claim(&self, claim: ClaimHash) -> Result<view::Claim> {
+        self.service
+            .engine
+            .read(move |query| query.claim(claim, Match::Hash, &ClaimQuery::default()))
+            .await
+    }
+
+    /// A page of the change log. If nothing matches yet, it waits up to `wait` for something that does.
+    pub async fn changes(&self, query: ChangeQuery, wait: Duration) -> Result<view::Changes> {
+        self.service.changes(query, wait).await
+    }
+
+    /// A page of the feeds held, starting after the feed `after`.
+    pub async fn feeds(&self, after: Option<Did>) -> Result<view::Feeds> {
+        self.service.engine.read(move |query| query.feed_list(after.as_ref(), None)).await
+    }
+
+    /// Carries a feed from now on, and after a restart too.
+    pub async fn follow(&self, author: Did) -> Result<()> {
+        self.service.engine.obey(Order::Follow(author)).await.map(drop)
+    }
+
+    /// Counts, and whether work is outstanding.
+    pub fn status(&self) -> view::Status {
+        self.service.status()
+    }
+
+    /// The peers that are connected.
+    pub fn peers(&self) -> Vec<view::Peer> {
+        self.net.peer_views()
+    }
+
+    /// Completes if a part of the node dies, which stops the rest. [`Node::shutdown`] then says which.
+    pub async fn failed(&self) {
+        self.tasks.stopping.cancelled().await;
+    }
+
+    /// Stops every task, finishes the writes already accepted, and frees the data folder.
+    pub async fn shutdown(self) -> Result<()> {
+        self.tasks.stop().await;
+        self.service.engine.stop().await?;
+        self.tasks.failure.get().cloned().map_or(Ok(()), Err)
+    }
+}

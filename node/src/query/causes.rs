@@ -1,0 +1,100 @@
+//! An assertion's causes, each with the chain that leads to it.
+
+use factmesh_protocol::{AssertionId, Body, Did};
+use factmesh_store::{Assertion, Cause};
+
+use super::{Query, claim::event_view, content, excerpt};
+use crate::{Result, view};
+
+/// The most causes listed for one assertion: about what one `RE_VERIFIED` can acknowledge.
+pub(super) const MAX_CAUSES: usize = 1000;
+/// A longer path keeps its start and its last step.
+const MAX_STEPS: usize = 64;
+
+/// The work left for one answer. When it runs out, each assertion still lists a cause, and paths
+/// are marked incomplete.
+pub(super) struct Budget {
+    pub links: usize,
+    causes: usize,
+    excerpts: usize,
+}
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self { links: 100_000, causes: 2 * MAX_CAUSES, excerpts: 2000 }
+    }
+}
+
+impl Query {
+    pub(super) fn cause_views(
+        &self,
+        assertion: &Assertion,
+        most: usize,
+        budget: &mut Budget,
+    ) -> Result<Vec<view::Cause>> {
+        let causes: Vec<_> = self
+            .causes(assertion)
+            .take(most.min(budget.causes.max(1)))
+            .collect::<Result<_, _>>()?;
+        budget.causes = budget.causes.saturating_sub(causes.len());
+        causes.into_iter().map(|cause| self.cause_view(assertion, cause, budget)).collect()
+    }
+
+    fn cause_view(
+        &self,
+        assertion: &Assertion,
+        cause: Cause,
+        budget: &mut Budget,
+    ) -> Result<view::Cause> {
+        let mut found = self.path(assertion, cause, &mut budget.links)?;
+        let path_complete = found.complete && found.steps.len() <= MAX_STEPS;
+        if found.steps.len() > MAX_STEPS {
+            found.steps.drain(MAX_STEPS - 1..found.steps.len() - 1);
+        }
+        let mut path: Vec<_> =
+            found.steps.into_iter().map(|id| self.step(id, budget)).collect::<Result<_>>()?;
+
+        let record = self.record(cause.record)?;
+        if let Some(Body::Notice(notice)) =
+            record.as_ref().filter(|_| cause.grounded).map(|record| record.body())
+        {
+            let (title, source) =
+                (notice.title.as_deref().map(excerpt), Some(excerpt(&notice.source)));
+            path.push(view::Step { author: None, claim_hash: None, excerpt: title, source });
+        }
+        let event = record.as_ref().map(event_view);
+        Ok(view::Cause {
+            record: cause.record,
+            path,
+            path_complete,
+            declared: !cause.grounded,
+            event,
+        })
+    }
+
+    fn step(&self, id: AssertionId, budget: &mut Budget) -> Result<view::Step> {
+        let text = if budget.excerpts > 0 { self.excerpt_of(&id)? } else { None };
+        budget.excerpts = budget.excerpts.saturating_sub(1);
+        Ok(view::Step {
+            author: Some(id.author),
+            claim_hash: Some(id.claim),
+            excerpt: text,
+            source: None,
+        })
+    }
+
+    pub(super) fn excerpt_of(&self, id: &AssertionId) -> Result<Option<String>> {
+        Ok(self.assertion(id)?.as_ref().and_then(content).map(|content| excerpt(&content.text)))
+    }
+}
+
+/// Everyone whom `causes` name.
+pub(super) fn named_authors(causes: &[view::Cause]) -> impl Iterator<Item = &Did> {
+    causes.iter().flat_map(|cause| {
+        cause
+            .path
+            .iter()
+            .filter_map(|step| step.author.as_ref())
+            .chain(cause.event.iter().map(|event| &event.author))
+    })
+}

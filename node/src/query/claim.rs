@@ -1,0 +1,221 @@
+//! The view of one claim.
+
+use factmesh_protocol::{
+    AssertionId, Body, ClaimHash, Did, Record, SourceId,
+    record::{Citation, Event, Severity},
+};
+use factmesh_store::{Assertion, AttestationRow, Page, Position};
+use serde::Deserialize;
+
+use super::{
+    Query, bad_after,
+    causes::{Budget, MAX_CAUSES, named_authors},
+    content, excerpt,
+    lookup::no_claim,
+    page_size, position, rationale,
+};
+use crate::{
+    Result,
+    view::{self, Match},
+};
+
+pub(super) const ASSERTIONS_PER_PAGE: usize = 100;
+pub(super) const ATTESTATIONS_PER_PAGE: usize = 500;
+pub(super) const EVENTS_PER_KIND: usize = 10;
+pub(super) const NOTICES_PER_AUTHORITY: usize = 10;
+/// The record itself lists them all.
+pub(super) const SOURCES_SHOWN: usize = 200;
+const DEFAULT_CAUSES: usize = 100;
+/// In a cursor, the half of a list that has ended.
+const ENDED: &str = "-";
+
+#[derive(Debug, Default, Deserialize)]
+pub(crate) struct ClaimQuery {
+    /// Only this author's assertion, however many others there are.
+    pub author: Option<Did>,
+    /// The most causes to list per assertion.
+    pub causes: Option<usize>,
+    pub after: Option<String>,
+}
+
+impl Query {
+    pub fn claim(
+        &self,
+        claim: ClaimHash,
+        matched: Match,
+        asked: &ClaimQuery,
+    ) -> Result<view::Claim> {
+        let (held, attested) = self.claim_pages(claim, asked)?;
+        let notices = self.notice_views(&claim.into())?;
+        let next = [held.next, attested.next].map(|next| next.map(|position| position.to_string()));
+        let next = next
+            .iter()
+            .any(Option::is_some)
+            .then(|| next.map(|half| half.unwrap_or(ENDED.into())).join("."));
+        let (mut held, mut attested) = (held.items, attested.items);
+        if held.is_empty()
+            && attested.is_empty()
+            && notices.is_empty()
+            && next.is_none()
+            && asked.after.is_none()
+        {
+            return Err(no_claim(&claim.to_string()));
+        }
+        held.sort_by(|one, other| one.id.cmp(&other.id));
+        attested.sort_by_key(|row| std::cmp::Reverse(row.record.order()));
+
+        let quoting = held
+            .iter()
+            .filter_map(|assertion| assertion.content.as_ref())
+            .chain(attested.iter().map(|row| &row.record));
+        let claim_text =
+            quoting.filter_map(|record| record.body().claim_text()).next().map(str::to_owned);
+        let (causes, mut budget) =
+            (page_size(asked.causes, DEFAULT_CAUSES, MAX_CAUSES)?, Budget::default());
+        let assertions: Vec<_> = held
+            .iter()
+            .map(|assertion| self.assertion_view(assertion, causes, &mut budget))
+            .collect::<Result<_>>()?;
+        let attestations: Vec<_> = attested.iter().filter_map(attestation_view).collect();
+
+        let asserting = assertions.iter().flat_map(|assertion| {
+            let noticing = assertion
+                .sources
+                .iter()
+                .flat_map(|source| &source.notices)
+                .map(|notice| &notice.author);
+            named_authors(&assertion.causes).chain(noticing).chain([&assertion.author])
+        });
+        let attesting = attestations.iter().map(|attestation| &attestation.author);
+        let authors = self.authors(
+            asserting.chain(attesting).chain(notices.iter().map(|notice| &notice.author)),
+        )?;
+        Ok(view::Claim {
+            claim_hash: claim,
+            claim_text,
+            matched,
+            assertions,
+            attestations,
+            notices,
+            authors,
+            next,
+        })
+    }
+
+    pub(super) fn notice_views(&self, source: &SourceId) -> Result<Vec<view::Notice>> {
+        let view = |(record, in_force): (Record, bool)| match record.body() {
+            Body::Notice(notice) => Some(view::Notice {
+                hash: record.hash(),
+                author: record.author().clone(),
+                time: record.time(),
+                notice: notice.kind,
+                in_force,
+                title: notice.title.as_deref().map(excerpt),
+                rationale: rationale(&record),
+                url: notice.url.clone(),
+            }),
+            _ => None,
+        };
+        Ok(self.notices(source, NOTICES_PER_AUTHORITY)?.into_iter().filter_map(view).collect())
+    }
+
+    fn claim_pages(
+        &self,
+        claim: ClaimHash,
+        asked: &ClaimQuery,
+    ) -> Result<(Page<Assertion>, Page<AttestationRow>)> {
+        let (first, second) =
+            asked.after.as_deref().unwrap_or(".").split_once('.').ok_or_else(bad_after)?;
+        let resume = |half| -> Result<Option<Position>> {
+            (half != ENDED).then(|| position(Some(half))).transpose()
+        };
+        let assertions = match (resume(first)?, &asked.author) {
+            (None, _) => Page::whole(None),
+            (_, Some(author)) => {
+                Page::whole(self.assertion(&AssertionId { claim, author: author.clone() })?)
+            }
+            (Some(after), None) => self.assertions(claim, &after, ASSERTIONS_PER_PAGE)?,
+        };
+        let attestations = match resume(second)? {
+            None => Page::whole(None),
+            Some(after) => self.attestations(&claim.to_string(), &after, ATTESTATIONS_PER_PAGE)?,
+        };
+        Ok((assertions, attestations))
+    }
+
+    fn assertion_view(
+        &self,
+        assertion: &Assertion,
+        causes: usize,
+        budget: &mut Budget,
+    ) -> Result<view::Assertion> {
+        let (author, content) = (&assertion.id.author, content(assertion));
+        let sources = content.into_iter().flat_map(|content| &content.sources).take(SOURCES_SHOWN);
+        Ok(view::Assertion {
+            author: author.clone(),
+            status: assertion.status,
+            causes: self.cause_views(assertion, causes, budget)?,
+            cause_count: assertion.causes,
+            retractions: self.own_in_force(assertion, Severity::Retracted, causes)?,
+            disputes: self.own_in_force(assertion, Severity::Disputed, causes)?,
+            record: assertion.content.as_ref().map(Record::hash),
+            url: content.map(|content| content.url.clone()),
+            claim_type: content.map(|content| content.claim_type),
+            primary_verdict: content.map(|content| content.verdict),
+            sources: sources
+                .map(|citation| self.source_view(author, citation))
+                .collect::<Result<_>>()?,
+            history: self.history(assertion, EVENTS_PER_KIND)?.iter().map(event_view).collect(),
+        })
+    }
+
+    pub(super) fn source_view(&self, citing: &Did, citation: &Citation) -> Result<view::Source> {
+        let cited = citation.assertion(citing);
+        let notices = citation.uri.as_deref().map(|uri| self.notice_views(&SourceId::new(uri)));
+        Ok(view::Source {
+            claim_hash: citation.claim,
+            status: cited.as_ref().map(|cited| self.status(cited)).transpose()?.flatten(),
+            author: cited.map(|cited| cited.author),
+            uri: citation.uri.clone(),
+            notices: notices.transpose()?.unwrap_or_default(),
+        })
+    }
+}
+
+pub(super) fn event_view(record: &Record) -> view::Event {
+    let (notice, superseded_by) = match record.body() {
+        Body::Notice(notice) => (Some(notice.kind), None),
+        Body::Event(_, Event::Retracted { superseded_by, .. }) => (None, *superseded_by),
+        _ => (None, None),
+    };
+    view::Event {
+        hash: record.hash(),
+        author: record.author().clone(),
+        type_name: excerpt(record.type_name()),
+        notice,
+        time: record.time(),
+        rationale: rationale(record),
+        superseded_by,
+    }
+}
+
+fn attestation_view(
+    AttestationRow { record, state, withdrawals }: &AttestationRow,
+) -> Option<view::Attestation> {
+    let Body::Attestation(attestation) = record.body() else { return None };
+    Some(view::Attestation {
+        hash: record.hash(),
+        author: record.author().clone(),
+        state: *state,
+        time: record.time(),
+        rating: attestation.rating.clone(),
+        verdict: attestation.verdict,
+        consensus_domain: attestation.consensus_domain.clone(),
+        subject: attestation.subject.clone(),
+        subject_domain: attestation.effective_subject_domain().map(str::to_owned),
+        confidence: attestation.confidence,
+        url: attestation.url.clone(),
+        rationale: rationale(record),
+        withdrawals: withdrawals.iter().map(event_view).collect(),
+    })
+}

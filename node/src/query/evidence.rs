@@ -1,0 +1,185 @@
+//! The signed records behind a claim's view: what a peer sends, and what the asker makes of them.
+
+use std::collections::{BTreeSet, HashSet};
+
+use factmesh_protocol::{
+    Body, ClaimHash, Did, Record, RecordHash, SourceId, Timestamp,
+    policy::Quotas,
+    wire::{MAX_ITEMS, MAX_RESPONSE_BYTES},
+};
+use factmesh_store::{Assertion, Options, Position, Via, Writer};
+
+use super::{
+    ClaimQuery, Query,
+    causes::Budget,
+    claim::{
+        ASSERTIONS_PER_PAGE, ATTESTATIONS_PER_PAGE, EVENTS_PER_KIND, NOTICES_PER_AUTHORITY,
+        SOURCES_SHOWN,
+    },
+    content,
+    lookup::no_claim,
+};
+use crate::{Error, Result, view};
+
+const CAUSES_PER_ASSERTION: usize = 20;
+/// Leaves room in a response for one more record, and for the rest of the message.
+const MAX_BYTES: usize = MAX_RESPONSE_BYTES / 2;
+
+#[derive(Debug, Default)]
+pub(crate) struct Evidence {
+    pub records: Vec<Record>,
+    /// The authors among them whose notices count.
+    pub authorities: BTreeSet<Did>,
+    /// Whether anything was left out for size.
+    pub truncated: bool,
+}
+
+struct Gathering<'a> {
+    query: &'a Query,
+    evidence: Evidence,
+    seen: HashSet<RecordHash>,
+    bytes: usize,
+}
+
+impl Query {
+    /// Records are gathered most telling first, so that a cut never drops a retraction for a review.
+    pub fn evidence(&self, claim: ClaimHash) -> Result<Evidence> {
+        let start = Position::default();
+        let assertions = self.assertions(claim, &start, ASSERTIONS_PER_PAGE)?;
+        let attestations = self.attestations(&claim.to_string(), &start, ATTESTATIONS_PER_PAGE)?;
+        let mut gathering = Gathering {
+            query: self,
+            evidence: Evidence::default(),
+            seen: HashSet::new(),
+            bytes: 0,
+        };
+        gathering.evidence.truncated = assertions.next.is_some() || attestations.next.is_some();
+
+        let mut budget = Budget::default();
+        gathering.notices(&claim.into())?;
+        for assertion in &assertions.items {
+            gathering.assertion(assertion, &mut budget)?;
+        }
+        for row in attestations.items {
+            gathering.add(row.withdrawals.into_iter().chain([row.record]));
+        }
+        for assertion in &assertions.items {
+            gathering.sources(assertion)?;
+        }
+        gathering.profiles()?;
+        Some(gathering.evidence)
+            .filter(|evidence| !evidence.records.is_empty())
+            .ok_or_else(|| no_claim(&claim.to_string()))
+    }
+}
+
+impl Gathering<'_> {
+    fn add(&mut self, records: impl IntoIterator<Item = Record>) {
+        let policy = &self.query.carrying.policy;
+        for record in records.into_iter().filter(|record| !policy.is_local(record.author())) {
+            if self.evidence.records.len() == MAX_ITEMS || self.bytes > MAX_BYTES {
+                self.evidence.truncated = true;
+            } else if self.seen.insert(record.hash()) {
+                if matches!(record.body(), Body::Notice(_)) && policy.is_authority(record.author())
+                {
+                    self.evidence.authorities.insert(record.author().clone());
+                }
+                self.bytes += record.json().len();
+                self.evidence.records.push(record);
+            }
+        }
+    }
+
+    fn is_full(&self) -> bool {
+        self.evidence.truncated
+            && (self.evidence.records.len() == MAX_ITEMS || self.bytes > MAX_BYTES)
+    }
+
+    fn events(&mut self, assertion: &Assertion) -> Result<()> {
+        if !self.is_full() {
+            let mut events = self.query.history(assertion, EVENTS_PER_KIND)?;
+            events.sort_by_key(|event| event.body().severity().is_none());
+            self.add(events);
+        }
+        Ok(())
+    }
+
+    fn assertion(&mut self, assertion: &Assertion, budget: &mut Budget) -> Result<()> {
+        self.events(assertion)?;
+        self.evidence.truncated |= assertion.causes > CAUSES_PER_ASSERTION as u64;
+        for cause in self.query.causes(assertion).take(CAUSES_PER_ASSERTION) {
+            let cause = cause?;
+            self.add(self.query.record(cause.record)?);
+            let path = self.query.path(assertion, cause, &mut budget.links)?;
+            self.evidence.truncated |= !path.complete;
+            for step in path.steps {
+                self.query.assertion(&step)?.map_or(Ok(()), |cited| self.events(&cited))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn sources(&mut self, assertion: &Assertion) -> Result<()> {
+        for citation in
+            content(assertion).into_iter().flat_map(|content| &content.sources).take(SOURCES_SHOWN)
+        {
+            if self.is_full() {
+                break;
+            }
+            citation.uri.as_deref().map_or(Ok(()), |uri| self.notices(&SourceId::new(uri)))?;
+            if let Some(cited) = citation.assertion(&assertion.id.author) {
+                self.query.assertion(&cited)?.map_or(Ok(()), |cited| self.events(&cited))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn notices(&mut self, source: &SourceId) -> Result<()> {
+        self.add(
+            self.query
+                .notices(source, NOTICES_PER_AUTHORITY)?
+                .into_iter()
+                .map(|(notice, _)| notice),
+        );
+        Ok(())
+    }
+
+    fn profiles(&mut self) -> Result<()> {
+        let authors: BTreeSet<_> =
+            self.evidence.records.iter().map(Record::author).cloned().collect();
+        for author in authors {
+            let Some(profile) = self.query.profile(&author)? else { continue };
+            if let Body::Profile(stated) = profile.body()
+                && let Some(operator) = &stated.operator
+            {
+                self.add(self.query.site(operator, &author)?);
+            }
+            self.add([profile]);
+        }
+        Ok(())
+    }
+}
+
+impl Evidence {
+    /// Works the view out from the records alone, in a scratch store, by the code that serves our own.
+    pub fn view(self, typed: &str, now: Timestamp) -> Result<view::Claim> {
+        let dir = tempfile::tempdir().map_err(Error::setup)?;
+        let mut writer = Writer::open(dir.path(), Options::default())?;
+        let mut batch = writer.batch(now);
+        batch.change_policy(|policy| {
+            policy.settings.relay = true;
+            policy.settings.authorities = self.authorities;
+            policy.settings.quotas =
+                Quotas { max_disk: u64::MAX, max_feed_disk: u64::MAX, max_feeds: u64::MAX };
+        })?;
+        for record in &self.records {
+            batch.add(record, Via::Sync)?;
+        }
+        batch.cascade(usize::MAX)?;
+        batch.commit()?;
+        // Looking the claim up again keeps a peer from answering with a different one.
+        let query = Query::new(writer.reader());
+        let (claim, matched) = query.find_claim(typed)?;
+        query.claim(claim, matched, &ClaimQuery::default())
+    }
+}

@@ -1,0 +1,43 @@
+//! Views of feeds.
+
+use factmesh_protocol::Did;
+use factmesh_store::Feed;
+
+use super::{Query, page_size};
+use crate::{Error, Result, view};
+
+const FEEDS_PER_PAGE: usize = 1000;
+
+impl Query {
+    pub fn feed_list(&self, after: Option<&Did>, limit: Option<usize>) -> Result<view::Feeds> {
+        let limit = page_size(limit, FEEDS_PER_PAGE, FEEDS_PER_PAGE)?;
+        let held = self.feeds(after, limit + 1);
+        let feeds: Vec<_> =
+            held.iter().take(limit).map(|feed| self.feed_view(feed)).collect::<Result<_>>()?;
+        let next = feeds.last().filter(|_| held.len() > limit).map(|last| last.did.clone());
+        Ok(view::Feeds { feeds, next })
+    }
+
+    pub fn one_feed(&self, did: &Did) -> Result<view::Feed> {
+        let unknown = || Error::new(404, "NOFEED", format!("this node holds no record of {did}"));
+        self.feed_view(&self.feed(did).ok_or_else(unknown)?)
+    }
+
+    fn feed_view(&self, feed: &Feed) -> Result<view::Feed> {
+        let (did, total) = (&feed.summary.feed, feed.summary.total());
+        Ok(view::Feed {
+            did: did.clone(),
+            author: self.author(did)?,
+            records: total.count,
+            digest: hex::encode(total.digest),
+            // Only checkpoints could say more, and this node does not read them.
+            completeness: view::Completeness {
+                state: "unknown".into(),
+                as_of: None,
+                missing: Vec::new(),
+            },
+            followed: self.carrying.follows(did),
+            local: self.carrying.policy.is_local(did),
+        })
+    }
+}

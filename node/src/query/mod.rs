@@ -1,0 +1,114 @@
+//! The one query layer, which serves HTTP, peers and the library alike.
+
+mod causes;
+mod changes;
+mod claim;
+mod evidence;
+mod feeds;
+mod impact;
+mod lookup;
+mod pending;
+mod sources;
+
+use std::{collections::BTreeMap, ops::Deref};
+
+use factmesh_protocol::{Body, Did, Record};
+use factmesh_store::{Assertion, Carrying, Position, Reader};
+
+pub use self::changes::ChangeQuery;
+pub(crate) use self::{changes::cursor, claim::ClaimQuery, evidence::Evidence};
+use crate::{Error, Result, view};
+
+/// Lists repeat texts that can each fill a record, so they give only this many characters.
+const EXCERPT_CHARS: usize = 300;
+const RATIONALE_CHARS: usize = 2000;
+
+/// A reader, and the policy as it stood when the query began.
+pub(crate) struct Query {
+    reader: Reader,
+    pub carrying: Carrying,
+}
+
+impl Deref for Query {
+    type Target = Reader;
+
+    fn deref(&self) -> &Reader {
+        &self.reader
+    }
+}
+
+impl Query {
+    pub fn new(reader: Reader) -> Self {
+        Self { carrying: reader.carrying(), reader }
+    }
+
+    /// A mirror is shown as one only if it names its operator and the operator names it.
+    fn author(&self, did: &Did) -> Result<view::Author> {
+        let Some(Body::Profile(profile)) = self.profile(did)?.map(|record| record.body().clone())
+        else {
+            return Ok(view::Author::default());
+        };
+        let vouched = profile
+            .operator
+            .as_ref()
+            .map(|operator| self.site(operator, did))
+            .transpose()?
+            .flatten();
+        let origin = match vouched.as_ref().map(Record::body) {
+            Some(Body::Site(site)) => Some(excerpt(&site.origin)),
+            _ => self.carrying.policy.mirrors.get(did).map(|mirror| mirror.origin.clone()),
+        };
+        let mirrored_by = profile.operator.filter(|_| origin.is_some());
+        Ok(view::Author { name: profile.name.as_deref().map(excerpt), origin, mirrored_by })
+    }
+
+    /// Those of `dids` of whom anything is known.
+    fn authors<'a>(
+        &self,
+        dids: impl IntoIterator<Item = &'a Did>,
+    ) -> Result<BTreeMap<Did, view::Author>> {
+        let mut authors = BTreeMap::new();
+        for did in dids {
+            if !authors.contains_key(did) {
+                authors.insert(did.clone(), self.author(did)?);
+            }
+        }
+        authors.retain(|_, author| *author != view::Author::default());
+        Ok(authors)
+    }
+}
+
+/// Checks a caller's `limit`.
+fn page_size(asked: Option<usize>, default: usize, most: usize) -> Result<usize> {
+    match asked {
+        Some(0) => Err(Error::bad_request("`limit` must be at least 1")),
+        _ => Ok(asked.unwrap_or(default).min(most)),
+    }
+}
+
+pub(crate) fn position(after: Option<&str>) -> Result<Position> {
+    after.unwrap_or_default().parse().map_err(|_| bad_after())
+}
+
+fn bad_after() -> Error {
+    Error::bad_request("`after` is not a value that this route gave as `next`")
+}
+
+pub(crate) fn shortened(text: &str, chars: usize) -> String {
+    match text.char_indices().nth(chars) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.to_owned(),
+    }
+}
+
+fn excerpt(text: &str) -> String {
+    shortened(text, EXCERPT_CHARS)
+}
+
+fn rationale(record: &Record) -> Option<String> {
+    record.rationale().map(|text| shortened(text, RATIONALE_CHARS))
+}
+
+fn content(assertion: &Assertion) -> Option<&factmesh_protocol::record::Content> {
+    assertion.content.as_ref()?.body().content()
+}

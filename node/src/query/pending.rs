@@ -1,0 +1,101 @@
+//! The node's own claims that are due for review.
+
+use factmesh_protocol::{Did, SourceId, Verdict};
+use factmesh_store::{Assertion, Position};
+
+use super::{
+    Query,
+    causes::{Budget, named_authors},
+    content, position,
+};
+use crate::{Result, view};
+
+const CLAIMS_PER_PAGE: usize = 100;
+const CAUSES_PER_CLAIM: usize = 10;
+/// Own records read to count sources.
+const RECORDS_COUNTED: usize = 100_000;
+
+impl Query {
+    pub fn pending(&self, own: &Did, after: Option<&str>) -> Result<view::Pending> {
+        let page = self.own_flagged(&position(after)?, CLAIMS_PER_PAGE)?;
+        let mut budget = Budget::default();
+        let due = page.items.iter().filter(|assertion| assertion.status == Verdict::CascadePending);
+        let pending: Vec<_> = due
+            .map(|assertion| self.pending_claim(assertion, &mut budget))
+            .collect::<Result<_>>()?;
+        Ok(view::Pending {
+            authors: self.authors(pending.iter().flat_map(|claim| named_authors(&claim.causes)))?,
+            pending,
+            coverage: after.is_none().then(|| self.coverage(own)).transpose()?,
+            next: page.next.map(|next| next.to_string()),
+        })
+    }
+
+    /// How many notices the authorities' feeds hold here, and the date of the newest.
+    pub(super) fn notice_coverage(&self) -> view::Coverage {
+        let feeds: Vec<_> =
+            self.carrying.policy.authorities().iter().filter_map(|did| self.feed(did)).collect();
+        view::Coverage {
+            notices: feeds.iter().map(|feed| feed.notices).sum(),
+            latest_notice: feeds.iter().filter_map(|feed| feed.latest_notice).max(),
+            ..view::Coverage::default()
+        }
+    }
+
+    fn pending_claim(
+        &self,
+        assertion: &Assertion,
+        budget: &mut Budget,
+    ) -> Result<view::PendingClaim> {
+        Ok(view::PendingClaim {
+            claim_hash: assertion.id.claim,
+            claim_text: content(assertion).map(|content| content.text.clone()),
+            url: content(assertion).map(|content| content.url.clone()),
+            status: assertion.status,
+            causes: self.cause_views(assertion, CAUSES_PER_CLAIM, budget)?,
+            cause_count: assertion.causes,
+        })
+    }
+
+    fn coverage(&self, own: &Did) -> Result<view::Coverage> {
+        let mut coverage = self.notice_coverage();
+        let mut next = Some(Position::default());
+        for _ in 0..RECORDS_COUNTED / 1000 {
+            let Some(after) = next else { break };
+            let page = self.feed_records(own, &after, 1000)?;
+            for stored in page.items {
+                let record = stored.parse()?;
+                let Some((id, _)) = record.event().filter(|_| record.body().content().is_some())
+                else {
+                    continue;
+                };
+                let current = self
+                    .assertion(&id)?
+                    .filter(|assertion| assertion.content.as_ref() == Some(&record));
+                if let Some(assertion) =
+                    current.filter(|assertion| assertion.status != Verdict::Retracted)
+                {
+                    self.count_sources(&assertion, &mut coverage)?;
+                }
+            }
+            next = page.next;
+        }
+        coverage.complete = next.is_none();
+        Ok(coverage)
+    }
+
+    fn count_sources(&self, assertion: &Assertion, coverage: &mut view::Coverage) -> Result<()> {
+        coverage.claims += 1;
+        for citation in content(assertion).into_iter().flat_map(|content| &content.sources) {
+            let source = self.source_view(&assertion.id.author, citation)?;
+            let is_covered_paper = coverage.notices > 0
+                && source.uri.is_some_and(|uri| SourceId::new(&uri).is_paper());
+            if source.status.is_some() || !source.notices.is_empty() || is_covered_paper {
+                coverage.checked += 1;
+            } else {
+                coverage.unlinked += 1;
+            }
+        }
+        Ok(())
+    }
+}

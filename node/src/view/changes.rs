@@ -1,0 +1,57 @@
+//! The change log as its readers see it.
+
+use factmesh_protocol::{ClaimHash, Did, RecordHash, Verdict};
+use serde::{Deserialize, Serialize};
+
+/// One entry of the change log.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum Change {
+    /// A record was stored.
+    Record(RecordChange),
+    /// An assertion's status or causes changed.
+    Status(StatusChange),
+}
+
+view! {
+    /// A page of the change log.
+    pub struct Changes {
+        /// The changes that match, oldest first.
+        pub changes: Vec<Change>,
+        /// Pass this as `after` to go on with no gap or repeat.
+        pub cursor: String,
+        /// Whether the log goes on past `cursor`. A page can be empty and still have more.
+        pub more: bool,
+    }
+
+    /// A record was stored.
+    pub struct RecordChange {
+        /// The place of this change in the log.
+        pub cursor: String,
+        /// The record's hash.
+        pub hash: RecordHash,
+        /// The signed record.
+        pub record: serde_json::Value,
+    }
+
+    /// An assertion's status or causes changed.
+    pub struct StatusChange {
+        /// The place of this change in the log.
+        pub cursor: String,
+        /// The assertion's author.
+        pub author: Did,
+        /// The assertion's claim.
+        pub claim_hash: ClaimHash,
+        /// The start of the claim's text, while the node holds it.
+        pub excerpt: Option<String>,
+        /// Its status after the change; none if the operator purged it.
+        pub status: Option<Verdict>,
+        /// Its status before; none if it is new.
+        pub previous: Option<Verdict>,
+        /// Causes that now reach it.
+        pub causes_gained: Vec<RecordHash>,
+        /// Causes that no longer do.
+        pub causes_lost: Vec<RecordHash>,
+    }
+}

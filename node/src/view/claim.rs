@@ -1,0 +1,200 @@
+//! All that a node knows of one claim.
+
+use std::collections::BTreeMap;
+
+use factmesh_protocol::{ClaimHash, ClaimType, Did, RecordHash, Timestamp, Verdict};
+use serde::{Deserialize, Serialize};
+
+use super::{AttestationState, NoticeKind};
+
+/// How a claim was found.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum Match {
+    /// By its hash.
+    Hash,
+    /// By the start of its hash.
+    Prefix,
+    /// By its text, give or take letter case and spacing.
+    Text,
+    /// By a text that differs in quotes, dashes or final punctuation.
+    Loose,
+}
+
+view! {
+    /// One sentence: who states it, and who has checked it.
+    pub struct Claim {
+        /// The sentence's hash.
+        pub claim_hash: ClaimHash,
+        /// The sentence, if a held record quotes it.
+        pub claim_text: Option<String>,
+        /// How it was found.
+        pub matched: Match,
+        /// Each author's statement of it.
+        pub assertions: Vec<Assertion>,
+        /// Verdicts on it, past ones included.
+        pub attestations: Vec<Attestation>,
+        /// The authorities' notices on the claim hash itself.
+        pub notices: Vec<Notice>,
+        /// What is known of the authors named here.
+        pub authors: BTreeMap<Did, Author>,
+        /// Pass this as `after` for more assertions and attestations.
+        pub next: Option<String>,
+    }
+
+    /// One author's statement of a claim.
+    pub struct Assertion {
+        /// Who states it.
+        pub author: Did,
+        /// Its status now.
+        pub status: Verdict,
+        /// The retractions and disputes that it rests on and has not reviewed.
+        pub causes: Vec<Cause>,
+        /// How many causes it has, listed or not.
+        pub cause_count: u64,
+        /// Its own retractions in force.
+        pub retractions: Vec<RecordHash>,
+        /// Its own disputes in force.
+        pub disputes: Vec<RecordHash>,
+        /// Its last publication, which the next four fields come from.
+        pub record: Option<RecordHash>,
+        /// The page where it appears.
+        pub url: Option<String>,
+        /// The kind of statement.
+        pub claim_type: Option<ClaimType>,
+        /// The author's own verdict.
+        pub primary_verdict: Option<Verdict>,
+        /// What it cites.
+        pub sources: Vec<Source>,
+        /// Its latest events of each kind, oldest first.
+        pub history: Vec<Event>,
+    }
+
+    /// Why an assertion is flagged.
+    pub struct Cause {
+        /// The retraction, dispute or notice.
+        pub record: RecordHash,
+        /// The shortest chain of sources from the assertion to the cause.
+        pub path: Vec<Step>,
+        /// False if steps are left out for length.
+        pub path_complete: bool,
+        /// True if the path ends at an author's `CASCADE_TRIGGERED`, and this node cannot itself
+        /// trace the cause from there. With an empty path, that is the assertion's own author.
+        pub declared: bool,
+        /// What the cause says, if this node holds it.
+        pub event: Option<Event>,
+    }
+
+    /// One link of a chain: an assertion, or at the end a source.
+    pub struct Step {
+        /// The assertion's author.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub author: Option<Did>,
+        /// The assertion's claim.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub claim_hash: Option<ClaimHash>,
+        /// The start of the claim's text, or of the source's title.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub excerpt: Option<String>,
+        /// The DOI, PubMed id or URL that a notice is about.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub source: Option<String>,
+    }
+
+    /// One entry of an assertion's sources.
+    pub struct Source {
+        /// The claim cited.
+        pub claim_hash: Option<ClaimHash>,
+        /// Whose assertion of it.
+        pub author: Option<Did>,
+        /// That assertion's status, if it is held.
+        pub status: Option<Verdict>,
+        /// The paper or page cited.
+        pub uri: Option<String>,
+        /// The authorities' notices on that paper or page.
+        pub notices: Vec<Notice>,
+    }
+
+    /// An authority's notice.
+    pub struct Notice {
+        /// The record.
+        pub hash: RecordHash,
+        /// The authority.
+        pub author: Did,
+        /// Its date.
+        pub time: Timestamp,
+        /// What it says happened.
+        pub notice: NoticeKind,
+        /// Whether it flags those who cite the source.
+        pub in_force: bool,
+        /// The source's title.
+        pub title: Option<String>,
+        /// The reason given.
+        pub rationale: Option<String>,
+        /// Where to read it.
+        pub url: Option<String>,
+    }
+
+    /// A record, in brief.
+    pub struct Event {
+        /// The record.
+        pub hash: RecordHash,
+        /// Its author.
+        pub author: Did,
+        /// Its `type`.
+        #[serde(rename = "type")]
+        pub type_name: String,
+        /// What it says happened, if it is a notice.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub notice: Option<NoticeKind>,
+        /// Its date.
+        pub time: Timestamp,
+        /// The reason given.
+        pub rationale: Option<String>,
+        /// The claim that replaces a retracted one.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub superseded_by: Option<ClaimHash>,
+    }
+
+    /// A verdict on the claim.
+    pub struct Attestation {
+        /// The record.
+        pub hash: RecordHash,
+        /// Who gave it.
+        pub author: Did,
+        /// Whether it still stands.
+        pub state: AttestationState,
+        /// Its date.
+        pub time: Timestamp,
+        /// The checker's own words.
+        pub rating: Option<String>,
+        /// The verdict.
+        pub verdict: Option<Verdict>,
+        /// The consensus domain of the verdict.
+        pub consensus_domain: Option<String>,
+        /// What is wrong or notable.
+        pub subject: Option<String>,
+        /// The subject's domain, stated or inferred.
+        pub subject_domain: Option<String>,
+        /// From 0 to 1.
+        pub confidence: Option<f64>,
+        /// Where to read the review.
+        pub url: Option<String>,
+        /// The reason given.
+        pub rationale: Option<String>,
+        /// Retractions that name it. Only its own author's has any effect.
+        pub withdrawals: Vec<Event>,
+    }
+
+    /// Who is behind a DID, as far as records say.
+    #[derive(Default, PartialEq, Eq)]
+    pub struct Author {
+        /// The name in its profile. Nobody has checked it.
+        pub name: Option<String>,
+        /// For a mirror, the site whose material it signs.
+        pub origin: Option<String>,
+        /// For a mirror, who runs it. The site itself signed nothing.
+        pub mirrored_by: Option<Did>,
+    }
+}

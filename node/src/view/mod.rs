@@ -1,0 +1,28 @@
+//! A node's answers. Each is also the JSON of an HTTP route, with members in camelCase.
+
+/// Declares a view: plain data that can gain fields in a later release.
+macro_rules! view {
+    ($($(#[$meta:meta])* $visibility:vis struct $name:ident { $($fields:tt)* })+) => {$(
+        $(#[$meta])*
+        #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+        #[serde(rename_all = "camelCase")]
+        #[non_exhaustive]
+        $visibility struct $name { $($fields)* }
+    )+};
+}
+
+mod changes;
+mod claim;
+mod node;
+mod receipt;
+mod reports;
+
+pub use factmesh_protocol::{attest::AttestationState, record::NoticeKind};
+
+pub(crate) use self::reports::{Coverage, Dependent, Impact, Linked, Pending, PendingClaim};
+pub use self::{
+    changes::{Change, Changes, RecordChange, StatusChange},
+    claim::{Assertion, Attestation, Author, Cause, Claim, Event, Match, Notice, Source, Step},
+    node::{Completeness, Feed, Feeds, Peer, Status, Traffic},
+    receipt::{Outcome, Receipt, Signed},
+};

@@ -1,0 +1,111 @@
+//! The state of the node itself, its feeds and its peers.
+
+use factmesh_protocol::{Did, RecordHash, Timestamp};
+
+use super::Author;
+
+view! {
+    /// Counts, and whether work is outstanding.
+    pub struct Status {
+        /// The node's own identity.
+        pub did: Did,
+        /// Its peer id, while it is on the network.
+        pub peer_id: Option<String>,
+        /// Where peers can reach it.
+        pub listen: Vec<String>,
+        /// Whether it carries every feed.
+        pub relay: bool,
+        /// Records held.
+        pub records: u64,
+        /// Feeds of which records are held.
+        pub feeds: u64,
+        /// Feeds followed, by name or upstream.
+        pub following: usize,
+        /// Peers connected.
+        pub peers: usize,
+        /// Whether all cascade work is done.
+        pub settled: bool,
+        /// Own records that no peer has acknowledged.
+        pub outbox: u64,
+        /// The bytes that the records are charged for.
+        pub disk: u64,
+        /// The budget for them.
+        pub max_disk: u64,
+        /// The end of the change log.
+        pub cursor: String,
+        /// What the network has done since the node started.
+        pub traffic: Traffic,
+    }
+
+    /// Counts since the node started.
+    #[derive(Default)]
+    pub struct Traffic {
+        /// Records that peers are known to have and that sync has yet to fetch.
+        pub behind: u64,
+        /// Records stored from sync.
+        pub synced: u64,
+        /// Records stored from gossip.
+        pub gossiped: u64,
+        /// Gossip left to sync for lack of room.
+        pub gossip_dropped: u64,
+        /// Invalid records that peers sent.
+        pub invalid: u64,
+        /// Times that a peer was cut off for them.
+        pub bans: u64,
+    }
+
+    /// A connected peer.
+    pub struct Peer {
+        /// Its peer id.
+        pub peer_id: String,
+        /// The other end of the connection.
+        pub address: String,
+        /// Whether this node dialled it.
+        pub outbound: bool,
+        /// Whether it says that it carries every feed.
+        pub relay: bool,
+        /// Records that it is known to have and that sync has yet to fetch.
+        pub behind: u64,
+        /// When a sync round with it last finished.
+        pub synced_at: Option<Timestamp>,
+        /// Recent invalid records from it.
+        pub strikes: u32,
+    }
+
+    /// A page of feeds, in the order of their DIDs.
+    pub struct Feeds {
+        /// The feeds.
+        pub feeds: Vec<Feed>,
+        /// Pass this as `after` for more.
+        pub next: Option<Did>,
+    }
+
+    /// What a node holds of one author.
+    pub struct Feed {
+        /// The author.
+        pub did: Did,
+        /// Who that is.
+        #[serde(flatten)]
+        pub author: Author,
+        /// Records held.
+        pub records: u64,
+        /// The sum of their hashes modulo 2^256, in hex. Nodes that hold the same records agree on it.
+        pub digest: String,
+        /// Whether the author has proved that nothing is missing.
+        pub completeness: Completeness,
+        /// Whether the node follows it, by name or upstream.
+        pub followed: bool,
+        /// Whether it is kept off the network.
+        pub local: bool,
+    }
+
+    /// Whether a feed is known to be whole.
+    pub struct Completeness {
+        /// `unknown` unless the author's checkpoints prove otherwise.
+        pub state: String,
+        /// The time of the proof.
+        pub as_of: Option<Timestamp>,
+        /// Records that the author signed and this node lacks.
+        pub missing: Vec<RecordHash>,
+    }
+}
