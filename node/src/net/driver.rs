@@ -1,14 +1,20 @@
 //! The task that owns the swarm. It sorts events and passes them on, and waits for nothing else.
 
 use std::{
+    collections::{HashMap, HashSet},
     sync::atomic::Ordering::Relaxed,
     time::{Duration, Instant},
 };
 
-use factmesh_protocol::wire;
+use factmesh_protocol::{Did, wire};
 use futures::StreamExt;
 use libp2p::{
-    PeerId, Swarm, core::ConnectedPoint, gossipsub, identity::Keypair, ping, swarm::SwarmEvent,
+    PeerId, Swarm,
+    core::ConnectedPoint,
+    gossipsub,
+    identity::Keypair,
+    ping,
+    swarm::{ConnectionId, SwarmEvent},
 };
 use tokio::{sync::mpsc, time::MissedTickBehavior};
 
@@ -36,6 +42,8 @@ pub(super) struct Driver {
     pub discovery: Discovery,
     pub topics: Topics,
     pub intake: Intake,
+    /// Connections that go through a relay.
+    circuits: HashMap<ConnectionId, PeerId>,
     sync_interval: Duration,
     policy_revision: Option<u64>,
 }
@@ -52,6 +60,7 @@ impl Driver {
             discovery,
             topics: Topics::default(),
             intake: Intake::start(&net, config.gossip_loss),
+            circuits: HashMap::new(),
             sync_interval: config.sync_interval,
             policy_revision: None,
             net,
@@ -90,11 +99,15 @@ impl Driver {
                     self.swarm.close_connection(connection);
                 }
             }
-            SwarmEvent::ConnectionEstablished { peer_id, endpoint, .. } => {
-                self.on_connected(peer_id, &endpoint)
+            SwarmEvent::ConnectionEstablished { peer_id, connection_id, endpoint, .. } => {
+                self.circuits.extend(endpoint.is_relayed().then_some((connection_id, peer_id)));
+                self.on_connected(peer_id, &endpoint);
             }
-            SwarmEvent::ConnectionClosed { peer_id, num_established: 0, .. } => {
-                self.on_disconnected(peer_id)
+            SwarmEvent::ConnectionClosed { peer_id, connection_id, num_established, .. } => {
+                self.circuits.remove(&connection_id);
+                if num_established == 0 {
+                    self.on_disconnected(peer_id);
+                }
             }
             SwarmEvent::NewListenAddr { address, .. } => self.net.addresses.lock().push(address),
             SwarmEvent::ExpiredListenAddr { address, .. } => {
@@ -148,12 +161,19 @@ impl Driver {
     }
 
     fn on_connected(&mut self, id: PeerId, endpoint: &ConnectedPoint) {
-        if self.net.peer(&id).is_some() {
-            return;
-        }
+        let topics = match self.net.peer(&id) {
+            None => HashSet::new(),
+            Some(relayed)
+                if self.circuits.values().any(|peer| *peer == id) && !endpoint.is_relayed() =>
+            {
+                self.leave_circuits(&relayed)
+            }
+            Some(_) => return,
+        };
         let (peer, announced) =
             Peer::new(id, endpoint.get_remote_address().clone(), endpoint.is_dialer());
         tracing::info!(peer = %id, address = %peer.address, "connected to a peer");
+        peer.state.lock().topics = topics;
         self.net.peers.lock().insert(id, peer.clone());
         let strikes = self.net.strikes.lock().count(id, Instant::now());
         gossip::score(&mut self.swarm.behaviour_mut().gossip, &id, strikes);
@@ -167,6 +187,15 @@ impl Driver {
                 () = announce::receive(&net, &peer, announced) => {}
             }
         });
+    }
+
+    /// Spares the relay once a direct connection exists. Gives the peer's topics, which it will not send again.
+    fn leave_circuits(&mut self, peer: &Peer) -> HashSet<Did> {
+        for (circuit, _) in self.circuits.extract_if(|_, other| *other == peer.id) {
+            self.swarm.close_connection(circuit);
+        }
+        peer.gone.cancel();
+        std::mem::take(&mut peer.state.lock().topics)
     }
 
     fn on_disconnected(&mut self, id: PeerId) {

@@ -29,7 +29,10 @@ pub fn read(review: &Value) -> Result<Mirrored, Unusable> {
         .filter(|text| !claim::canonical(text).trim().is_empty())
         .ok_or("the review has no `claimReviewed` text")?;
     let (url, author) = (text(&review["url"]), first(&review["author"]));
-    let origin = [url, text(&author["url"])]
+    // A review's own address may be on a link shortener, and a person's on a social network.
+    let organisation = Some(author).filter(|author| !has_type(author, "Person"));
+    let home = organisation.and_then(|organisation| text(&organisation["url"]));
+    let origin = [home, url, text(&author["url"])]
         .into_iter()
         .find_map(|address| origin_of(address?))
         .ok_or("neither `url` nor `author.url` is a web address, so the publisher is unknown")?;
@@ -52,8 +55,7 @@ pub fn read(review: &Value) -> Result<Mirrored, Unusable> {
         "url": url,
         "language": text(&review["inLanguage"]),
     })))?;
-    // A person's name would mislabel a feed that holds the whole site's reviews.
-    let name = text(&author["name"]).filter(|_| !has_type(author, "Person")).map(str::to_owned);
+    let name = organisation.and_then(|organisation| text(&organisation["name"])).map(str::to_owned);
     Ok(Mirrored { publisher: Publisher { origin, name }, time, draft })
 }
 
@@ -110,6 +112,19 @@ mod tests {
         assert_eq!(
             item.publisher,
             Publisher { origin: "https://checker.example".into(), name: Some("Checker".into()) }
+        );
+    }
+
+    #[test]
+    fn the_publisher_is_the_organisation_wherever_the_review_is_hosted() {
+        let mut review = review();
+        review["url"] = "short.example/x".into();
+        review["author"][0]["url"] = "https://checker.example/about".into();
+        assert_eq!(read(&review).unwrap().publisher.origin, "https://checker.example");
+        review["author"][0]["@type"] = "Person".into();
+        assert_eq!(
+            read(&review).unwrap().publisher,
+            Publisher { origin: "https://short.example".into(), name: None }
         );
     }
 

@@ -50,8 +50,12 @@ impl From<&str> for Unusable {
 /// The origin that names the publisher of the page at `address`. Sites move to HTTPS and drop
 /// `www.` while staying one publisher, so neither counts.
 pub fn origin_of(address: &str) -> Option<String> {
-    let url =
-        url::Url::parse(address).ok().filter(|url| matches!(url.scheme(), "http" | "https"))?;
+    let starts_with_host =
+        address.split_once('/').is_some_and(|(first, _)| first.trim_matches('.').contains('.'));
+    let without_scheme =
+        || url::Url::parse(&format!("https://{address}")).ok().filter(|_| starts_with_host);
+    let url = url::Url::parse(address).ok().or_else(without_scheme);
+    let url = url.filter(|url| matches!(url.scheme(), "http" | "https"))?;
     let host = url.host_str()?;
     let host = host.strip_prefix("www.").unwrap_or(host);
     Some(match url.port() {

@@ -1,0 +1,12 @@
+//! Real nodes, as processes and as a library, on loopback.
+#![allow(clippy::unwrap_used)]
+
+mod commands;
+mod delivery;
+mod discovery;
+mod gossip;
+mod harness;
+mod http;
+mod importing;
+mod namespaces;
+mod public_data;
