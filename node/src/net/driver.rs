@@ -89,15 +89,13 @@ impl Driver {
             SwarmEvent::Behaviour(BehaviourEvent::Sync(event)) => {
                 self.on_exchange(Channel::Sync, event)
             }
+            // A dead link that stayed open would never be redialled.
             SwarmEvent::Behaviour(BehaviourEvent::Ping(ping::Event {
                 connection,
                 result: Err(failure),
                 ..
-            })) => {
-                // A dead link that stayed open would never be redialled.
-                if !matches!(failure, ping::Failure::Unsupported) {
-                    self.swarm.close_connection(connection);
-                }
+            })) if !matches!(failure, ping::Failure::Unsupported) => {
+                self.swarm.close_connection(connection);
             }
             SwarmEvent::ConnectionEstablished { peer_id, connection_id, endpoint, .. } => {
                 self.circuits.extend(endpoint.is_relayed().then_some((connection_id, peer_id)));

@@ -23,8 +23,9 @@ const TOPICS_PER_PEER: usize = 2048;
 const MAX_FRAME_BYTES: usize = 1 << 20;
 /// Keeps a heartbeat's list of 32-byte ids well inside a frame.
 const IDS_PER_CONTROL_MESSAGE: usize = 5000;
-/// One strike ends gossip with a peer and takes it out of the mesh; two, and it is not heard.
-const SCORE_PER_STRIKE: f64 = -45.0;
+/// One strike takes a peer out of the mesh, and two end our publishing to it. It is still heard,
+/// so that a third can ban it and free its connection.
+const SCORE_PER_STRIKE: f64 = -35.0;
 /// Per queue. A message that is not judged within about five seconds is never forwarded.
 const QUEUED_MESSAGES: usize = 4096;
 const QUEUED_BYTES: usize = 16 << 20;

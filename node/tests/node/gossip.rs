@@ -49,9 +49,11 @@ async fn a_submitted_retraction_reaches_a_gossip_only_subscriber_two_relays_away
 async fn a_peer_that_keeps_forging_is_cut_off() {
     let (author, relay) = (person(1), Local::relay(&[]).await);
     let mut forger = RawPeer::join(&relay, &[author.did()]).await;
-    for text in ["a", "b", "c"] {
-        forger.publish(author.did(), &forged_retraction(&author, text));
+    for strikes in 1..=2 {
+        forger.publish(author.did(), &forged_retraction(&author, &strikes.to_string()));
+        forger.during(until("a strike", async || relay.peers()[0].strikes == strikes)).await;
     }
+    forger.publish(author.did(), &forged_retraction(&author, "last"));
     forger.until_cut_off().await;
     assert_eq!((relay.status().traffic.bans, relay.status().records), (1, 0));
 }

@@ -84,7 +84,9 @@ async fn one_retraction_flags_both_generations_of_a_real_citation_network() {
         }}))
     });
     stream::iter(drafts)
-        .for_each_concurrent(256, async |draft| drop(author.author(draft.unwrap()).await.unwrap()))
+        .for_each_concurrent(256, async |draft| {
+            assert_eq!(author.author(draft.unwrap()).await.unwrap().peers, 0)
+        })
         .await;
     let reader = Local::start(|config| {
         (config.follow, config.peers) = (vec![author.did().clone()], addresses(&[&author]))

@@ -18,8 +18,11 @@ const CACHED_LANES: usize = 64;
 
 pub(in crate::net) struct Sets {
     summaries: Mutex<Option<Arc<Summaries>>>,
-    lanes: Mutex<LruCache<(Did, Lane), (Tally, Arc<ItemSet>)>>,
+    lanes: Mutex<LruCache<(Did, Lane), LaneSet>>,
 }
+
+/// A lane's set, and the tally that the lane had when the set was built.
+type LaneSet = (Tally, Arc<ItemSet>);
 
 /// Every feed that we share, as of one revision of the store.
 pub(super) struct Summaries {
