@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{Mirrored, Publisher, Unusable, dates, without_nulls};
-use crate::{Draft, SourceId, record::NoticeKind};
+use crate::{Draft, SourceId, claim, record::NoticeKind};
 
 /// Where each column that we read stands in a row.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -93,7 +93,7 @@ fn pubmed_source(cell: &str) -> Option<String> {
 }
 
 fn kind(nature: &str) -> Result<NoticeKind, Unusable> {
-    match nature.to_lowercase().as_str() {
+    match claim::loose(nature).as_str() {
         "retraction" => Ok(NoticeKind::Retracted),
         "expression of concern" => Ok(NoticeKind::Disputed),
         "correction" => Ok(NoticeKind::Corrected),
@@ -137,7 +137,7 @@ mod tests {
                 "2/6/2010 0:00",
                 "10.5555/paper",
                 "12",
-                "Expression of concern"
+                "Expression of  Concern."
             ]),
             Ok(("10.5555/paper".into(), NoticeKind::Disputed, "2010-02-06T00:00:00Z".into()))
         );

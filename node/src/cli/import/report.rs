@@ -18,7 +18,7 @@ use crate::{
 };
 
 pub(super) const UNKNOWN_FORMAT: &str =
-    "the file holds no ClaimReview JSON-LD, Retraction Watch table or signed records";
+    "the file holds no ClaimReview JSON-LD, Retraction Watch rows or signed records";
 /// Every skipped item is listed, so a file with more is given up.
 const MAX_SKIPPED: usize = 100_000;
 const SKIPPED_SHOWN: usize = 20;
@@ -90,7 +90,7 @@ impl Report {
         match self.skipped.first() {
             _ if self.stored + self.duplicates > 0 => Ok(()),
             Some(Skipped { at, reason }) => bail!("no item could be used; {at}: {reason}"),
-            None => bail!("{UNKNOWN_FORMAT} with anything in it"),
+            None => bail!("{UNKNOWN_FORMAT}"),
         }
     }
 
