@@ -1,6 +1,7 @@
 //! How to run a node.
 
 use std::{
+    collections::BTreeMap,
     fmt,
     net::{Ipv4Addr, SocketAddr},
     path::PathBuf,
@@ -10,7 +11,8 @@ use std::{
 
 use factmesh_protocol::{
     Did, Timestamp,
-    policy::{Quotas, Settings},
+    policy::{FetchSettings, Quotas, Settings},
+    trust::quorum::Thresholds,
 };
 use libp2p::{Multiaddr, multiaddr::Protocol};
 
@@ -41,10 +43,27 @@ pub struct Config {
     pub follow: Vec<Did>,
     /// Whose notices count, besides this node's own. Their feeds are carried.
     pub authorities: Vec<Did>,
-    /// Validators whose feeds to carry.
+    /// Validators who have full reputation. Their feeds are carried.
     pub trust: Vec<Did>,
-    /// Credential issuers whose feeds to carry.
+    /// Issuers whose credentials count. Their feeds are carried.
     pub issuers: Vec<Did>,
+    /// Directories, by HTTPS URL or absolute path, whose issuers' credentials count.
+    pub issuer_directories: Vec<String>,
+    /// The node's own consensus profile, as a CPML document.
+    pub profile: Option<serde_json::Value>,
+    /// The only URLs that a stranger's profile may name as its parents.
+    pub profile_parents: Vec<String>,
+    /// Certificate authorities, in PEM, to believe besides the system's.
+    pub extra_roots: Vec<String>,
+    /// Hosts to reach at a fixed address.
+    pub hosts: BTreeMap<String, SocketAddr>,
+    /// Allow fetching from private and loopback addresses.
+    pub allow_private: bool,
+    /// Where `did:plc` identities are looked up.
+    pub plc_directory: String,
+    /// How long a fetched document, directory or status list is used for: a day at most.
+    pub refresh: Duration,
+    pub(crate) quorum: Thresholds,
     /// Sign `CASCADE_TRIGGERED` for this node's own claims.
     pub declare_cascades: bool,
     /// Feeds that were not named are refused once all feeds use four fifths of this many bytes.
@@ -67,7 +86,7 @@ pub struct Config {
 impl Config {
     /// A node that listens on free loopback ports, follows nobody and dials nobody.
     pub fn new(data_dir: impl Into<PathBuf>) -> Self {
-        let quotas = Quotas::default();
+        let (quotas, fetch) = (Quotas::default(), FetchSettings::default());
         Self {
             data_dir: data_dir.into(),
             listen: vec![Multiaddr::from(Ipv4Addr::LOCALHOST).with(Protocol::Tcp(0))],
@@ -81,6 +100,15 @@ impl Config {
             authorities: Vec::new(),
             trust: Vec::new(),
             issuers: Vec::new(),
+            issuer_directories: Vec::new(),
+            profile: None,
+            profile_parents: Vec::new(),
+            extra_roots: fetch.extra_roots,
+            hosts: fetch.hosts,
+            allow_private: fetch.allow_private,
+            plc_directory: fetch.plc_directory,
+            refresh: Duration::from_secs(fetch.refresh_seconds),
+            quorum: Thresholds::new(),
             declare_cascades: true,
             max_disk: quotas.max_disk,
             max_feed_disk: quotas.max_feed_disk,
@@ -100,6 +128,24 @@ impl Config {
             authorities: set(&self.authorities),
             trusted: set(&self.trust),
             issuers: set(&self.issuers),
+            directories: self.issuer_directories.clone(),
+            profile: self.profile.clone(),
+            profile_parents: self.profile_parents.iter().cloned().collect(),
+            quorum: self.quorum.clone(),
+            fetch: FetchSettings {
+                extra_roots: self.extra_roots.clone(),
+                hosts: self
+                    .hosts
+                    .iter()
+                    .map(|(host, address)| (host.to_lowercase(), *address))
+                    .collect(),
+                allow_private: self.allow_private,
+                plc_directory: self.plc_directory.clone(),
+                refresh_seconds: self
+                    .refresh
+                    .as_secs()
+                    .clamp(1, FetchSettings::default().refresh_seconds),
+            },
             declare_cascades: self.declare_cascades,
             quotas: Quotas {
                 max_disk: self.max_disk,

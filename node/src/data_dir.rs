@@ -1,4 +1,4 @@
-//! The files of a data folder other than the store: three secrets, and where a running node listens.
+//! The files of a data folder other than the store: secrets, documents to publish, and where a running node listens.
 
 use std::{
     fs::{self, File},
@@ -7,12 +7,14 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use factmesh_protocol::Signer;
+use serde::{Serialize, de::DeserializeOwned};
 use tempfile::NamedTempFile;
 
-use crate::{Error, Result};
+use crate::{Error, Result, keyring::Keyring};
 
 const IDENTITY: &str = "identity.key";
+const KEYRING: &str = "keyring.json";
+const DID_DOCUMENT: &str = "did.json";
 const PEER_KEY: &str = "peer.key";
 const TOKEN: &str = "token";
 const ENDPOINT: &str = "endpoint";
@@ -41,9 +43,59 @@ impl DataDir {
         self.0.join(IDENTITY)
     }
 
-    /// The key that signs this node's records.
-    pub fn identity(&self) -> Result<Signer> {
-        Ok(Signer::from_seed(&self.secret(IDENTITY)?))
+    pub fn did_document_file(&self) -> PathBuf {
+        self.0.join(DID_DOCUMENT)
+    }
+
+    pub fn has_keys(&self) -> bool {
+        self.identity_file().exists() || self.0.join(KEYRING).exists()
+    }
+
+    /// The keys that sign this node's records. Until they first change there is only the one.
+    pub fn keyring(&self) -> Result<Keyring> {
+        self.read_json(KEYRING)?.map_or_else(|| self.secret(IDENTITY).map(Keyring::of_one), Ok)
+    }
+
+    pub fn save_keyring(&self, keyring: &Keyring) -> Result<()> {
+        self.write_json(KEYRING, keyring, false)?;
+        keyring
+            .document(keyring.did())
+            .map_or(Ok(()), |document| self.write_json(DID_DOCUMENT, &document, true).map(drop))
+    }
+
+    pub fn read_json<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
+        let path = self.0.join(name);
+        let json = match fs::read(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            read => read.map_err(|error| failed("read", &path, &error))?,
+        };
+        warn_if_exposed(&path);
+        // The parser's own error might quote a secret.
+        let damaged = |error: serde_json::Error| {
+            Error::setup(format!(
+                "{} is damaged at line {}; restore it from a backup",
+                path.display(),
+                error.line()
+            ))
+        };
+        serde_json::from_slice(&json).map(Some).map_err(damaged)
+    }
+
+    /// Replaces the file whole. A `public` one is meant for a web server, so anyone may read it.
+    pub fn write_json(&self, name: &str, value: &impl Serialize, public: bool) -> Result<PathBuf> {
+        let path = self.0.join(name);
+        let write = || {
+            let file = self.staged(&serde_json::to_string_pretty(value)?)?;
+            #[cfg(unix)]
+            if public {
+                file.as_file()
+                    .set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644))?;
+            }
+            file.persist(&path)?;
+            File::open(&self.0)?.sync_all()
+        };
+        write().map_err(|error| failed("write", &path, &error))?;
+        Ok(path)
     }
 
     /// The key of the node's connections. It is not the signing key, so a peer id names no author.
@@ -94,8 +146,7 @@ impl DataDir {
     }
 
     fn make_secret(&self, path: &Path) -> io::Result<()> {
-        let mut secret = [0; 32];
-        getrandom::fill(&mut secret).map_err(io::Error::other)?;
+        let secret = random_secret().map_err(io::Error::other)?;
         match self.staged(&hex::encode(secret))?.persist_noclobber(path) {
             // If another command got there first, both use its secret.
             Err(lost) if lost.error.kind() != io::ErrorKind::AlreadyExists => Err(lost.error),
@@ -110,6 +161,12 @@ impl DataDir {
         file.as_file().sync_all()?;
         Ok(file)
     }
+}
+
+pub(crate) fn random_secret() -> Result<[u8; 32]> {
+    let mut secret = [0; 32];
+    getrandom::fill(&mut secret).map_err(Error::setup)?;
+    Ok(secret)
 }
 
 fn reachable(mut address: SocketAddr) -> SocketAddr {

@@ -31,12 +31,17 @@ mod config;
 mod data_dir;
 mod engine;
 mod error;
+mod fetch;
 mod http;
+mod keyring;
 mod net;
 mod node;
 mod query;
+mod scope;
 mod service;
 mod tasks;
+mod text_file;
+mod trust;
 pub mod view;
 
 pub use factmesh_protocol::{

@@ -2,13 +2,13 @@
 
 use std::{net::SocketAddr, time::Duration};
 
-use factmesh_protocol::{ClaimHash, Did, Draft};
+use factmesh_protocol::{ClaimHash, Did, Draft, trust::cpml::Envelope};
 use factmesh_store::{Options, Via};
 use libp2p::{Multiaddr, PeerId};
 use tokio_util::sync::DropGuard;
 
 use crate::{
-    ChangeQuery, Config, Result,
+    ChangeQuery, Config, Error, Result,
     data_dir::DataDir,
     engine::{Engine, Order, blocking},
     http,
@@ -49,8 +49,16 @@ impl Node {
     }
 
     async fn serve(config: &Config, dir: &DataDir, engine: Engine, tasks: Tasks) -> Result<Self> {
+        config
+            .profile
+            .as_ref()
+            .map(Envelope::read)
+            .transpose()
+            .map_err(|cause| Error::setup(format!("the node's profile: {cause}")))?;
         let listener = config.http.map(http::bind).transpose()?;
         let net = Net::start(engine.clone(), config, dir.peer_seed()?, tasks.clone()).await?;
+        tasks.spawn("key resolver", engine.clone().serve_waiting_room());
+        tasks.spawn("key refresher", engine.clone().keep_documents_fresh());
         let service = Service { engine, net: Some(net.clone()), token: dir.token()?.into() };
         let http =
             listener.map(|listener| http::serve(listener, service.clone(), &tasks)).transpose()?;
@@ -59,7 +67,7 @@ impl Node {
     }
 
     /// The identity that this node signs as.
-    pub fn did(&self) -> &Did {
+    pub fn did(&self) -> Did {
         self.service.engine.did()
     }
 

@@ -1,8 +1,12 @@
 //! What the library and HTTP both do: the engine, and the network if the node is on it.
 
-use std::{sync::Arc, time::Duration};
+use factmesh_store::Binding;
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
 
-use factmesh_protocol::{Did, Draft};
+use factmesh_protocol::{
+    Did, Draft,
+    trust::quorum::{Mode, Quorum},
+};
 use libp2p::Multiaddr;
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, timeout_at};
@@ -11,9 +15,13 @@ use crate::{
     ChangeQuery, Error, Result,
     engine::{Engine, blocking},
     net::{Net, ask_for_claim},
-    query::cursor,
+    query::{Evidence, cursor},
+    trust::Asker,
     view,
 };
+
+/// A peer's answer makes us fetch at most this many DID documents.
+const AUTHORS_RESOLVED: usize = 32;
 
 #[derive(Clone)]
 pub(crate) struct Service {
@@ -30,16 +38,22 @@ pub(crate) struct Inquiry {
     pub claim: String,
     /// Whom to ask. Without it, the connected peers.
     pub via: Option<Multiaddr>,
+    /// Applied here, and never sent on.
+    pub profile: Option<serde_json::Value>,
+    pub mode: Option<Mode>,
 }
 
+/// A claim, and what this node makes of it.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct RemoteClaim {
+pub(crate) struct Judged {
     #[serde(flatten)]
     pub claim: view::Claim,
+    pub verdict: view::Composed,
+    pub quorum: Quorum,
     /// Authors whose notices count here only because the peer counts them.
     #[serde(rename = "peerAuthorities")]
     pub peer_authorities: Vec<Did>,
-    /// False if records were left out for size.
+    /// False if records were left out, for size or for unknown keys.
     pub complete: bool,
 }
 
@@ -72,7 +86,9 @@ impl Service {
         }
     }
 
-    pub async fn inquire(&self, Inquiry { claim, via }: Inquiry) -> Result<RemoteClaim> {
+    pub async fn inquire(&self, Inquiry { claim, via, profile, mode }: Inquiry) -> Result<Judged> {
+        let profile = profile.map(|profile| profile.to_string()).unwrap_or_default();
+        let profile = self.engine.profile(profile.as_bytes(), Asker::Operator).await?;
         let mut evidence = match (via, &self.net) {
             (Some(address), _) => ask_for_claim(&address, claim.clone()).await?,
             (None, Some(net)) => net.ask_all_for_claim(claim.clone()).await?,
@@ -85,9 +101,36 @@ impl Service {
         let ours = self.engine.reader().carrying().policy.authorities();
         let peer_authorities = evidence.authorities.difference(&ours).cloned().collect();
         evidence.authorities.extend(ours);
+        let keys = self.keys_for(&mut evidence).await?;
         let (complete, now) = (!evidence.truncated, self.engine.now());
-        let claim = blocking(move || evidence.view(&claim, now)).await??;
-        Ok(RemoteClaim { claim, peer_authorities, complete })
+        let (claim, case) = blocking(move || evidence.examine(&claim, keys, now)).await??;
+        let case = self.engine.read(move |query| query.apply_local_facts(case)).await?;
+        let verdict = self.engine.verdict(&case, &profile, None).await?;
+        let quorum = self.engine.quorum(&case, mode.unwrap_or(Mode::Standard)).await?;
+        Ok(Judged { claim, verdict, quorum, peer_authorities, complete })
+    }
+
+    /// Resolves the authors in a peer's answer ourselves, since the peer cannot vouch for a key.
+    async fn keys_for(&self, evidence: &mut Evidence) -> Result<Vec<Binding>> {
+        let authors: BTreeSet<_> = evidence
+            .records
+            .iter()
+            .map(|record| record.author().clone())
+            .filter(|did| did.embedded_key().is_none())
+            .collect();
+        self.engine.resolve_all(authors.iter().take(AUTHORS_RESOLVED)).await;
+        let wanted = authors.len();
+        let keys = self
+            .engine
+            .read(move |query| {
+                Ok(authors
+                    .iter()
+                    .filter_map(|did| query.binding(did).transpose())
+                    .collect::<Result<Vec<_>, _>>()?)
+            })
+            .await?;
+        evidence.truncated |= keys.len() < wanted;
+        Ok(keys)
     }
 
     pub fn status(&self) -> view::Status {
@@ -95,7 +138,8 @@ impl Service {
             (self.engine.reader().head(), self.engine.reader().carrying(), self.net.as_ref());
         let policy = &carrying.policy;
         view::Status {
-            did: self.engine.did().clone(),
+            did: self.engine.did(),
+            former: policy.former.iter().cloned().collect(),
             peer_id: net.map(|net| net.peer_id().to_string()),
             listen: net
                 .iter()

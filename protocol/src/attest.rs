@@ -34,23 +34,38 @@ impl Attestation {
             Some(_) => ("domain", &self.consensus_domain),
             None => ("subject", &self.subject),
         };
-        sha256(&[author.as_str(), kind, name.as_deref().unwrap_or_default()].map(str::as_bytes))
+        let mut slot = sha256(
+            &[author.as_str(), kind, name.as_deref().unwrap_or_default()].map(str::as_bytes),
+        );
+        slot[..8].copy_from_slice(&slot_prefix(author));
+        slot
     }
 
-    /// The subject's domain: as stated, or else inferred by RFC-0003 §4.4.
+    /// The subject's domain: as stated, or else inferred.
     pub fn effective_subject_domain(&self) -> Option<&str> {
-        self.subject_domain.as_deref().or_else(|| match self.subject.as_deref()? {
-            "ORIGIN_LIKELY_HUMAN"
-            | "ORIGIN_LIKELY_SYNTH"
-            | "MANIPULATED"
-            | "UNALTERED_HARDWARE_CAPTURE" => Some("PROVENANCE"),
-            "FACTUAL_INACCURACY"
-            | "OUT_OF_CONTEXT"
-            | "CAPTION_MISLEADING"
-            | "MISATTRIBUTED_SOURCE"
-            | "FABRICATED_EVENT" => Some("CONTENT"),
-            "SPAM" | "ABUSIVE" | "SCAM" => Some("SPAM_ABUSE"),
-            _ => None,
-        })
+        self.subject_domain.as_deref().or_else(|| subject_domain(self.subject.as_deref()?))
+    }
+}
+
+/// How every slot of `author` starts, so that its attestations can be found among a crowd's.
+pub fn slot_prefix(author: &Did) -> [u8; 8] {
+    let hash = sha256(&[author.as_str().as_bytes()]);
+    std::array::from_fn(|at| hash[at])
+}
+
+/// The domain of a subject (RFC-0003 §4.4); `None` for one that the draft does not know.
+pub fn subject_domain(subject: &str) -> Option<&'static str> {
+    match subject {
+        "ORIGIN_LIKELY_HUMAN"
+        | "ORIGIN_LIKELY_SYNTH"
+        | "MANIPULATED"
+        | "UNALTERED_HARDWARE_CAPTURE" => Some("PROVENANCE"),
+        "FACTUAL_INACCURACY"
+        | "OUT_OF_CONTEXT"
+        | "CAPTION_MISLEADING"
+        | "MISATTRIBUTED_SOURCE"
+        | "FABRICATED_EVENT" => Some("CONTENT"),
+        "SPAM" | "ABUSIVE" | "SCAM" => Some("SPAM_ABUSE"),
+        _ => None,
     }
 }

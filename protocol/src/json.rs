@@ -22,7 +22,7 @@ pub fn parse_object(json: &[u8]) -> Result<Map<String, Value>, Refusal> {
     let parsed = Strict { depth: 0, too_deep: &too_deep }.deserialize(&mut input);
     match parsed.and_then(|value| input.end().map(|()| value)) {
         Ok(Value::Object(members)) => Ok(members),
-        Ok(_) => Err(Refusal::malformed("a record is a JSON object")),
+        Ok(_) => Err(Refusal::malformed("expected a JSON object")),
         Err(error) if too_deep.get() => Err(Refusal::new(Code::TooLarge, error)),
         Err(error) => Err(Refusal::malformed(format!("bad JSON: {error}"))),
     }

@@ -7,6 +7,7 @@
 pub mod attest;
 pub mod claim;
 pub mod declare;
+pub mod foreign;
 pub mod formats;
 pub mod hash;
 pub mod identity;
@@ -18,6 +19,7 @@ pub mod status;
 pub mod sync;
 mod text_serde;
 pub mod time;
+pub mod trust;
 pub mod wire;
 
 pub use claim::{ClaimType, Verdict};

@@ -10,7 +10,7 @@ use crate::{Did, RecordHash};
 pub const MAX_UPSTREAM_FEEDS: usize = 10_000;
 
 /// The part of the policy that each `run` replaces.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Settings {
     /// Carry every feed, within quotas.
@@ -19,14 +19,52 @@ pub struct Settings {
     pub follow: BTreeSet<Did>,
     /// Whose notices count, besides the node's own and its mirrors'.
     pub authorities: BTreeSet<Did>,
-    /// Validators whose feeds to carry.
+    /// Validators who have full reputation.
     pub trusted: BTreeSet<Did>,
-    /// Credential issuers whose feeds to carry.
+    /// Issuers whose credentials count.
     pub issuers: BTreeSet<Did>,
     /// Sign `CASCADE_TRIGGERED` for the node's own claims.
     pub declare_cascades: bool,
     /// Room for feeds that the operator did not name.
     pub quotas: Quotas,
+    /// Directories, by URL or file path, whose issuers' credentials count.
+    pub directories: Vec<String>,
+    /// The node's own consensus profile, if not the default.
+    pub profile: Option<serde_json::Value>,
+    /// The only URLs that a stranger's profile may have us fetch as its parents.
+    pub profile_parents: BTreeSet<String>,
+    /// Changes to the quorum thresholds.
+    pub quorum: crate::trust::quorum::Thresholds,
+    /// How to reach other sites.
+    pub fetch: FetchSettings,
+}
+
+/// How to reach other sites.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct FetchSettings {
+    /// Certificate authorities to believe besides the system's, in PEM.
+    pub extra_roots: Vec<String>,
+    /// Hosts to reach at a fixed address, whatever kind it is.
+    pub hosts: BTreeMap<String, std::net::SocketAddr>,
+    /// Allow private and loopback addresses.
+    pub allow_private: bool,
+    /// Where `did:plc` identities are looked up.
+    pub plc_directory: String,
+    /// How long a fetched document, directory or status list is used for.
+    pub refresh_seconds: u64,
+}
+
+impl Default for FetchSettings {
+    fn default() -> Self {
+        Self {
+            extra_roots: Vec::new(),
+            hosts: BTreeMap::new(),
+            allow_private: false,
+            plc_directory: "https://plc.directory".into(),
+            refresh_seconds: 86_400,
+        }
+    }
 }
 
 impl Default for Settings {
@@ -39,6 +77,11 @@ impl Default for Settings {
             issuers: BTreeSet::new(),
             declare_cascades: true,
             quotas: Quotas::default(),
+            directories: Vec::new(),
+            profile: None,
+            profile_parents: BTreeSet::new(),
+            quorum: BTreeMap::new(),
+            fetch: FetchSettings::default(),
         }
     }
 }
@@ -105,11 +148,13 @@ pub struct Mirror {
 }
 
 /// The whole policy of one node.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Policy {
     /// The node's own identity.
     pub own: Option<Did>,
+    /// Identities that it had before, whose claims are still its to answer for.
+    pub former: BTreeSet<Did>,
     /// What the last `run` set.
     pub settings: Settings,
     /// Feeds followed by command, which outlast a restart.
@@ -125,9 +170,14 @@ pub struct Policy {
 }
 
 impl Policy {
+    /// The node's identity, and those that it had before.
+    pub fn identities(&self) -> impl Iterator<Item = &Did> {
+        self.own.iter().chain(&self.former)
+    }
+
     /// Whether this node holds the key of `author`.
     pub fn signs_for(&self, author: &Did) -> bool {
-        self.own.as_ref() == Some(author) || self.mirrors.contains_key(author)
+        self.identities().any(|own| own == author) || self.mirrors.contains_key(author)
     }
 
     /// Whether the feed must stay off the network.
@@ -142,8 +192,7 @@ impl Policy {
 
     /// Everyone whose notices count.
     pub fn authorities(&self) -> BTreeSet<Did> {
-        self.own
-            .iter()
+        self.identities()
             .chain(self.mirrors.keys())
             .chain(&self.settings.authorities)
             .cloned()

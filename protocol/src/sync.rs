@@ -23,7 +23,7 @@ pub const MAX_FRAME_BYTES: u64 = 256 * 1024;
 keyword_enum! {
     /// The two halves of a feed.
     Lane {
-        /// Whatever warns readers off: retractions, disputes, cascades and withdrawals.
+        /// Whatever warns readers off: retractions, disputes, cascades, withdrawals and revocations.
         Corrections = "corrections",
         Rest = "rest",
     }
@@ -33,9 +33,9 @@ impl Lane {
     /// The lane of a record that says `body`.
     pub fn of(body: &Body) -> Self {
         match body {
-            Body::Event(_, Event::CascadeTriggered { .. }) | Body::AttestationRetraction { .. } => {
-                Self::Corrections
-            }
+            Body::Event(_, Event::CascadeTriggered { .. })
+            | Body::AttestationRetraction { .. }
+            | Body::KeyRevoked { .. } => Self::Corrections,
             _ if body.severity().is_some() => Self::Corrections,
             _ => Self::Rest,
         }

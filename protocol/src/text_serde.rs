@@ -50,6 +50,7 @@ macro_rules! keyword_enum {
 
         impl $name {
             /// Every value, in the order declared.
+            #[allow(dead_code)]
             pub const ALL: &[Self] = &[$(Self::$variant),+];
 
             /// The spelling used in records and answers.

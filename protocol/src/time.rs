@@ -34,6 +34,12 @@ impl Timestamp {
         Self::from_millis(self.0.saturating_add(span))
     }
 
+    /// The same date and time `years` later, or the day before for 29 February.
+    pub(crate) fn plus_years(self, years: i8) -> Self {
+        let time = EPOCH.saturating_add(SignedDuration::from_millis(self.0));
+        Self::from_utc(time.saturating_add(jiff::Span::new().years(years))).unwrap_or(self)
+    }
+
     /// How long after `earlier` this is; zero if it is not after.
     pub fn since(self, earlier: Self) -> Duration {
         Duration::from_millis(u64::try_from(self.0 - earlier.0).unwrap_or(0))

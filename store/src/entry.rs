@@ -12,7 +12,9 @@ use crate::{
 /// How a record reached this node.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Via {
-    /// Signed here, or handed over by a client or a peer. Gossip has not had it from us.
+    /// This store signed it, which is what tells our records from those of a thief with our key.
+    Signed,
+    /// Handed over by a client or a peer. Gossip has not had it from us.
     Submission,
     /// By gossip, which forwards it.
     Gossip,

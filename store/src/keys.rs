@@ -4,8 +4,8 @@
 //! table's tag and then the parts listed below. Numbers are big-endian, so keys sort as they do.
 //!
 //! Random writes are what limits sled, so values stand under sequential keys, and feeds and graph
-//! nodes are numbered as they are first met. An uppercase tag marks records and local facts; a
-//! lowercase one marks what can be derived from them. Only the log holds claim text, so that
+//! nodes are numbered as they are first met. An uppercase tag marks records and local facts; any
+//! other marks what can be derived from them. Only the log holds claim text, so that
 //! erasing a record erases its words.
 
 use factmesh_protocol::{Record, RecordHash, Timestamp};
@@ -38,6 +38,9 @@ pub(crate) enum Table {
     Declared = b'D',
     /// feed, seq → (): our own records that no peer has acknowledged.
     Outbox = b'O',
+
+    /// DID → the last good document that was fetched for it.
+    Binding = b'B',
 
     /// record hash → seq.
     ByHash = b'h',
@@ -91,6 +94,17 @@ pub(crate) enum Table {
     LooseText = b'z',
     /// short hash of a claim's page, seq → node.
     Page = b'g',
+    /// target, lane, seq → seq of a `DOCUMENT` that wraps an attestation on it, or a retraction of one.
+    Wrapped = b'4',
+
+    /// seq → (): the record has no effect, for its key's sake.
+    SetAside = b'v',
+    /// key, seq → seq of a `KEY_REVOKED`.
+    Revocation = b'1',
+    /// revoked key, record hash → (): all the key's revocations keep the record.
+    Kept = b'2',
+    /// key, DID → the DID, other than its own `did:key`, that the key has signed for.
+    KeyUser = b'3',
 }
 
 /// Events that compete to be last share a kind.

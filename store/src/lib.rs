@@ -18,7 +18,9 @@ pub use self::{
     entry::{Entry, StatusChange, StoredRecord, Via},
     error::{Error, Result},
     keys::FORMAT_VERSION,
-    read::{Assertion, AttestationRow, Cause, Dependent, Impact, Page, Path, Position, Reader},
+    read::{
+        Assertion, AttestationRow, Binding, Cause, Dependent, Impact, Page, Path, Position, Reader,
+    },
     shared::{Carrying, Feed, Head},
     write::{Batch, Options, Outcome, Purged, Writer},
 };

@@ -25,6 +25,8 @@ pub struct Head {
     pub revision: u64,
     /// Grows, while the store is open, whenever a record refused before may now be taken.
     pub policy_revision: u64,
+    /// Grows, while the store is open, whenever a profile, a DID document or a revocation changes.
+    pub trust_revision: u64,
     /// Records held.
     pub records: u64,
     /// What quotas count.

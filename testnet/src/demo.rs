@@ -70,8 +70,7 @@ impl Cast {
             anyhow::Ok(node)
         };
         let (journal, checker) = (join("journal", &|_| ()).await?, join("checker", &|_| ()).await?);
-        let newsroom =
-            join("newsroom", &|config| config.trust = vec![checker.did().clone()]).await?;
+        let newsroom = join("newsroom", &|config| config.trust = vec![checker.did()]).await?;
         let blog = join("blog", &|_| ()).await?;
         Ok(Self { relay, journal, newsroom, checker, blog })
     }
@@ -82,9 +81,9 @@ impl Cast {
         part("1. Publish. Each claim is signed, and names what it rests on.").await;
         self.journal.author(publication(FINDING, &[])?).await?;
         println!("   journal   “{FINDING}”");
-        self.newsroom.author(publication(STORY, &[cite(self.journal.did(), FINDING)])?).await?;
+        self.newsroom.author(publication(STORY, &[cite(&self.journal.did(), FINDING)])?).await?;
         println!("   newsroom  “{STORY}”, citing the journal");
-        self.blog.author(publication(ADVICE, &[cite(self.newsroom.did(), STORY)])?).await?;
+        self.blog.author(publication(ADVICE, &[cite(&self.newsroom.did(), STORY)])?).await?;
         println!("   blog      “{ADVICE}”, citing the newsroom");
         wait_for(&self.blog, FINDING, |_| true).await?;
         println!(

@@ -133,3 +133,8 @@ fn a_full_relay_refuses_strangers_takes_retractions_and_goes_quiet() {
         "{found}"
     );
 }
+
+#[test]
+fn the_verdict_benchmark_counts_the_subscribed_domains() {
+    assert_eq!(figures(&["bench", "verdict", "--attestations", "30"])["counted"], 20);
+}

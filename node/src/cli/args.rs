@@ -6,7 +6,9 @@ use anyhow::{Context, Result};
 use clap::{Parser, Subcommand};
 use directories::ProjectDirs;
 
-use super::{client::Target, import, operating, reading, settings::RunFlags, signing, watch};
+use super::{
+    client::Target, import, operating, reading, settings::RunFlags, signing, trust, watch,
+};
 
 /// A peer-to-peer node for fact-check claims, attestations and retractions.
 ///
@@ -53,8 +55,14 @@ pub(super) struct Args {
 pub(super) enum Command {
     /// Run a node
     Run(Box<RunFlags>),
-    /// Print this node's DID
-    Id,
+    /// Print this node's DID, or adopt a did:web
+    Id {
+        #[command(subcommand)]
+        command: Option<trust::IdCommand>,
+    },
+    /// Rotate, revoke, back up and restore this node's keys
+    #[command(subcommand)]
+    Key(trust::KeyCommand),
     /// Print the claim hash of a text
     Hash {
         #[arg(allow_hyphen_values = true)]
@@ -76,6 +84,8 @@ pub(super) enum ClientCommand {
     Import(import::Files),
     #[command(flatten)]
     Operate(operating::Command),
+    #[command(flatten)]
+    Trust(trust::Command),
 }
 
 impl Args {

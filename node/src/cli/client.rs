@@ -2,7 +2,6 @@
 //! the same router in this process. The store's lock decides which.
 
 use std::{
-    error::Error as _,
     path::{Path, PathBuf},
     time::{Duration, Instant},
 };
@@ -56,7 +55,9 @@ impl Target {
         match self {
             Self::Folder(path) => Ok(path),
             Self::Remote { .. } => {
-                bail!("--node names a node that is already running; leave it out to run one here")
+                bail!(
+                    "--node names a node that is already running; this works only on a data folder"
+                )
             }
         }
     }
@@ -100,7 +101,7 @@ impl Client {
         // A crashed node's port may be another's by now, which must not be sent our token.
         let mut client = Self::over_http(url, String::new())?;
         let answer = tokio::time::timeout(CONNECT_TIMEOUT, client.status()).await;
-        if !matches!(answer, Ok(Ok(status)) if status.did == *dir.identity()?.did()) {
+        if !matches!(answer, Ok(Ok(status)) if status.did == *dir.keyring()?.did()) {
             return Ok(None);
         }
         client.token = dir.token()?;
@@ -167,6 +168,20 @@ impl Client {
         self.call(Method::POST, path, serde_json::to_vec(body)?).await
     }
 
+    /// For routes where no body means the node's own choice.
+    pub async fn post_or_empty<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        body: Option<&serde_json::Value>,
+    ) -> Result<T> {
+        self.call(
+            Method::POST,
+            path,
+            body.map(|body| body.to_string().into_bytes()).unwrap_or_default(),
+        )
+        .await
+    }
+
     async fn call<T: DeserializeOwned>(
         &self,
         method: Method,
@@ -183,10 +198,10 @@ impl Client {
                     let response = http
                         .execute(request.uri(format!("{url}{path}")).body(body)?.try_into()?)
                         .await;
-                    let response = response.map_err(|error| unreachable_node(url, &error))?;
+                    let response = response.map_err(|error| unreachable_node(url, error))?;
                     anyhow::Ok((
                         response.status(),
-                        response.bytes().await.map_err(|error| unreachable_node(url, &error))?,
+                        response.bytes().await.map_err(|error| unreachable_node(url, error))?,
                     ))
                 };
                 sent.await?
@@ -210,7 +225,6 @@ pub(super) fn code_of(error: &anyhow::Error) -> Option<&str> {
     error.downcast_ref().map(Error::code)
 }
 
-fn unreachable_node(url: &str, error: &reqwest::Error) -> anyhow::Error {
-    let cause = std::iter::successors(error.source(), |cause| (*cause).source()).last();
-    anyhow!("cannot reach the node at {url}: {}", cause.unwrap_or(error))
+fn unreachable_node(url: &str, error: reqwest::Error) -> anyhow::Error {
+    anyhow!("cannot reach the node at {url}: {}", crate::fetch::innermost(error))
 }

@@ -9,7 +9,9 @@ mod reading;
 mod render;
 mod run;
 mod settings;
+mod show;
 mod signing;
+mod trust;
 mod watch;
 
 use std::{
@@ -25,10 +27,9 @@ use tracing_subscriber::EnvFilter;
 
 use self::{
     args::{Args, Command},
-    client::{Client, Target},
+    client::Client,
     output::{Output, clean},
 };
-use crate::data_dir::DataDir;
 
 /// Runs the command line: 0 on success, 1 on a failure, 2 on wrong usage.
 pub fn main() -> ExitCode {
@@ -65,7 +66,8 @@ async fn dispatch(args: Args) -> Result<()> {
             let hash = ClaimHash::of(&text);
             return output.result(&json!({"claimHash": hash}), || hash.to_string());
         }
-        Command::Id => return id(&target?, output).await,
+        Command::Id { command } => return trust::IdCommand::run(command, &target?, output).await,
+        Command::Key(command) => return command.run(&target?, output).await,
         Command::Run(flags) => return run::run(target?.data_dir()?, *flags, output).await,
         Command::Watch(filters) => return watch::watch(&target?, filters, output).await,
         Command::Client(command) => command,
@@ -75,21 +77,13 @@ async fn dispatch(args: Args) -> Result<()> {
     done.and(client.close().await)
 }
 
-/// The key is a file of its own, so this need not wait for the store.
-async fn id(target: &Target, output: Output) -> Result<()> {
-    let did = match target {
-        Target::Folder(path) => DataDir::create(path)?.identity()?.did().clone(),
-        Target::Remote { .. } => Client::connect(target).await?.status().await?.did,
-    };
-    output.result(&json!({"did": did}), || did.to_string())
-}
-
 impl args::ClientCommand {
     async fn run(self, client: &Client, output: Output) -> Result<()> {
         match self {
             Self::Sign(command) => command.run(client, output).await,
             Self::Read(command) => command.run(client, output).await,
             Self::Import(files) => files.run(client, output).await,
+            Self::Trust(command) => command.run(client, output).await,
             Self::Operate(command) => command.run(client, output).await,
         }
     }

@@ -14,6 +14,13 @@ pub(super) struct Output {
 }
 
 impl Output {
+    /// Prints a document that is meant to be saved: indented, unless under `--json`.
+    pub fn document(self, value: &serde_json::Value) -> Result<()> {
+        self.result(value, || {
+            format!("{value:#}").lines().map(escape_for_terminals).collect::<Vec<_>>().join("\n")
+        })
+    }
+
     /// Prints `value` on one line under `--json`, and else what `for_people` makes.
     pub fn result(self, value: &impl Serialize, for_people: impl FnOnce() -> String) -> Result<()> {
         line(if self.json {

@@ -4,34 +4,15 @@ use std::io::{self, BufWriter, Write};
 
 use anyhow::Result;
 use clap::Subcommand;
-use factmesh_protocol::{ClaimHash, Did, json};
-use libp2p::Multiaddr;
+use factmesh_protocol::{Did, json};
 
-use super::{
-    client::Client,
-    output::{Output, clean, note},
-    render,
-};
-use crate::{
-    service::{Inquiry, RemoteClaim},
-    view::{self, Change, Match},
-};
-
-/// A longer text does not fit in a URL, and is looked up by its hash alone.
-const LONGEST_TYPED_BYTES: usize = 8000;
+use super::{client::Client, output::Output, render, show::Show};
+use crate::view::{self, Change};
 
 #[derive(Subcommand)]
 pub(super) enum Command {
     /// Show who states a claim, its status, and who has checked it
-    Show {
-        claim: String,
-        /// Ask this peer, and verify the records behind its answer
-        #[arg(long, value_name = "MULTIADDR")]
-        via: Option<Multiaddr>,
-        /// Ask the connected peers, and verify the records behind their answers
-        #[arg(long, conflicts_with = "via")]
-        network: bool,
-    },
+    Show(Show),
     /// List my claims that rest on something retracted or disputed
     Pending,
     /// List all that rests on a source
@@ -57,10 +38,7 @@ pub(super) enum Command {
 impl Command {
     pub async fn run(self, client: &Client, output: Output) -> Result<()> {
         match self {
-            Self::Show { claim, via: None, network: false } => show(client, &claim, output).await,
-            Self::Show { claim, via, .. } => {
-                show_remote(client, Inquiry { claim, via }, output).await
-            }
+            Self::Show(show) => show.run(client, output).await,
             Self::Pending => pending(client, output).await,
             Self::Impact { source, limit } => {
                 let limit =
@@ -75,52 +53,6 @@ impl Command {
             }
         }
     }
-}
-
-/// The first page of a claim's view. A loose match is remarked on.
-pub(super) async fn find_claim(client: &Client, typed: &str) -> Result<view::Claim> {
-    let typed = if typed.len() > LONGEST_TYPED_BYTES {
-        ClaimHash::of(typed).to_string()
-    } else {
-        typed.to_owned()
-    };
-    client.get("/v1/claims", &[("q", Some(typed))]).await.inspect(remark_if_loose)
-}
-
-fn remark_if_loose(claim: &view::Claim) {
-    if claim.matched == Match::Loose {
-        let text = clean(claim.claim_text.as_deref().unwrap_or_default());
-        note(format_args!("note: no claim has that exact text; using the loose match “{text}”"));
-    }
-}
-
-async fn show(client: &Client, typed: &str, output: Output) -> Result<()> {
-    let mut claim = find_claim(client, typed).await?;
-    while let after @ Some(_) = claim.next.take() {
-        let page: view::Claim =
-            client.get(&format!("/v1/claims/{}", claim.claim_hash), &[("after", after)]).await?;
-        claim.assertions.extend(page.assertions);
-        claim.attestations.extend(page.attestations);
-        claim.authors.extend(page.authors);
-        (claim.claim_text, claim.next) = (claim.claim_text.or(page.claim_text), page.next);
-    }
-    output.result(&claim, || render::claim(&claim))
-}
-
-async fn show_remote(client: &Client, inquiry: Inquiry, output: Output) -> Result<()> {
-    let remote: RemoteClaim = client.post("/v1/inquiries", &inquiry).await?;
-    remark_if_loose(&remote.claim);
-    for authority in &remote.peer_authorities {
-        note(format_args!(
-            "note: the notices of {authority} count here because the peer counts them"
-        ));
-    }
-    if !remote.complete {
-        note(
-            "warning: records were left out of the answer for size; follow the authors to get them all",
-        );
-    }
-    output.result(&remote, || render::claim(&remote.claim))
 }
 
 async fn pending(client: &Client, output: Output) -> Result<()> {

@@ -2,20 +2,24 @@
 
 use std::{
     fs,
-    io::{ErrorKind, Read},
+    io::ErrorKind,
     net::{Ipv4Addr, SocketAddr, TcpListener, ToSocketAddrs, UdpSocket},
-    path::Path,
+    path::{Path, PathBuf},
+    time::Duration,
 };
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use bytesize::ByteSize;
 use clap::{Args, builder::BoolishValueParser};
-use encoding_rs_io::DecodeReaderBytesBuilder;
-use factmesh_protocol::Did;
+
+use factmesh_protocol::{
+    Did, attest::subject_domain, foreign::directory::Directory, trust::quorum::Thresholds,
+};
 use libp2p::{Multiaddr, multiaddr::Protocol};
 use serde::Deserialize;
 
-use crate::Config;
+use super::trust::read_profile;
+use crate::{Config, engine::MAX_FETCHED_BYTES, text_file};
 
 const FILE_NAME: &str = "factmesh.toml";
 const MAX_FILE_BYTES: u64 = 16 << 20;
@@ -45,12 +49,39 @@ pub(super) struct RunFlags {
     /// Let this author's notices flag claims, and carry its feed
     #[arg(long, env = "FACTMESH_AUTHORITY", value_delimiter = ',', value_name = "DID")]
     authority: Vec<Did>,
-    /// Carry this validator's feed
+    /// Give this validator full reputation, and carry its feed
     #[arg(long, env = "FACTMESH_TRUST", value_delimiter = ',', value_name = "DID")]
     trust: Vec<Did>,
-    /// Carry this credential issuer's feed
+    /// Let this issuer's credentials count, and carry its feed
     #[arg(long, env = "FACTMESH_ISSUER", value_delimiter = ',', value_name = "DID")]
     issuer: Vec<Did>,
+    /// Let the credentials of the issuers in this directory count
+    #[arg(long, env = "FACTMESH_ISSUER_DIRECTORY", value_delimiter = ',', value_name = "URL|FILE")]
+    issuer_directory: Vec<String>,
+    /// The consensus profile for queries that bring none [default: open]
+    #[arg(long, env = "FACTMESH_PROFILE", value_name = "CPML")]
+    profile: Option<String>,
+    /// Let anyone's profile name this URL as a parent
+    #[arg(long, env = "FACTMESH_PROFILE_PARENT", value_delimiter = ',', value_name = "URL")]
+    profile_parent: Vec<String>,
+    /// Also believe the certificate authorities in this PEM file
+    #[arg(long, env = "FACTMESH_CA", value_delimiter = ',', value_name = "FILE")]
+    ca: Vec<PathBuf>,
+    /// Fetch from this host at this address
+    #[arg(long, env = "FACTMESH_RESOLVE", value_delimiter = ',', value_name = "HOST=IP:PORT")]
+    resolve: Vec<String>,
+    /// Allow fetching from private and loopback addresses
+    #[arg(long, env = "FACTMESH_ALLOW_PRIVATE", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = BoolishValueParser::new(), value_name = "BOOL", hide_possible_values = true)]
+    allow_private: Option<bool>,
+    /// Where to look up did:plc identities [default: https://plc.directory]
+    #[arg(long, env = "FACTMESH_PLC_DIRECTORY", value_name = "URL")]
+    plc_directory: Option<String>,
+    /// How long a fetched document or status list is used for [default: 86400]
+    #[arg(long, env = "FACTMESH_REFRESH", value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    refresh: Option<u64>,
+    /// Only the file can set these.
+    #[arg(skip)]
+    quorum: Thresholds,
     /// Tell peers that this address reaches the node, as through a forwarded port
     #[arg(long, env = "FACTMESH_ANNOUNCE", value_delimiter = ',', value_name = "MULTIADDR")]
     announce: Vec<Multiaddr>,
@@ -100,6 +131,48 @@ impl RunFlags {
         config.authorities = either(self.authority, file.authority);
         config.trust = either(self.trust, file.trust);
         config.issuers = either(self.issuer, file.issuer);
+        config.profile_parents = either(self.profile_parent, file.profile_parent);
+        config.allow_private = self.allow_private.or(file.allow_private).unwrap_or_default();
+        config.plc_directory =
+            self.plc_directory.or(file.plc_directory).unwrap_or(config.plc_directory);
+        config.refresh = self.refresh.or(file.refresh).map_or(config.refresh, Duration::from_secs);
+        config.hosts = either(self.resolve, file.resolve)
+            .iter()
+            .map(|entry| host_override(entry))
+            .collect::<Result<_>>()?;
+        if let Some(unknown) = file.quorum.keys().find(|subject| subject_domain(subject).is_none())
+        {
+            bail!("{}: `quorum`: {unknown} is not a known subject", path.display());
+        }
+        config.quorum = file.quorum;
+
+        // A path in the file starts from the data folder, wherever the command is run.
+        let from_file = |name: String| {
+            if data_dir.join(&name).is_file() {
+                data_dir.join(name).display().to_string()
+            } else {
+                name
+            }
+        };
+        config.profile = self
+            .profile
+            .or(file.profile.map(from_file))
+            .as_deref()
+            .map(read_profile)
+            .transpose()?;
+        let directories = either(
+            self.issuer_directory,
+            file.issuer_directory.into_iter().map(from_file).collect(),
+        );
+        config.issuer_directories = directories
+            .iter()
+            .map(|source| directory(source).with_context(|| source.clone()))
+            .collect::<Result<_>>()?;
+        let authorities = either(self.ca, file.ca.iter().map(|name| data_dir.join(name)).collect());
+        config.extra_roots = authorities
+            .iter()
+            .map(|path| certificates(path).with_context(|| path.display().to_string()))
+            .collect::<Result<_>>()?;
         config.max_disk = self.max_disk.or(file.max_disk).map_or(config.max_disk, |size| size.0);
         config.max_feed_disk =
             self.max_feed_disk.or(file.max_feed_disk).map_or(config.max_feed_disk, |size| size.0);
@@ -114,23 +187,44 @@ fn either<T>(flags: Vec<T>, file: Vec<T>) -> Vec<T> {
 }
 
 fn read_file(path: &Path) -> Result<RunFlags> {
-    let file = match fs::File::open(path) {
+    let text = match text_file::read(path, MAX_FILE_BYTES) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(RunFlags::default()),
-        opened => opened?,
+        read => read?,
     };
-    ensure!(
-        file.metadata()?.len() <= MAX_FILE_BYTES,
-        "the file is over {}",
-        ByteSize(MAX_FILE_BYTES)
-    );
-    // Windows editors add a byte order mark, or save as UTF-16.
-    let mut bytes = Vec::new();
-    DecodeReaderBytesBuilder::new().strip_bom(true).build(file).read_to_end(&mut bytes)?;
-    let text = String::from_utf8_lossy(&bytes);
     toml::from_str(&text).map_err(|error| {
         let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
         anyhow!("line {}: {}", before.matches('\n').count() + 1, error.message())
     })
+}
+
+fn host_override(entry: &str) -> Result<(String, SocketAddr)> {
+    let parsed = entry
+        .split_once('=')
+        .and_then(|(host, address)| Some((host.to_owned(), address.parse().ok()?)));
+    parsed.with_context(|| format!("`resolve`: expected HOST=IP:PORT, not {entry:?}"))
+}
+
+/// A file is checked now, and named by a path that later commands can follow from anywhere.
+fn directory(source: &str) -> Result<String> {
+    if source.starts_with("https://") {
+        return Ok(source.to_owned());
+    }
+    Directory::parse(text_file::read(Path::new(source), MAX_FETCHED_BYTES as u64)?.as_bytes())?;
+    Ok(fs::canonicalize(source)?.display().to_string())
+}
+
+fn certificates(path: &Path) -> Result<String> {
+    let pem = text_file::read(path, MAX_FILE_BYTES)?;
+    ensure!(
+        reqwest::Certificate::from_pem_bundle(pem.as_bytes()).is_ok_and(|found| !found.is_empty()),
+        "it holds no certificate in PEM"
+    );
+    // The settings are stored, and shown to staff.
+    ensure!(
+        !pem.contains("PRIVATE KEY"),
+        "it also holds a private key; give a file with the certificate alone"
+    );
+    Ok(pem)
 }
 
 /// Others find a relay by its port, so there a taken one is an error. On loopback any port will do.

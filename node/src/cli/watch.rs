@@ -9,8 +9,8 @@ use factmesh_protocol::Did;
 use super::{
     client::{Client, Target, code_of},
     output::{Output, is_closed_pipe, note},
-    reading::find_claim,
     render,
+    show::find_claim,
 };
 use crate::view::Changes;
 

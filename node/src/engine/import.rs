@@ -57,6 +57,12 @@ impl Engine {
         }
         let named =
             mirrors.iter().map(|(origin, signer)| (origin.clone(), signer.did().clone())).collect();
+        let ways: Vec<_> = items
+            .iter()
+            .map(
+                |item| if let ImportItem::Record(_) = item { Via::Submission } else { Via::Signed },
+            )
+            .collect();
         let records: Vec<Verified> = blocking(move || {
             let prepare = |item: &ImportItem| match item {
                 ImportItem::Record(json) => Record::verify(json.as_bytes()),
@@ -69,8 +75,10 @@ impl Engine {
         .await?;
 
         let followed = self.follow_authors(&records).await?;
+        // The operator is waiting, and a stopped node has nothing that would fetch keys later.
+        self.resolve_all(records.iter().flatten().map(Record::author)).await;
         Ok(ImportResult {
-            results: self.admit(records, Via::Submission).await?,
+            results: self.admit_each(records.into_iter().zip(ways).collect()).await?,
             mirrors: named,
             followed,
         })
@@ -78,7 +86,8 @@ impl Engine {
 
     /// The publisher's mirror. A new one says who runs it, and we vouch for it unless it is local.
     async fn mirror(&self, publisher: &Publisher, local: bool) -> Result<Signer> {
-        let (own, mirror) = (self.0.signer.clone(), self.0.signer.mirror(&publisher.origin, local));
+        let (own, mirror) =
+            (self.keys().own.clone(), self.keys().mirror_root.mirror(&publisher.origin, local));
         if self.reader().carrying().policy.mirrors.contains_key(mirror.did()) {
             return Ok(mirror);
         }

@@ -1,12 +1,15 @@
 //! Records on their way in: verified on every core, then handed to the writer.
 
-use factmesh_protocol::{Draft, Record, Refusal};
+use factmesh_protocol::{Body, Code, Did, Draft, Record, Refusal, foreign::wrapped::Wrapped};
 use factmesh_store::Via;
 use futures::{StreamExt, TryStreamExt, stream};
 use rayon::prelude::*;
 
 use super::{Engine, blocking};
-use crate::{Result, view::Receipt};
+use crate::{
+    Result,
+    view::{Outcome, Receipt},
+};
 
 /// Records verified and queued together. While one chunk is written, the next is verified.
 const CHUNK: usize = 512;
@@ -53,19 +56,53 @@ impl Engine {
                 .map(Receipt::unverified)
                 .collect());
         }
-        self.write(records.len(), move |batch| {
-            let add = |verified: Verified| match verified {
-                Ok(record) => Ok(Receipt::new(record.hash(), batch.add(&record, via)?)),
-                Err(refusal) => Ok(Receipt::unverified(refusal)),
-            };
-            records.into_iter().map(add).collect()
-        })
-        .await
+        self.admit_each(records.into_iter().map(|record| (record, via)).collect()).await
+    }
+
+    /// As [`Self::admit`], for records that came in different ways.
+    pub(super) async fn admit_each(&self, records: Vec<(Verified, Via)>) -> Result<Vec<Receipt>> {
+        let offered: Vec<_> =
+            records.iter().map(|(record, _)| record.as_ref().ok().cloned()).collect();
+        let receipts: Vec<Receipt> = self
+            .write(records.len(), move |batch| {
+                let add = |(verified, via): (Verified, Via)| match verified {
+                    Ok(record) => Ok(Receipt::new(record.hash(), batch.add(&record, via)?)),
+                    Err(refusal) => Ok(Receipt::unverified(refusal)),
+                };
+                records.into_iter().map(add).collect()
+            })
+            .await?;
+        offered.into_iter().zip(&receipts).for_each(|(record, receipt)| {
+            record.into_iter().for_each(|record| self.ask_for_keys(record, receipt))
+        });
+        Ok(receipts)
+    }
+
+    /// Has the keys looked up that a record, or an attestation wrapped in it, was signed with.
+    fn ask_for_keys(&self, record: Record, receipt: &Receipt) {
+        let ask = |author: &Did, record| {
+            if self.is_resolvable(author) {
+                self.0.waiting.add(author, record, self.reader().carrying().follows(author));
+            }
+        };
+        match record.body() {
+            _ if receipt.code == Some(Code::KeyUnknown) => {
+                ask(&record.author().clone(), Some(record))
+            }
+            Body::Document(document) if receipt.outcome == Outcome::Stored => {
+                Wrapped::all_in(document).iter().for_each(|inner| ask(&inner.author, None))
+            }
+            _ => {}
+        }
     }
 
     /// Dates, signs and stores a draft as this node's own.
     pub async fn author(&self, draft: Draft) -> Result<Record> {
-        let signer = self.0.signer.clone();
+        let (keys, asked) = (self.keys(), draft.clone());
+        let signer = match keys.all.as_slice() {
+            [only] => only.clone(),
+            _ => self.read(move |query| keys.signer_for(&asked, query)).await?,
+        };
         Ok(self.write(1, move |batch| batch.sign(&draft, &signer)).await??)
     }
 }

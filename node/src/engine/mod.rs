@@ -1,23 +1,37 @@
 //! The core of a node: one way in to the store, and one way out. It knows nothing of peers, HTTP or
 //! the command line.
 
+mod cache;
+mod identities;
 mod import;
 mod ingest;
+mod issuing;
+mod keys;
 mod operate;
+mod resolve;
+mod tokens;
+mod waiting;
 mod writer;
 
 use std::{sync::Arc, time::Duration};
 
-use factmesh_protocol::{Did, Signer, Timestamp, policy::Settings};
+use factmesh_protocol::{Did, Timestamp, policy::Settings};
 use factmesh_store::{Batch, Head, Options, Reader, Writer};
 use tokio::sync::{Semaphore, watch};
 
-use self::writer::WriterThread;
 pub(crate) use self::{
+    cache::MAX_FETCHED_BYTES,
+    identities::Refreshed,
     import::{ImportBatch, ImportItem, ImportResult},
+    issuing::{Application, IssuerOrder, IssuerReport},
+    keys::{Identity, KeyOrder},
     operate::{Order, OrderResult},
+    tokens::{TokenOrder, Tokens},
 };
-use crate::{Clock, Error, Result, data_dir::DataDir, query::Query};
+use self::{keys::Keys, writer::WriterThread};
+use crate::{
+    Clock, Error, Result, data_dir::DataDir, fetch::Fetcher, query::Query, trust::WebCache,
+};
 
 /// Reads that run at once. More wait, so that a burst cannot start hundreds of threads.
 const CONCURRENT_READS: usize = 32;
@@ -25,12 +39,22 @@ const CONCURRENT_READS: usize = 32;
 #[derive(Clone)]
 pub(crate) struct Engine(Arc<Inner>);
 
+type SharedKeys = Arc<parking_lot::Mutex<Arc<Keys>>>;
+
 struct Inner {
     reader: Reader,
     writer: WriterThread,
     reads: Arc<Semaphore>,
-    signer: Signer,
+    keys: SharedKeys,
+    dir: DataDir,
     clock: Clock,
+    fetcher: Fetcher,
+    /// Held while keys, tokens or issued credentials change.
+    administering: tokio::sync::Mutex<()>,
+    waiting: waiting::WaitingRoom,
+    attempts: resolve::Attempts,
+    cache: cache::Cache,
+    web: WebCache,
 }
 
 impl Engine {
@@ -45,31 +69,52 @@ impl Engine {
         dir.set_endpoint(None)?;
         let reader = writer.reader();
         if let Some(own) = &reader.carrying().policy.own
-            && !dir.identity_file().exists()
+            && !dir.has_keys()
         {
             return Err(Error::setup(format!(
-                "{} is missing, and only it can retract the claims of {own}; restore it, or run \
+                "{} is missing, and only it can retract the claims of {own}; use `factmesh key restore`, or run \
                  `factmesh id` to start afresh with a new identity",
                 dir.identity_file().display()
             )));
         }
-        let signer = dir.identity()?;
+        let keys = Keys::new(dir.keyring()?)?;
         let mut batch = writer.batch(clock.now());
-        batch.change_policy(|policy| {
-            policy.own = Some(signer.did().clone());
-            if let Some(settings) = settings {
-                policy.settings = settings;
-            }
-        })?;
+        keys.register(&mut batch, clock.now())?;
+        settings
+            .map_or(Ok(()), |settings| batch.change_policy(|policy| policy.settings = settings))?;
         batch.commit()?;
 
-        let writer = WriterThread::start(writer, signer.clone(), clock.clone())?;
-        let reads = Arc::new(Semaphore::new(CONCURRENT_READS));
-        Ok(Self(Arc::new(Inner { reader, writer, reads, signer, clock })))
+        let keys = Arc::new(parking_lot::Mutex::new(keys));
+        Ok(Self(Arc::new(Inner {
+            writer: WriterThread::start(writer, keys.clone(), clock.clone())?,
+            reads: Arc::new(Semaphore::new(CONCURRENT_READS)),
+            fetcher: Fetcher::new(reader.carrying().policy.settings.fetch.clone()),
+            reader,
+            keys,
+            dir: dir.clone(),
+            clock,
+            administering: Default::default(),
+            waiting: Default::default(),
+            attempts: Default::default(),
+            cache: Default::default(),
+            web: Default::default(),
+        })))
     }
 
-    pub fn did(&self) -> &Did {
-        self.0.signer.did()
+    pub fn did(&self) -> Did {
+        self.keys().own.did().clone()
+    }
+
+    fn keys(&self) -> Arc<Keys> {
+        self.0.keys.lock().clone()
+    }
+
+    pub fn fetcher(&self) -> &Fetcher {
+        &self.0.fetcher
+    }
+
+    pub fn web_cache(&self) -> &WebCache {
+        &self.0.web
     }
 
     pub fn now(&self) -> Timestamp {
@@ -113,6 +158,15 @@ impl Engine {
         write: impl FnOnce(&mut Batch<'_>) -> factmesh_store::Result<T> + Send + 'static,
     ) -> Result<T> {
         self.0.writer.run(records, write).await
+    }
+
+    /// Keeps a local fact in the store, for [`Reader::note`] to read back.
+    pub async fn keep_note(&self, name: String, bytes: Vec<u8>) -> Result<()> {
+        self.write(1, move |batch| {
+            batch.set_note(&name, bytes);
+            Ok(())
+        })
+        .await
     }
 
     /// Whether all cascade work is done, save for declarations that are backing off.

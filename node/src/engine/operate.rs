@@ -56,7 +56,9 @@ impl Engine {
 
     fn check(&self, order: &Order) -> Result<()> {
         match order {
-            Order::BlockAuthor(author) | Order::PurgeAuthor(author) if author == self.did() => {
+            Order::BlockAuthor(author) | Order::PurgeAuthor(author)
+                if self.reader().carrying().policy.identities().any(|own| own == author) =>
+            {
                 Err(Error::bad_request(
                     "that is this node's own identity; to take a claim back, use `retract --erase`",
                 ))

@@ -11,10 +11,10 @@ use std::{
     time::Duration,
 };
 
-use factmesh_protocol::Signer;
 use factmesh_store::{Batch, Head, Writer};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
+use super::SharedKeys;
 use crate::{Clock, Error, Result};
 
 /// Records that may wait for the writer. Past this, callers wait for room.
@@ -45,13 +45,13 @@ pub(super) struct WriterThread {
 }
 
 impl WriterThread {
-    pub fn start(writer: Writer, signer: Signer, clock: Clock) -> Result<Self> {
+    pub fn start(writer: Writer, keys: SharedKeys, clock: Clock) -> Result<Self> {
         let (messages, inbox) = mpsc::channel();
         let (head, heads) = watch::channel(writer.reader().head());
         let fault = Arc::new(OnceLock::new());
         let faulted = fault.clone();
         let body = move || {
-            let mut state = State { writer, signer, clock, inbox, head };
+            let mut state = State { writer, keys, clock, inbox, head };
             let ended = catch_unwind(AssertUnwindSafe(|| state.run()));
             let cause = match ended {
                 Ok(Ok(())) => return,
@@ -114,7 +114,7 @@ impl WriterThread {
 
 struct State {
     writer: Writer,
-    signer: Signer,
+    keys: SharedKeys,
     clock: Clock,
     inbox: mpsc::Receiver<Message>,
     head: watch::Sender<Head>,
@@ -143,7 +143,8 @@ impl State {
             }
             // New claims bring work of their own, which must not eat the budget for old work.
             batch.cascade(CASCADE_BUDGET + 4 * records)?;
-            batch.declare(&self.signer, DECLARATIONS_PER_BATCH)?;
+            let keys = self.keys.lock().clone();
+            batch.declare(&keys.all, DECLARATIONS_PER_BATCH)?;
             let head = batch.commit()?;
             self.head.send_if_modified(|shown| std::mem::replace(shown, head) != head);
             waiting.into_iter().for_each(|(acknowledge, _room)| acknowledge());

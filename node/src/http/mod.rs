@@ -1,11 +1,13 @@
 //! The HTTP API. The command line calls this same router, over a socket or in its own process.
 
+mod auth;
 mod extract;
 mod operator;
 mod problem;
 mod reads;
 mod records;
 mod server;
+mod trust;
 
 use axum::{
     Router,
@@ -19,14 +21,7 @@ pub(crate) use self::server::{bind, serve};
 use crate::{Error, service::Service};
 
 pub(crate) fn router(service: Service) -> Router {
-    let with_token = Router::new()
-        .route("/v1/drafts", post(operator::sign))
-        .route("/v1/imports", post(operator::import))
-        .route("/v1/orders", post(operator::obey))
-        .route("/v1/inquiries", post(operator::inquire))
-        .route("/v1/peers", get(operator::peers))
-        .route("/v1/policy", get(operator::policy))
-        .route_layer(middleware::from_fn_with_state(service.clone(), operator::require_token));
+    // A handler that needs a token says so by taking `Signing` or `Owning`.
     Router::new()
         .route(
             "/v1/records",
@@ -43,7 +38,23 @@ pub(crate) fn router(service: Service) -> Router {
         .route("/v1/sources", get(reads::source))
         .route("/v1/status", get(reads::status))
         .route("/healthz", get(reads::health))
-        .merge(with_token)
+        .route("/v1/claims/{hash}/verdict", post(trust::verdict))
+        .route("/v1/claims/{hash}/quorum", get(trust::quorum))
+        .route("/v1/profiles/check", post(trust::check_profile))
+        .route("/v1/status-list", get(trust::status_list))
+        .route("/v1/drafts", post(operator::sign))
+        .route("/v1/imports", post(operator::import))
+        .route("/v1/inquiries", post(operator::inquire))
+        .route("/v1/records/{hash}/jws", get(trust::jws))
+        .route("/v1/credentials/check", post(trust::check_credential))
+        .route("/v1/peers", get(operator::peers))
+        .route("/v1/policy", get(operator::policy))
+        .route("/v1/orders", post(operator::obey))
+        .route("/v1/keys", get(trust::identity).post(trust::change_keys))
+        .route("/v1/tokens", post(trust::change_tokens))
+        .route("/v1/credentials", post(trust::act_as_issuer))
+        .route("/v1/profiles/sign", post(trust::sign_profile))
+        .route("/v1/refresh", post(trust::refresh))
         .fallback(async || Error::new(404, "NOROUTE", "no such route"))
         .method_not_allowed_fallback(async || {
             Error::new(405, "NOROUTE", "this route does not take that method")

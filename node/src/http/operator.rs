@@ -1,63 +1,44 @@
-//! The routes that sign, change settings, dial, or show the operator's affairs. All need the token.
+//! The routes that sign, change settings, dial, or show the operator's affairs. All need a token.
 
-use axum::{
-    Json,
-    body::Body,
-    extract::{Request, State},
-    http::{StatusCode, header},
-    middleware::Next,
-    response::Response,
-};
-use factmesh_protocol::{Draft, policy::Policy, record::MAX_INPUT_BYTES};
+use axum::{Json, body::Body, extract::State, http::StatusCode};
+use factmesh_protocol::{Body as Says, Draft, policy::Policy, record::MAX_INPUT_BYTES};
 use serde_json::{Value, json};
-use subtle::ConstantTimeEq;
 
-use super::extract::{Posted, read_body};
+use super::{
+    auth::{Caller, Owning, Signing, not_owner},
+    extract::{Posted, read_body},
+};
 use crate::{
     Error, Result,
     engine::{ImportBatch, ImportResult, Order, OrderResult},
-    service::{Inquiry, RemoteClaim, Service},
+    service::{Inquiry, Judged, Service},
     view,
 };
 
 /// The items in one request, which all go in one batch.
 const MAX_IMPORT_ITEMS: usize = 1024;
 
-/// Loopback is no exception: any web page that the operator visits can send requests there.
-pub(super) async fn require_token(
-    State(service): State<Service>,
-    request: Request,
-    next: Next,
-) -> Result<Response> {
-    let credentials = request
-        .headers()
-        .get(header::AUTHORIZATION)
-        .and_then(|value| value.to_str().ok()?.split_once(' '));
-    match credentials {
-        Some((scheme, token))
-            if scheme.eq_ignore_ascii_case("bearer")
-                && bool::from(token.trim().as_bytes().ct_eq(service.token.as_bytes())) =>
-        {
-            Ok(next.run(request).await)
-        }
-        _ => Err(Error::new(
-            401,
-            "NOTOKEN",
-            "send `Authorization: Bearer` and the contents of the file `token` in the node's data folder",
-        )),
-    }
-}
-
 pub(super) async fn sign(
     State(service): State<Service>,
+    Signing(caller): Signing,
     body: Body,
 ) -> Result<(StatusCode, Json<view::Signed>)> {
     let draft = Draft::parse(&read_body(body, MAX_INPUT_BYTES).await?)?;
-    Ok((StatusCode::CREATED, Json(service.author(draft).await?)))
+    let Caller::Staff(name) = caller else {
+        return Ok((StatusCode::CREATED, Json(service.author(draft).await?)));
+    };
+    // These decide which of the node's records count, and whom it vouches for.
+    if matches!(draft.body(), Says::KeyRevoked { .. } | Says::Checkpoint(_) | Says::Profile(_)) {
+        return Err(not_owner());
+    }
+    let signed = service.author(draft).await?;
+    tracing::info!(token = name, record = %signed.hash, "signed a record for a member of staff");
+    Ok((StatusCode::CREATED, Json(signed)))
 }
 
 pub(super) async fn import(
     State(service): State<Service>,
+    _: Signing,
     Posted(batch): Posted<ImportBatch>,
 ) -> Result<Json<ImportResult>> {
     if batch.items.len() > MAX_IMPORT_ITEMS {
@@ -70,26 +51,31 @@ pub(super) async fn import(
 
 pub(super) async fn obey(
     State(service): State<Service>,
+    _: Owning,
     Posted(order): Posted<Order>,
 ) -> Result<Json<OrderResult>> {
-    // In a task of its own, so that a purge is finished even if its caller hangs up.
-    tokio::spawn(async move { service.engine.obey(order).await })
-        .await
-        .map_err(Error::internal)?
-        .map(Json)
+    to_the_end(async move { service.engine.obey(order).await }).await
+}
+
+/// Runs `change` in a task of its own, so that it is finished even if its caller hangs up.
+pub(super) async fn to_the_end<T: Send + 'static>(
+    change: impl Future<Output = Result<T>> + Send + 'static,
+) -> Result<Json<T>> {
+    tokio::spawn(change).await.map_err(Error::internal)?.map(Json)
 }
 
 pub(super) async fn inquire(
     State(service): State<Service>,
+    _: Signing,
     Posted(inquiry): Posted<Inquiry>,
-) -> Result<Json<RemoteClaim>> {
+) -> Result<Json<Judged>> {
     service.inquire(inquiry).await.map(Json)
 }
 
-pub(super) async fn peers(State(service): State<Service>) -> Json<Value> {
+pub(super) async fn peers(State(service): State<Service>, _: Signing) -> Json<Value> {
     Json(json!({"peers": service.net.map(|net| net.peer_views()).unwrap_or_default()}))
 }
 
-pub(super) async fn policy(State(service): State<Service>) -> Json<Policy> {
+pub(super) async fn policy(State(service): State<Service>, _: Signing) -> Json<Policy> {
     Json(Policy::clone(&service.engine.reader().carrying().policy))
 }

@@ -107,8 +107,7 @@ pub(super) async fn pending(
     State(service): State<Service>,
     Params(paging): Params<Paging<String>>,
 ) -> Result<Json<view::Pending>> {
-    let own = service.engine.did().clone();
-    service.engine.read(move |query| query.pending(&own, paging.after.as_deref())).await.map(Json)
+    service.engine.read(move |query| query.pending(paging.after.as_deref())).await.map(Json)
 }
 
 pub(super) async fn status(State(service): State<Service>) -> Json<view::Status> {

@@ -134,7 +134,7 @@ async fn pass_on(net: &Net, records: Vec<(Record, Via)>, is_bulk: bool) {
         let is_published = match via {
             Via::Gossip => false,
             Via::Sync => record.body().severity().is_some() && now.since(record.time()) < RECENT,
-            Via::Submission | Via::Announcement => is_correction || !is_bulk,
+            Via::Signed | Via::Submission | Via::Announcement => is_correction || !is_bulk,
         };
         let mut has_subscriber = false;
         for peer in &peers {

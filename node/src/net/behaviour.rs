@@ -19,9 +19,9 @@ use super::{
     codec::{Exchange, exchange},
     gate::Gate,
     gossip::{self, Gossip},
-    reach::{Reach, Scope},
+    reach::Reach,
 };
-use crate::{Config, Error, Result};
+use crate::{Config, Error, Result, scope::Scope};
 
 /// Our own name keeps us out of the IPFS network's table, and it out of ours.
 pub(super) const KADEMLIA: StreamProtocol = StreamProtocol::new("/factcheck/kad/1");

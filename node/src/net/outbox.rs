@@ -116,7 +116,7 @@ pub(super) async fn run(net: Net) {
         // Most records leave the outbox as they are signed.
         sleep(LEAST_PAUSE).await;
         let (policy, before) = (net.engine.reader().carrying().policy, *heads.borrow());
-        for feed in policy.own.iter().chain(policy.mirrors.keys()) {
+        for feed in policy.identities().chain(policy.mirrors.keys()) {
             if let Err(error) = net.flush_feed(feed).await {
                 tracing::warn!(%feed, %error, "could not empty the outbox");
             }

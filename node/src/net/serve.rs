@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use factmesh_protocol::{
     Did, RecordHash,
+    trust::quorum::Mode,
     wire::{
         self, MAX_ITEMS, RECORD_BYTES_PER_MESSAGE, RawHash, RawRecord,
         query::{Request, Response, Submitted},
@@ -14,7 +15,8 @@ use factmesh_store::Via;
 use super::{Net, peer::Peer, requests::Channel};
 use crate::{
     ChangeQuery, Error, Result,
-    query::{Query, position},
+    query::{Case, Evidence, Query, position},
+    trust::{Asker, Resolved},
     view::{Change, Outcome},
 };
 
@@ -50,6 +52,21 @@ impl Net {
             .unwrap_or_default()
     }
 
+    /// The case on a claim or other target without what local feeds say of it, and the records behind it.
+    async fn shared_case(
+        &self,
+        typed: String,
+        profile: Option<&Resolved>,
+    ) -> Result<(Case, Vec<RawRecord>)> {
+        let (target, evidence) =
+            self.engine.read(move |query| shared_evidence(query, &typed)).await?;
+        let (mut case, policy) =
+            (self.engine.case(target, profile).await?, self.engine.reader().carrying().policy);
+        case.attested.retain(|attested| !policy.is_local(&attested.author));
+        case.operators.retain(|mirror, _| !policy.is_local(mirror));
+        Ok((case, evidence.records.iter().map(wire::raw).collect()))
+    }
+
     async fn answer_query(&self, peer: &Arc<Peer>, request: Request) -> Result<Response> {
         match request {
             Request::Records { hashes } => {
@@ -57,6 +74,18 @@ impl Net {
             }
             Request::Claim { claim: typed } => {
                 self.engine.read(move |query| claim(query, &typed)).await
+            }
+            Request::Verdict { claim, profile } => {
+                let profile = self
+                    .engine
+                    .profile(profile.unwrap_or_default().as_bytes(), Asker::Stranger)
+                    .await?;
+                let (case, records) = self.shared_case(claim, Some(&profile)).await?;
+                judged(&self.engine.verdict(&case, &profile, None).await?, records)
+            }
+            Request::Quorum { claim, mode } => {
+                let (case, records) = self.shared_case(claim, None).await?;
+                judged(&self.engine.quorum(&case, mode.unwrap_or(Mode::Standard)).await?, records)
             }
             Request::Feed { author, after } => {
                 self.engine.read(move |query| feed(query, &author, after.as_deref())).await
@@ -97,13 +126,25 @@ fn records(query: &Query, hashes: &[RawHash]) -> Result<Response> {
     Ok(Response::Records { records, covered })
 }
 
-fn claim(query: &Query, typed: &str) -> Result<Response> {
-    // One answer for every kind of miss, or the error would tell of claims in local feeds.
-    let evidence = query.find_claim(typed).and_then(|(hash, _)| Ok((hash, query.evidence(hash)?)));
-    let (claim_hash, evidence) = evidence.map_err(|error| match error.status() {
+fn judged(answer: &impl serde::Serialize, records: Vec<RawRecord>) -> Result<Response> {
+    Ok(Response::Judged {
+        answer: serde_json::to_string(answer).map_err(Error::internal)?,
+        records,
+    })
+}
+
+/// One answer for every kind of miss, or the error would tell of claims in local feeds.
+fn shared_evidence(query: &Query, typed: &str) -> Result<(String, Evidence)> {
+    let found = query.find_target(typed).and_then(|target| Ok((query.evidence(&target)?, target)));
+    found.map(|(evidence, target)| (target, evidence)).map_err(|error| match error.status() {
         404 | 409 => Error::new(error.status(), error.code(), "no single claim held there matches"),
         _ => error,
-    })?;
+    })
+}
+
+fn claim(query: &Query, typed: &str) -> Result<Response> {
+    let (target, evidence) = shared_evidence(query, typed)?;
+    let claim_hash = target.parse().map_err(Error::bad_request)?;
     Ok(Response::Claim {
         claim_hash,
         records: evidence.records.iter().map(wire::raw).collect(),

@@ -52,7 +52,10 @@ impl Query {
             .iter()
             .any(Option::is_some)
             .then(|| next.map(|half| half.unwrap_or(ENDED.into())).join("."));
-        let (mut held, mut attested) = (held.items, attested.items);
+        let (mut held, mut attested) =
+            (held.items, self.attested(&claim.to_string(), attested.items)?);
+        // Wrapped attestations all come on the first page.
+        attested.retain(|one| one.wrapper.is_none() || asked.after.is_none());
         if held.is_empty()
             && attested.is_empty()
             && notices.is_empty()
@@ -62,21 +65,20 @@ impl Query {
             return Err(no_claim(&claim.to_string()));
         }
         held.sort_by(|one, other| one.id.cmp(&other.id));
-        attested.sort_by_key(|row| std::cmp::Reverse(row.record.order()));
+        attested.sort_by_key(|one| std::cmp::Reverse((one.time, one.hash)));
 
-        let quoting = held
-            .iter()
-            .filter_map(|assertion| assertion.content.as_ref())
-            .chain(attested.iter().map(|row| &row.record));
-        let claim_text =
-            quoting.filter_map(|record| record.body().claim_text()).next().map(str::to_owned);
+        let stated = held.iter().filter_map(content).map(|content| &content.text);
+        let claim_text = stated
+            .chain(attested.iter().filter_map(|one| one.attestation.claim_text.as_ref()))
+            .next()
+            .cloned();
         let (causes, mut budget) =
             (page_size(asked.causes, DEFAULT_CAUSES, MAX_CAUSES)?, Budget::default());
         let assertions: Vec<_> = held
             .iter()
             .map(|assertion| self.assertion_view(assertion, causes, &mut budget))
             .collect::<Result<_>>()?;
-        let attestations: Vec<_> = attested.iter().filter_map(attestation_view).collect();
+        let attestations: Vec<view::Attestation> = attested.into_iter().map(Into::into).collect();
 
         let asserting = assertions.iter().flat_map(|assertion| {
             let noticing = assertion
@@ -197,25 +199,4 @@ pub(super) fn event_view(record: &Record) -> view::Event {
         rationale: rationale(record),
         superseded_by,
     }
-}
-
-fn attestation_view(
-    AttestationRow { record, state, withdrawals }: &AttestationRow,
-) -> Option<view::Attestation> {
-    let Body::Attestation(attestation) = record.body() else { return None };
-    Some(view::Attestation {
-        hash: record.hash(),
-        author: record.author().clone(),
-        state: *state,
-        time: record.time(),
-        rating: attestation.rating.clone(),
-        verdict: attestation.verdict,
-        consensus_domain: attestation.consensus_domain.clone(),
-        subject: attestation.subject.clone(),
-        subject_domain: attestation.effective_subject_domain().map(str::to_owned),
-        confidence: attestation.confidence,
-        url: attestation.url.clone(),
-        rationale: rationale(record),
-        withdrawals: withdrawals.iter().map(event_view).collect(),
-    })
 }

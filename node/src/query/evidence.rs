@@ -7,10 +7,10 @@ use factmesh_protocol::{
     policy::Quotas,
     wire::{MAX_ITEMS, MAX_RESPONSE_BYTES},
 };
-use factmesh_store::{Assertion, Options, Position, Via, Writer};
+use factmesh_store::{Assertion, Binding, Options, Page, Position, Via, Writer};
 
 use super::{
-    ClaimQuery, Query,
+    Case, ClaimQuery, Query,
     causes::Budget,
     claim::{
         ASSERTIONS_PER_PAGE, ATTESTATIONS_PER_PAGE, EVENTS_PER_KIND, NOTICES_PER_AUTHORITY,
@@ -22,6 +22,7 @@ use super::{
 use crate::{Error, Result, view};
 
 const CAUSES_PER_ASSERTION: usize = 20;
+const WRAPPED_DOCUMENTS: usize = 100;
 /// Leaves room in a response for one more record, and for the rest of the message.
 const MAX_BYTES: usize = MAX_RESPONSE_BYTES / 2;
 
@@ -43,10 +44,12 @@ struct Gathering<'a> {
 
 impl Query {
     /// Records are gathered most telling first, so that a cut never drops a retraction for a review.
-    pub fn evidence(&self, claim: ClaimHash) -> Result<Evidence> {
-        let start = Position::default();
-        let assertions = self.assertions(claim, &start, ASSERTIONS_PER_PAGE)?;
-        let attestations = self.attestations(&claim.to_string(), &start, ATTESTATIONS_PER_PAGE)?;
+    pub fn evidence(&self, target: &str) -> Result<Evidence> {
+        let (start, claim) = (Position::default(), target.parse::<ClaimHash>().ok());
+        let assertions = claim.map_or(Ok(Page::whole(None)), |claim| {
+            self.assertions(claim, &start, ASSERTIONS_PER_PAGE)
+        })?;
+        let attestations = self.attestations(target, &start, ATTESTATIONS_PER_PAGE)?;
         let mut gathering = Gathering {
             query: self,
             evidence: Evidence::default(),
@@ -56,12 +59,21 @@ impl Query {
         gathering.evidence.truncated = assertions.next.is_some() || attestations.next.is_some();
 
         let mut budget = Budget::default();
-        gathering.notices(&claim.into())?;
+        gathering.notices(&SourceId::new(target))?;
         for assertion in &assertions.items {
             gathering.assertion(assertion, &mut budget)?;
         }
         for row in attestations.items {
-            gathering.add(row.withdrawals.into_iter().chain([row.record]));
+            let credential = if let Body::Attestation(attestation) = row.record.body() {
+                attestation.credential
+            } else {
+                None
+            };
+            let credential = credential.map(|hash| self.record(hash)).transpose()?.flatten();
+            gathering.add(row.withdrawals.into_iter().chain([row.record]).chain(credential));
+        }
+        for stored in self.documents_on(target, WRAPPED_DOCUMENTS)? {
+            gathering.add([stored.parse()?]);
         }
         for assertion in &assertions.items {
             gathering.sources(assertion)?;
@@ -69,7 +81,7 @@ impl Query {
         gathering.profiles()?;
         Some(gathering.evidence)
             .filter(|evidence| !evidence.records.is_empty())
-            .ok_or_else(|| no_claim(&claim.to_string()))
+            .ok_or_else(|| no_claim(target))
     }
 }
 
@@ -162,7 +174,13 @@ impl Gathering<'_> {
 
 impl Evidence {
     /// Works the view out from the records alone, in a scratch store, by the code that serves our own.
-    pub fn view(self, typed: &str, now: Timestamp) -> Result<view::Claim> {
+    /// `keys` are the documents that we ourselves hold for their authors.
+    pub fn examine(
+        self,
+        typed: &str,
+        keys: Vec<Binding>,
+        now: Timestamp,
+    ) -> Result<(view::Claim, Case)> {
         let dir = tempfile::tempdir().map_err(Error::setup)?;
         let mut writer = Writer::open(dir.path(), Options::default())?;
         let mut batch = writer.batch(now);
@@ -172,6 +190,7 @@ impl Evidence {
             policy.settings.quotas =
                 Quotas { max_disk: u64::MAX, max_feed_disk: u64::MAX, max_feeds: u64::MAX };
         })?;
+        keys.iter().try_for_each(|held| batch.bind(&held.document, &held.json, held.fetched))?;
         for record in &self.records {
             batch.add(record, Via::Sync)?;
         }
@@ -180,6 +199,9 @@ impl Evidence {
         // Looking the claim up again keeps a peer from answering with a different one.
         let query = Query::new(writer.reader());
         let (claim, matched) = query.find_claim(typed)?;
-        query.claim(claim, matched, &ClaimQuery::default())
+        Ok((
+            query.claim(claim, matched, &ClaimQuery::default())?,
+            query.case(&claim.to_string(), &BTreeSet::new())?,
+        ))
     }
 }

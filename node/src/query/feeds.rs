@@ -28,6 +28,7 @@ impl Query {
         Ok(view::Feed {
             did: did.clone(),
             author: self.author(did)?,
+            profile: self.profile(did)?.map(|record| record.hash()),
             records: total.count,
             digest: hex::encode(total.digest),
             // Only checkpoints could say more, and this node does not read them.

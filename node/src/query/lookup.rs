@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use factmesh_protocol::ClaimHash;
+use factmesh_protocol::{ClaimHash, foreign::wrapped::normal_target};
 use factmesh_store::Position;
 
 use super::{Query, excerpt};
@@ -32,12 +32,27 @@ impl Query {
         }
     }
 
-    fn knows_claim(&self, claim: ClaimHash) -> Result<bool> {
+    /// As [`Self::find_claim`], but anything else that has been attested to is taken as it is.
+    pub fn find_target(&self, typed: &str) -> Result<String> {
+        match self.find_claim(typed) {
+            Err(error) if error.code() == NO_CLAIM && self.is_attested(typed)? => {
+                Ok(normal_target(typed))
+            }
+            found => Ok(found?.0.to_string()),
+        }
+    }
+
+    fn is_attested(&self, target: &str) -> Result<bool> {
+        Ok(!self.attestations(target, &Position::default(), 1)?.items.is_empty()
+            || !self.documents_on(target, 1)?.is_empty())
+    }
+
+    pub(super) fn knows_claim(&self, claim: ClaimHash) -> Result<bool> {
         let start = Position::default();
         let assertions = self.assertions(claim, &start, 16)?;
         Ok(!assertions.items.is_empty()
             || assertions.next.is_some()
-            || !self.attestations(&claim.to_string(), &start, 1)?.items.is_empty()
+            || self.is_attested(&claim.to_string())?
             || !self.notices(&claim.into(), 1)?.is_empty())
     }
 }

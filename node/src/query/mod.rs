@@ -1,5 +1,7 @@
 //! The one query layer, which serves HTTP, peers and the library alike.
 
+mod attested;
+mod case;
 mod causes;
 mod changes;
 mod claim;
@@ -16,7 +18,13 @@ use factmesh_protocol::{Body, Did, Record};
 use factmesh_store::{Assertion, Carrying, Position, Reader};
 
 pub use self::changes::ChangeQuery;
-pub(crate) use self::{changes::cursor, claim::ClaimQuery, evidence::Evidence};
+pub(crate) use self::{
+    attested::Attested,
+    case::{Case, Statement},
+    changes::cursor,
+    claim::ClaimQuery,
+    evidence::Evidence,
+};
 use crate::{Error, Result, view};
 
 /// Lists repeat texts that can each fill a record, so they give only this many characters.

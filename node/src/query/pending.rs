@@ -16,7 +16,7 @@ const CAUSES_PER_CLAIM: usize = 10;
 const RECORDS_COUNTED: usize = 100_000;
 
 impl Query {
-    pub fn pending(&self, own: &Did, after: Option<&str>) -> Result<view::Pending> {
+    pub fn pending(&self, after: Option<&str>) -> Result<view::Pending> {
         let page = self.own_flagged(&position(after)?, CLAIMS_PER_PAGE)?;
         let mut budget = Budget::default();
         let due = page.items.iter().filter(|assertion| assertion.status == Verdict::CascadePending);
@@ -26,7 +26,7 @@ impl Query {
         Ok(view::Pending {
             authors: self.authors(pending.iter().flat_map(|claim| named_authors(&claim.causes)))?,
             pending,
-            coverage: after.is_none().then(|| self.coverage(own)).transpose()?,
+            coverage: after.is_none().then(|| self.coverage()).transpose()?,
             next: page.next.map(|next| next.to_string()),
         })
     }
@@ -57,8 +57,16 @@ impl Query {
         })
     }
 
-    fn coverage(&self, own: &Did) -> Result<view::Coverage> {
-        let mut coverage = self.notice_coverage();
+    fn coverage(&self) -> Result<view::Coverage> {
+        let mut coverage = view::Coverage { complete: true, ..self.notice_coverage() };
+        self.carrying
+            .policy
+            .identities()
+            .try_for_each(|own| self.count_feed(own, &mut coverage))?;
+        Ok(coverage)
+    }
+
+    fn count_feed(&self, own: &Did, coverage: &mut view::Coverage) -> Result<()> {
         let mut next = Some(Position::default());
         for _ in 0..RECORDS_COUNTED / 1000 {
             let Some(after) = next else { break };
@@ -75,13 +83,13 @@ impl Query {
                 if let Some(assertion) =
                     current.filter(|assertion| assertion.status != Verdict::Retracted)
                 {
-                    self.count_sources(&assertion, &mut coverage)?;
+                    self.count_sources(&assertion, coverage)?;
                 }
             }
             next = page.next;
         }
-        coverage.complete = next.is_none();
-        Ok(coverage)
+        coverage.complete &= next.is_none();
+        Ok(())
     }
 
     fn count_sources(&self, assertion: &Assertion, coverage: &mut view::Coverage) -> Result<()> {

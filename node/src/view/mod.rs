@@ -16,10 +16,12 @@ mod claim;
 mod node;
 mod receipt;
 mod reports;
+mod verdict;
 
 pub use factmesh_protocol::{attest::AttestationState, record::NoticeKind};
 
 pub(crate) use self::reports::{Coverage, Dependent, Impact, Linked, Pending, PendingClaim};
+pub(crate) use self::verdict::{Composed, Dissent, DomainVerdict, Reason};
 pub use self::{
     changes::{Change, Changes, RecordChange, StatusChange},
     claim::{Assertion, Attestation, Author, Cause, Claim, Event, Match, Notice, Source, Step},

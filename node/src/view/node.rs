@@ -9,6 +9,8 @@ view! {
     pub struct Status {
         /// The node's own identity.
         pub did: Did,
+        /// Identities that it had before, whose claims it can still retract.
+        pub former: Vec<Did>,
         /// Its peer id, while it is on the network.
         pub peer_id: Option<String>,
         /// Where peers can reach it.
@@ -87,6 +89,8 @@ view! {
         /// Who that is.
         #[serde(flatten)]
         pub author: Author,
+        /// Its last `PROFILE`.
+        pub profile: Option<RecordHash>,
         /// Records held.
         pub records: u64,
         /// The sum of their hashes modulo 2^256, in hex. Nodes that hold the same records agree on it.

@@ -202,21 +202,19 @@ fn a_new_wording_is_a_successor_that_keeps_the_sources() {
 #[test]
 fn a_source_is_linked_to_its_one_followed_author_and_never_guessed() {
     let [journal, rival, desk] = [(); 3].map(|()| Desk::new());
-    let take =
-        |from: &Desk| desk.json(&["import", &desk.write("feed.jsonl", from.text(&["export"]).0)]);
     let cite = |source: &str| {
         desk.text(&["publish", "Story.", "--url", "https://desk.example/", "--source", source]).1
     };
     journal.publish("Finding.", &[]);
     assert!(cite("Finding.").contains("links to nothing"));
-    take(&journal);
+    desk.take_from(&journal);
     assert!(cite("Finding.").contains(&format!("linked to “Finding.” by {}", journal.did())));
     assert!(
         cite("https://example.org/story")
             .contains(&format!("linked to 1 claim(s) that {}", journal.did()))
     );
     rival.publish("Finding.", &[]);
-    take(&rival);
+    desk.take_from(&rival);
     assert!(cite("Finding.").contains("choose one"));
     assert!(cite(&format!("Finding.@{}", rival.did())).contains(&format!("by {}", rival.did())));
 }

@@ -35,7 +35,7 @@ async fn one_peer_is_enough_to_find_a_feed_that_it_does_not_carry() {
     let hub = discovering(&[], |_| ()).await;
     let author = discovering(&[&hub], |_| ()).await;
     author.author(retraction("wrong")).await.unwrap();
-    let reader = discovering(&[&hub], |config| config.follow = vec![author.did().clone()]).await;
+    let reader = discovering(&[&hub], |config| config.follow = vec![author.did()]).await;
     reader.until_status("wrong", Verdict::Retracted).await;
     assert_eq!(hub.status().records, 0);
     assert!(hub.peers().iter().all(|peer| !peer.outbound), "a node with no --peer dials nobody");

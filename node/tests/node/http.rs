@@ -93,9 +93,22 @@ async fn mistakes_are_problems_with_codes() {
 #[tokio::test]
 async fn nothing_signs_or_changes_settings_without_the_token() {
     let node = Local::start(|_| ()).await;
-    let posts = ["drafts", "imports", "orders", "inquiries"]
-        .map(|route| web().post(node.url(&format!("/v1/{route}"))));
-    let gets = ["peers", "policy"].map(|route| web().get(node.url(&format!("/v1/{route}"))));
+    let posts = [
+        "drafts",
+        "imports",
+        "orders",
+        "inquiries",
+        "keys",
+        "tokens",
+        "credentials",
+        "credentials/check",
+        "profiles/sign",
+        "profiles/check",
+        "refresh",
+    ]
+    .map(|route| web().post(node.url(&format!("/v1/{route}"))));
+    let gets =
+        ["peers", "policy", "keys"].map(|route| web().get(node.url(&format!("/v1/{route}"))));
     for request in posts.into_iter().chain(gets) {
         assert_eq!(answer(request.try_clone().unwrap()).await.0, 401);
         assert_eq!(answer(request.bearer_auth(&node.token()[1..])).await.0, 401);

@@ -2,11 +2,15 @@
 #![allow(clippy::unwrap_used)]
 
 mod commands;
+mod credentials;
 mod delivery;
 mod discovery;
 mod gossip;
 mod harness;
 mod http;
+mod identity;
 mod importing;
 mod namespaces;
 mod public_data;
+mod verdicts;
+mod wrapped;

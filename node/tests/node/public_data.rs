@@ -89,7 +89,7 @@ async fn one_retraction_flags_both_generations_of_a_real_citation_network() {
         })
         .await;
     let reader = Local::start(|config| {
-        (config.follow, config.peers) = (vec![author.did().clone()], addresses(&[&author]))
+        (config.follow, config.peers) = (vec![author.did()], addresses(&[&author]))
     })
     .await;
     reader.until_holds(2738).await;

@@ -4,7 +4,7 @@
 //! always gives the same record.
 
 pub mod claim_review;
-mod dates;
+pub(crate) mod dates;
 pub mod ratings;
 pub mod retraction_watch;
 

@@ -29,6 +29,15 @@ pub enum Body {
     Profile(Profile),
     /// "I found that this DID speaks for this origin."
     Site(Site),
+    /// A credential, a JWS or some other signed thing, verbatim.
+    Document(Box<Value>),
+    /// One link of the log of what a key has signed.
+    Checkpoint(Checkpoint),
+    /// Sets aside the records of the key that signed this.
+    KeyRevoked {
+        /// A checkpoint, whose records stand.
+        keeps: Option<RecordHash>,
+    },
     /// A record that is kept and relayed, with no effect.
     Other,
 }
@@ -75,6 +84,10 @@ pub struct Content {
     pub verdict: Verdict,
     /// What it rests on.
     pub sources: Vec<Citation>,
+    /// Its topic, if it gives one as text.
+    pub topic: Option<String>,
+    /// The author's own verdict in each domain. Entries that cannot be read are left out.
+    pub verdicts_by_domain: Vec<(String, Verdict)>,
     pub(super) stated_hash: Option<ClaimHash>,
 }
 
@@ -148,6 +161,10 @@ pub struct Attestation {
     pub rating: Option<String>,
     /// Where to read the review.
     pub url: Option<String>,
+    /// The topic of the target claim.
+    pub topic: Option<String>,
+    /// The `DOCUMENT` that holds the attestor's credential.
+    pub credential: Option<RecordHash>,
 }
 
 /// A `PROFILE`; an author's last one counts.
@@ -160,6 +177,18 @@ pub struct Profile {
     pub url: Option<String>,
     /// For a mirror, who runs it.
     pub operator: Option<Did>,
+    /// Those whom it vouches for.
+    pub trusts: Vec<Did>,
+}
+
+/// A `CHECKPOINT`.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Checkpoint {
+    /// The records signed since the one before.
+    pub adds: Vec<RecordHash>,
+    /// The one before.
+    pub previous: Option<RecordHash>,
 }
 
 /// A `SITE`.
@@ -180,7 +209,7 @@ impl Body {
             Self::Notice(notice) => notice.source.parse().ok(),
             Self::Attestation(attestation) => attestation.target.parse().ok(),
             Self::AttestationRetraction { target, .. } => target.parse().ok(),
-            Self::Profile(_) | Self::Site(_) | Self::Other => None,
+            _ => None,
         }
     }
 
@@ -229,14 +258,12 @@ impl Body {
                 target: members.required("target")?,
                 attestation: members.required("attestation")?,
             },
-            "PROFILE" => {
-                members.check::<Vec<Did>>(&["trusts"])?;
-                Self::Profile(Profile {
-                    name: members.optional("name")?,
-                    url: members.optional("url")?,
-                    operator: members.optional("operator")?,
-                })
-            }
+            "PROFILE" => Self::Profile(Profile {
+                name: members.optional("name")?,
+                url: members.optional("url")?,
+                operator: members.optional("operator")?,
+                trusts: members.list("trusts")?,
+            }),
             "SITE" => {
                 members.check::<&str>(&["name"])?;
                 Self::Site(Site {
@@ -244,7 +271,17 @@ impl Body {
                     did: members.required("did")?,
                 })
             }
-            _ => check_inert(type_name, members).map(|()| Self::Other)?,
+            "DOCUMENT" => Self::Document(Box::new(members.required::<&Value>("document")?.clone())),
+            "CHECKPOINT" => {
+                members.required::<Count>("size")?;
+                members.required::<&str>("root")?;
+                Self::Checkpoint(Checkpoint {
+                    adds: members.required("adds")?,
+                    previous: members.optional("previous")?,
+                })
+            }
+            "KEY_REVOKED" => Self::KeyRevoked { keeps: members.optional("keeps")? },
+            _ => Self::Other,
         })
     }
 }
@@ -268,6 +305,10 @@ impl Event {
 
 impl Content {
     fn read(claim: &Members<'_>) -> Result<Self, Refusal> {
+        let by_domain = claim.optional::<&Value>("verdictsByDomain")?.and_then(Value::as_object);
+        let self_declared = |(domain, entry): (&String, &Value)| {
+            Some((domain.clone(), entry["verdict"].as_str()?.parse().ok()?))
+        };
         let citation = |entry: Members<'_>| {
             Ok(Citation {
                 claim: entry.optional("claimHash")?,
@@ -285,6 +326,8 @@ impl Content {
                 .into_iter()
                 .map(citation)
                 .collect::<Result<_, Refusal>>()?,
+            topic: claim.optional("topic").unwrap_or_default(),
+            verdicts_by_domain: by_domain.into_iter().flatten().filter_map(self_declared).collect(),
             stated_hash: claim.optional("claimHash")?,
         })
     }
@@ -292,8 +335,8 @@ impl Content {
 
 impl Attestation {
     fn read(members: &Members<'_>) -> Result<Self, Refusal> {
-        members.check::<&str>(&["method", "attestorType", "topic", "language", "statusList"])?;
-        members.check::<RecordHash>(&["credential"])?;
+        members.check::<&str>(&["method", "attestorType", "language", "statusList"])?;
+
         members.check::<Vec<&Value>>(&["evidence"])?;
         let attestation = Self {
             target: members.required("target")?,
@@ -304,6 +347,8 @@ impl Attestation {
             confidence: members.optional("confidence")?.map(|Fraction(number)| number),
             claim_text: members.optional("claimText")?,
             rating: members.optional("rating")?,
+            topic: members.optional("topic")?,
+            credential: members.optional("credential")?,
             url: members.optional("url")?,
         };
         match (&attestation.verdict, &attestation.consensus_domain, &attestation.subject) {
@@ -313,20 +358,5 @@ impl Attestation {
             }
             _ => Ok(attestation),
         }
-    }
-}
-
-/// These types change no status, but their shape is part of validity, on which all nodes agree.
-fn check_inert(type_name: &str, members: &Members<'_>) -> Result<(), Refusal> {
-    match type_name {
-        "DOCUMENT" => members.required::<&Value>("document").map(drop),
-        "CHECKPOINT" => {
-            members.required::<Count>("size")?;
-            members.required::<&str>("root")?;
-            members.required::<Vec<RecordHash>>("adds")?;
-            members.check::<RecordHash>(&["previous"])
-        }
-        "KEY_REVOKED" => members.check::<RecordHash>(&["keeps"]),
-        _ => Ok(()),
     }
 }

@@ -51,6 +51,9 @@ impl Draft {
         object.insert("schema".into(), SCHEMA.into());
         object.insert("author".into(), signer.did().as_str().into());
         object.insert("atomicEventTime".into(), time.to_string().into());
+        if signer.did().embedded_key().is_none() {
+            object.insert("key".into(), signer.public_key().to_string().into());
+        }
         if let Body::Event(claim, _) = &self.body {
             let label = || format!("evt:{}:{}", hex::encode(&claim.0[..6]), time.millis()).into();
             object.entry("id").or_insert_with(label);

@@ -13,7 +13,8 @@ use serde_json::{Map, Value};
 use self::members::Members;
 pub use self::{
     body::{
-        Attestation, Body, Citation, Content, Event, Notice, NoticeKind, Profile, Severity, Site,
+        Attestation, Body, Checkpoint, Citation, Content, Event, Notice, NoticeKind, Profile,
+        Severity, Site,
     },
     draft::Draft,
     refusal::{Code, Refusal},
@@ -42,6 +43,7 @@ struct Inner {
     hash: RecordHash,
     json: String,
     author: Did,
+    key: PublicKey,
     time: Timestamp,
     type_name: String,
     rationale: Option<String>,
@@ -59,9 +61,8 @@ impl Record {
         let signature = take_signature(&mut object)?;
         let signed = json::canonical(&object)?;
         let record = Self::read(&object, hash_of(&signed), json)?;
-        let key = signing_key(&object, record.author())?;
 
-        let signature_holds = key.verifies(signed.as_bytes(), &signature);
+        let signature_holds = record.key().verifies(signed.as_bytes(), &signature);
         match check_claim_hash(record.body()) {
             Err(mismatch) if signature_holds || mismatch.code.is_invalid() => Err(mismatch),
             _ if signature_holds => Ok(record),
@@ -93,6 +94,12 @@ impl Record {
     /// Who signed it.
     pub fn author(&self) -> &Did {
         &self.0.author
+    }
+
+    /// The key that signed it.
+    #[doc(hidden)]
+    pub fn key(&self) -> PublicKey {
+        self.0.key
     }
 
     /// When its author says that it happened.
@@ -136,10 +143,12 @@ impl Record {
         if members.required::<&str>("schema")? != SCHEMA {
             return Err(Refusal::malformed(format!("`schema`: expected \"{SCHEMA}\"")));
         }
+        let author = members.required("author")?;
         Ok(Self(Arc::new(Inner {
             hash,
             json,
-            author: members.required("author")?,
+            key: signing_key(object, &author)?,
+            author,
             time: members.required("atomicEventTime")?,
             type_name: members.required("type")?,
             rationale: members.optional("rationale")?,

@@ -22,6 +22,19 @@ pub enum Request {
     },
     /// All that bears on one claim, named by text, hash or hash prefix. Answered with [`Response::Claim`].
     Claim { claim: String },
+    /// The peer's verdict on a claim, under `profile` or its own. Answered with [`Response::Judged`].
+    Verdict {
+        claim: String,
+        /// A consensus profile as JSON text.
+        #[serde(default)]
+        profile: Option<String>,
+    },
+    /// The peer's count of the quorums on a claim or other target. Answered with [`Response::Judged`].
+    Quorum {
+        claim: String,
+        #[serde(default)]
+        mode: Option<crate::trust::quorum::Mode>,
+    },
     /// A page of one feed, corrections first. Answered with [`Response::Page`].
     Feed {
         author: Did,
@@ -62,6 +75,13 @@ pub enum Response {
         authorities: Vec<Did>,
         /// False if the peer left records out for size.
         complete: bool,
+    },
+    /// What the HTTP route would answer, as JSON text, and the records behind it. Reputation is the
+    /// peer's own, so only the records can be verified.
+    Judged {
+        answer: String,
+        #[serde(deserialize_with = "bounded")]
+        records: Vec<RawRecord>,
     },
     /// Pass `cursor` as `after` to go on.
     Page {

@@ -2,5 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod conformance;
+mod credentials;
 mod records;
 mod vectors;
+mod weighing;

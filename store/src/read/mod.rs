@@ -3,6 +3,7 @@
 mod assertions;
 mod attestations;
 mod feeds;
+mod identities;
 mod lookup;
 mod walks;
 
@@ -13,9 +14,14 @@ use factmesh_protocol::{Record, RecordHash};
 pub use self::{
     assertions::{Assertion, Cause},
     attestations::AttestationRow,
+    identities::Binding,
     walks::{Dependent, Impact, Path},
 };
-pub(crate) use self::{attestations::attestation_prefix, lookup::site_prefix};
+pub(crate) use self::{
+    attestations::target_key,
+    identities::{StoredBinding, binding_key},
+    lookup::site_prefix,
+};
 use crate::{
     Carrying, Entry, Head, Result, StoredRecord,
     keys::{Key, Table},

@@ -31,7 +31,7 @@ impl Batch<'_> {
         }
         // JSON, so that a later release can add a setting without a new store format.
         self.kv.put_bytes(Key::meta("policy"), serde_json::to_vec(&new).map_err(Error::damaged)?);
-        let (authorities, own) = (new.authorities(), new.own.clone());
+        let (authorities, own) = (new.authorities(), new.identities().cloned().collect::<Vec<_>>());
         self.carrying.policy = Arc::new(new);
         self.policy_revision += 1;
         self.upstream_is_stale = true;
@@ -39,10 +39,7 @@ impl Batch<'_> {
         for author in authorities.symmetric_difference(&old.authorities()) {
             self.rejudge_notices(author)?;
         }
-        match own {
-            Some(own) if old.own.as_ref() != Some(&own) => self.adopt_assertions(&own),
-            _ => Ok(()),
-        }
+        if old.identities().eq(&own) { Ok(()) } else { self.adopt_assertions(&own) }
     }
 
     /// Deletes one record, if it is held.
@@ -87,15 +84,17 @@ impl Batch<'_> {
             .try_for_each(|source| self.judge_notices(author, source))
     }
 
-    fn adopt_assertions(&mut self, own: &Did) -> Result<()> {
+    fn adopt_assertions(&mut self, identities: &[Did]) -> Result<()> {
         for row in self.kv.scan(&Table::OwnFlagged.key()).collect::<Result<Vec<_>>>()? {
             self.kv.delete(row.key());
         }
-        for assertion in
-            self.gather(own, |record| record.event().map(|(assertion, _)| assertion))?
-        {
-            let node = self.name_assertion(&assertion)?;
-            self.redeclare(node)?;
+        for own in identities {
+            for assertion in
+                self.gather(own, |record| record.event().map(|(assertion, _)| assertion))?
+            {
+                let node = self.name_assertion(&assertion)?;
+                self.redeclare(node)?;
+            }
         }
         Ok(())
     }

@@ -41,12 +41,18 @@ impl Batch<'_> {
         if let Some(refusal) = self.objection(record)? {
             return Ok(Outcome::Refused(refusal));
         }
+        // Last, since this refusal has the node fetch the author's document.
+        if !self.is_bound(record)? {
+            let detail =
+                "the author's document is not yet known here to list this key, for this date";
+            return Ok(Outcome::Refused(Refusal::new(Code::KeyUnknown, detail)));
+        }
         let stored =
             StoredRecord { hash: record.hash(), seen: self.now, via, json: record.json().into() };
         let seq = self.append(Entry::Record(stored))?;
         self.kv.put(Table::ByHash.key().hash(record.hash()), &seq)?;
         self.count_in(record, seq, via)?;
-        self.activate(record, seq)?;
+        self.take_effect(record, seq)?;
         Ok(Outcome::Stored)
     }
 
@@ -55,7 +61,7 @@ impl Batch<'_> {
         self.kv.delete(log_key(seq));
         self.kv.delete(Table::ByHash.key().hash(record.hash()));
         self.count_out(record, seq)?;
-        self.deactivate(record, seq)
+        self.lose_effect(record, seq)
     }
 
     fn objection(&mut self, record: &Record) -> Result<Option<Refusal>> {
@@ -68,9 +74,6 @@ impl Batch<'_> {
             let detail =
                 format!("dated {}, and this node's clock says {}", record.time(), self.now);
             return refuse(Code::Future, &detail);
-        }
-        if author.embedded_key().is_none() {
-            return refuse(Code::KeyUnknown, "this node binds keys to did:key authors only");
         }
         if policy.blocked_records.contains(&record.hash()) {
             return refuse(Code::Blocked, "this node's operator purged the record");
@@ -106,6 +109,12 @@ impl Batch<'_> {
     /// What rides on `record`, if it is the first to correct something. Later ones change no
     /// status, so they get no exemption and cannot be used to fill the disk.
     fn stake(&mut self, record: &Record) -> Result<Option<Stake>> {
+        if let Body::KeyRevoked { .. } = record.body() {
+            let first = self.feed_disk(record.author()) > 0
+                && self.is_bound(record)?
+                && !self.kv.is_revoked(record.key())?;
+            return Ok(first.then_some(Stake::Held));
+        }
         if let Body::AttestationRetraction { attestation, .. } = record.body() {
             let held = self.kv.record(*attestation)?.is_some_and(|held| {
                 held.author() == record.author() && matches!(held.body(), Body::Attestation(_))

@@ -32,6 +32,7 @@ const STEP: usize = 256;
 impl Batch<'_> {
     /// Does queued cascade work until it has looked at about `budget` links, and says whether none is left.
     pub fn cascade(&mut self, budget: usize) -> Result<bool> {
+        self.restand()?;
         let mut spent = 0;
         while spent < budget
             && let Some(work) = self.queue.pop(&mut self.kv)?

@@ -5,9 +5,12 @@ use std::collections::HashSet;
 
 use factmesh_protocol::{
     AssertionId, Body, Did, Record, RecordHash, SourceId, claim,
+    foreign::wrapped::Wrapped,
     hash::sha256,
     record::{Event, NoticeKind},
     status::{Link, links},
+    sync::Lane,
+    trust::reputation::MAX_TRUSTS,
 };
 
 use super::Batch;
@@ -15,7 +18,7 @@ use crate::{
     Result,
     graph::Mark,
     keys::{EventKind, Key, NodeNo, Seq, Table},
-    read::{attestation_prefix, site_prefix},
+    read::{site_prefix, target_key},
 };
 
 impl Batch<'_> {
@@ -43,7 +46,7 @@ impl Batch<'_> {
                 .node(self.name_source(&SourceId::new(&notice.source))?)
                 .feed(feed),
             Body::Attestation(attestation) => {
-                attestation_prefix(&attestation.target).short(attestation.slot(author))
+                target_key(Table::Attestation, &attestation.target).short(attestation.slot(author))
             }
             Body::Profile(_) => Table::Profile.key().feed(feed),
             Body::Site(site) => site_prefix(author, &site.did),
@@ -93,6 +96,21 @@ impl Batch<'_> {
                 }
                 self.judge_notices(author, &source)
             }
+            Body::KeyRevoked { .. } | Body::Checkpoint(_) => self.set_key_effect(record, seq, on),
+            Body::Profile(profile) => {
+                self.trust_revision += 1;
+                profile
+                    .trusts
+                    .iter()
+                    .take(MAX_TRUSTS)
+                    .try_for_each(|vouched| self.note_citation(author, vouched))
+            }
+            // Inner signatures are checked on reading, when their signers' keys may be known.
+            Body::Document(document) => Wrapped::all_in(document).iter().try_for_each(|inner| {
+                let lane =
+                    target_key(Table::Wrapped, inner.target()).byte(Lane::of(&inner.body) as u8);
+                self.kv.put_if(on, lane.number(seq), &seq)
+            }),
             Body::AttestationRetraction { attestation, .. } => {
                 let key = Table::Withdrawal.key().hash(*attestation).feed(self.name_feed(author)?);
                 self.kv.put_if(on, key.number(seq), &seq)

@@ -46,7 +46,10 @@ impl Batch<'_> {
         self.counters.revision += 1;
 
         let policy = &self.carrying.policy;
-        if via == Via::Submission && policy.signs_for(author) && !policy.is_local(author) {
+        if matches!(via, Via::Signed | Via::Submission)
+            && policy.signs_for(author)
+            && !policy.is_local(author)
+        {
             self.kv.put(Table::Outbox.key().feed(no).number(seq), &())?;
             self.counters.outbox += 1;
         }
@@ -79,7 +82,7 @@ impl Batch<'_> {
         })
     }
 
-    /// Notes that a claim of `citing` rests on one of `cited`.
+    /// Notes that a claim of `citing` rests on one of `cited`, or that `citing` vouches for it.
     pub(super) fn note_citation(&mut self, citing: &Did, cited: &Did) -> Result<()> {
         let key = Table::Cites.key().feed(self.name_feed(citing)?).feed(self.name_feed(cited)?);
         if citing == cited || self.kv.has(&key)? {
@@ -153,6 +156,8 @@ fn cost(record: &Record) -> u64 {
         Body::Event(_, Event::Retracted { erases: hashes, .. })
         | Body::Event(_, Event::ReVerified { acknowledges: hashes })
         | Body::Event(_, Event::CascadeTriggered { causes: Some(hashes) }) => hashes.len(),
+        Body::Profile(profile) => profile.trusts.len(),
+        Body::Checkpoint(checkpoint) => checkpoint.adds.len() / 4,
         _ => 0,
     };
     disk_cost(record.json().len(), links)

@@ -9,15 +9,16 @@ mod feeds;
 mod names;
 mod queue;
 mod sign;
+mod standing;
 mod statuses;
 
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::{BTreeMap, BTreeSet, HashMap},
     path::Path,
     sync::Arc,
 };
 
-use factmesh_protocol::{Did, Timestamp, policy::Usage};
+use factmesh_protocol::{Did, Timestamp, identity::PublicKey, policy::Usage};
 use serde::{Deserialize, Serialize};
 
 pub use self::{admin::Purged, admit::Outcome};
@@ -59,7 +60,11 @@ pub struct Batch<'a> {
     counters: Counters,
     carrying: Carrying,
     policy_revision: u64,
+    trust_revision: u64,
     upstream_is_stale: bool,
+    /// Keys whose revocations changed, and feeds whose keys did.
+    stale_keys: BTreeSet<PublicKey>,
+    stale_feeds: BTreeSet<Did>,
     feeds: HashMap<Did, Feed>,
     touched: BTreeMap<NodeNo, Touched>,
     queue: Queue,
@@ -117,9 +122,9 @@ impl Writer {
 
     /// Starts a batch in which the time is `now`.
     pub fn batch(&mut self, now: Timestamp) -> Batch<'_> {
-        let (carrying, policy_revision) = {
+        let (carrying, Head { policy_revision, trust_revision, .. }) = {
             let memory = self.shared.read();
-            (memory.carrying.clone(), memory.head.policy_revision)
+            (memory.carrying.clone(), memory.head)
         };
         Batch {
             kv: Kv::new((*self.disk.db).clone()),
@@ -127,7 +132,10 @@ impl Writer {
             counters: self.counters.clone(),
             carrying,
             policy_revision,
+            trust_revision,
             upstream_is_stale: false,
+            stale_keys: BTreeSet::new(),
+            stale_feeds: BTreeSet::new(),
             feeds: HashMap::new(),
             touched: BTreeMap::new(),
             queue: Queue::new(self.counters.queue),
@@ -141,6 +149,7 @@ impl Batch<'_> {
     ///
     /// After an error the disk may or may not hold the batch, so the store must be reopened.
     pub fn commit(mut self) -> Result<Head> {
+        self.restand()?;
         self.log_statuses()?;
         self.counters.queue = self.queue.save(&mut self.kv)?;
         self.save_feeds()?;
@@ -181,6 +190,7 @@ impl Batch<'_> {
             seq,
             revision,
             policy_revision: self.policy_revision,
+            trust_revision: self.trust_revision,
             records,
             usage: self.usage(),
             outbox,

@@ -3,14 +3,15 @@
 use std::time::Duration;
 
 use factmesh_protocol::{
-    ClaimHash, Draft, Record, RecordHash, Refusal, Signer, Timestamp,
+    Body, ClaimHash, Code, Draft, Record, RecordHash, Refusal, Signer, Timestamp,
     declare::{Declared, MAX_DECLARED_CAUSES, Step},
+    identity::standing::{self, ADDS_PER_CHECKPOINT},
 };
 
 use super::{Batch, Outcome};
 use crate::{
-    Error, Result, Via,
-    keys::{NodeNo, Table},
+    Error, Result, StoredRecord, Via,
+    keys::{NodeNo, Seq, Table},
 };
 
 impl Batch<'_> {
@@ -30,7 +31,11 @@ impl Batch<'_> {
             Ok(record) => record,
             refused => return Ok(refused),
         };
-        Ok(match self.add(&record, Via::Submission)? {
+        if self.is_revoked(&record)? {
+            let detail = "this key has been revoked, and can sign only retractions; `factmesh key revoke` replaces it";
+            return Ok(Err(Refusal::new(Code::KeyUnknown, detail)));
+        }
+        Ok(match self.add(&record, Via::Signed)? {
             Outcome::Stored | Outcome::Duplicate => Ok(record),
             Outcome::Refused(refusal) => Err(refusal),
         })
@@ -39,7 +44,7 @@ impl Batch<'_> {
     /// Looks at up to `limit` of our own assertions whose causes changed, and signs a
     /// `CASCADE_TRIGGERED` for each that needs one now. It waits for the cascade to settle, since
     /// half a list of causes would have to be signed again.
-    pub fn declare(&mut self, own: &Signer, limit: usize) -> Result<()> {
+    pub fn declare(&mut self, own: &[Signer], limit: usize) -> Result<()> {
         if !self.carrying.policy.settings.declare_cascades || !self.queue.is_empty() {
             return Ok(());
         }
@@ -57,6 +62,59 @@ impl Batch<'_> {
         Ok(())
     }
 
+    /// Revokes the one key of `signers` in each feed that it signed for. With `keep`, checkpoints
+    /// first list all that this store signed with it, and those records stand.
+    pub fn revoke(
+        &mut self,
+        signers: &[Signer],
+        keep: bool,
+    ) -> Result<std::result::Result<Vec<RecordHash>, Refusal>> {
+        let mut log = Vec::new();
+        for signer in signers.iter().filter(|_| keep) {
+            log.extend(self.signed_here(signer)?);
+        }
+        log.sort();
+        let log: Vec<_> = log.into_iter().map(|(_, hash)| hash).collect();
+
+        let mut revocations = Vec::new();
+        for signer in signers {
+            let mut last = None;
+            for start in (0..log.len()).step_by(ADDS_PER_CHECKPOINT) {
+                let end = log.len().min(start + ADDS_PER_CHECKPOINT);
+                let checkpoint =
+                    standing::checkpoint(&log[..end], end - start, last).map_err(Error::damaged)?;
+                match self.sign(&checkpoint, signer)? {
+                    Ok(signed) => last = Some(signed.hash()),
+                    Err(refusal) => return Ok(Err(refusal)),
+                }
+            }
+            match self.sign(&standing::revocation(last).map_err(Error::damaged)?, signer)? {
+                Ok(signed) => revocations.push(signed.hash()),
+                Err(refusal) => return Ok(Err(refusal)),
+            }
+        }
+        Ok(Ok(revocations))
+    }
+
+    fn signed_here(&mut self, signer: &Signer) -> Result<Vec<(Seq, RecordHash)>> {
+        let (items, mut signed) =
+            (Table::FeedItem.key().feed(self.name_feed(signer.did())?), Vec::new());
+        for row in self.kv.scan(&items) {
+            let seq = row?.value()?;
+            let record = self
+                .kv
+                .stored_at(seq)?
+                .filter(|stored| stored.via == Via::Signed)
+                .map(StoredRecord::parse)
+                .transpose()?;
+            let is_logged = |record: &Record| {
+                record.key() == signer.public_key() && !matches!(record.body(), Body::Checkpoint(_))
+            };
+            signed.extend(record.filter(is_logged).map(|record| (seq, record.hash())));
+        }
+        Ok(signed)
+    }
+
     pub(super) fn next_declaration(&self) -> Result<Option<Timestamp>> {
         let first = self
             .kv
@@ -65,9 +123,11 @@ impl Batch<'_> {
         first.map(|row| row.parts().number().map(Timestamp::from_ordinal)).transpose()
     }
 
-    fn declare_one(&mut self, node: NodeNo, own: &Signer) -> Result<()> {
+    fn declare_one(&mut self, node: NodeNo, signers: &[Signer]) -> Result<()> {
         let state = self.peek(node)?;
-        if state.author != *own.did() || state.events == 0 {
+        let own = signers.iter().find(|signer| *signer.did() == state.author && state.events > 0);
+        let Some(own) = own else { return Ok(()) };
+        if self.kv.is_revoked(own.public_key())? {
             return Ok(());
         }
         let key = Table::Declared.key().bytes(state.claim).bytes(own.did().as_str());

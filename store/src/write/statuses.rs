@@ -75,7 +75,7 @@ impl Batch<'_> {
                 }))?;
                 state.logged = status;
             }
-            if redeclare && self.carrying.policy.own.as_ref() == Some(&state.author) {
+            if redeclare && self.carrying.policy.identities().any(|own| *own == state.author) {
                 self.kv.put_if(state.causes > 0, Table::OwnFlagged.key().node(node), &())?;
                 self.kv.put(Table::Due.key().number(0).node(node), &())?;
             }

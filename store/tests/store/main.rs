@@ -4,5 +4,6 @@
 mod admission;
 mod cascades;
 mod harness;
+mod keys;
 mod properties;
 mod reading;

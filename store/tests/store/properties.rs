@@ -153,7 +153,9 @@ fn automatic_signing_comes_to_rest() {
                 for (own, store) in &mut nodes {
                     store.now = store.now.plus(Duration::from_secs(3600));
                     store.add_all(&everything);
-                    store.settled(|batch| batch.declare(own, usize::MAX).unwrap());
+                    store.settled(|batch| {
+                        batch.declare(std::slice::from_ref(own), usize::MAX).unwrap()
+                    });
                     let signed: Vec<_> = store
                         .records()
                         .into_iter()

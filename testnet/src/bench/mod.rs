@@ -3,6 +3,7 @@
 mod difference;
 mod feeds;
 mod full_relay;
+mod verdict;
 
 use anyhow::{Result, ensure};
 use clap::{Args, Subcommand};
@@ -32,6 +33,8 @@ enum Measure {
     Difference(difference::Difference),
     /// A relay with no room left meets one that holds much more
     FullRelay(full_relay::FullRelay),
+    /// Composing a verdict from many attestations
+    Verdict(verdict::Compose),
 }
 
 /// Figures in the order in which to print them.
@@ -44,6 +47,7 @@ impl Bench {
             match self.measure {
                 Measure::Feeds(bench) => bench.run(dir.path()).await,
                 Measure::Difference(bench) => bench.run(dir.path()).await,
+                Measure::Verdict(bench) => bench.run(dir.path()).await,
                 Measure::FullRelay(bench) => bench.run(dir.path()).await,
             }
         };

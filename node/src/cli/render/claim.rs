@@ -1,9 +1,12 @@
 //! A claim, and the chains that flag one.
 
 use super::{Authors, Text, count, day, notice, quoted, short, who};
-use crate::view::{self, AttestationState};
+use crate::{
+    service::Judged,
+    view::{self, AttestationState},
+};
 
-pub(in crate::cli) fn claim(claim: &view::Claim) -> String {
+pub(in crate::cli) fn claim(Judged { claim, verdict, quorum, .. }: &Judged) -> String {
     let (mut text, authors) = (Text::default(), &claim.authors);
     text.line(
         0,
@@ -19,6 +22,12 @@ pub(in crate::cli) fn claim(claim: &view::Claim) -> String {
     if !live.is_empty() {
         text.heading("Checked by");
         live.into_iter().for_each(|one| attestation(&mut text, one, authors));
+    }
+    if !claim.attestations.is_empty() || !verdict.domains.is_empty() {
+        super::verdict::verdict(&mut text, verdict, authors);
+    }
+    if !quorum.subjects.is_empty() {
+        super::verdict::quorum(&mut text, quorum);
     }
     if !claim.notices.is_empty() {
         text.heading("Notices");

@@ -3,6 +3,7 @@
 mod claim;
 mod lists;
 mod node;
+mod verdict;
 
 use std::collections::BTreeMap;
 

@@ -10,7 +10,7 @@ use crate::view;
 
 pub(in crate::cli) fn signed(done: &str, subject: &str, signed: &view::Signed) -> String {
     let mut text = Text::default();
-    text.line(0, format!("{done} {subject}"));
+    text.line(0, format!("{done} {subject}").trim_end());
     text.line(2, format!("record {}", signed.hash));
     text.line(
         2,

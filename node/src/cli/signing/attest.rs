@@ -5,12 +5,12 @@ use clap::Args;
 use factmesh_protocol::{ClaimHash, RecordHash, SourceId, Verdict, record::NoticeKind};
 use serde_json::{Value, json};
 
-use super::{keyword, some_text, web_address};
+use super::{credential::present_credential, keyword, some_text, web_address};
 use crate::{
     cli::{
         client::{Client, code_of},
         output::note,
-        reading::find_claim,
+        show::find_claim,
     },
     error::NO_CLAIM,
 };
@@ -42,9 +42,12 @@ pub(in crate::cli) struct Attest {
     /// How sure I am, from 0 to 1
     #[arg(long, value_parser = fraction)]
     confidence: Option<f64>,
-    /// The hash of the DOCUMENT record that holds my credential
-    #[arg(long, value_name = "RECORD")]
-    credential: Option<RecordHash>,
+    /// My credential: its file, or the hash of the DOCUMENT record that holds it
+    #[arg(long, value_name = "FILE|RECORD")]
+    credential: Option<String>,
+    /// The claim's topic, such as medicine:vaccines
+    #[arg(long)]
+    topic: Option<String>,
 }
 
 #[derive(Args)]
@@ -77,6 +80,11 @@ pub(in crate::cli) struct Notice {
 
 impl Attest {
     pub async fn draft(self, client: &Client) -> Result<Value> {
+        let (credential, status_list) = match &self.credential {
+            Some(named) => Some(present_credential(client, named, self.domain.as_deref()).await?),
+            None => None,
+        }
+        .unzip();
         let typed_hash = self.claim.trim().parse::<ClaimHash>().ok();
         let (target, text) = match find_claim(client, &self.claim).await {
             // A text that we were not given is not copied: its author could not erase our copy.
@@ -107,7 +115,9 @@ impl Attest {
             "url": self.url,
             "rationale": self.reason,
             "confidence": self.confidence,
-            "credential": self.credential,
+            "topic": self.topic,
+            "credential": credential,
+            "statusList": status_list,
         }))
     }
 }
@@ -121,8 +131,9 @@ impl Withdraw {
             held["type"] == "ATTESTATION",
             "that record is not an attestation; to take back a claim, use `factmesh retract`"
         );
+        let status = client.status().await?;
         ensure!(
-            held["author"] == client.status().await?.did.as_str(),
+            status.former.iter().chain([&status.did]).any(|own| held["author"] == own.as_str()),
             "only its author can withdraw that attestation"
         );
         Ok(

@@ -1,8 +1,10 @@
 //! The commands that sign a record.
 
 mod attest;
+mod credential;
 mod publish;
 mod review;
+mod vouch;
 
 use std::str::FromStr;
 
@@ -14,8 +16,8 @@ use serde_json::Value;
 use super::{
     client::{Client, code_of},
     output::{Output, note},
-    reading::find_claim,
     render,
+    show::find_claim,
 };
 use crate::{error::NO_CLAIM, view};
 
@@ -37,6 +39,10 @@ pub(super) enum Command {
     Withdraw(attest::Withdraw),
     /// Say that a paper or page was retracted, disputed, corrected or reinstated
     Notice(attest::Notice),
+    /// Pass some of my reputation on to a validator
+    Vouch(vouch::Vouch),
+    /// Publish my name and home page
+    Describe(vouch::Describe),
 }
 
 impl Command {
@@ -51,6 +57,8 @@ impl Command {
             Self::Withdraw(command) => {
                 ("Withdrew the attestation of", command.draft(client).await?)
             }
+            Self::Vouch(command) => ("Signed a new profile", command.draft(client).await?),
+            Self::Describe(command) => ("Signed a new profile", command.draft(client).await?),
             Self::Notice(command) => ("Gave notice on", command.draft(client).await?),
         };
         let other_subject =
@@ -78,12 +86,15 @@ struct Mine {
 
 async fn mine(client: &Client, typed: &str) -> Result<Mine> {
     let claim = find_claim(client, typed).await?.claim_hash;
-    match assertion_by(client, claim, &client.status().await?.did).await? {
-        Some(assertion) => Ok(Mine { claim, assertion }),
-        None => bail!(
-            "you have not published {claim}, and only its author can change it; to give your verdict on it, use `factmesh attest`"
-        ),
+    let status = client.status().await?;
+    for identity in [&status.did].into_iter().chain(&status.former) {
+        if let Some(assertion) = assertion_by(client, claim, identity).await? {
+            return Ok(Mine { claim, assertion });
+        }
     }
+    bail!(
+        "you have not published {claim}, and only its author can change it; to give your verdict on it, use `factmesh attest`"
+    )
 }
 
 async fn assertion_by(

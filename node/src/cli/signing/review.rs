@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::{mine, sign, some_text};
 use crate::{
-    cli::{client::Client, output::note, reading::find_claim},
+    cli::{client::Client, output::note, show::find_claim},
     view::{Change, Changes},
 };
 

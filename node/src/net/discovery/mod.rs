@@ -17,9 +17,9 @@ use super::{
     Net,
     behaviour::{Behaviour, BehaviourEvent, KADEMLIA},
     book::{ADDRESSES_PER_PEER, Book},
-    reach::{Reach, Scope, first_ip},
+    reach::{Reach, first_ip},
 };
-use crate::{Config, Result};
+use crate::{Config, Result, scope::Scope};
 
 /// Connections that we choose ourselves. Incoming ones do not count: anyone could supply those.
 const WANTED_OUTBOUND: usize = 8;
@@ -219,11 +219,9 @@ impl Discovery {
         let lines: Vec<_> = self.book.proven().iter().map(Multiaddr::to_string).collect();
         let engine = net.engine.clone();
         net.tasks.spawn_brief(async move {
-            let saved = engine.write(1, move |batch| {
-                batch.set_note(REMEMBERED, lines.join("\n").into_bytes());
-                Ok(())
-            });
-            if let Err(error) = saved.await {
+            if let Err(error) =
+                engine.keep_note(REMEMBERED.into(), lines.join("\n").into_bytes()).await
+            {
                 tracing::debug!(%error, "could not remember peers");
             }
         });

@@ -2,6 +2,7 @@
 
 mod process;
 mod raw_peer;
+mod site;
 
 use std::{ops::Deref, time::Duration};
 
@@ -9,7 +10,7 @@ use factmesh::{ClaimHash, Config, Draft, Node, Record, Signer, Timestamp, Verdic
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-pub use self::{process::Desk, raw_peer::RawPeer};
+pub use self::{process::Desk, raw_peer::RawPeer, site::Site};
 
 /// Only a failing test waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(90);

@@ -97,6 +97,11 @@ impl Desk {
         path.to_str().unwrap().to_owned()
     }
 
+    /// Copies all that `other` holds into this desk's store.
+    pub fn take_from(&self, other: &Self) -> Value {
+        self.json(&["import", &self.write("taken.jsonl", other.text(&["export"]).0)])
+    }
+
     pub fn spawn(&self, args: &[&str]) -> Running {
         let logs = if std::env::var_os("FACTMESH_LOG").is_some() {
             Stdio::inherit()

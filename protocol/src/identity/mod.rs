@@ -1,9 +1,18 @@
 //! Who signs: DIDs and their Ed25519 keys.
 
+pub(crate) mod document;
+pub(crate) mod keys;
+pub mod plc;
+pub mod standing;
+
 use std::{fmt, str::FromStr, sync::Arc};
 
 use ed25519_dalek::{Signature, Signer as _, SigningKey, VerifyingKey};
 
+pub use self::{
+    document::{DidDocument, Method},
+    keys::AnyKey,
+};
 use crate::{ParseError, hash::sha256, text_serde::serde_as_text};
 
 /// The longest DID, in bytes.
@@ -49,10 +58,15 @@ impl fmt::Display for Did {
 serde_as_text!(Did);
 
 /// An Ed25519 public key, written in multibase (`z6Mk…`).
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct PublicKey([u8; 32]);
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct PublicKey(pub [u8; 32]);
 
 impl PublicKey {
+    /// The DID that is this key.
+    pub fn did(self) -> Did {
+        Did(format!("{DID_KEY}{self}").into())
+    }
+
     /// Strict verification, one signature at a time: batch verification accepts signatures that
     /// this refuses, and all nodes must agree on every one.
     pub(crate) fn verifies(&self, message: &[u8], signature: &[u8; 64]) -> bool {
@@ -85,7 +99,7 @@ impl fmt::Display for PublicKey {
 
 serde_as_text!(PublicKey);
 
-/// A `did:key` identity with its secret key. `Debug` shows the DID alone.
+/// An identity with one of its secret keys. `Debug` shows the DID alone.
 #[derive(Clone)]
 pub struct Signer {
     did: Did,
@@ -96,8 +110,23 @@ impl Signer {
     /// The identity whose Ed25519 secret key is `seed`.
     pub fn from_seed(seed: &[u8; 32]) -> Self {
         let key = SigningKey::from_bytes(seed);
-        let public = PublicKey(key.verifying_key().to_bytes());
-        Self { did: Did(format!("{DID_KEY}{public}").into()), key }
+        Self { did: PublicKey(key.verifying_key().to_bytes()).did(), key }
+    }
+
+    /// The same key, signing for a DID whose document lists it.
+    pub fn for_did(&self, did: Did) -> Self {
+        Self { did, key: self.key.clone() }
+    }
+
+    /// The public half of its key.
+    #[doc(hidden)]
+    pub fn public_key(&self) -> PublicKey {
+        PublicKey(self.key.verifying_key().to_bytes())
+    }
+
+    /// The id of its key in the documents that we write, and in that of a `did:key`.
+    pub(crate) fn method_id(&self) -> String {
+        format!("{}#{}", self.did, self.public_key())
     }
 
     /// The author that this signs as.

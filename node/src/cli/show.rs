@@ -1,0 +1,139 @@
+//! `factmesh show`: a claim's view, with a profile's verdict and the quorums.
+
+use anyhow::Result;
+use clap::Args;
+use factmesh_protocol::{ClaimHash, Did, trust::quorum::Mode};
+use libp2p::Multiaddr;
+use serde_json::Value;
+
+use super::{
+    client::Client,
+    output::{Output, clean, note},
+    render,
+    trust::read_profile,
+};
+use crate::{
+    service::{Inquiry, Judged},
+    trust::ProfileReport,
+    view::{self, Match},
+};
+
+/// A longer text does not fit in a URL, and is looked up by its hash alone.
+const LONGEST_TYPED_BYTES: usize = 8000;
+
+#[derive(Args)]
+pub(super) struct Show {
+    claim: String,
+    /// Compose the verdict under this profile: a file, or open, newsroom, science or cautious
+    #[arg(long, value_name = "CPML")]
+    profile: Option<String>,
+    /// The thresholds for quorums: strict, standard or wild
+    #[arg(long, default_value = "standard")]
+    mode: Mode,
+    /// Ask this peer, and verify the records behind its answer. The profile stays here
+    #[arg(long, value_name = "MULTIADDR")]
+    via: Option<Multiaddr>,
+    /// Ask the connected peers, and verify the records behind their answers
+    #[arg(long, conflicts_with = "via")]
+    network: bool,
+}
+
+impl Show {
+    pub async fn run(self, client: &Client, output: Output) -> Result<()> {
+        let profile = self.profile.as_deref().map(read_profile).transpose()?;
+        let mut judged = match (self.via, self.network) {
+            (None, false) => {
+                from_own_store(client, &self.claim, profile.as_ref(), self.mode).await?
+            }
+            (via, _) => {
+                from_peers(
+                    client,
+                    &Inquiry {
+                        claim: self.claim,
+                        via,
+                        profile: profile.clone(),
+                        mode: Some(self.mode),
+                    },
+                )
+                .await?
+            }
+        };
+        // Without a token the node keeps its own profile to itself, and its verdict already leaves these out.
+        if let Ok(report) =
+            client.post_or_empty::<ProfileReport>("/v1/profiles/check", profile.as_ref()).await
+        {
+            drop_distrusted(
+                &mut judged.claim,
+                &serde_json::from_value::<Vec<Did>>(
+                    report.resolved["validators"]["distrust"].clone(),
+                )
+                .unwrap_or_default(),
+            );
+        }
+        output.result(&judged, || render::claim(&judged))
+    }
+}
+
+/// The first page of a claim's view. A loose match is remarked on.
+pub(super) async fn find_claim(client: &Client, typed: &str) -> Result<view::Claim> {
+    let typed = if typed.len() > LONGEST_TYPED_BYTES {
+        ClaimHash::of(typed).to_string()
+    } else {
+        typed.to_owned()
+    };
+    client.get("/v1/claims", &[("q", Some(typed))]).await.inspect(remark_if_loose)
+}
+
+async fn from_own_store(
+    client: &Client,
+    typed: &str,
+    profile: Option<&Value>,
+    mode: Mode,
+) -> Result<Judged> {
+    let mut claim = find_claim(client, typed).await?;
+    let path = format!("/v1/claims/{}", claim.claim_hash);
+    while let after @ Some(_) = claim.next.take() {
+        let page: view::Claim = client.get(&path, &[("after", after)]).await?;
+        claim.assertions.extend(page.assertions);
+        claim.attestations.extend(page.attestations);
+        claim.authors.extend(page.authors);
+        (claim.claim_text, claim.next) = (claim.claim_text.or(page.claim_text), page.next);
+    }
+    let verdict = client.post_or_empty(&format!("{path}/verdict"), profile).await?;
+    let quorum = client.get(&format!("{path}/quorum"), &[("mode", Some(mode.to_string()))]).await?;
+    Ok(Judged { claim, verdict, quorum, peer_authorities: Vec::new(), complete: true })
+}
+
+async fn from_peers(client: &Client, inquiry: &Inquiry) -> Result<Judged> {
+    let judged: Judged = client.post("/v1/inquiries", inquiry).await?;
+    remark_if_loose(&judged.claim);
+    for authority in &judged.peer_authorities {
+        note(format_args!(
+            "note: the notices of {authority} count here because the peer counts them"
+        ));
+    }
+    if !judged.complete {
+        note(
+            "warning: records were left out of the answer, for size or for keys that cannot be resolved; follow the authors to get them all",
+        );
+    }
+    Ok(judged)
+}
+
+fn drop_distrusted(claim: &mut view::Claim, distrusted: &[Did]) {
+    let operator = |author| {
+        claim.authors.get(author).and_then(|known: &view::Author| known.mirrored_by.as_ref())
+    };
+    let kept = claim.attestations.iter().filter(|one| {
+        !distrusted.contains(&one.author)
+            && operator(&one.author).is_none_or(|did| !distrusted.contains(did))
+    });
+    claim.attestations = kept.cloned().collect();
+}
+
+fn remark_if_loose(claim: &view::Claim) {
+    if claim.matched == Match::Loose {
+        let text = clean(claim.claim_text.as_deref().unwrap_or_default());
+        note(format_args!("note: no claim has that exact text; using the loose match “{text}”"));
+    }
+}

@@ -1,0 +1,175 @@
+//! `credential`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use clap::{Args, Subcommand};
+use factmesh_protocol::{
+    Did,
+    foreign::{
+        credential::{Credential, Tier},
+        proof::Secured,
+    },
+    record::MAX_RECORD_BYTES,
+};
+use serde_json::Value;
+
+use crate::{
+    cli::{
+        client::Client,
+        output::{self, Output, clean, note},
+        render::count,
+    },
+    engine::{Application, IssuerOrder, IssuerReport},
+    text_file,
+    trust::CredentialReport,
+};
+
+#[derive(Subcommand)]
+pub(in crate::cli) enum Command {
+    /// Vouch for a validator in some domains, and print the credential to hand to them
+    Issue(Issue),
+    /// Revoke a credential that this node issued, and rewrite the status list
+    Revoke {
+        /// The credential's file or id, or a DID for all of that validator's
+        credential: String,
+    },
+    /// List the credentials that this node issued, and rewrite the status list
+    List,
+    /// Run every check on a credential, as this node would before counting it
+    Verify { file: PathBuf },
+    /// Print the fields of the credential's on-chain registration event
+    Commitment { file: PathBuf },
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Issue {
+    /// The validator
+    #[arg(value_name = "DID")]
+    subject: Did,
+    /// A consensus domain in which it counts
+    #[arg(long, required = true)]
+    domain: Vec<String>,
+    /// individual, institutional, editorial-board or chapter-convenor
+    #[arg(long, default_value = "individual")]
+    tier: Tier,
+    /// How long it lasts
+    #[arg(long, default_value_t = 365, value_parser = clap::value_parser!(u16).range(1..=730))]
+    days: u16,
+    /// Where you will serve the status list [default: as before, or beside your did.json]
+    #[arg(long, value_name = "URL")]
+    status_list: Option<String>,
+    /// Another member of the subject, such as name=Example Lab. A value that is a JSON list stays one
+    #[arg(long, value_name = "NAME=VALUE", value_parser = member)]
+    claim: Vec<(String, Value)>,
+    /// Secure it as a JWS, and not with a Data Integrity proof
+    #[arg(long)]
+    jws: bool,
+}
+
+impl Command {
+    pub async fn run(self, client: &Client, output: Output) -> Result<()> {
+        let order = match self {
+            Self::Verify { file } => return verify(client, &file, output).await,
+            Self::Commitment { file } => {
+                let (secured, credential) = read_credential(&file)?;
+                let fields = credential.terms.commitment(&secured)?;
+                return output.document(&fields);
+            }
+            Self::Issue(Issue { subject, domain, tier, days, status_list, claim, jws }) => {
+                IssuerOrder::Issue(Box::new(Application {
+                    subject,
+                    tier,
+                    domains: domain,
+                    days,
+                    status_list,
+                    claims: claim.into_iter().collect(),
+                    as_jws: jws,
+                }))
+            }
+            Self::Revoke { credential } if Path::new(&credential).is_file() => IssuerOrder::Revoke(
+                read_credential(Path::new(&credential))?.1.secured.document["id"]
+                    .as_str()
+                    .context("the credential has no `id`")?
+                    .to_owned(),
+            ),
+            Self::Revoke { credential } => IssuerOrder::Revoke(credential),
+            Self::List => IssuerOrder::List {},
+        };
+        let report: IssuerReport = client.post("/v1/credentials", &order).await?;
+        if let Some((file, url)) = report.file.as_ref().zip(report.ledger.status_list.as_ref()) {
+            note(format_args!(
+                "serve {} at {url}; no credential counts while that cannot be fetched",
+                file.display()
+            ));
+        }
+        match &report.credential {
+            Some(Value::String(jws)) if !output.json => output::line(jws),
+            Some(credential) => output.document(credential),
+            None => output.result(&report, || issued(&report)),
+        }
+    }
+}
+
+/// A credential's file as it is to be passed on, and what it says.
+pub(in crate::cli) fn read_credential(path: &Path) -> Result<(Value, Credential)> {
+    let secured = read_secured(path)?;
+    let credential = Credential::read(&secured).with_context(|| path.display().to_string())?;
+    Ok((secured, credential))
+}
+
+fn read_secured(path: &Path) -> Result<Value> {
+    let read =
+        || anyhow::Ok(Secured::parse(text_file::read(path, MAX_RECORD_BYTES as u64)?.as_bytes())?);
+    read().with_context(|| path.display().to_string())
+}
+
+async fn verify(client: &Client, path: &Path, output: Output) -> Result<()> {
+    let report: CredentialReport =
+        client.post("/v1/credentials/check", &read_secured(path)?).await?;
+    output.result(&report, || {
+        let terms = report.terms.iter().map(|terms| {
+            format!(
+                "{} vouches for {} ({}) in {}, until {}",
+                terms.issuer,
+                terms.subject,
+                terms.tier,
+                terms.domains.join(", "),
+                terms.valid_until
+            )
+        });
+        let checks = report.checks.iter().map(|check| match &check.failure {
+            Some(why) => format!("  FAIL {}: {why}", check.check),
+            None => format!("  PASS {}", check.check),
+        });
+        terms.chain(checks).map(|line| clean(&line)).collect::<Vec<_>>().join("\n")
+    })?;
+    ensure!(report.valid, "the credential would not count on this node");
+    Ok(())
+}
+
+fn issued(report: &IssuerReport) -> String {
+    let lines = report.ledger.issued.iter().map(|one| {
+        let state =
+            if one.revoked { "revoked".into() } else { format!("until {}", one.terms.valid_until) };
+        format!(
+            "\n  {}  {}  {}, {state}",
+            one.id,
+            one.terms.subject,
+            clean(&one.terms.domains.join(", "))
+        )
+    });
+    format!(
+        "{} issued.{}",
+        count(report.ledger.issued.len(), "credential"),
+        lines.collect::<String>()
+    )
+}
+
+fn member(text: &str) -> Result<(String, Value), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
+    Ok((
+        name.to_owned(),
+        serde_json::from_str(value).ok().filter(Value::is_array).unwrap_or_else(|| value.into()),
+    ))
+}

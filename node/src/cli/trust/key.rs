@@ -1,0 +1,127 @@
+//! `id` and `key`.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Subcommand;
+use factmesh_protocol::{Did, identity::PublicKey};
+use serde_json::json;
+
+use super::backup::{self, Passphrase};
+use crate::{
+    cli::{
+        client::{Client, Target},
+        output::{Output, note},
+    },
+    data_dir::DataDir,
+    engine::{Identity, KeyOrder},
+};
+
+#[derive(Subcommand)]
+pub(in crate::cli) enum IdCommand {
+    /// Sign as a did:web from now on, and write its did.json
+    Init {
+        /// The site that will serve the document: HOST, HOST:PORT, or either with a path
+        #[arg(long, value_name = "HOST", value_parser = web_did)]
+        web: Did,
+    },
+}
+
+#[derive(Subcommand)]
+pub(in crate::cli) enum KeyCommand {
+    /// List this node's keys, past and present
+    List,
+    /// Retire the present key of a did:web, and sign with a new one. What it signed stays good
+    Rotate,
+    /// Declare a key stolen. All that it signed loses effect, but for corrections and what this node signed itself
+    Revoke {
+        /// A retired key, as `key list` shows it [default: the present key, which is replaced]
+        key: Option<PublicKey>,
+        /// Do not even keep what this node signed, as when the thief had the node itself
+        #[arg(long)]
+        keep_nothing: bool,
+    },
+    /// Write the signing keys to a new file, encrypted with a passphrase
+    Backup {
+        file: PathBuf,
+        #[command(flatten)]
+        passphrase: Passphrase,
+    },
+    /// Put the keys from a backup into a data folder that has none
+    Restore {
+        file: PathBuf,
+        #[command(flatten)]
+        passphrase: Passphrase,
+    },
+}
+
+impl IdCommand {
+    /// Without a subcommand it prints the DID, which need not wait for the store.
+    pub async fn run(command: Option<Self>, target: &Target, output: Output) -> Result<()> {
+        let did = match (command, target) {
+            (Some(Self::Init { web }), _) => {
+                return change(target, Some(KeyOrder::Adopt(web)), output).await;
+            }
+            (None, Target::Folder(path)) => DataDir::create(path)?.keyring()?.did().clone(),
+            (None, Target::Remote { .. }) => Client::connect(target).await?.status().await?.did,
+        };
+        output.result(&json!({"did": did}), || did.to_string())
+    }
+}
+
+impl KeyCommand {
+    pub async fn run(self, target: &Target, output: Output) -> Result<()> {
+        let (did, done) = match self {
+            Self::List => return change(target, None, output).await,
+            Self::Rotate => return change(target, Some(KeyOrder::Rotate {}), output).await,
+            Self::Revoke { key, keep_nothing } => {
+                return change(target, Some(KeyOrder::Revoke { key, keep_nothing }), output).await;
+            }
+            Self::Backup { file, passphrase } => (
+                backup::write(&DataDir::create(target.data_dir()?)?, &file, &passphrase)?,
+                "Backed up",
+            ),
+            Self::Restore { file, passphrase } => (
+                backup::restore(&DataDir::create(target.data_dir()?)?, &file, &passphrase)?,
+                "Restored",
+            ),
+        };
+        output.result(&json!({"did": did}), || format!("{done} the keys of {did}"))
+    }
+}
+
+async fn change(target: &Target, order: Option<KeyOrder>, output: Output) -> Result<()> {
+    let client = Client::connect(target).await?;
+    let identity: Result<Identity> = match &order {
+        Some(order) => client.post("/v1/keys", order).await,
+        None => client.get("/v1/keys", &[]).await,
+    };
+    client.close().await?;
+    let identity = identity?;
+    match (&order, identity.file.as_ref().zip(identity.url.as_ref())) {
+        (Some(_), Some((file, url))) => note(format_args!(
+            "serve {} at {url}; until then other nodes defer what this one signs",
+            file.display()
+        )),
+        (Some(_), None) => {
+            note("this node now has a new DID; tell those who follow or trust the old one")
+        }
+        (None, _) => {}
+    }
+    if matches!(order, Some(KeyOrder::Rotate {} | KeyOrder::Revoke { .. })) {
+        note("there is a new key, so run `factmesh key backup` again");
+    }
+    output.result(&identity, || {
+        let line = |key: &crate::keyring::KeyView| match (key.revoked, key.retired_at) {
+            (true, _) => format!("\n  {}  revoked", key.key),
+            (false, Some(time)) => format!("\n  {}  retired {time}", key.key),
+            (false, None) => format!("\n  {}  in use", key.key),
+        };
+        format!("{}{}", identity.did, identity.keys.iter().map(line).collect::<String>())
+    })
+}
+
+fn web_did(address: &str) -> Result<Did, &'static str> {
+    Did::web(address)
+        .ok_or("expected a host name such as desk.example, with an optional port and path")
+}

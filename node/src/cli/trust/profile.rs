@@ -1,0 +1,80 @@
+//! `profile`.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+use clap::Subcommand;
+use factmesh_protocol::{json::parse_object, trust::cpml::starters};
+use serde_json::Value;
+
+use crate::{
+    cli::{
+        client::Client,
+        output::{Output, clean, note},
+    },
+    text_file,
+    trust::{MAX_PROFILE_BYTES, ProfileReport},
+};
+
+#[derive(Subcommand)]
+pub(in crate::cli) enum Command {
+    /// Check a profile, its signature and its parents
+    Check {
+        #[arg(value_name = "CPML")]
+        profile: String,
+    },
+    /// Print a profile with its parents folded in. The starters are open, newsroom, science and cautious
+    Show {
+        #[arg(value_name = "CPML")]
+        profile: String,
+    },
+    /// Print a profile with this node as its owner, signed
+    Sign {
+        #[arg(value_name = "CPML")]
+        profile: String,
+    },
+}
+
+impl Command {
+    pub async fn run(self, client: &Client, output: Output) -> Result<()> {
+        let (Self::Check { profile: name }
+        | Self::Show { profile: name }
+        | Self::Sign { profile: name }) = &self;
+        let profile = read_profile(name)?;
+        if let Self::Sign { .. } = self {
+            let signed: Value =
+                client.post("/v1/profiles/sign", &profile).await.with_context(|| name.clone())?;
+            return output.document(&signed);
+        }
+        let report: ProfileReport =
+            client.post("/v1/profiles/check", &profile).await.with_context(|| name.clone())?;
+        report
+            .warnings
+            .iter()
+            .for_each(|warning| note(format_args!("warning: {}", clean(warning))));
+        if let Self::Show { .. } = self {
+            return output.document(&report.resolved);
+        }
+        let signer = report
+            .signed_by
+            .as_ref()
+            .map_or("unsigned".into(), |owner| format!("signed by {owner}"));
+        output.result(&report, || format!("PASS {}, {signer}", clean(&report.id)))
+    }
+}
+
+/// The profile in the file `name`, or if there is no such file the starter of that name.
+pub(in crate::cli) fn read_profile(name: &str) -> Result<Value> {
+    let read = || {
+        let text = match starters::find(name).filter(|_| !Path::new(name).is_file()) {
+            Some(starter) => starter.to_owned(),
+            None => text_file::read(Path::new(name), MAX_PROFILE_BYTES as u64)?,
+        };
+        anyhow::Ok(
+            parse_object(text.as_bytes())
+                .map_err(|refusal| anyhow::anyhow!(refusal.detail))?
+                .into(),
+        )
+    };
+    read().with_context(|| name.to_owned())
+}

@@ -1,0 +1,88 @@
+//! Who is calling. Loopback earns no trust: any web page that the operator visits can send requests there.
+
+use axum::{
+    extract::FromRequestParts,
+    http::{header, request::Parts},
+};
+use subtle::ConstantTimeEq;
+
+use crate::{Error, Result, service::Service, trust::Asker};
+
+pub(super) enum Caller {
+    Stranger,
+    /// The holder of a named token.
+    Staff(String),
+    /// The holder of the token in the data folder.
+    Owner,
+}
+
+/// Admits the owner and staff, who may sign as the node.
+pub(super) struct Signing(pub Caller);
+
+/// Admits the owner alone, who may also change keys, tokens and policy.
+pub(super) struct Owning;
+
+impl Caller {
+    pub fn asker(&self) -> Asker {
+        if matches!(self, Self::Stranger) { Asker::Stranger } else { Asker::Operator }
+    }
+}
+
+impl FromRequestParts<Service> for Caller {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, service: &Service) -> Result<Self> {
+        let credentials = parts
+            .headers
+            .get(header::AUTHORIZATION)
+            .and_then(|value| value.to_str().ok()?.split_once(' '));
+        Ok(
+            match credentials
+                .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+                .map(|(_, token)| token.trim())
+            {
+                None => Self::Stranger,
+                Some(token) if token.as_bytes().ct_eq(service.token.as_bytes()).into() => {
+                    Self::Owner
+                }
+                Some(token) => {
+                    service.engine.token_holder(token).await?.map_or(Self::Stranger, Self::Staff)
+                }
+            },
+        )
+    }
+}
+
+impl FromRequestParts<Service> for Signing {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, service: &Service) -> Result<Self> {
+        match Caller::from_request_parts(parts, service).await? {
+            Caller::Stranger => Err(Error::new(
+                401,
+                "NOTOKEN",
+                "this needs a token of the node: the file `token` in its data folder, or one from `factmesh token create`",
+            )),
+            caller => Ok(Self(caller)),
+        }
+    }
+}
+
+impl FromRequestParts<Service> for Owning {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, service: &Service) -> Result<Self> {
+        match Signing::from_request_parts(parts, service).await? {
+            Signing(Caller::Owner) => Ok(Self),
+            _ => Err(not_owner()),
+        }
+    }
+}
+
+pub(super) fn not_owner() -> Error {
+    Error::new(
+        403,
+        "NOTOWNER",
+        "a named token can sign claims and attestations, but this needs the token in the node's data folder",
+    )
+}

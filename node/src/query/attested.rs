@@ -1,0 +1,211 @@
+//! The attestations on a target, whether they are records or travel inside one.
+
+use std::collections::{BTreeMap, HashMap};
+
+use factmesh_protocol::{
+    Body, Did, RecordHash, Timestamp, attest::AttestationState, foreign::wrapped::Wrapped,
+    identity::PublicKey, record::Attestation,
+};
+use factmesh_store::AttestationRow;
+
+use super::{Query, RATIONALE_CHARS, claim::event_view, rationale, shortened};
+use crate::{Result, view};
+
+/// Anyone may wrap anything, and each must be verified, so only the first this many are read.
+const DOCUMENTS_PER_TARGET: usize = 500;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Attested {
+    pub hash: RecordHash,
+    pub author: Did,
+    pub key: Option<PublicKey>,
+    pub time: Timestamp,
+    pub seen: Timestamp,
+    pub state: AttestationState,
+    pub attestation: Attestation,
+    pub rationale: Option<String>,
+    pub withdrawals: Vec<view::Event>,
+    /// The `DOCUMENT` that it came in.
+    pub wrapper: Option<RecordHash>,
+}
+
+/// Something from inside a `DOCUMENT`, whose signature holds.
+struct Unwrapped {
+    inner: Wrapped,
+    key: Option<PublicKey>,
+    wrapper: RecordHash,
+    seen: Timestamp,
+}
+
+impl Query {
+    /// `rows` and the target's wrapped attestations, each in the state that it has among them all.
+    pub fn attested(&self, target: &str, rows: Vec<AttestationRow>) -> Result<Vec<Attested>> {
+        let mut all: Vec<_> = rows.into_iter().filter_map(from_row).collect();
+        let unwrapped = self.unwrapped(target)?;
+        if unwrapped.is_empty() {
+            return Ok(all);
+        }
+        let mut last_in_slot = HashMap::new();
+        for found in &unwrapped {
+            let Some(attested) = self.attestation_in(found)? else { continue };
+            let slot = attested.attestation.slot(&attested.author);
+            let records =
+                self.attestations_by(target, &attested.author)?.into_iter().filter_map(from_row);
+            let rivals = records
+                .filter(|record| record.attestation.slot(&record.author) == slot)
+                .map(|record| (record.time, record.hash));
+            let last = rivals
+                .chain([(attested.time, attested.hash)])
+                .chain(last_in_slot.get(&slot).copied())
+                .max();
+            last_in_slot.extend(last.map(|last| (slot, last)));
+            all.push(attested);
+        }
+        for attested in &mut all {
+            attested.withdrawals.extend(
+                unwrapped.iter().filter_map(|found| withdrawal_of(attested.hash, &found.inner)),
+            );
+            let last = last_in_slot.get(&attested.attestation.slot(&attested.author));
+            let is_last = last.map_or(attested.state == AttestationState::Live, |last| {
+                *last == (attested.time, attested.hash)
+            });
+            attested.state = AttestationState::of(
+                is_last,
+                attested.withdrawals.iter().any(|withdrawal| withdrawal.author == attested.author),
+            );
+        }
+        Ok(all)
+    }
+
+    /// Each once, as of the first time that any copy was seen. Of two under one name the earlier dated stands.
+    fn unwrapped(&self, target: &str) -> Result<Vec<Unwrapped>> {
+        let mut found: BTreeMap<RecordHash, Unwrapped> = BTreeMap::new();
+        for stored in self.documents_on(target, DOCUMENTS_PER_TARGET)? {
+            let (seen, record) = (stored.seen, stored.parse()?);
+            let Body::Document(document) = record.body() else { continue };
+            for inner in
+                Wrapped::all_in(document).into_iter().filter(|inner| inner.target() == target)
+            {
+                let is_blocked = self.carrying.policy.blocked_authors.contains(&inner.author);
+                if is_blocked
+                    || found.get(&inner.hash).is_some_and(|known| known.inner.time <= inner.time)
+                {
+                    continue;
+                }
+                if let Some(key) =
+                    self.document(&inner.author)?.and_then(|author| inner.verify(&author).ok())
+                {
+                    found.insert(
+                        inner.hash,
+                        Unwrapped { inner, key: key.as_ed25519(), wrapper: record.hash(), seen },
+                    );
+                }
+            }
+        }
+        Ok(found.into_values().collect())
+    }
+
+    /// None for a retraction, for a copy of a record that we hold, and for what a revoked key signed.
+    fn attestation_in(
+        &self,
+        Unwrapped { inner, key, wrapper, seen }: &Unwrapped,
+    ) -> Result<Option<Attested>> {
+        let Body::Attestation(attestation) = &inner.body else { return Ok(None) };
+        if self.holds(inner.hash)? || key.map_or(Ok(false), |key| self.is_revoked(key))? {
+            return Ok(None);
+        }
+        let mut withdrawals: Vec<_> =
+            self.withdrawals(inner.hash, &inner.author)?.iter().map(event_view).collect();
+        if let Some((packet, name)) = &inner.carrier {
+            withdrawals.extend(
+                self.unwrapped(packet)?
+                    .iter()
+                    .filter_map(|found| withdrawal_of(*name, &found.inner)),
+            );
+        }
+        Ok(Some(Attested {
+            hash: inner.hash,
+            author: inner.author.clone(),
+            key: *key,
+            time: inner.time,
+            seen: *seen,
+            state: AttestationState::Live,
+            attestation: (**attestation).clone(),
+            rationale: reason(inner),
+            withdrawals,
+            wrapper: Some(*wrapper),
+        }))
+    }
+}
+
+fn from_row(
+    AttestationRow { record, seen, state, withdrawals }: AttestationRow,
+) -> Option<Attested> {
+    let Body::Attestation(attestation) = record.body() else { return None };
+    Some(Attested {
+        hash: record.hash(),
+        author: record.author().clone(),
+        key: Some(record.key()),
+        time: record.time(),
+        seen,
+        state,
+        attestation: (**attestation).clone(),
+        rationale: rationale(&record),
+        withdrawals: withdrawals.iter().map(event_view).collect(),
+        wrapper: None,
+    })
+}
+
+fn withdrawal_of(named: RecordHash, inner: &Wrapped) -> Option<view::Event> {
+    matches!(inner.body, Body::AttestationRetraction { attestation, .. } if attestation == named)
+        .then(|| view::Event {
+            hash: inner.hash,
+            author: inner.author.clone(),
+            type_name: "ATTESTATION_RETRACTION".into(),
+            notice: None,
+            time: inner.time,
+            rationale: reason(inner),
+            superseded_by: None,
+        })
+}
+
+fn reason(inner: &Wrapped) -> Option<String> {
+    inner.rationale.as_deref().map(|text| shortened(text, RATIONALE_CHARS))
+}
+
+impl From<Attested> for view::Attestation {
+    fn from(
+        Attested {
+            hash, author, time, state, attestation, rationale, withdrawals, wrapper, ..
+        }: Attested,
+    ) -> Self {
+        let subject_domain = attestation.effective_subject_domain().map(str::to_owned);
+        let Attestation {
+            rating,
+            verdict,
+            consensus_domain,
+            subject,
+            confidence,
+            url,
+            credential,
+            ..
+        } = attestation;
+        Self {
+            hash,
+            author,
+            state,
+            time,
+            rating,
+            verdict,
+            consensus_domain,
+            subject,
+            subject_domain,
+            confidence,
+            url,
+            rationale,
+            withdrawals,
+            credential,
+            wrapper,
+        }
+    }
+}

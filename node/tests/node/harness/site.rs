@@ -1,0 +1,135 @@
+//! A real HTTPS server on loopback, with its own certificate authority, that plays every outside site.
+
+use std::{
+    collections::HashMap,
+    convert::Infallible,
+    net::SocketAddr,
+    path::PathBuf,
+    sync::{Arc, Mutex},
+};
+
+use hyper::{Request, Response, body::Incoming, server::conn::http1, service::service_fn};
+use hyper_util::rt::TokioIo;
+use rcgen::{BasicConstraints, CertificateParams, DnType, IsCa, KeyPair};
+use tempfile::NamedTempFile;
+use tokio::{net::TcpListener, runtime::Runtime};
+use tokio_rustls::{
+    TlsAcceptor,
+    rustls::{ServerConfig, crypto::aws_lc_rs, pki_types::PrivatePkcs8KeyDer},
+};
+
+const HOSTS: [&str; 4] = ["institute.example", "lab.example", "desk.example", "plc.example"];
+
+#[derive(Clone)]
+enum Page {
+    /// Read at each request, as a web server would.
+    File(PathBuf),
+    Text(String),
+    Redirect(String),
+}
+
+#[derive(Default)]
+struct State {
+    pages: HashMap<String, Page>,
+    requests: Vec<String>,
+}
+
+pub struct Site {
+    pub address: SocketAddr,
+    authority: NamedTempFile,
+    state: Arc<Mutex<State>>,
+    _runtime: Runtime,
+}
+
+impl Site {
+    pub fn start() -> Self {
+        let (authority_key, mut authority) =
+            (KeyPair::generate().unwrap(), CertificateParams::default());
+        authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
+        authority.distinguished_name.push(DnType::CommonName, "Test authority");
+        let (authority, key) =
+            (authority.self_signed(&authority_key).unwrap(), KeyPair::generate().unwrap());
+        let names: Vec<_> = HOSTS.into_iter().chain(["localhost"]).map(str::to_owned).collect();
+        let certificate = CertificateParams::new(names)
+            .unwrap()
+            .signed_by(&key, &authority, &authority_key)
+            .unwrap();
+        let config = ServerConfig::builder_with_provider(aws_lc_rs::default_provider().into())
+            .with_safe_default_protocol_versions()
+            .unwrap();
+        let config = config.with_no_client_auth().with_single_cert(
+            vec![certificate.der().clone()],
+            PrivatePkcs8KeyDer::from(key.serialize_der()).into(),
+        );
+
+        let (runtime, state, file) =
+            (Runtime::new().unwrap(), Arc::default(), NamedTempFile::new().unwrap());
+        let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
+        let address = listener.local_addr().unwrap();
+        runtime.spawn(serve(listener, Arc::new(config.unwrap()).into(), Arc::clone(&state)));
+        std::fs::write(&file, authority.pem()).unwrap();
+        Self { address, authority: file, state, _runtime: runtime }
+    }
+
+    /// Has the desk's node, from its next `run` on, reach these sites. Commands on the stopped node then do too.
+    pub fn introduce(&self, desk: &super::Desk, more_settings: &str) {
+        let hosts = HOSTS.map(|host| format!("{host}={}", self.address));
+        desk.write("factmesh.toml", format!("ca = [{:?}]\nresolve = {hosts:?}\nplc-directory = \"https://plc.example\"\n{more_settings}", self.authority.path()));
+    }
+
+    /// `url` is without its scheme and port.
+    pub fn serve_file(&self, url: &str, file: PathBuf) {
+        self.state.lock().unwrap().pages.insert(url.into(), Page::File(file));
+    }
+
+    pub fn serve_text(&self, url: &str, text: impl ToString) {
+        self.state.lock().unwrap().pages.insert(url.into(), Page::Text(text.to_string()));
+    }
+
+    pub fn redirect(&self, url: &str, to: &str) {
+        self.state.lock().unwrap().pages.insert(url.into(), Page::Redirect(to.into()));
+    }
+
+    pub fn take_down(&self, url: &str) {
+        self.state.lock().unwrap().pages.remove(url);
+    }
+
+    pub fn requests_for(&self, url: &str) -> usize {
+        self.state.lock().unwrap().requests.iter().filter(|asked| *asked == url).count()
+    }
+
+    /// Gives the desk the `did:web` of `host`, and serves its document.
+    pub fn adopt(&self, desk: &super::Desk, host: &str) {
+        desk.json(&["id", "init", "--web", host]);
+        self.serve_file(&format!("{host}/.well-known/did.json"), desk.dir.join("did.json"));
+    }
+}
+
+async fn serve(listener: TcpListener, tls: TlsAcceptor, state: Arc<Mutex<State>>) {
+    while let Ok((stream, _)) = listener.accept().await {
+        let (tls, state) = (tls.clone(), state.clone());
+        tokio::spawn(async move {
+            let service = service_fn(|request| {
+                std::future::ready(Ok::<_, Infallible>(answer(&state, &request)))
+            });
+            http1::Builder::new()
+                .serve_connection(TokioIo::new(tls.accept(stream).await.ok()?), service)
+                .await
+                .ok()
+        });
+    }
+}
+
+fn answer(state: &Mutex<State>, request: &Request<Incoming>) -> Response<String> {
+    let host = request.headers()["host"].to_str().unwrap().split(':').next().unwrap();
+    let (url, mut state) = (format!("{host}{}", request.uri().path()), state.lock().unwrap());
+    state.requests.push(url.clone());
+    match state.pages.get(&url).cloned() {
+        Some(Page::File(path)) => Response::new(std::fs::read_to_string(path).unwrap()),
+        Some(Page::Text(text)) => Response::new(text),
+        Some(Page::Redirect(to)) => {
+            Response::builder().status(302).header("location", to).body(String::new()).unwrap()
+        }
+        None => Response::builder().status(404).body(String::new()).unwrap(),
+    }
+}

@@ -1,0 +1,247 @@
+//! Validator credentials (RFC-VERITAS-VC v0.1): an issuer's word that a DID is competent in some domains.
+
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::{Invalid, did_member, one_or_many, proof::Secured, time_member};
+use crate::{Did, Timestamp, hash::sha256, json::canonical, text_serde::keyword_enum};
+
+pub(super) const W3C_CONTEXT: &str = "https://www.w3.org/ns/credentials/v2";
+const VERITAS_CONTEXT: &str = "https://veritas-protocol.example/vc/v0.1";
+const TYPES: [&str; 2] = ["VerifiableCredential", "VeritasValidatorCredential"];
+const MAX_YEARS: i8 = 2;
+const INSTITUTIONAL_TYPES: [&str; 6] =
+    ["academic", "civil-society", "governmental", "journalistic", "religious", "professional"];
+const IMPACT_TIERS: [&str; 4] = ["low", "medium", "high", "critical"];
+
+keyword_enum! {
+    /// What sort of validator holds a credential (§5.2).
+    Tier {
+        Individual = "individual",
+        Institutional = "institutional",
+        EditorialBoard = "editorial-board",
+        /// Co-signs the foundation's operations, and gives no weight to attestations.
+        ChapterConvenor = "chapter-convenor",
+    }
+}
+
+/// A credential that has the shape that §4 asks for. Its proof, issuer and status are not yet checked.
+#[derive(Debug, Clone)]
+pub struct Credential {
+    /// The document and its signature.
+    pub secured: Secured,
+    /// What it says.
+    pub terms: Terms,
+}
+
+/// What a credential says.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, serde::Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Terms {
+    /// Who vouches.
+    pub issuer: Did,
+    /// For whom.
+    pub subject: Did,
+    /// As what.
+    pub tier: Tier,
+    /// The only domains in which it counts.
+    pub domains: Vec<String>,
+    /// Its start.
+    pub valid_from: Timestamp,
+    /// Its end.
+    pub valid_until: Timestamp,
+    /// Where its status is published.
+    pub status_list: String,
+    /// Its bit in that list.
+    pub status_index: usize,
+}
+
+impl Credential {
+    /// Checks all that can be checked without the clock or the network.
+    pub fn read(secured: &Value) -> Result<Self, Invalid> {
+        let secured = Secured::read(secured)?;
+        Ok(Self { terms: Terms::read(&secured.document)?, secured })
+    }
+}
+
+impl Terms {
+    /// Reads a credential, with or without its proof.
+    pub fn read(document: &Value) -> Result<Self, Invalid> {
+        for (name, required) in [("@context", [W3C_CONTEXT, VERITAS_CONTEXT]), ("type", TYPES)] {
+            if let Some(missing) = required
+                .iter()
+                .find(|wanted| !one_or_many(&document[name]).iter().any(|given| given == **wanted))
+            {
+                return Err(Invalid::field(name, &format!("to include {missing}")));
+            }
+        }
+        let period = |names| {
+            time_member(document, names)?
+                .ok_or_else(|| Invalid(format!("`{}` is missing", names[0])))
+        };
+        let (valid_from, valid_until) =
+            (period(["issuanceDate", "validFrom"])?, period(["expirationDate", "validUntil"])?);
+        if valid_until <= valid_from || valid_until > valid_from.plus_years(MAX_YEARS) {
+            return Err(Invalid::field(
+                "expirationDate",
+                "a time after the start, and at most 2 years after",
+            ));
+        }
+        let subject = &document["credentialSubject"];
+        let tier = subject["credentialTier"].as_str().unwrap_or_default().parse();
+        let tier =
+            tier.map_err(|error| Invalid(format!("`credentialSubject.credentialTier`: {error}")))?;
+        if tier == Tier::ChapterConvenor {
+            check_convenor(subject)?;
+        }
+        let (status_list, status_index) = status_entry(&document["credentialStatus"])?;
+        Ok(Self {
+            issuer: did_member(document, "issuer")?,
+            subject: did_member(document, "credentialSubject")?,
+            tier,
+            domains: texts(subject, "authorisedDomains", "consensus domains", |domain| {
+                !domain.is_empty()
+            })?,
+            valid_from,
+            valid_until,
+            status_list,
+            status_index,
+        })
+    }
+
+    /// The unsigned credential, whose subject also has the members of `more`.
+    pub fn write(&self, id: &str, more: &serde_json::Map<String, Value>) -> Value {
+        let mut subject = json!({"id": self.subject, "type": "VeritasValidator", "credentialTier": self.tier, "authorisedDomains": self.domains});
+        more.iter()
+            .filter(|(name, _)| subject.get(name).is_none())
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|(name, value)| subject[name] = value.clone());
+        // The draft names the dates one way, and W3C readers the other.
+        json!({
+            "@context": [W3C_CONTEXT, VERITAS_CONTEXT],
+            "id": id,
+            "type": TYPES,
+            "issuer": self.issuer,
+            "issuanceDate": self.valid_from,
+            "validFrom": self.valid_from,
+            "expirationDate": self.valid_until,
+            "validUntil": self.valid_until,
+            "credentialSubject": subject,
+            "credentialStatus": {
+                "id": format!("{}#{}", self.status_list, self.status_index),
+                "type": "StatusList2021Entry",
+                "statusPurpose": "revocation",
+                "statusListIndex": self.status_index.to_string(),
+                "statusListCredential": self.status_list,
+            },
+        })
+    }
+
+    /// Whether it is in its period of validity.
+    pub fn check_time(&self, now: Timestamp) -> Result<(), Invalid> {
+        match now {
+            _ if now < self.valid_from => {
+                Err(Invalid(format!("it is not valid until {}", self.valid_from)))
+            }
+            _ if now >= self.valid_until => {
+                Err(Invalid(format!("it expired at {}", self.valid_until)))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The fields of §8's on-chain event, for the credential `secured` that has these terms.
+    /// The draft does not say how a DID becomes an account, so the DIDs stand in for them.
+    pub fn commitment(&self, secured: &Value) -> Result<Value, Invalid> {
+        let hash = |value: &Value| {
+            Ok::<_, Invalid>(format!("0x{}", hex::encode(sha256(&[canonical(value)?.as_bytes()]))))
+        };
+        let domains: std::collections::BTreeSet<_> = self.domains.iter().collect();
+        Ok(json!({
+            "credentialHash": hash(secured)?,
+            "issuerAccount": self.issuer,
+            "subjectAccount": self.subject,
+            "authorisedDomainsHash": hash(&json!(domains))?,
+            "issuanceTimestamp": self.valid_from.millis().div_euclid(1000),
+            "expirationTimestamp": self.valid_until.millis().div_euclid(1000),
+        }))
+    }
+}
+
+fn status_entry(status: &Value) -> Result<(String, usize), Invalid> {
+    let is_readable = |entry: &&Value| {
+        matches!(entry["type"].as_str(), Some("StatusList2021Entry" | "BitstringStatusListEntry"))
+            && entry.get("statusSize").is_none_or(|size| size == 1)
+            && matches!(entry["statusPurpose"].as_str(), None | Some("revocation" | "suspension"))
+    };
+    // With two entries, one that we left unchecked might be the one that is set.
+    let entry = Some(one_or_many(status))
+        .filter(|entries| entries.len() == 1)
+        .and_then(<[_]>::first)
+        .filter(is_readable);
+    let entry = entry.ok_or_else(|| {
+        Invalid::field(
+            "credentialStatus",
+            "one StatusList2021Entry or BitstringStatusListEntry for revocation",
+        )
+    })?;
+    let url = entry["statusListCredential"]
+        .as_str()
+        .filter(|url| url.starts_with("https://") && url::Url::parse(url).is_ok());
+    let url =
+        url.ok_or_else(|| Invalid::field("credentialStatus.statusListCredential", "an HTTPS URL"))?;
+    let index = &entry["statusListIndex"];
+    let index = index
+        .as_str()
+        .and_then(|digits| digits.parse().ok())
+        .or(index.as_u64().and_then(|index| index.try_into().ok()));
+    Ok((
+        url.split('#').next().unwrap_or(url).to_owned(),
+        index
+            .ok_or_else(|| Invalid::field("credentialStatus.statusListIndex", "a whole number"))?,
+    ))
+}
+
+/// The extra claims of §5.4.
+fn check_convenor(subject: &Value) -> Result<(), Invalid> {
+    let text = |name: &str, expected: &str, is_good: fn(&str) -> bool| {
+        subject[name]
+            .as_str()
+            .filter(|text| is_good(text))
+            .map(drop)
+            .ok_or_else(|| Invalid::field(&format!("credentialSubject.{name}"), expected))
+    };
+    text("chapter", "a DID", |did| did.parse::<Did>().is_ok())?;
+    text("jurisdictionISO", "a two-letter country code", |code| {
+        code.len() == 2 && code.bytes().all(|letter| letter.is_ascii_uppercase())
+    })?;
+    text("institutionalType", &format!("one of {}", INSTITUTIONAL_TYPES.join(", ")), |kind| {
+        INSTITUTIONAL_TYPES.contains(&kind)
+    })?;
+    texts(
+        subject,
+        "authorisedCascadeEventClasses",
+        "classes that start with `cascade:`",
+        |class| class.starts_with("cascade:"),
+    )?;
+    texts(subject, "authorisedImpactTiers", &IMPACT_TIERS.join(", "), |tier| {
+        IMPACT_TIERS.contains(&tier)
+    })
+    .map(drop)
+}
+
+fn texts(
+    subject: &Value,
+    name: &str,
+    expected: &str,
+    is_good: fn(&str) -> bool,
+) -> Result<Vec<String>, Invalid> {
+    let items = one_or_many(&subject[name])
+        .iter()
+        .map(|item| item.as_str().filter(|text| is_good(text)).map(str::to_owned));
+    let items = items.collect::<Option<Vec<_>>>().filter(|items| !items.is_empty());
+    items.ok_or_else(|| {
+        Invalid::field(&format!("credentialSubject.{name}"), &format!("one or more of: {expected}"))
+    })
+}

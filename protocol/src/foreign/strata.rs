@@ -1,0 +1,142 @@
+//! Strata packets (RFC-0003 §3): standalone and embedded attestations, and their retractions.
+
+use serde_json::{Map, Value, json};
+
+use super::{
+    one_or_many,
+    wrapped::{Signatures, Wrapped},
+};
+use crate::{Did, RecordHash, Timestamp, hash::sha256, json::canonical};
+
+/// The multihash prefix of BLAKE3-256, which some packet ids have and some do not.
+const BLAKE3_PREFIX: &str = "1e20";
+const EMBEDDED_READ: usize = 64;
+
+/// A packet whose id is the hash of its contents.
+struct Packet<'a> {
+    members: &'a Value,
+    id: String,
+    author: Did,
+    signed: (Vec<u8>, Vec<u8>),
+}
+
+pub(super) fn all_in(document: &Value) -> Vec<Wrapped> {
+    let Some(packet) = Packet::read(document) else { return Vec::new() };
+    let embedded = one_or_many(&document["attestations"]).iter().take(EMBEDDED_READ);
+    let embedded =
+        embedded.filter_map(|attestation| read_attestation(attestation, &packet.id, None));
+    embedded.chain(packet.own_content()).collect()
+}
+
+impl<'a> Packet<'a> {
+    fn read(members: &'a Value) -> Option<Self> {
+        let id = packet_id(&members["packet_id"])?;
+        let mut unsigned = members.as_object()?.clone();
+        let signature = hex_bytes(&unsigned.remove("signature")?)?;
+        unsigned.remove("packet_id");
+        // An embedded attestation names its host's id, so it cannot have been under that hash.
+        let hashes_to_id = |unsigned: &Map<String, Value>| {
+            canonical(unsigned)
+                .ok()
+                .filter(|text| id[2..] == *blake3::hash(text.as_bytes()).to_hex())
+        };
+        let message = hashes_to_id(&unsigned)
+            .or_else(|| unsigned.remove("attestations").and_then(|_| hashes_to_id(&unsigned)))?;
+        Some(Self {
+            members,
+            author: members["author_id"].as_str()?.parse().ok()?,
+            signed: (message.into_bytes(), signature),
+            id,
+        })
+    }
+
+    fn own_content(&self) -> Option<Wrapped> {
+        let content = &self.members["content"];
+        let target = packet_id(&content["target_packet"])?;
+        match content["type"].as_str()? {
+            "ATTESTATION" => read_attestation(&content["attestation"], &target, Some(self)),
+            "ATTESTATION_RETRACTION" => {
+                let attestation =
+                    attestation_name(&self.author, &target, content["attestation_id"].as_str()?);
+                let members = json!({"type": "ATTESTATION_RETRACTION", "target": target, "attestation": attestation, "rationale": content["reason"].as_str()});
+                self.retraction(members)
+            }
+            // A correction names the packet that carried the attestation. Replaced or retracted, that one no longer stands.
+            "CORRECTION" if matches!(content["action"].as_str(), Some("retract" | "replace")) => {
+                let members = json!({"type": "ATTESTATION_RETRACTION", "target": target, "attestation": packet_name(&target), "rationale": content["reason"].as_str()});
+                self.retraction(members)
+            }
+            _ => None,
+        }
+    }
+
+    fn retraction(&self, members: Value) -> Option<Wrapped> {
+        Wrapped::new(
+            packet_name(&self.id),
+            self.author.clone(),
+            seconds(&self.members["timestamp"])?,
+            members,
+            Signatures::Strata(vec![self.signed.clone()]),
+        )
+    }
+}
+
+/// `carrier` is the standalone packet that it came in, whose author must be its attestor.
+fn read_attestation(
+    attestation: &Value,
+    target: &str,
+    carrier: Option<&Packet<'_>>,
+) -> Option<Wrapped> {
+    let author: Did = attestation["attestor_id"].as_str()?.parse().ok()?;
+    // The target must be under the signature, or the attestation could be moved to another packet.
+    if packet_id(&attestation["target_packet"])? != target
+        || carrier.is_some_and(|packet| packet.author != author)
+    {
+        return None;
+    }
+    let mut unsigned = attestation.as_object()?.clone();
+    let signature = hex_bytes(&unsigned.remove("signature")?)?;
+    let mut signatures = vec![(canonical(&unsigned).ok()?.into_bytes(), signature)];
+    signatures.extend(carrier.map(|packet| packet.signed.clone()));
+    let members = json!({
+        "type": "ATTESTATION",
+        "target": target,
+        "subject": attestation["subject"].as_str()?,
+        "confidence": attestation["confidence"].as_f64()?,
+        "subjectDomain": attestation["domain"].as_str(),
+    });
+    let name = attestation_name(&author, target, attestation["attestation_id"].as_str()?);
+    let mut wrapped = Wrapped::new(
+        name,
+        author,
+        seconds(&attestation["issued_at"])?,
+        members,
+        Signatures::Strata(signatures),
+    )?;
+    wrapped.carrier = carrier.map(|packet| (packet.id.clone(), packet_name(&packet.id)));
+    Some(wrapped)
+}
+
+/// A packet id as we write it: `0x` and 64 lowercase hex digits.
+pub(super) fn packet_id(value: &Value) -> Option<String> {
+    let digits = value.as_str()?.strip_prefix("0x")?.to_ascii_lowercase();
+    let digits = if digits.len() == 68 { digits.strip_prefix(BLAKE3_PREFIX)? } else { &digits };
+    (digits.len() == 64 && digits.bytes().all(|digit| digit.is_ascii_hexdigit()))
+        .then(|| format!("0x{digits}"))
+}
+
+fn attestation_name(author: &Did, target: &str, id: &str) -> RecordHash {
+    RecordHash(sha256(&["strata attestation", author.as_str(), target, id].map(str::as_bytes)))
+}
+
+fn packet_name(id: &str) -> RecordHash {
+    RecordHash(sha256(&["strata packet", id].map(str::as_bytes)))
+}
+
+fn hex_bytes(value: &Value) -> Option<Vec<u8>> {
+    hex::decode(value.as_str()?.strip_prefix("0x")?).ok()
+}
+
+fn seconds(value: &Value) -> Option<Timestamp> {
+    Some(Timestamp::from_millis(value.as_i64()?.checked_mul(1000)?))
+}

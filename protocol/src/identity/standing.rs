@@ -1,0 +1,110 @@
+//! Whether a record's key still speaks for its author.
+
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use crate::{Body, Draft, Record, RecordHash, Refusal, Timestamp, hash::sha256, record::Event};
+
+use super::PublicKey;
+
+/// The most record hashes in one checkpoint.
+pub const ADDS_PER_CHECKPOINT: usize = 1000;
+/// A key with more revocations than this keeps nothing, which bounds the work that a thief can cause.
+pub const MAX_REVOCATIONS: usize = 16;
+
+impl Body {
+    /// Dropping a key must not undo a correction, nor the evidence of what it signed.
+    pub fn survives_its_key(&self) -> bool {
+        matches!(
+            self,
+            Self::Event(_, Event::Retracted { .. } | Event::Disputed)
+                | Self::AttestationRetraction { .. }
+                | Self::Checkpoint(_)
+                | Self::KeyRevoked { .. }
+        )
+    }
+}
+
+/// Whether the keys that the author's document lists bind `record`. A retired key is good for what
+/// is dated before its end, and at any date for revoking itself.
+pub fn binds(keys: &[(PublicKey, Option<Timestamp>)], record: &Record) -> bool {
+    let is_timeless = matches!(record.body(), Body::KeyRevoked { .. } | Body::Checkpoint(_));
+    keys.iter().any(|(key, expires)| {
+        *key == record.key() && (is_timeless || expires.is_none_or(|end| record.time() < end))
+    })
+}
+
+/// The records of `key` that all its revocations keep. `held` gives a record by its hash.
+///
+/// A checkpoint's hash commits to its `adds` and its `previous`, so the chain is itself the proof.
+/// Dates prove nothing here, since a thief can backdate.
+pub fn kept<E>(
+    key: PublicKey,
+    revocations: &[Record],
+    mut held: impl FnMut(RecordHash) -> Result<Option<Record>, E>,
+) -> Result<BTreeSet<RecordHash>, E> {
+    let mut kept: Option<BTreeSet<RecordHash>> = None;
+    for revocation in revocations.iter().filter(|_| revocations.len() <= MAX_REVOCATIONS) {
+        let Body::KeyRevoked { keeps } = revocation.body() else { continue };
+        let (mut covered, mut next) = (BTreeSet::new(), *keeps);
+        while let Some(record) =
+            next.map(&mut held).transpose()?.flatten().filter(|record| record.key() == key)
+        {
+            let Body::Checkpoint(checkpoint) = record.body() else { break };
+            covered.extend(
+                checkpoint
+                    .adds
+                    .iter()
+                    .filter(|hash| kept.as_ref().is_none_or(|kept| kept.contains(hash))),
+            );
+            next = checkpoint.previous;
+        }
+        kept = Some(covered);
+    }
+    Ok(kept.unwrap_or_default())
+}
+
+/// The checkpoint that follows `previous` and brings the log up to `log`, of which the last `added` are new.
+pub fn checkpoint(
+    log: &[RecordHash],
+    added: usize,
+    previous: Option<RecordHash>,
+) -> Result<Draft, Refusal> {
+    let adds = &log[log.len().saturating_sub(added)..];
+    let root = RecordHash(tree_root(log));
+    Draft::new(&crate::formats::without_nulls(
+        json!({"type": "CHECKPOINT", "size": log.len(), "root": root, "adds": adds, "previous": previous}),
+    ))
+}
+
+/// The revocation that keeps what the checkpoint `keeps` covers.
+pub fn revocation(keeps: Option<RecordHash>) -> Result<Draft, Refusal> {
+    Draft::new(&crate::formats::without_nulls(json!({"type": "KEY_REVOKED", "keeps": keeps})))
+}
+
+/// The Merkle tree hash of RFC 6962 §2.1.
+fn tree_root(leaves: &[RecordHash]) -> [u8; 32] {
+    match leaves {
+        [] => sha256(&[]),
+        [leaf] => sha256(&[&[&[0], &leaf.0[..]].concat()]),
+        _ => {
+            let (left, right) = leaves.split_at(leaves.len().next_power_of_two() / 2);
+            sha256(&[&[&[1], &tree_root(left)[..], &tree_root(right)].concat()])
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tree_splits_at_the_largest_power_of_two() {
+        let leaves = [1, 2, 3].map(|byte| RecordHash([byte; 32]));
+        assert_eq!(
+            hex::encode(tree_root(&leaves)),
+            "df896896c799531f1fd1e556cea26a6989ab06853bcbfdd3e4f5097a611f658f"
+        );
+    }
+}

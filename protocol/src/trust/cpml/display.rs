@@ -1,0 +1,156 @@
+//! Step 7 of §9.1: what the reader's preferences (§8) ask a client to do. It is advice: the verdict,
+//! and every retraction, stay in the answer.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    compose::{Composition, Excluded},
+    profile::{Cadence, Contested, Falsified, Profile, RetractionPending, Unsupported},
+    rules::{caution, is_against},
+};
+use crate::{
+    Timestamp, Verdict,
+    text_serde::keyword_enum,
+    trust::{Ballot, reputation::Reputation},
+};
+
+const DAY_MS: i64 = 86_400_000;
+/// A view is worth a reader's surprise only with a credential's worth of reputation behind it.
+const OPPOSITE_VIEW_FLOOR: Reputation = Reputation(500_000);
+
+keyword_enum! {
+    /// How to treat a claim, from the mildest.
+    Handling {
+        Show = "show",
+        Flag = "flag",
+        Warn = "warn",
+        Suppress = "suppress",
+    }
+}
+
+/// How the profile wants the claim shown.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Display {
+    /// The strongest that any preference asks for.
+    pub action: Handling,
+    /// Each preference whose case this is, with its value.
+    pub applied: BTreeMap<String, String>,
+    /// A different verdict from outside the reader's domains.
+    pub opposite_view: Option<OppositeView>,
+}
+
+/// The best-supported different verdict in a domain that the profile does not subscribe to.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct OppositeView {
+    /// The domain.
+    pub domain: String,
+    /// Its verdict.
+    pub verdict: Verdict,
+    /// The reputation behind it.
+    pub reputation: f64,
+    /// A node remembers no reader, so the client keeps the cadence: once it has shown one, it
+    /// shows no other before this.
+    pub next_at: Timestamp,
+}
+
+/// `is_withdrawn_or_flagged` says that an author of the claim has retracted it, or that it rests on a retraction.
+pub fn display(
+    profile: &Profile,
+    composed: &Composition,
+    ballots: &[Ballot],
+    is_withdrawn_or_flagged: bool,
+    now: Timestamp,
+) -> Display {
+    let wanted = &profile.display;
+    let mut shown = Display {
+        action: Handling::Show,
+        applied: BTreeMap::new(),
+        opposite_view: opposite_view(profile, composed, ballots, now),
+    };
+    let mut apply = |preference: &str, value: &str, action: Handling| {
+        shown.applied.insert(preference.into(), value.into());
+        shown.action = shown.action.max(action);
+    };
+    // `unanimous-or-disputed` says DISPUTED of any disagreement, which is no finding of falsehood.
+    let is_backed = composed.domains.iter().any(|domain| is_against(domain.winner.verdict));
+    let is_mere_disagreement = composed.rule == super::Rule::UnanimousOrDisputed
+        && composed.domains.iter().any(|domain| !is_against(domain.winner.verdict));
+    if composed.verdict.is_some_and(is_against) && is_backed && !is_mere_disagreement {
+        let value = wanted.show_falsified.unwrap_or(Falsified::Suppress);
+        apply(
+            "show_falsified",
+            value.as_str(),
+            match value {
+                Falsified::Suppress => Handling::Suppress,
+                Falsified::ShowWithWarning => Handling::Warn,
+                Falsified::Flag => Handling::Flag,
+            },
+        );
+    }
+    if composed.contested {
+        let value = wanted.show_contested.unwrap_or(Contested::SurfaceHonestly);
+        apply(
+            "show_contested",
+            value.as_str(),
+            if value == Contested::Hide { Handling::Suppress } else { Handling::Flag },
+        );
+    }
+    if composed.domains.iter().all(|domain| domain.winner.verdict == Verdict::Unverified) {
+        let value = wanted.show_unsupported.unwrap_or(Unsupported::Flag);
+        apply(
+            "show_unsupported",
+            value.as_str(),
+            if value == Unsupported::Flag { Handling::Flag } else { Handling::Show },
+        );
+    }
+    if is_withdrawn_or_flagged || composed.verdict == Some(Verdict::CascadePending) {
+        let value = wanted.show_retraction_pending.unwrap_or(RetractionPending::MarkWithWarning);
+        apply(
+            "show_retraction_pending",
+            value.as_str(),
+            if value == RetractionPending::Suppress { Handling::Suppress } else { Handling::Warn },
+        );
+    }
+    shown
+}
+
+fn opposite_view(
+    profile: &Profile,
+    composed: &Composition,
+    ballots: &[Ballot],
+    now: Timestamp,
+) -> Option<OppositeView> {
+    let period = DAY_MS
+        * match profile.display.surprising_opposite_view.unwrap_or(Cadence::Weekly) {
+            Cadence::Daily => 1,
+            Cadence::Weekly => 7,
+            Cadence::Monthly => 30,
+            Cadence::Never => return None,
+        };
+    let mut outside: BTreeMap<(&str, Verdict), u64> = BTreeMap::new();
+    for (ballot, _) in ballots
+        .iter()
+        .zip(&composed.fates)
+        .filter(|(_, fate)| **fate == Err(Excluded::NotSubscribed))
+    {
+        if let Some((verdict, domain)) = &ballot.verdict
+            && ballot.age(now) >= profile.min_age()
+            && composed.domains.iter().all(|ours| ours.winner.verdict != *verdict)
+        {
+            *outside.entry((domain, *verdict)).or_default() += ballot.reputation.0;
+        }
+    }
+    let ((domain, verdict), reputation) = outside
+        .into_iter()
+        .max_by_key(|((_, verdict), reputation)| (*reputation, caution(*verdict)))?;
+    (Reputation(reputation) >= OPPOSITE_VIEW_FLOOR).then(|| OppositeView {
+        domain: domain.to_owned(),
+        verdict,
+        reputation: Reputation(reputation).as_number(),
+        next_at: Timestamp::from_millis((now.millis().div_euclid(period) + 1) * period),
+    })
+}

@@ -1,0 +1,89 @@
+//! DID documents, revoked keys, and the standing that they give to records.
+
+use factmesh_protocol::{
+    Did, RecordHash, Timestamp,
+    identity::{DidDocument, PublicKey},
+};
+use serde::{Deserialize, Serialize};
+
+use super::Reader;
+use crate::{
+    Error, Result,
+    keys::{Key, Table},
+    kv::Kv,
+};
+
+/// The last good document of a DID.
+#[derive(Debug, Clone)]
+pub struct Binding {
+    /// Its keys.
+    pub document: DidDocument,
+    /// The document as it was published.
+    pub json: serde_json::Value,
+    /// When it was fetched.
+    pub fetched: Timestamp,
+}
+
+/// Ingest needs only the keys, so they are kept ready beside the document.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StoredBinding {
+    pub keys: Vec<(PublicKey, Option<Timestamp>)>,
+    pub json: String,
+    pub fetched: Timestamp,
+}
+
+impl Reader {
+    /// The document held for a DID that needs one fetched.
+    pub fn binding(&self, did: &Did) -> Result<Option<Binding>> {
+        let Some(stored) = self.kv.get::<StoredBinding>(&binding_key(did))? else {
+            return Ok(None);
+        };
+        let json = serde_json::from_str(&stored.json).map_err(Error::damaged)?;
+        Ok(Some(Binding {
+            document: DidDocument::read(did, &json).map_err(Error::damaged)?,
+            json,
+            fetched: stored.fetched,
+        }))
+    }
+
+    /// The keys of any DID, as far as they are known without fetching.
+    pub fn document(&self, did: &Did) -> Result<Option<DidDocument>> {
+        DidDocument::implied(did).map_or_else(
+            || Ok(self.binding(did)?.map(|binding| binding.document)),
+            |implied| Ok(Some(implied)),
+        )
+    }
+
+    /// Each DID whose document is held, and when that was fetched.
+    pub fn bindings(&self) -> impl Iterator<Item = Result<(Did, Timestamp)>> {
+        self.kv.scan(&Table::Binding.key()).map(|row| {
+            let row = row?;
+            Ok((
+                String::from_utf8_lossy(row.suffix()).parse().map_err(Error::damaged)?,
+                row.value::<StoredBinding>()?.fetched,
+            ))
+        })
+    }
+
+    /// Whether a `KEY_REVOKED` of this key is held.
+    pub fn is_revoked(&self, key: PublicKey) -> Result<bool> {
+        self.kv.is_revoked(key)
+    }
+
+    /// Whether a held record has no effect, for its key's sake.
+    pub fn is_set_aside(&self, hash: RecordHash) -> Result<bool> {
+        self.kv
+            .seq_of(hash)?
+            .map_or(Ok(false), |seq| self.kv.has(&Table::SetAside.key().number(seq)))
+    }
+}
+
+impl Kv {
+    pub fn is_revoked(&self, key: PublicKey) -> Result<bool> {
+        self.any(&Table::Revocation.key().bytes(key.0))
+    }
+}
+
+pub(crate) fn binding_key(did: &Did) -> Key {
+    Table::Binding.key().bytes(did.as_str())
+}

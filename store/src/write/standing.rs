@@ -1,0 +1,146 @@
+//! Setting records aside, and bringing them back, as keys are bound, dropped and revoked.
+
+use factmesh_protocol::{
+    Body, Did, Record, Timestamp,
+    identity::{
+        DidDocument, PublicKey,
+        standing::{self, MAX_REVOCATIONS},
+    },
+};
+
+use super::Batch;
+use crate::{
+    Error, Result,
+    keys::{Seq, Table},
+    read::{StoredBinding, binding_key},
+};
+
+impl Batch<'_> {
+    /// Keeps the document that was fetched for a DID. Held records of a key that it no longer lists
+    /// are set aside.
+    pub fn bind(
+        &mut self,
+        document: &DidDocument,
+        json: &serde_json::Value,
+        fetched: Timestamp,
+    ) -> Result<()> {
+        let keys = document.record_keys();
+        let binding = StoredBinding {
+            keys,
+            json: serde_json::to_string(json).map_err(Error::damaged)?,
+            fetched,
+        };
+        let old = self.kv.get::<StoredBinding>(&binding_key(&document.did))?;
+        if old.as_ref().is_none_or(|old| old.keys != binding.keys) {
+            self.stale_feeds.insert(document.did.clone());
+            self.policy_revision += 1;
+        }
+        self.trust_revision += u64::from(old.is_none_or(|old| old.json != binding.json));
+        self.kv.put(binding_key(&document.did), &binding)
+    }
+
+    /// Whether the record's key is its author's, as far as we know.
+    pub(super) fn is_bound(&self, record: &Record) -> Result<bool> {
+        if record.author().embedded_key().is_some() {
+            return Ok(true);
+        }
+        let binding = self.kv.get::<StoredBinding>(&binding_key(record.author()))?;
+        Ok(binding.is_some_and(|binding| standing::binds(&binding.keys, record)))
+    }
+
+    /// Whether the record's key is revoked, and no revocation spares it.
+    pub(super) fn is_revoked(&self, record: &Record) -> Result<bool> {
+        Ok(!record.body().survives_its_key()
+            && self.kv.is_revoked(record.key())?
+            && !self.kv.has(&Table::Kept.key().bytes(record.key().0).hash(record.hash()))?)
+    }
+
+    /// Gives a record that was just stored its effect, or sets it aside.
+    pub(super) fn take_effect(&mut self, record: &Record, seq: Seq) -> Result<()> {
+        if record.author().embedded_key().is_none() {
+            self.kv.put(
+                Table::KeyUser.key().bytes(record.key().0).bytes(record.author().as_str()),
+                record.author(),
+            )?;
+        }
+        match self.is_revoked(record)? {
+            true => self.kv.put(Table::SetAside.key().number(seq), &()),
+            false => self.activate(record, seq),
+        }
+    }
+
+    /// Undoes [`Self::take_effect`] for a record that is being deleted.
+    pub(super) fn lose_effect(&mut self, record: &Record, seq: Seq) -> Result<()> {
+        let aside = Table::SetAside.key().number(seq);
+        if self.kv.has(&aside)? {
+            self.kv.delete(aside);
+            return Ok(());
+        }
+        self.deactivate(record, seq)
+    }
+
+    /// Indexes a revocation, and notes a change in what its key's revocations keep.
+    pub(super) fn set_key_effect(&mut self, record: &Record, seq: Seq, on: bool) -> Result<()> {
+        let is_revocation = matches!(record.body(), Body::KeyRevoked { .. });
+        if is_revocation {
+            self.kv.put_if(on, Table::Revocation.key().bytes(record.key().0).number(seq), &seq)?;
+        }
+        if is_revocation || self.kv.is_revoked(record.key())? {
+            self.stale_keys.insert(record.key());
+        }
+        Ok(())
+    }
+
+    /// Looks again at each feed whose keys changed. It runs once a batch, however many changes there were.
+    pub(super) fn restand(&mut self) -> Result<()> {
+        for key in std::mem::take(&mut self.stale_keys) {
+            self.refresh_kept(key)?;
+            let users = self.kv.scan(&Table::KeyUser.key().bytes(key.0)).map(|row| row?.value());
+            self.stale_feeds.extend(users.chain([Ok(key.did())]).collect::<Result<Vec<Did>>>()?);
+            self.trust_revision += 1;
+        }
+        for author in std::mem::take(&mut self.stale_feeds) {
+            for (seq, is_effective) in self.misjudged(&author)? {
+                let Some(record) = self.kv.record_at(seq)? else { continue };
+                self.kv.put_if(!is_effective, Table::SetAside.key().number(seq), &())?;
+                if is_effective {
+                    self.activate(&record, seq)?
+                } else {
+                    self.deactivate(&record, seq)?
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn refresh_kept(&mut self, key: PublicKey) -> Result<()> {
+        let revocations =
+            self.kv.records_under(&Table::Revocation.key().bytes(key.0)).take(MAX_REVOCATIONS + 1);
+        let mut kept = standing::kept(key, &revocations.collect::<Result<Vec<_>>>()?, |hash| {
+            self.kv.record(hash)
+        })?;
+        let prefix = Table::Kept.key().bytes(key.0);
+        for row in self.kv.scan(&prefix).collect::<Result<Vec<_>>>()? {
+            if !kept.remove(&row.parts().hash()?) {
+                self.kv.delete(row.key());
+            }
+        }
+        kept.into_iter().try_for_each(|hash| self.kv.put(prefix.clone().hash(hash), &()))
+    }
+
+    /// The feed's records whose standing is not what it should be, and whether each should have effect.
+    fn misjudged(&self, author: &Did) -> Result<Vec<(Seq, bool)>> {
+        let Some(feed) = self.kv.feed_no(author)? else { return Ok(Vec::new()) };
+        let mut misjudged = Vec::new();
+        for row in self.kv.scan(&Table::FeedItem.key().feed(feed)) {
+            let seq = row?.value()?;
+            let Some(record) = self.kv.record_at(seq)? else { continue };
+            let is_effective = record.body().survives_its_key()
+                || (self.is_bound(&record)? && !self.is_revoked(&record)?);
+            if is_effective == self.kv.has(&Table::SetAside.key().number(seq))? {
+                misjudged.push((seq, is_effective));
+            }
+        }
+        Ok(misjudged)
+    }
+}
