@@ -16,7 +16,8 @@ use factmesh_protocol::{
 };
 use libp2p::{Multiaddr, multiaddr::Protocol};
 
-/// Announcements make a round unnecessary almost always, so this only bounds the damage of a lost one.
+/// Announcements make a round unnecessary almost always, so this only bounds the damage of a lost
+/// one.
 const DEFAULT_SYNC_INTERVAL: Duration = Duration::from_secs(15);
 
 /// A node's settings. Start from [`Config::new`] and change the fields that you need.

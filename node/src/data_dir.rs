@@ -1,4 +1,5 @@
-//! The files of a data folder other than the store: secrets, documents to publish, and where a running node listens.
+//! The files of a data folder other than the store: secrets, documents to publish, and where a
+//! running node listens.
 
 use std::{
     fs::{self, File},

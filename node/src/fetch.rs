@@ -32,7 +32,8 @@ pub(crate) struct FetchError {
 
 pub(crate) struct Fetcher {
     guard: Guard,
-    /// Made on first use, since loading the system's certificates is slow and most commands fetch nothing.
+    /// Made on first use, since loading the system's certificates is slow and most commands fetch
+    /// nothing.
     client: OnceLock<Result<reqwest::Client, String>>,
 }
 
@@ -115,7 +116,8 @@ impl Guard {
         }
     }
 
-    /// Link-local addresses, where clouds keep their credentials, stay closed even to `--allow-private`.
+    /// Link-local addresses, where clouds keep their credentials, stay closed even to
+    /// `--allow-private`.
     fn check_ip(&self, ip: IpAddr) -> Result<(), String> {
         match Scope::of(ip) {
             Scope::Public => Ok(()),

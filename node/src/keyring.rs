@@ -115,7 +115,8 @@ impl Keyring {
         self.current.former_dids.retain(|former| *former != self.current.did);
     }
 
-    /// Retires the present key as of `at`. A `did:key` is its key, so the new one is a new identity.
+    /// Retires the present key as of `at`. A `did:key` is its key, so the new one is a new
+    /// identity.
     pub fn replace(&mut self, secret: [u8; 32], at: Timestamp) {
         let next = Key::new(secret, self.did().web_url().map(|_| self.did().clone()));
         self.earlier

@@ -109,7 +109,8 @@ impl Node {
             .await
     }
 
-    /// A page of the change log. If nothing matches yet, it waits up to `wait` for something that does.
+    /// A page of the change log. If nothing matches yet, it waits up to `wait` for something that
+    /// does.
     pub async fn changes(&self, query: ChangeQuery, wait: Duration) -> Result<view::Changes> {
         self.service.changes(query, wait).await
     }
@@ -134,7 +135,8 @@ impl Node {
         self.net.peer_views()
     }
 
-    /// Completes if a part of the node dies, which stops the rest. [`Node::shutdown`] then says which.
+    /// Completes if a part of the node dies, which stops the rest. [`Node::shutdown`] then says
+    /// which.
     pub async fn failed(&self) {
         self.tasks.stopping.cancelled().await;
     }

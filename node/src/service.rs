@@ -151,6 +151,7 @@ impl Service {
             feeds: head.usage.feeds,
             following: carrying.wanted().iter().filter(|feed| !policy.signs_for(feed)).count(),
             peers: net.map_or(0, Net::peer_count),
+            remembered_peers: net.map_or(0, Net::remembered),
             settled: self.engine.is_settled(&head),
             outbox: head.outbox,
             disk: head.usage.disk,

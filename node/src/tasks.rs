@@ -18,7 +18,8 @@ pub(crate) struct Tasks {
 }
 
 impl Tasks {
-    /// Runs a task that the node cannot do without. If it ends, the node stops rather than run on deaf.
+    /// Runs a task that the node cannot do without. If it ends, the node stops rather than run on
+    /// deaf.
     pub fn spawn(&self, name: &'static str, task: impl Future<Output = ()> + Send + 'static) {
         let tasks = self.clone();
         self.spawn_brief(async move {

@@ -15,7 +15,8 @@ keyword_enum! {
 }
 
 impl AttestationState {
-    /// The state of an attestation, given its place in its slot and whether its own author withdrew it.
+    /// The state of an attestation, given its place in its slot and whether its own author withdrew
+    /// it.
     pub fn of(last_in_slot: bool, withdrawn: bool) -> Self {
         match (withdrawn, last_in_slot) {
             (true, _) => Self::Retracted,

@@ -23,7 +23,8 @@ pub const MAX_FRAME_BYTES: u64 = 256 * 1024;
 keyword_enum! {
     /// The two halves of a feed.
     Lane {
-        /// Whatever warns readers off: retractions, disputes, cascades, withdrawals and revocations.
+        /// Whatever warns readers off: retractions, disputes, cascades, withdrawals and
+        /// revocations.
         Corrections = "corrections",
         Rest = "rest",
     }

@@ -46,11 +46,13 @@ impl Timestamp {
     }
 
     /// Milliseconds since the start of 1600: an unsigned number in the same order as the instants.
+    #[doc(hidden)]
     pub fn ordinal(self) -> u64 {
         self.0.abs_diff(EARLIEST_MS)
     }
 
     /// The inverse of [`Self::ordinal`].
+    #[doc(hidden)]
     pub fn from_ordinal(ordinal: u64) -> Self {
         Self::from_millis(EARLIEST_MS.saturating_add_unsigned(ordinal))
     }

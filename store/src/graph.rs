@@ -86,7 +86,8 @@ pub(crate) enum Mark {
 }
 
 impl Mark {
-    /// Whether it is one of the assertion's causes, as opposed to something that the node gives off.
+    /// Whether it is one of the assertion's causes, as opposed to something that the node gives
+    /// off.
     pub fn is_reached(self) -> bool {
         matches!(self, Self::Reached { .. })
     }

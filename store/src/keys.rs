@@ -94,7 +94,8 @@ pub(crate) enum Table {
     LooseText = b'z',
     /// short hash of a claim's page, seq → node.
     Page = b'g',
-    /// target, lane, seq → seq of a `DOCUMENT` that wraps an attestation on it, or a retraction of one.
+    /// target, lane, seq → seq of a `DOCUMENT` that wraps an attestation on it, or a retraction of
+    /// one.
     Wrapped = b'4',
 
     /// seq → (): the record has no effect, for its key's sake.

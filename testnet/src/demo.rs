@@ -76,7 +76,11 @@ impl Cast {
     }
 
     async fn tell_story(&self) -> Result<()> {
-        part("Five nodes are up on this machine. A journal, a newsroom, a fact-checker and a blog\neach know only the relay. All the data is made up.").await;
+        part(
+            "Five nodes are up on this machine. A journal, a newsroom, a fact-checker \
+             and a blog\neach know only the relay. All the data is made up.",
+        )
+        .await;
 
         part("1. Publish. Each claim is signed, and names what it rests on.").await;
         self.journal.author(publication(FINDING, &[])?).await?;
@@ -91,20 +95,33 @@ impl Cast {
         );
 
         part("2. Attest. The fact-checker reviews the story.").await;
-        let review = json!({"type": "ATTESTATION", "claimText": STORY, "verdict": "QUALIFIED", "consensusDomain": "journalism-default", "rating": "One small study"});
+        let review = json!({
+            "type": "ATTESTATION",
+            "claimText": STORY,
+            "verdict": "QUALIFIED",
+            "consensusDomain": "journalism-default",
+            "rating": "One small study",
+        });
         self.checker.author(Draft::new(&review)?).await?;
         let story = wait_for(&self.newsroom, STORY, |claim| !claim.attestations.is_empty()).await?;
         for (verdict, rating) in
             story.attestations.iter().filter_map(|one| one.verdict.zip(one.rating.as_ref()))
         {
             println!(
-                "   The newsroom sees “{rating}” ({verdict}). An attestation informs, and flags nothing."
+                "   The newsroom sees “{rating}” ({verdict}). An attestation \
+                 informs, and flags nothing."
             );
         }
 
         part("3. Retract. The journal finds that the data was invented.").await;
         let started = Instant::now();
-        self.journal.author(Draft::new(&json!({"type": "RETRACTED", "claimHash": ClaimHash::of(FINDING), "rationale": "The data was invented."}))?).await?;
+        self.journal
+            .author(Draft::new(&json!({
+                "type": "RETRACTED",
+                "claimHash": ClaimHash::of(FINDING),
+                "rationale": "The data was invented.",
+            }))?)
+            .await?;
         wait_for(&self.newsroom, STORY, has_status(Verdict::CascadePending)).await?;
         let advice = wait_for(&self.blog, ADVICE, has_status(Verdict::CascadePending)).await?;
         println!("   The retraction reached the blog in {} ms.", started.elapsed().as_millis());

@@ -1,4 +1,5 @@
-//! A scenario as its TOML file gives it. Shares are of the honest nodes, so `--nodes` scales them all.
+//! A scenario as its TOML file gives it. Shares are of the honest nodes, so `--nodes` scales them
+//! all.
 
 use std::{fs, io::Read, path::Path, time::Duration};
 
@@ -43,7 +44,8 @@ pub struct Scenario {
 #[serde(default, deny_unknown_fields)]
 pub struct Topology {
     pub shape: Shape,
-    /// In a random shape, the peers that each node dials; in any, the uplinks of each partial follower.
+    /// In a random shape, the peers that each node dials; in any, the uplinks of each partial
+    /// follower.
     pub dials: usize,
 }
 

@@ -54,9 +54,11 @@ pub fn attestation(text: &str) -> Result<Draft> {
 }
 
 pub fn retraction(text: &str) -> Result<Draft> {
-    Ok(Draft::new(
-        &json!({"type": "RETRACTED", "claimHash": ClaimHash::of(text), "rationale": "The figures were wrong."}),
-    )?)
+    Ok(Draft::new(&json!({
+        "type": "RETRACTED",
+        "claimHash": ClaimHash::of(text),
+        "rationale": "The figures were wrong.",
+    }))?)
 }
 
 /// How long it took until `holds` did.

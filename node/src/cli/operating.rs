@@ -78,7 +78,8 @@ impl Command {
             Self::Block { whom: Subject::Author(did) } => (
                 Order::BlockAuthor(did.clone()),
                 format!(
-                    "Blocked {did}. Its held records stay, and it can still retract them; `purge` deletes them"
+                    "Blocked {did}. Its held records stay, and it can still \
+                     retract them; `purge` deletes them"
                 ),
             ),
             Self::Block { whom: Subject::Peer(peer) } => {
@@ -122,7 +123,8 @@ async fn obey(client: &Client, order: &Order, done: &str, output: Output) -> Res
     let result: OrderResult = client.post("/v1/orders", order).await?;
     if result.corrections > 0 {
         note(format_args!(
-            "warning: {} of the records deleted were corrections; what rested on them is no longer flagged here",
+            "warning: {} of the records deleted were corrections; what rested on \
+             them is no longer flagged here",
             result.corrections
         ));
     }
@@ -130,7 +132,8 @@ async fn obey(client: &Client, order: &Order, done: &str, output: Output) -> Res
         && client.get::<Policy>("/v1/policy", &[]).await?.names(did)
     {
         note(
-            "note: the feed is still carried, as this node's own or as an authority, validator or issuer",
+            "note: the feed is still carried, as this node's own or as an \
+             authority, validator or issuer",
         );
     }
     output.result(&result, || match order {

@@ -60,7 +60,8 @@ fn steers_terminals(c: char) -> bool {
     c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
-/// JSON must escape only the first 32 control characters. The value is the same with the rest escaped.
+/// JSON must escape only the first 32 control characters. The value is the same with the rest
+/// escaped.
 fn escape_for_terminals(json: &str) -> String {
     let mut escaped = String::with_capacity(json.len());
     for c in json.chars() {

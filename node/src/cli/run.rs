@@ -17,7 +17,12 @@ pub(super) async fn run(data_dir: &Path, flags: RunFlags, output: Output) -> Res
     let stop = stop_signal()?;
     let (listen, http) =
         (node.addresses(), node.http_address().map(|address| format!("http://{address}")));
-    let ready = json!({"peerId": node.peer_id().to_string(), "did": node.did(), "listen": listen, "http": http});
+    let ready = json!({
+        "peerId": node.peer_id().to_string(),
+        "did": node.did(),
+        "listen": listen,
+        "http": http,
+    });
     let printed = output.result(&ready, || {
         let listen: String =
             listen.iter().map(|address| format!("\n  peers     {address}")).collect();

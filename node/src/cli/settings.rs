@@ -31,7 +31,16 @@ const HTTP_PORT: u16 = 7421;
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub(super) struct RunFlags {
     /// Carry every feed, within quotas, and listen for peers on all interfaces
-    #[arg(long, env = "FACTMESH_RELAY", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = BoolishValueParser::new(), value_name = "BOOL", hide_possible_values = true)]
+    #[arg(
+        long,
+        env = "FACTMESH_RELAY",
+        num_args = 0..=1,
+        require_equals = true,
+        default_missing_value = "true",
+        value_parser = BoolishValueParser::new(),
+        value_name = "BOOL",
+        hide_possible_values = true,
+    )]
     relay: Option<bool>,
     /// Listen for peers here [default: TCP and QUIC on port 7420]
     #[arg(long, env = "FACTMESH_LISTEN", value_delimiter = ',', value_name = "MULTIADDR")]
@@ -71,13 +80,27 @@ pub(super) struct RunFlags {
     #[arg(long, env = "FACTMESH_RESOLVE", value_delimiter = ',', value_name = "HOST=IP:PORT")]
     resolve: Vec<String>,
     /// Allow fetching from private and loopback addresses
-    #[arg(long, env = "FACTMESH_ALLOW_PRIVATE", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = BoolishValueParser::new(), value_name = "BOOL", hide_possible_values = true)]
+    #[arg(
+        long,
+        env = "FACTMESH_ALLOW_PRIVATE",
+        num_args = 0..=1,
+        require_equals = true,
+        default_missing_value = "true",
+        value_parser = BoolishValueParser::new(),
+        value_name = "BOOL",
+        hide_possible_values = true,
+    )]
     allow_private: Option<bool>,
     /// Where to look up did:plc identities [default: https://plc.directory]
     #[arg(long, env = "FACTMESH_PLC_DIRECTORY", value_name = "URL")]
     plc_directory: Option<String>,
     /// How long a fetched document or status list is used for [default: 86400]
-    #[arg(long, env = "FACTMESH_REFRESH", value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    #[arg(
+        long,
+        env = "FACTMESH_REFRESH",
+        value_name = "SECONDS",
+        value_parser = clap::value_parser!(u64).range(1..=86_400),
+    )]
     refresh: Option<u64>,
     /// Only the file can set these.
     #[arg(skip)]
@@ -98,13 +121,40 @@ pub(super) struct RunFlags {
     #[arg(long, env = "FACTMESH_CACHE", value_name = "SIZE")]
     cache: Option<ByteSize>,
     /// Find peers on the local network
-    #[arg(long, env = "FACTMESH_MDNS", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = BoolishValueParser::new(), value_name = "BOOL", hide_possible_values = true)]
+    #[arg(
+        long,
+        env = "FACTMESH_MDNS",
+        num_args = 0..=1,
+        require_equals = true,
+        default_missing_value = "true",
+        value_parser = BoolishValueParser::new(),
+        value_name = "BOOL",
+        hide_possible_values = true,
+    )]
     mdns: Option<bool>,
     /// Dial no peer that another peer told of, and none remembered from an earlier run
-    #[arg(long, env = "FACTMESH_NO_DISCOVERY", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = BoolishValueParser::new(), value_name = "BOOL", hide_possible_values = true)]
+    #[arg(
+        long,
+        env = "FACTMESH_NO_DISCOVERY",
+        num_args = 0..=1,
+        require_equals = true,
+        default_missing_value = "true",
+        value_parser = BoolishValueParser::new(),
+        value_name = "BOOL",
+        hide_possible_values = true,
+    )]
     no_discovery: Option<bool>,
     /// Sign no CASCADE_TRIGGERED when a source of your claims is retracted
-    #[arg(long, env = "FACTMESH_NO_DECLARE", num_args = 0..=1, require_equals = true, default_missing_value = "true", value_parser = BoolishValueParser::new(), value_name = "BOOL", hide_possible_values = true)]
+    #[arg(
+        long,
+        env = "FACTMESH_NO_DECLARE",
+        num_args = 0..=1,
+        require_equals = true,
+        default_missing_value = "true",
+        value_parser = BoolishValueParser::new(),
+        value_name = "BOOL",
+        hide_possible_values = true,
+    )]
     no_declare: Option<bool>,
 }
 

@@ -58,7 +58,8 @@ impl Show {
                 .await?
             }
         };
-        // Without a token the node keeps its own profile to itself, and its verdict already leaves these out.
+        // Without a token the node keeps its own profile to itself, and its verdict already leaves
+        // these out.
         if let Ok(report) =
             client.post_or_empty::<ProfileReport>("/v1/profiles/check", profile.as_ref()).await
         {
@@ -114,7 +115,8 @@ async fn from_peers(client: &Client, inquiry: &Inquiry) -> Result<Judged> {
     }
     if !judged.complete {
         note(
-            "warning: records were left out of the answer, for size or for keys that cannot be resolved; follow the authors to get them all",
+            "warning: records were left out of the answer, for size or for keys \
+             that cannot be resolved; follow the authors to get them all",
         );
     }
     Ok(judged)

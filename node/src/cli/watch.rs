@@ -61,7 +61,8 @@ pub(super) async fn watch(target: &Target, mut filters: Filters, output: Output)
     }
 }
 
-/// Prints changes until the node goes away or, if we hold the store ourselves, until there are no more.
+/// Prints changes until the node goes away or, if we hold the store ourselves, until there are no
+/// more.
 async fn follow(
     client: &Client,
     filters: &mut Filters,

@@ -1,6 +1,6 @@
-//! Fetched status lists, directories and parent profiles. A copy is used until it is a day old; after
-//! that it is fetched again, and if that fails there is no copy. That is what makes revocation fail
-//! closed: taking a status list offline does not keep a credential alive.
+//! Fetched status lists, directories and parent profiles. A copy is used until it is a day old;
+//! after that it is fetched again, and if that fails there is no copy. That is what makes
+//! revocation fail closed: taking a status list offline does not keep a credential alive.
 
 use std::{num::NonZeroUsize, sync::Arc, time::Duration};
 
@@ -31,8 +31,9 @@ impl Default for Cache {
 }
 
 impl Engine {
-    /// Only for URLs that the operator allowed, or that an issuer whom the operator named has signed.
-    /// Copies are kept in the store, so that a command on a stopped node answers as the node would.
+    /// Only for URLs that the operator allowed, or that an issuer whom the operator named has
+    /// signed. Copies are kept in the store, so that a command on a stopped node answers as the
+    /// node would.
     pub async fn fetch_cached(&self, url: &str) -> Result<Body> {
         let slot = self.0.cache.0.lock().get_or_insert(url.to_owned(), Slot::default).clone();
         let (mut slot, name) = (slot.lock().await, format!("fetched {url}"));

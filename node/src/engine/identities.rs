@@ -65,7 +65,8 @@ impl Engine {
         }
     }
 
-    /// Fetches every document again now, and has status lists and directories fetched at their next use.
+    /// Fetches every document again now, and has status lists and directories fetched at their next
+    /// use.
     pub async fn refresh(&self) -> Result<Refreshed> {
         self.0.attempts.forget();
         self.expire_fetched().await?;

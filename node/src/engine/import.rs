@@ -1,4 +1,5 @@
-//! Storing what an operator imports: signed records as they are, and unsigned items through mirrors.
+//! Storing what an operator imports: signed records as they are, and unsigned items through
+//! mirrors.
 
 use std::collections::{BTreeMap, BTreeSet};
 

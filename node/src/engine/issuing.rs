@@ -220,7 +220,8 @@ impl Ledger {
             .filter(|issued| issued.id == which || issued.terms.subject.as_str() == which);
         match named.map(|issued| issued.revoked = true).count() {
             0 => Err(Error::bad_request(format!(
-                "this node issued no credential with the id or subject {which}; `factmesh credential list` shows them"
+                "this node issued no credential with the id or subject {which}; \
+                 `factmesh credential list` shows them"
             ))),
             _ => Ok(()),
         }

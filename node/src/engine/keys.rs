@@ -126,7 +126,8 @@ impl Engine {
             }
             KeyOrder::Rotate {} if keyring.did().web_url().is_none() => {
                 return Err(Error::bad_request(
-                    "a did:key is its key, so it cannot rotate; first adopt a did:web with `factmesh id init --web HOST`",
+                    "a did:key is its key, so it cannot rotate; first adopt a \
+                     did:web with `factmesh id init --web HOST`",
                 ));
             }
             KeyOrder::Rotate {} => {
@@ -141,7 +142,8 @@ impl Engine {
         Ok(Identity { revocations, ..self.identity() })
     }
 
-    /// The replacement is safely on disk before the key is revoked, so a crash never leaves the node keyless.
+    /// The replacement is safely on disk before the key is revoked, so a crash never leaves the
+    /// node keyless.
     async fn revoke(
         &self,
         keyring: &mut Keyring,
@@ -178,7 +180,8 @@ impl Engine {
         let (dir, saved) = (self.0.dir.clone(), keyring.clone());
         blocking(move || dir.save_keyring(&saved)).await??;
         let (keys, shared, now) = (Keys::new(keyring)?, self.0.keys.clone(), self.now());
-        // In the writer's order, so that nothing is signed with a key that the store does not yet know.
+        // In the writer's order, so that nothing is signed with a key that the store does not yet
+        // know.
         self.write(1, move |batch| keys.register(batch, now).map(|()| *shared.lock() = keys)).await
     }
 

@@ -56,7 +56,8 @@ impl Engine {
                     && (1..=MAX_NAME_CHARS).contains(&name.chars().count());
                 if !is_plain || tokens.contains_key(&name) || tokens.len() >= MAX_TOKENS {
                     return Err(Error::bad_request(format!(
-                        "a token needs a new name of up to {MAX_NAME_CHARS} letters, digits and -_.@, and there can be {MAX_TOKENS}"
+                        "a token needs a new name of up to {MAX_NAME_CHARS} \
+                         letters, digits and -_.@, and there can be {MAX_TOKENS}"
                     )));
                 }
                 let token = made.insert(hex::encode(random_secret()?));

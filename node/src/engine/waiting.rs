@@ -59,7 +59,8 @@ impl WaitingRoom {
         self.arrived.notify_one();
     }
 
-    /// Up to `most` authors whose turn has come and whom `may_try` allows. Each is put off for its next turn.
+    /// Up to `most` authors whose turn has come and whom `may_try` allows. Each is put off for its
+    /// next turn.
     pub fn take_due(&self, most: usize, mut may_try: impl FnMut(&Did) -> bool) -> Vec<Did> {
         let (now, mut authors) = (Instant::now(), self.authors.lock());
         authors.retain(|_, waiting| waiting.attempts < MAX_ATTEMPTS || waiting.due > now);
@@ -76,7 +77,8 @@ impl WaitingRoom {
         due.map(put_off).collect()
     }
 
-    /// The author's records, to be offered to the store again. Those still unknown come back by `add`.
+    /// The author's records, to be offered to the store again. Those still unknown come back by
+    /// `add`.
     pub fn release(&self, author: &Did) -> Vec<Record> {
         let mut authors = self.authors.lock();
         authors

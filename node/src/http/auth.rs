@@ -1,4 +1,5 @@
-//! Who is calling. Loopback earns no trust: any web page that the operator visits can send requests there.
+//! Who is calling. Loopback earns no trust: any web page that the operator visits can send requests
+//! there.
 
 use axum::{
     extract::FromRequestParts,
@@ -61,7 +62,8 @@ impl FromRequestParts<Service> for Signing {
             Caller::Stranger => Err(Error::new(
                 401,
                 "NOTOKEN",
-                "this needs a token of the node: the file `token` in its data folder, or one from `factmesh token create`",
+                "this needs a token of the node: the file `token` in its data \
+                 folder, or one from `factmesh token create`",
             )),
             caller => Ok(Self(caller)),
         }
@@ -83,6 +85,7 @@ pub(super) fn not_owner() -> Error {
     Error::new(
         403,
         "NOTOWNER",
-        "a named token can sign claims and attestations, but this needs the token in the node's data folder",
+        "a named token can sign claims and attestations, but this needs the token \
+         in the node's data folder",
     )
 }

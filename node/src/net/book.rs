@@ -66,7 +66,8 @@ impl Book {
         }
     }
 
-    /// When the book is full, a newcomer replaces a peer never reached, or one that has stopped answering.
+    /// When the book is full, a newcomer replaces a peer never reached, or one that has stopped
+    /// answering.
     pub fn learn(&mut self, peer: PeerId, mut addresses: Vec<Multiaddr>) -> Option<&mut Entry> {
         addresses.truncate(ADDRESSES_PER_PEER);
         if addresses.is_empty() {

@@ -187,7 +187,8 @@ impl Driver {
         });
     }
 
-    /// Spares the relay once a direct connection exists. Gives the peer's topics, which it will not send again.
+    /// Spares the relay once a direct connection exists. Gives the peer's topics, which it will not
+    /// send again.
     fn leave_circuits(&mut self, peer: &Peer) -> HashSet<Did> {
         for (circuit, _) in self.circuits.extract_if(|_, other| *other == peer.id) {
             self.swarm.close_connection(circuit);

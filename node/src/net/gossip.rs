@@ -64,7 +64,8 @@ pub(super) fn behaviour() -> Result<Gossip> {
         Gossip::new_with_subscription_filter(MessageAuthenticity::Anonymous, config, filter)
             .map_err(Error::setup)?;
     // Per-topic scores would pay a peer for each quiet topic until no penalty showed, so strikes
-    // are the score. Sharing an address and being slow are no offences: the gate and sync see to them.
+    // are the score. Sharing an address and being slow are no offences: the gate and sync see to
+    // them.
     let scoring = PeerScoreParams {
         app_specific_weight: 1.0,
         ip_colocation_factor_weight: 0.0,
@@ -83,7 +84,8 @@ pub(super) fn score(gossip: &mut Gossip, peer: &PeerId, strikes: u32) {
     gossip.set_application_score(peer, SCORE_PER_STRIKE * f64::from(strikes));
 }
 
-/// Gossip that waits to be judged. Followed feeds have their own queue, which strangers cannot fill.
+/// Gossip that waits to be judged. Followed feeds have their own queue, which strangers cannot
+/// fill.
 pub(super) struct Intake {
     followed: Queue,
     strangers: Queue,

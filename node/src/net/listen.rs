@@ -55,7 +55,8 @@ impl Driver {
     }
 }
 
-/// libp2p sets `SO_REUSEPORT`, under which two nodes would silently share a port. A plain bind fails.
+/// libp2p sets `SO_REUSEPORT`, under which two nodes would silently share a port. A plain bind
+/// fails.
 fn probe(address: &Multiaddr) -> std::io::Result<()> {
     match (first_ip(address), address.iter().nth(1)) {
         // A plain IPv6 wildcard would also claim IPv4, where our own listener may already be.

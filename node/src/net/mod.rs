@@ -80,6 +80,7 @@ struct Counts {
     gossip_dropped: AtomicU64,
     invalid: AtomicU64,
     bans: AtomicU64,
+    remembered: AtomicU64,
 }
 
 impl Deref for Net {
@@ -144,6 +145,11 @@ impl Net {
 
     pub fn peer_count(&self) -> usize {
         self.peers.lock().len()
+    }
+
+    /// How many peers would be redialled after a restart.
+    pub fn remembered(&self) -> u64 {
+        self.counts.remembered.load(Relaxed)
     }
 
     pub fn traffic(&self) -> view::Traffic {

@@ -46,7 +46,8 @@ pub(crate) async fn ask_for_claim(address: &Multiaddr, claim: String) -> Result<
 }
 
 impl Net {
-    /// Pools what the connected peers hold on a claim. Their authorities are not ours, so are dropped.
+    /// Pools what the connected peers hold on a claim. Their authorities are not ours, so are
+    /// dropped.
     pub async fn ask_all_for_claim(&self, claim: String) -> Result<Evidence> {
         let (peers, request) = (self.connected(), Request::Claim { claim });
         let asking =

@@ -52,7 +52,8 @@ impl Net {
             .unwrap_or_default()
     }
 
-    /// The case on a claim or other target without what local feeds say of it, and the records behind it.
+    /// The case on a claim or other target without what local feeds say of it, and the records
+    /// behind it.
     async fn shared_case(
         &self,
         typed: String,

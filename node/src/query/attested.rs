@@ -77,7 +77,8 @@ impl Query {
         Ok(all)
     }
 
-    /// Each once, as of the first time that any copy was seen. Of two under one name the earlier dated stands.
+    /// Each once, as of the first time that any copy was seen. Of two under one name the earlier
+    /// dated stands.
     fn unwrapped(&self, target: &str) -> Result<Vec<Unwrapped>> {
         let mut found: BTreeMap<RecordHash, Unwrapped> = BTreeMap::new();
         for stored in self.documents_on(target, DOCUMENTS_PER_TARGET)? {
@@ -105,7 +106,8 @@ impl Query {
         Ok(found.into_values().collect())
     }
 
-    /// None for a retraction, for a copy of a record that we hold, and for what a revoked key signed.
+    /// None for a retraction, for a copy of a record that we hold, and for what a revoked key
+    /// signed.
     fn attestation_in(
         &self,
         Unwrapped { inner, key, wrapper, seen }: &Unwrapped,

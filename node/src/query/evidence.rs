@@ -43,7 +43,8 @@ struct Gathering<'a> {
 }
 
 impl Query {
-    /// Records are gathered most telling first, so that a cut never drops a retraction for a review.
+    /// Records are gathered most telling first, so that a cut never drops a retraction for a
+    /// review.
     pub fn evidence(&self, target: &str) -> Result<Evidence> {
         let (start, claim) = (Position::default(), target.parse::<ClaimHash>().ok());
         let assertions = claim.map_or(Ok(Page::whole(None)), |claim| {
@@ -173,8 +174,8 @@ impl Gathering<'_> {
 }
 
 impl Evidence {
-    /// Works the view out from the records alone, in a scratch store, by the code that serves our own.
-    /// `keys` are the documents that we ourselves hold for their authors.
+    /// Works the view out from the records alone, in a scratch store, by the code that serves our
+    /// own. `keys` are the documents that we ourselves hold for their authors.
     pub fn examine(
         self,
         typed: &str,

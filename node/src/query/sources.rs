@@ -1,4 +1,5 @@
-//! From a source as a person types it to entries of `sources`, with an account of what they link to.
+//! From a source as a person types it to entries of `sources`, with an account of what they link
+//! to.
 
 use std::collections::BTreeSet;
 
@@ -79,7 +80,8 @@ impl Query {
             Some(notice) => format!("notices on {source}, which is already {}", notice.notice),
             None if held > 0 => format!("notices on {source}; none is in force"),
             None => format!(
-                "notices on {source}, but this node has no notices at all; import a retraction list or name an --authority"
+                "notices on {source}, but this node has no notices at all; import \
+                 a retraction list or name an --authority"
             ),
         };
         Ok(Linked {

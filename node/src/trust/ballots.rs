@@ -82,7 +82,8 @@ impl Engine {
     ) -> Ballot {
         let (author, says, policy) =
             (&attested.author, &attested.attestation, self.reader().carrying().policy);
-        // Mirrors cost nothing to make, so those of an operator who is merely vouched for share its reputation.
+        // Mirrors cost nothing to make, so those of an operator who is merely vouched for share its
+        // reputation.
         let inherited = operator.map(|(operator, mirrors)| {
             Reputation(web.reputation(operator).0 / if web.is_seed(operator) { 1 } else { mirrors })
         });

@@ -23,9 +23,12 @@ pub(crate) use self::{
 };
 use crate::{Result, engine::Engine, query::Case};
 
-/// The web of trust, and the revisions of the policy and of the profiles that it was built from.
+/// The web of trust as last built.
 #[derive(Default)]
-pub(crate) struct WebCache(Mutex<Option<((u64, u64), Arc<WebOfTrust>)>>);
+pub(crate) struct WebCache(Mutex<Option<(Revisions, Arc<WebOfTrust>)>>);
+
+/// Those of the policy and of the profiles.
+type Revisions = (u64, u64);
 
 impl Engine {
     /// Reads our own store's case on `target`.
@@ -56,17 +59,17 @@ impl Engine {
         }
         let web = self.read(|query| {
             let policy = &query.carrying.policy;
-            let is_allowed = |did: &Did| !policy.blocked_authors.contains(did);
+            let is_allowed = |did: &&Did| !policy.blocked_authors.contains(*did);
             let seeds = policy
                 .identities()
                 .chain(&policy.settings.trusted)
-                .cloned()
                 .filter(is_allowed)
+                .cloned()
                 .collect();
             WebOfTrust::new(seeds, |voucher| {
                 Ok(match query.profile(voucher)?.as_ref().map(|record| record.body()) {
                     Some(Body::Profile(profile)) => {
-                        profile.trusts.iter().cloned().filter(is_allowed).collect()
+                        profile.trusts.iter().filter(is_allowed).cloned().collect()
                     }
                     _ => Vec::new(),
                 })

@@ -174,7 +174,12 @@ impl Resolution<'_> {
             .read(move |query| Ok(query.document(&owner)?))
             .await
             .map_err(Invalid::new)?;
-        let known = known.ok_or_else(|| Invalid::new("this node does not know the owner's keys, and fetches nothing for a query; send the profile unsigned"))?;
+        let known = known.ok_or_else(|| {
+            Invalid::new(
+                "this node does not know the owner's keys, and fetches nothing for a \
+             query; send the profile unsigned",
+            )
+        })?;
         self.engine.check_proof_with(&secured, known, envelope.issued).await
     }
 }

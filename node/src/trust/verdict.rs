@@ -50,7 +50,13 @@ impl Engine {
         add_self_declared(&mut domains, &heeded, rules);
         let mut explanation = vec![remark(summary(&composed))];
         explanation.extend(heeded.iter().filter_map(standing).map(remark));
-        explanation.extend((!case.complete).then(|| remark("The claim has too many attestations to read them all; every trusted validator's was read.".into())));
+        explanation.extend((!case.complete).then(|| {
+            remark(
+                "The claim has too many attestations to read them all; every trusted \
+             validator's was read."
+                    .into(),
+            )
+        }));
         explanation.extend(fates(&ballots, &composed, &refusals));
         Ok(Composed {
             verdict: composed.verdict,

@@ -185,7 +185,8 @@ view! {
         pub rationale: Option<String>,
         /// Retractions that name it. Only its own author's has any effect.
         pub withdrawals: Vec<Event>,
-        /// The `DOCUMENT` that it names as its author's credential. A verdict says whether that is good.
+        /// The `DOCUMENT` that it names as its author's credential. A verdict says whether that is
+        /// good.
         pub credential: Option<RecordHash>,
         /// For a JWS or a Strata attestation, the `DOCUMENT` that it came in.
         pub wrapper: Option<RecordHash>,

@@ -25,6 +25,8 @@ view! {
         pub following: usize,
         /// Peers connected.
         pub peers: usize,
+        /// Peers that it has reached before, and will redial after a restart.
+        pub remembered_peers: u64,
         /// Whether all cascade work is done.
         pub settled: bool,
         /// Own records that no peer has acknowledged.
@@ -93,7 +95,8 @@ view! {
         pub profile: Option<RecordHash>,
         /// Records held.
         pub records: u64,
-        /// The sum of their hashes modulo 2^256, in hex. Nodes that hold the same records agree on it.
+        /// The sum of their hashes modulo 2^256, in hex. Nodes that hold the same records agree on
+        /// it.
         pub digest: String,
         /// Whether the author has proved that nothing is missing.
         pub completeness: Completeness,

@@ -30,7 +30,8 @@ view! {
         pub contested: bool,
         /// The other verdicts that count.
         pub dissent: Vec<Dissent>,
-        /// If set, nobody who counts has attested here, and the verdict is only this author's own word.
+        /// If set, nobody who counts has attested here, and the verdict is only this author's own
+        /// word.
         pub self_declared_by: Option<Did>,
         pub self_declared: bool,
     }

@@ -221,7 +221,13 @@ fn attested_with(credential: &Value, signers: &[&Signer]) -> String {
     let lines = signers.iter().flat_map(|signer| {
         let sign = |draft| Draft::new(&draft).unwrap().sign(signer, Timestamp::UNIX_EPOCH).unwrap();
         let document = sign(json!({"type": "DOCUMENT", "document": credential}));
-        let attestation = sign(json!({"type": "ATTESTATION", "claimText": CLAIM, "verdict": "SUPPORTED", "consensusDomain": "science", "credential": document.hash()}));
+        let attestation = sign(json!({
+            "type": "ATTESTATION",
+            "claimText": CLAIM,
+            "verdict": "SUPPORTED",
+            "consensusDomain": "science",
+            "credential": document.hash(),
+        }));
         [document, attestation].map(|record| format!("{}\n", record.json()))
     });
     lines.collect()
@@ -273,6 +279,13 @@ fn independent_libraries_verify_what_we_issue() {
         .unwrap();
     let found: Value = serde_json::from_slice(&output.stdout)
         .unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&output.stderr)));
-    let expected = json!({"credential": true, "altered": false, "statusList": true, "revoked": [false, true], "jwsSubject": "did:web:desk.example", "attested": CLAIM});
+    let expected = json!({
+        "credential": true,
+        "altered": false,
+        "statusList": true,
+        "revoked": [false, true],
+        "jwsSubject": "did:web:desk.example",
+        "attested": CLAIM,
+    });
     assert_eq!(found, expected);
 }

@@ -45,10 +45,7 @@ async fn one_peer_is_enough_to_find_a_feed_that_it_does_not_carry() {
 async fn peers_are_remembered_across_a_restart() {
     let relay = Local::relay(&[]).await;
     let node = discovering(&[&relay], |config| config.relay = true).await;
-    // The address is saved at the next tick, which has passed once a later round has.
-    node.until_met(1).await;
-    node.follow(person(2).did().clone()).await.unwrap();
-    node.until_synced(1).await;
+    until("the relay is remembered", async || node.status().remembered_peers == 1).await;
 
     let node = node.restart(|config| config.peers.clear()).await;
     relay.give(&[publish(&person(1), "news")]).await;

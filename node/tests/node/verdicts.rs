@@ -21,7 +21,13 @@ fn record(author: &Signer, draft: Value) -> Record {
 fn attests(author: &Signer, verdict: &str, subject: &str) -> Record {
     record(
         author,
-        json!({"type": "ATTESTATION", "claimText": CLAIM, "verdict": verdict, "consensusDomain": "science", "subject": subject}),
+        json!({
+            "type": "ATTESTATION",
+            "claimText": CLAIM,
+            "verdict": verdict,
+            "consensusDomain": "science",
+            "subject": subject,
+        }),
     )
 }
 
@@ -57,7 +63,8 @@ async fn quorum(node: &Local, mode: &str) -> Value {
         .unwrap()
 }
 
-/// A relay that trusts the people of these numbers, and the handle that moves its clock on by minutes.
+/// A relay that trusts the people of these numbers, and the handle that moves its clock on by
+/// minutes.
 async fn trusting(numbers: &[u32]) -> (Local, impl Fn(i64)) {
     let minutes = Arc::new(AtomicI64::new(0));
     let read = minutes.clone();

@@ -18,7 +18,12 @@ fn wrap(wrapper: u32, document: impl Into<Value>) -> Record {
 async fn a_jws_counts_as_its_signers_once_whoever_wrapped_it() {
     let (validator, relay) = (person(1), Local::relay(&[]).await);
     let attest = |second: i64| {
-        let draft = json!({"type": "ATTESTATION", "claimText": "a", "verdict": "VERIFIED", "consensusDomain": "science"});
+        let draft = json!({
+            "type": "ATTESTATION",
+            "claimText": "a",
+            "verdict": "VERIFIED",
+            "consensusDomain": "science",
+        });
         Draft::new(&draft).unwrap().sign(&validator, Timestamp::from_millis(second * 1000)).unwrap()
     };
     let states = async || {
@@ -36,7 +41,11 @@ async fn a_jws_counts_as_its_signers_once_whoever_wrapped_it() {
         [(AttestationState::Live, true), (AttestationState::Replaced, false)]
     );
 
-    let withdrawal = json!({"type": "ATTESTATION_RETRACTION", "target": ClaimHash::of("a"), "attestation": attest(2).hash()});
+    let withdrawal = json!({
+        "type": "ATTESTATION_RETRACTION",
+        "target": ClaimHash::of("a"),
+        "attestation": attest(2).hash(),
+    });
     relay.give(&[sign(&validator, &Draft::new(&withdrawal).unwrap())]).await;
     assert_eq!(
         states().await,
@@ -80,7 +89,14 @@ impl Lab {
     }
 
     fn attestation(&self, target: &Value) -> Value {
-        self.signed(json!({"attestation_id": "0x1", "attestor_id": self.did(), "target_packet": target, "subject": "MANIPULATED", "confidence": 0.9, "issued_at": 50}))
+        self.signed(json!({
+            "attestation_id": "0x1",
+            "attestor_id": self.did(),
+            "target_packet": target,
+            "subject": "MANIPULATED",
+            "confidence": 0.9,
+            "issued_at": 50,
+        }))
     }
 
     fn carrying(&self, target: &Value, attestation: Value) -> Value {

@@ -1,4 +1,5 @@
-//! Validator credentials (RFC-VERITAS-VC v0.1): an issuer's word that a DID is competent in some domains.
+//! Validator credentials (RFC-VERITAS-VC v0.1): an issuer's word that a DID is competent in some
+//! domains.
 
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -25,7 +26,8 @@ keyword_enum! {
     }
 }
 
-/// A credential that has the shape that §4 asks for. Its proof, issuer and status are not yet checked.
+/// A credential that has the shape that §4 asks for. Its proof, issuer and status are not yet
+/// checked.
 #[derive(Debug, Clone)]
 pub struct Credential {
     /// The document and its signature.
@@ -111,7 +113,12 @@ impl Terms {
 
     /// The unsigned credential, whose subject also has the members of `more`.
     pub fn write(&self, id: &str, more: &serde_json::Map<String, Value>) -> Value {
-        let mut subject = json!({"id": self.subject, "type": "VeritasValidator", "credentialTier": self.tier, "authorisedDomains": self.domains});
+        let mut subject = json!({
+            "id": self.subject,
+            "type": "VeritasValidator",
+            "credentialTier": self.tier,
+            "authorisedDomains": self.domains,
+        });
         more.iter()
             .filter(|(name, _)| subject.get(name).is_none())
             .collect::<Vec<_>>()

@@ -38,8 +38,9 @@ impl Directory {
             .map_err(Invalid::new)
     }
 
-    /// The domains of a credential that its issuer is listed for; `None` if the issuer is not listed.
-    /// A retired issuer's earlier credentials run their course, and a suspended one's count for nothing.
+    /// The domains of a credential that its issuer is listed for; `None` if the issuer is not
+    /// listed. A retired issuer's earlier credentials run their course, and a suspended one's count
+    /// for nothing.
     pub fn domains_of(&self, terms: &Terms) -> Option<Result<Vec<String>, Invalid>> {
         let entry = self.issuers.iter().find(|entry| entry.id == terms.issuer)?;
         Some(match entry.status {

@@ -118,7 +118,8 @@ impl Secured {
         if proof["proofPurpose"] != "assertionMethod" {
             return Err(Invalid::field("proof.proofPurpose", "assertionMethod"));
         }
-        // Contexts added after signing are outside the signature, and are dropped (the suite's §3.3.2).
+        // Contexts added after signing are outside the signature, and are dropped (the suite's
+        // §3.3.2).
         if let Some(signed) = options.get_mut("@context") {
             if !one_or_many(&document["@context"]).starts_with(one_or_many(signed)) {
                 return Err(Invalid::field("@context", "to start as that of the proof does"));

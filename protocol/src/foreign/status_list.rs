@@ -113,7 +113,12 @@ pub fn write(
         "type": ["VerifiableCredential", "StatusList2021Credential"],
         "issuer": issuer,
         "validFrom": now,
-        "credentialSubject": {"id": format!("{url}#list"), "type": "StatusList2021", "statusPurpose": "revocation", "encodedList": BASE64URL.encode(packed)},
+        "credentialSubject": {
+            "id": format!("{url}#list"),
+            "type": "StatusList2021",
+            "statusPurpose": "revocation",
+            "encodedList": BASE64URL.encode(packed),
+        },
     }))
 }
 

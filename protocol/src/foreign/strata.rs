@@ -58,19 +58,24 @@ impl<'a> Packet<'a> {
             "ATTESTATION_RETRACTION" => {
                 let attestation =
                     attestation_name(&self.author, &target, content["attestation_id"].as_str()?);
-                let members = json!({"type": "ATTESTATION_RETRACTION", "target": target, "attestation": attestation, "rationale": content["reason"].as_str()});
-                self.retraction(members)
+                self.retraction(&target, attestation)
             }
-            // A correction names the packet that carried the attestation. Replaced or retracted, that one no longer stands.
+            // A correction names the packet that carried the attestation. Replaced or retracted,
+            // that one no longer stands.
             "CORRECTION" if matches!(content["action"].as_str(), Some("retract" | "replace")) => {
-                let members = json!({"type": "ATTESTATION_RETRACTION", "target": target, "attestation": packet_name(&target), "rationale": content["reason"].as_str()});
-                self.retraction(members)
+                self.retraction(&target, packet_name(&target))
             }
             _ => None,
         }
     }
 
-    fn retraction(&self, members: Value) -> Option<Wrapped> {
+    fn retraction(&self, target: &str, attestation: RecordHash) -> Option<Wrapped> {
+        let members = json!({
+            "type": "ATTESTATION_RETRACTION",
+            "target": target,
+            "attestation": attestation,
+            "rationale": self.members["content"]["reason"].as_str(),
+        });
         Wrapped::new(
             packet_name(&self.id),
             self.author.clone(),

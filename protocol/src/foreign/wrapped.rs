@@ -28,7 +28,8 @@ pub struct Wrapped {
     pub body: Body,
     /// The reason given.
     pub rationale: Option<String>,
-    /// For a standalone Strata attestation, its packet: the target and the hash by which a correction names it.
+    /// For a standalone Strata attestation, its packet: the target and the hash by which a
+    /// correction names it.
     pub carrier: Option<(String, RecordHash)>,
     pub(super) signatures: Signatures,
 }
@@ -111,7 +112,8 @@ impl Wrapped {
     }
 }
 
-/// A target as attestations are filed under it. A Strata packet id has two spellings, which become one.
+/// A target as attestations are filed under it. A Strata packet id has two spellings, which become
+/// one.
 pub fn normal_target(target: &str) -> String {
     strata::packet_id(&json!(target)).unwrap_or_else(|| target.to_owned())
 }

@@ -99,7 +99,8 @@ fn kind(nature: &str) -> Result<NoticeKind, Unusable> {
         "correction" => Ok(NoticeKind::Corrected),
         "reinstatement" => Ok(NoticeKind::Reinstated),
         _ => Err(Unusable(format!(
-            "`RetractionNature` is {nature:?}, not Retraction, Expression of concern, Correction or Reinstatement"
+            "`RetractionNature` is {nature:?}, not Retraction, Expression of \
+             concern, Correction or Reinstatement"
         ))),
     }
 }

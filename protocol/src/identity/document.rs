@@ -56,7 +56,8 @@ impl DidDocument {
         })
     }
 
-    /// Reads the document that was fetched for `did`. Keys of a kind that we do not know are left out.
+    /// Reads the document that was fetched for `did`. Keys of a kind that we do not know are left
+    /// out.
     pub fn read(did: &Did, document: &Value) -> Result<Self, Invalid> {
         if document["id"] != did.as_str() {
             return Err(Invalid::new(format!("`id`: the document is not that of {did}")));
@@ -77,7 +78,8 @@ impl DidDocument {
                 }
                 None => entry,
             };
-            // A key with an end that we cannot read, or one marked as revoked, must not pass for a current one.
+            // A key with an end that we cannot read, or one marked as revoked, must not pass for a
+            // current one.
             let expires =
                 entry.get("expires").map_or(Some(None), |time| time_of(time).map(Some))?;
             let key = AnyKey::from_method(entry).filter(|_| entry.get("revoked").is_none())?;
@@ -92,7 +94,13 @@ impl DidDocument {
         keys: impl IntoIterator<Item = (PublicKey, Option<Timestamp>)>,
     ) -> Value {
         let method = |(key, expires): (PublicKey, Option<Timestamp>)| {
-            let method = json!({"id": format!("{did}#{key}"), "type": "Multikey", "controller": did, "publicKeyMultibase": key, "expires": expires});
+            let method = json!({
+                "id": format!("{did}#{key}"),
+                "type": "Multikey",
+                "controller": did,
+                "publicKeyMultibase": key,
+                "expires": expires,
+            });
             crate::formats::without_nulls(method)
         };
         let methods: Vec<_> = keys.into_iter().map(method).collect();
@@ -114,7 +122,8 @@ impl DidDocument {
 }
 
 impl Did {
-    /// The `did:web` of `HOST`, `HOST:PORT` or either with a path, given with or without `https://`.
+    /// The `did:web` of `HOST`, `HOST:PORT` or either with a path, given with or without
+    /// `https://`.
     pub fn web(address: &str) -> Option<Self> {
         let url =
             Url::parse(&format!("https://{}", address.strip_prefix("https://").unwrap_or(address)))
@@ -133,6 +142,7 @@ impl Did {
     }
 
     /// Where the document of a `did:web` is published.
+    #[doc(hidden)]
     pub fn web_url(&self) -> Option<Url> {
         let mut parts = self.as_str().strip_prefix("did:web:")?.split(':');
         let host = parts.next()?.replace("%3A", ":").replace("%3a", ":");
@@ -143,7 +153,8 @@ impl Did {
             format!("/{}/did.json", path.join("/"))
         };
         let url = Url::parse(&format!("https://{host}{path}")).ok()?;
-        // The method allows no IP address, and a path that parsing changes, as `..` does, names another's document.
+        // The method allows no IP address, and a path that parsing changes, as `..` does, names
+        // another's document.
         (url.domain().is_some()
             && !host.contains('%')
             && url.path() == path
@@ -152,6 +163,7 @@ impl Did {
     }
 
     /// The domain that someone had to register to own this `did:web`.
+    #[doc(hidden)]
     pub fn registrable_domain(&self) -> Option<String> {
         let url = self.web_url()?;
         let host = url.domain()?.trim_end_matches('.');
@@ -216,7 +228,10 @@ mod tests {
         for mut method in [
             json!({"type": "Multikey", "publicKeyMultibase": key}),
             json!({"type": "Ed25519VerificationKey2020", "publicKeyMultibase": key}),
-            json!({"type": "Ed25519VerificationKey2018", "publicKeyBase58": bs58::encode(key.0).into_string()}),
+            json!({
+                "type": "Ed25519VerificationKey2018",
+                "publicKeyBase58": bs58::encode(key.0).into_string(),
+            }),
             json!({"type": "JsonWebKey2020", "publicKeyJwk": {"kty": "OKP", "crv": "Ed25519", "x": x}}),
         ] {
             method["id"] = "#one".into();

@@ -82,7 +82,8 @@ impl AnyKey {
         )
     }
 
-    /// Checks a 64-byte signature. JOSE allows either of the two values of an ECDSA signature's `s`.
+    /// Checks a 64-byte signature. JOSE allows either of the two values of an ECDSA signature's
+    /// `s`.
     pub fn verifies(&self, message: &[u8], signature: &[u8]) -> bool {
         match self {
             Self::Ed25519(key) => {

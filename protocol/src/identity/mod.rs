@@ -32,6 +32,7 @@ impl Did {
     }
 
     /// The multibase key that a `did:key` spells; `None` for every other method.
+    #[doc(hidden)]
     pub fn embedded_key(&self) -> Option<&str> {
         self.0.strip_prefix(DID_KEY)
     }
@@ -114,6 +115,7 @@ impl Signer {
     }
 
     /// The same key, signing for a DID whose document lists it.
+    #[doc(hidden)]
     pub fn for_did(&self, did: Did) -> Self {
         Self { did, key: self.key.clone() }
     }
@@ -136,6 +138,7 @@ impl Signer {
 
     /// The identity that signs what this one imports from `origin`. A `local` mirror has a key of
     /// its own, so that a later public import can never expose it.
+    #[doc(hidden)]
     pub fn mirror(&self, origin: &str, local: bool) -> Self {
         let purpose = if local { "factmesh/1 local mirror" } else { "factmesh/1 mirror" };
         Self::from_seed(&sha256(&[purpose.as_bytes(), self.key.as_bytes(), origin.as_bytes()]))

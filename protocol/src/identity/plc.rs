@@ -58,7 +58,13 @@ pub fn document(did: &Did, log: &Value) -> Result<Value, Invalid> {
         .into_iter()
         .flatten()
         .map(|(name, key)| (name.as_str(), key));
-    let methods = named.chain(legacy).map(|(name, key)| json!({"id": format!("#{name}"), "type": "Multikey", "publicKeyMultibase": multikey(key)}));
+    let methods = named.chain(legacy).map(|(name, key)| {
+        json!({
+            "id": format!("#{name}"),
+            "type": "Multikey",
+            "publicKeyMultibase": multikey(key),
+        })
+    });
     Ok(json!({"id": did, "verificationMethod": methods.collect::<Vec<_>>()}))
 }
 

@@ -10,7 +10,8 @@ use super::PublicKey;
 
 /// The most record hashes in one checkpoint.
 pub const ADDS_PER_CHECKPOINT: usize = 1000;
-/// A key with more revocations than this keeps nothing, which bounds the work that a thief can cause.
+/// A key with more revocations than this keeps nothing, which bounds the work that a thief can
+/// cause.
 pub const MAX_REVOCATIONS: usize = 16;
 
 impl Body {
@@ -65,7 +66,8 @@ pub fn kept<E>(
     Ok(kept.unwrap_or_default())
 }
 
-/// The checkpoint that follows `previous` and brings the log up to `log`, of which the last `added` are new.
+/// The checkpoint that follows `previous` and brings the log up to `log`, of which the last `added`
+/// are new.
 pub fn checkpoint(
     log: &[RecordHash],
     added: usize,
@@ -73,9 +75,13 @@ pub fn checkpoint(
 ) -> Result<Draft, Refusal> {
     let adds = &log[log.len().saturating_sub(added)..];
     let root = RecordHash(tree_root(log));
-    Draft::new(&crate::formats::without_nulls(
-        json!({"type": "CHECKPOINT", "size": log.len(), "root": root, "adds": adds, "previous": previous}),
-    ))
+    Draft::new(&crate::formats::without_nulls(json!({
+        "type": "CHECKPOINT",
+        "size": log.len(),
+        "root": root,
+        "adds": adds,
+        "previous": previous,
+    })))
 }
 
 /// The revocation that keeps what the checkpoint `keeps` covers.

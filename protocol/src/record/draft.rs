@@ -41,6 +41,7 @@ impl Draft {
     }
 
     /// What the record will say.
+    #[doc(hidden)]
     pub fn body(&self) -> &Body {
         &self.body
     }

@@ -51,7 +51,8 @@ struct Inner {
 }
 
 impl Record {
-    /// Checks JSON text, in any spacing and member order, against every rule that the bytes alone decide.
+    /// Checks JSON text, in any spacing and member order, against every rule that the bytes alone
+    /// decide.
     pub fn verify(input: &[u8]) -> Result<Self, Refusal> {
         if input.len() > MAX_INPUT_BYTES {
             return Err(too_large(input.len()));
@@ -118,11 +119,13 @@ impl Record {
     }
 
     /// What it says.
+    #[doc(hidden)]
     pub fn body(&self) -> &Body {
         &self.0.body
     }
 
     /// The assertion that it touches and how, if it is an event.
+    #[doc(hidden)]
     pub fn event(&self) -> Option<(AssertionId, &Event)> {
         match self.body() {
             Body::Event(claim, event) => {
@@ -134,6 +137,7 @@ impl Record {
 
     /// Its place among records that compete to be last: by time, then `UPDATED` after
     /// `PUBLISHED`, then by hash.
+    #[doc(hidden)]
     pub fn order(&self) -> (Timestamp, bool, RecordHash) {
         (self.time(), matches!(self.body(), Body::Event(_, Event::Updated(_))), self.hash())
     }

@@ -27,7 +27,8 @@ pub struct Ballot {
     pub subject: Option<Arc<str>>,
     /// Its own date.
     pub time: Timestamp,
-    /// When this node first saw it. Age runs from the later of the two, so backdating gains nothing.
+    /// When this node first saw it. Age runs from the later of the two, so backdating gains
+    /// nothing.
     pub seen: Timestamp,
     /// Its author's reputation in its domain.
     pub reputation: Reputation,

@@ -32,7 +32,8 @@ impl Reputation {
         self.0 as f64 / 1e6
     }
 
-    /// What a good credential gives. `keys_agree` says that two or more of its holder's keys attested alike.
+    /// What a good credential gives. `keys_agree` says that two or more of its holder's keys
+    /// attested alike.
     pub fn of_credential(tier: Tier, keys_agree: bool) -> Self {
         match tier {
             Tier::EditorialBoard if keys_agree => Self::FULL,
@@ -60,7 +61,8 @@ pub struct WebOfTrust {
 impl WebOfTrust {
     /// EigenTrust from `seeds`, with half of each identity's reputation shared evenly among those
     /// that `trusts` says it vouches for. Reputation only flows from the seeds, so strangers who
-    /// vouch for each other have none, and all that one seed passes on adds up to no more than its own.
+    /// vouch for each other have none, and all that one seed passes on adds up to no more than its
+    /// own.
     pub fn new<E>(
         seeds: BTreeSet<Did>,
         mut trusts: impl FnMut(&Did) -> Result<Vec<Did>, E>,

@@ -20,16 +20,19 @@ pub enum Request {
         #[serde(deserialize_with = "bounded")]
         hashes: Vec<RawHash>,
     },
-    /// All that bears on one claim, named by text, hash or hash prefix. Answered with [`Response::Claim`].
+    /// All that bears on one claim, named by text, hash or hash prefix. Answered with
+    /// [`Response::Claim`].
     Claim { claim: String },
-    /// The peer's verdict on a claim, under `profile` or its own. Answered with [`Response::Judged`].
+    /// The peer's verdict on a claim, under `profile` or its own. Answered with
+    /// [`Response::Judged`].
     Verdict {
         claim: String,
         /// A consensus profile as JSON text.
         #[serde(default)]
         profile: Option<String>,
     },
-    /// The peer's count of the quorums on a claim or other target. Answered with [`Response::Judged`].
+    /// The peer's count of the quorums on a claim or other target. Answered with
+    /// [`Response::Judged`].
     Quorum {
         claim: String,
         #[serde(default)]

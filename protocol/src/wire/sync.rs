@@ -26,7 +26,8 @@ pub enum Request {
         #[serde(deserialize_with = "bounded")]
         ids: Vec<RawHash>,
     },
-    /// The summaries of these feeds, where they differ from ours. Answered with [`Response::Feeds`].
+    /// The summaries of these feeds, where they differ from ours. Answered with
+    /// [`Response::Feeds`].
     Compare {
         #[serde(deserialize_with = "bounded")]
         feeds: Vec<Held>,
@@ -77,7 +78,8 @@ pub enum Response {
     Hello {
         /// It carries every feed.
         relay: bool,
-        /// Changes whenever its records do, so an asker that has seen this value has nothing to pull.
+        /// Changes whenever its records do, so an asker that has seen this value has nothing to
+        /// pull.
         head: String,
     },
     /// The next negentropy message.

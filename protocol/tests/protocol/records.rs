@@ -56,7 +56,12 @@ fn every_hash_beside_a_text_is_checked() {
     let mut inner = publication("One.");
     inner["claim"]["claimHash"] = json!(ClaimHash::of("Two."));
     assert_eq!(verdict_on(inner), Err(Code::BadHash));
-    let quoting = json!({"type": "ATTESTATION", "target": ClaimHash::of("One."), "subject": "SPAM", "claimText": "Two."});
+    let quoting = json!({
+        "type": "ATTESTATION",
+        "target": ClaimHash::of("One."),
+        "subject": "SPAM",
+        "claimText": "Two.",
+    });
     assert_eq!(verdict_on(quoting), Err(Code::BadHash));
 }
 

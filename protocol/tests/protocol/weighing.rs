@@ -80,7 +80,10 @@ fn each_rule_gives_its_own_verdict() {
     ];
     let under = |rule| {
         let composed = compose(
-            json!({"domains": [domain("a", 1.0), domain("b", 0.5), domain("c", 0.1)], "conflict": {"rule": rule}}),
+            json!({
+                "domains": [domain("a", 1.0), domain("b", 0.5), domain("c", 0.1)],
+                "conflict": {"rule": rule},
+            }),
             None,
             &ballots,
         );
@@ -96,7 +99,10 @@ fn each_rule_gives_its_own_verdict() {
 #[test]
 fn an_average_exactly_halfway_goes_to_the_more_cautious() {
     let average = |one, other, weight| {
-        let changes = json!({"domains": [domain("a", weight), domain("b", weight)], "conflict": {"rule": "weighted-average"}});
+        let changes = json!({
+            "domains": [domain("a", weight), domain("b", weight)],
+            "conflict": {"rule": "weighted-average"},
+        });
         compose(changes, None, &[ballot("x", one, "a", 1.0), ballot("y", other, "b", 1.0)]).verdict
     };
     assert_eq!(average(Verified, Supported, 0.1), Some(Supported));
@@ -117,18 +123,34 @@ fn each_tiebreak_picks_its_own_domain() {
         dated(3, ballot("z", Qualified, "c", 0.5)),
         dated(1, ballot("z", Unverified, "d", 0.5)),
     ];
-    let winners = ["highest-weight", "highest-validator-count", "latest", "oldest"].map(|tiebreak| {
-        compose(json!({"domains": [domain("*", 1.0)], "conflict": {"rule": "highest-weight-wins", "tiebreak": tiebreak}}), None, &ballots).verdict
-    });
+    let winners =
+        ["highest-weight", "highest-validator-count", "latest", "oldest"].map(|tiebreak| {
+            compose(
+                json!({
+                    "domains": [domain("*", 1.0)],
+                    "conflict": {"rule": "highest-weight-wins", "tiebreak": tiebreak},
+                }),
+                None,
+                &ballots,
+            )
+            .verdict
+        });
     assert_eq!(winners, [Verified, Supported, Qualified, Unverified].map(Some));
 }
 
 #[test]
 fn the_deepest_topic_decides_which_domains_and_rule_apply() {
     let changes = json!({
-        "domains": [{"name": "a", "weight": 0.2, "topics": []}, {"name": "a", "weight": 1, "topics": ["history"]}, {"name": "b", "weight": 0.5, "topics": ["science", "history"]}],
+        "domains": [
+            {"name": "a", "weight": 0.2, "topics": []},
+            {"name": "a", "weight": 1, "topics": ["history"]},
+            {"name": "b", "weight": 0.5, "topics": ["science", "history"]},
+        ],
         "conflict": {"rule": "highest-weight-wins"},
-        "topics": {"biology": {"domains": [{"name": "a", "weight": 1}]}, "biology:genes": {"conflict": {"rule": "show-disagreement"}}},
+        "topics": {
+            "biology": {"domains": [{"name": "a", "weight": 1}]},
+            "biology:genes": {"conflict": {"rule": "show-disagreement"}},
+        },
     });
     let ballots = [ballot("x", Verified, "a", 1.0), ballot("y", Disputed, "b", 1.0)];
     let verdicts = [
@@ -146,11 +168,17 @@ fn the_deepest_topic_decides_which_domains_and_rule_apply() {
 fn each_filter_says_why_it_dropped_a_ballot() {
     let credentialed = |tier, ballot| Ballot { credential: Some((did("issuer"), tier)), ..ballot };
     let changes = json!({
-        "domains": [{"name": "a", "weight": 1, "topics": [], "minReputation": 0.5}, {"name": "b", "weight": 1, "topics": [], "minValidators": 2}, domain("c", 1.0)],
+        "domains": [
+            {"name": "a", "weight": 1, "topics": [], "minReputation": 0.5},
+            {"name": "b", "weight": 1, "topics": [], "minValidators": 2},
+            domain("c", 1.0),
+        ],
         "validators": {"trust": [did("friend"), did("both")], "distrust": [did("foe"), did("both")]},
         "conflict": {"minValidatorsPerVerdict": 2},
         "display": {"minimum_attestation_age_days": 7},
-        "validator_credentialing": [{"domain": "c", "issuers": [did("issuer")], "tiers": ["institutional"]}],
+        "validator_credentialing": [
+            {"domain": "c", "issuers": [did("issuer")], "tiers": ["institutional"]},
+        ],
     });
     let (ballots, fates): (Vec<_>, Vec<_>) = [
         (ballot("friend", Verified, "a", 0.0), Ok(1.0)),

@@ -91,7 +91,8 @@ impl Reader {
         marks.take(limit.min(held as usize)).collect()
     }
 
-    /// The last `per_kind` events of each kind, oldest first. A flood of one kind thus hides no other.
+    /// The last `per_kind` events of each kind, oldest first. A flood of one kind thus hides no
+    /// other.
     pub fn history(&self, assertion: &Assertion, per_kind: usize) -> Result<Vec<Record>> {
         let of_kind = |kind| {
             self.kv

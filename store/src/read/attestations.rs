@@ -58,7 +58,8 @@ impl Reader {
         Ok(page.items.into_iter().filter(|row| row.record.author() == author).collect())
     }
 
-    /// Up to `limit` of the `DOCUMENT`s that wrap retractions on a target, and as many that wrap attestations.
+    /// Up to `limit` of the `DOCUMENT`s that wrap retractions on a target, and as many that wrap
+    /// attestations.
     pub fn documents_on(&self, target: &str, limit: usize) -> Result<Vec<StoredRecord>> {
         let in_lane = |lane: &Lane| {
             self.kv.scan(&target_key(Table::Wrapped, target).byte(*lane as u8)).take(limit)

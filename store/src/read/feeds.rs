@@ -19,7 +19,8 @@ impl Reader {
         self.shared.read().feeds.range(range).take(limit).map(|(_, feed)| feed.clone()).collect()
     }
 
-    /// Whether anything but an exempt correction of this author would be refused for its feed's sake.
+    /// Whether anything but an exempt correction of this author would be refused for its feed's
+    /// sake.
     pub fn is_closed_to(&self, author: &Did) -> bool {
         let memory = self.shared.read();
         let policy = &memory.carrying.policy;

@@ -105,7 +105,8 @@ impl Reader {
         Ok(self.kv.bytes(&note_key(name))?.map(|bytes| bytes.to_vec()))
     }
 
-    /// Reads up to `limit` rows under `prefix`. Those that `read` drops count too, which bounds the work.
+    /// Reads up to `limit` rows under `prefix`. Those that `read` drops count too, which bounds the
+    /// work.
     fn page<T>(
         &self,
         prefix: &Key,

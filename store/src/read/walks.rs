@@ -42,9 +42,9 @@ pub struct Impact {
 }
 
 impl Reader {
-    /// The shortest chain from `assertion` to `cause`, preferring sources listed earlier. It depends
-    /// on the records alone, whereas a mark's parent depends on the order in which they came.
-    /// Each link looked at takes one from `budget`.
+    /// The shortest chain from `assertion` to `cause`, preferring sources listed earlier. It
+    /// depends on the records alone, whereas a mark's parent depends on the order in which they
+    /// came. Each link looked at takes one from `budget`.
     pub fn path(&self, assertion: &Assertion, cause: Cause, budget: &mut usize) -> Result<Path> {
         let start = assertion.node;
         let mut came_from = HashMap::from([(start, start)]);

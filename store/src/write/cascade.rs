@@ -30,7 +30,8 @@ use crate::{
 const STEP: usize = 256;
 
 impl Batch<'_> {
-    /// Does queued cascade work until it has looked at about `budget` links, and says whether none is left.
+    /// Does queued cascade work until it has looked at about `budget` links, and says whether none
+    /// is left.
     pub fn cascade(&mut self, budget: usize) -> Result<bool> {
         self.restand()?;
         let mut spent = 0;
@@ -192,7 +193,8 @@ impl Batch<'_> {
         Ok(0)
     }
 
-    /// `node` takes the cause from `parent` unless it has acknowledged it or has it on terms as good.
+    /// `node` takes the cause from `parent` unless it has acknowledged it or has it on terms as
+    /// good.
     fn offer(
         &mut self,
         node: NodeNo,

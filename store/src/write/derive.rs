@@ -62,7 +62,10 @@ impl Batch<'_> {
             .kv
             .records_under(&Table::Notice.key().node(node).feed(feed))
             .collect::<Result<_>>()?;
-        let reinstates = |record: &&Record| matches!(record.body(), Body::Notice(notice) if notice.kind == NoticeKind::Reinstated);
+        let reinstates = |record: &&Record| match record.body() {
+            Body::Notice(notice) => notice.kind == NoticeKind::Reinstated,
+            _ => false,
+        };
         let reinstated = notices.iter().filter(reinstates).map(Record::time).max();
         for notice in notices.iter().filter(|notice| notice.body().severity().is_some()) {
             let lifted = reinstated.is_some_and(|time| time > notice.time());

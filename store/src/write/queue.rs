@@ -49,7 +49,8 @@ impl Spans {
     }
 }
 
-/// First in, first out within a phase. Work that a batch both makes and does never reaches the disk.
+/// First in, first out within a phase. Work that a batch both makes and does never reaches the
+/// disk.
 pub(super) struct Queue {
     stored: Spans,
     fresh: [VecDeque<Work>; PHASES],

@@ -32,7 +32,8 @@ impl Batch<'_> {
             refused => return Ok(refused),
         };
         if self.is_revoked(&record)? {
-            let detail = "this key has been revoked, and can sign only retractions; `factmesh key revoke` replaces it";
+            let detail = "this key has been revoked, and can sign only retractions; `factmesh \
+                 key revoke` replaces it";
             return Ok(Err(Refusal::new(Code::KeyUnknown, detail)));
         }
         Ok(match self.add(&record, Via::Signed)? {

@@ -91,7 +91,8 @@ impl Batch<'_> {
         Ok(())
     }
 
-    /// Looks again at each feed whose keys changed. It runs once a batch, however many changes there were.
+    /// Looks again at each feed whose keys changed. It runs once a batch, however many changes
+    /// there were.
     pub(super) fn restand(&mut self) -> Result<()> {
         for key in std::mem::take(&mut self.stale_keys) {
             self.refresh_kept(key)?;
@@ -128,7 +129,8 @@ impl Batch<'_> {
         kept.into_iter().try_for_each(|hash| self.kv.put(prefix.clone().hash(hash), &()))
     }
 
-    /// The feed's records whose standing is not what it should be, and whether each should have effect.
+    /// The feed's records whose standing is not what it should be, and whether each should have
+    /// effect.
     fn misjudged(&self, author: &Did) -> Result<Vec<(Seq, bool)>> {
         let Some(feed) = self.kv.feed_no(author)? else { return Ok(Vec::new()) };
         let mut misjudged = Vec::new();

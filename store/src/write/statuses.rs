@@ -39,7 +39,8 @@ impl Batch<'_> {
         Ok(())
     }
 
-    /// Every mark that is made or deleted goes through here, which keeps the assertion's counts right.
+    /// Every mark that is made or deleted goes through here, which keeps the assertion's counts
+    /// right.
     pub(super) fn replace_mark(
         &mut self,
         node: NodeNo,

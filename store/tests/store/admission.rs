@@ -39,7 +39,11 @@ fn a_full_store_takes_an_erasure_and_a_withdrawal() {
     assert_eq!(store.add(&sign(&author, 2, erasure)), None);
     assert_eq!(store.add(&claim), Some(Code::Erased));
 
-    let withdrawal = json!({"type": "ATTESTATION_RETRACTION", "target": "ipfs://x", "attestation": attestation.hash()});
+    let withdrawal = json!({
+        "type": "ATTESTATION_RETRACTION",
+        "target": "ipfs://x",
+        "attestation": attestation.hash(),
+    });
     assert_eq!(store.add(&sign(&person(2), 1, withdrawal.clone())), Some(Code::Quota));
     assert_eq!(store.add(&sign(&author, 1, withdrawal.clone())), None);
     assert_eq!(store.add(&sign(&author, 2, withdrawal)), Some(Code::Quota));

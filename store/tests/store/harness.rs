@@ -92,7 +92,8 @@ impl Store {
         }
     }
 
-    /// Checks the indexes, and what a reader of the change log would believe, against the naive rules.
+    /// Checks the indexes, and what a reader of the change log would believe, against the naive
+    /// rules.
     pub fn assert_agrees_with(&self, records: &[Record]) {
         let expected = naive::assess(records, &self.reader().carrying().policy.authorities());
         let found: BTreeMap<_, _> =

@@ -1,4 +1,5 @@
-//! The incremental store against the naive rules, on random graphs small enough to be full of cycles.
+//! The incremental store against the naive rules, on random graphs small enough to be full of
+//! cycles.
 
 use std::{collections::BTreeSet, time::Duration};
 

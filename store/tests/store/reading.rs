@@ -17,7 +17,12 @@ fn each_slot_has_one_live_attestation_and_only_its_author_withdraws_it() {
         sign(
             &author,
             second,
-            json!({"type": "ATTESTATION", "target": target, "verdict": "VERIFIED", "consensusDomain": domain}),
+            json!({
+                "type": "ATTESTATION",
+                "target": target,
+                "verdict": "VERIFIED",
+                "consensusDomain": domain,
+            }),
         )
     };
     let subject_only =
@@ -33,7 +38,11 @@ fn each_slot_has_one_live_attestation_and_only_its_author_withdraws_it() {
         sign(
             by,
             0,
-            json!({"type": "ATTESTATION_RETRACTION", "target": target, "attestation": attestations[at].hash()}),
+            json!({
+                "type": "ATTESTATION_RETRACTION",
+                "target": target,
+                "attestation": attestations[at].hash(),
+            }),
         )
     };
     store.add_all(&[withdraw(&author, 1), withdraw(&other, 3)]);

@@ -25,7 +25,11 @@ const LULL: Duration = Duration::from_secs(3);
 
 #[derive(Args)]
 pub struct Difference {
-    #[arg(long, default_value_t = 1_000_000, value_parser = clap::value_parser!(u32).range(2..=100_000_000))]
+    #[arg(
+        long,
+        default_value_t = 1_000_000,
+        value_parser = clap::value_parser!(u32).range(2..=100_000_000),
+    )]
     records: u32,
     #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u32).range(1..=100_000))]
     feeds: u32,

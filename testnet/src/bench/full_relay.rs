@@ -18,7 +18,11 @@ use crate::{
 #[derive(Args)]
 pub struct FullRelay {
     /// Records on the other relay
-    #[arg(long, default_value_t = 50_000, value_parser = clap::value_parser!(u32).range(100..=10_000_000))]
+    #[arg(
+        long,
+        default_value_t = 50_000,
+        value_parser = clap::value_parser!(u32).range(100..=10_000_000),
+    )]
     records: u32,
     #[arg(long, default_value = "20MiB")]
     max_disk: ByteSize,
@@ -45,7 +49,8 @@ impl FullRelay {
         let strangers = publication("A stranger's claim.", &[])?.sign(&person(1, 0), now)?;
         let refusal = small.submit([strangers.json()]).await?.pop().context("no receipt")?.code;
 
-        // The first claim of every feed is retracted on the other relay, whether or not this one holds it.
+        // The first claim of every feed is retracted on the other relay, whether or not this one
+        // holds it.
         let mut claims_held = Vec::new();
         for first in 0..FEEDS as usize {
             claims_held.extend(status(&small, first).await.map(|_| first));

@@ -86,7 +86,8 @@ impl Corpus {
         )
     }
 
-    /// Every fourth round of the authors attests; the others publish claims that cite an earlier one.
+    /// Every fourth round of the authors attests; the others publish claims that cite an earlier
+    /// one.
     fn record(&self, number: usize) -> Result<Record> {
         let earlier = number / 2;
         let draft = match number / self.authors.len() % 4 {

@@ -105,9 +105,12 @@ fn finding(number: usize) -> (Verdict, &'static str) {
 
 fn attestation(number: usize) -> Result<Record> {
     let (verdict, domain) = finding(number);
-    let draft = Draft::new(
-        &json!({"type": "ATTESTATION", "claimText": CLAIM, "verdict": verdict, "consensusDomain": domain}),
-    )?;
+    let draft = Draft::new(&json!({
+        "type": "ATTESTATION",
+        "claimText": CLAIM,
+        "verdict": verdict,
+        "consensusDomain": domain,
+    }))?;
     Ok(draft.sign(&person(0, number), Timestamp::UNIX_EPOCH)?)
 }
 

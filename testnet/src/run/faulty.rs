@@ -44,7 +44,8 @@ pub enum Fault {
     Forge,
     /// Signs valid records without end, under ever new identities.
     Flood,
-    /// Passes for a relay, acknowledges all and keeps nothing, and announces records that it then never sends.
+    /// Passes for a relay, acknowledges all and keeps nothing, and announces records that it then
+    /// never sends.
     Withhold,
 }
 

@@ -148,7 +148,10 @@ impl Actor {
                 Some(signed) = signing.next() => signed?,
                 order = self.orders.recv() => match order {
                     Some(Order::Sign(draft)) => signing.push(sign(*draft)),
-                    Some(Order::Inspect(reply)) => drop(reply.send(Inspection { status: node.status(), peers: node.peers(), is_idle: signing.is_empty() })),
+                    Some(Order::Inspect(reply)) => {
+                        let (status, peers) = (node.status(), node.peers());
+                        drop(reply.send(Inspection { status, peers, is_idle: signing.is_empty() }));
+                    }
                     Some(Order::Start) => {}
                     Some(Order::Stop) | None => break,
                 },

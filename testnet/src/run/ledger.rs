@@ -32,7 +32,8 @@ pub struct Entries {
     pub nodes: Vec<Seen>,
     /// Every record that an honest node stored in its own feed.
     pub authored: HashMap<RecordHash, Record>,
-    /// When we asked for a record to be signed. Declarations are missing, since nobody asks for them.
+    /// When we asked for a record to be signed. Declarations are missing, since nobody asks for
+    /// them.
     pub signed_at: HashMap<RecordHash, Instant>,
     /// Invalid records that faulty peers were sent by honest ones.
     pub invalid_forwarded: u64,
@@ -79,7 +80,9 @@ impl Ledger {
     pub fn observed(&self, node: usize, changes: Vec<Change>) -> Result<()> {
         let now = Instant::now();
         changes.into_iter().try_for_each(|change| match change {
-            Change::Record(stored) if !self.dids.iter().any(|did| stored.record["author"] == did.as_str()) => {
+            Change::Record(stored)
+                if !self.dids.iter().any(|did| stored.record["author"] == did.as_str()) =>
+            {
                 self.entries().nodes[node].strangers_records += 1;
                 Ok(())
             }
@@ -90,14 +93,31 @@ impl Ledger {
                     self.entries().authored.extend(own.map(|own| (stored.hash, own)));
                 }
                 self.entries().nodes[node].records.insert(stored.hash, now);
-                self.trace(|| json!({"event": "stored", "node": node, "hash": stored.hash, "type": stored.record["type"], "author": stored.record["author"]}))
+                self.trace(|| {
+                    json!({
+                        "event": "stored",
+                        "node": node,
+                        "hash": stored.hash,
+                        "type": stored.record["type"],
+                        "author": stored.record["author"],
+                    })
+                })
             }
             Change::Status(change) if self.dids.contains(&change.author) => {
-                self.trace(|| json!({"event": "status", "node": node, "claimHash": change.claim_hash, "author": change.author, "status": change.status}))?;
+                self.trace(|| {
+                    json!({
+                        "event": "status",
+                        "node": node,
+                        "claimHash": change.claim_hash,
+                        "author": change.author,
+                        "status": change.status,
+                    })
+                })?;
                 let seen = &mut self.entries().nodes[node];
                 seen.flagged_at.extend(change.causes_gained.iter().map(|cause| (*cause, now)));
                 let id = AssertionId { claim: change.claim_hash, author: change.author };
-                let mut causes = seen.statuses.remove(&id).map(|(_, causes)| causes).unwrap_or_default();
+                let mut causes =
+                    seen.statuses.remove(&id).map(|(_, causes)| causes).unwrap_or_default();
                 causes.retain(|cause| !change.causes_lost.contains(cause));
                 causes.extend(change.causes_gained);
                 seen.statuses.extend(change.status.map(|status| (id, (status, causes))));

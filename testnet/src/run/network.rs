@@ -133,7 +133,12 @@ impl Network {
                     self.cuts[link] = if *cut { self.cuts[link] + 1 } else { self.cuts[link] - 1 };
                     self.links[link].set_cut(self.cuts[link] > 0);
                 }
-                ledger.trace(|| json!({"event": if *cut { "partition" } else { "heal" }, "links": links.len()}))
+                ledger.trace(|| {
+                    json!({
+                        "event": if *cut { "partition" } else { "heal" },
+                        "links": links.len(),
+                    })
+                })
             }
         }
     }

@@ -65,7 +65,8 @@ impl Plan {
     pub fn new(scenario: &Scenario) -> Result<Self> {
         let rng = &mut StdRng::seed_from_u64(scenario.seed);
         let count = scenario.nodes;
-        // Partial followers come last. They cannot pass on what they do not carry, so they hang off the rest.
+        // Partial followers come last. They cannot pass on what they do not carry, so they hang off
+        // the rest.
         let core = (count - scenario.roles.partial_followers.of(count)).max(1);
         let authors = some(rng, count, scenario.roles.authors.of(count).max(1));
         let mut plan = Self {

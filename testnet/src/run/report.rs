@@ -181,7 +181,8 @@ impl Spread {
         }
     }
 
-    /// A histogram whose rows double, since delays run from a millisecond to the length of a partition.
+    /// A histogram whose rows double, since delays run from a millisecond to the length of a
+    /// partition.
     fn plot(&self) -> Vec<String> {
         let row_of = |delay: &f64| delay.max(1.0).log2().ceil() as u32;
         let (Some(first), Some(last)) =

@@ -21,9 +21,14 @@ struct Layout {
 pub(super) fn read(file: &TextFile, progress: &ProgressBar, sink: Sink<'_>) -> Result<()> {
     let layout = find_layout(file)?;
     // A signed date cannot be taken back, so the whole file is checked before any row goes in.
-    layout.each_row(file, &ProgressBar::hidden(), |line, cells| match layout.columns.is_day_first(cells) {
-        true => bail!("line {line} has its date day first, so the others cannot be trusted either; save dates month first or as YYYY-MM-DD"),
-        false => Ok(()),
+    layout.each_row(file, &ProgressBar::hidden(), |line, cells| {
+        match layout.columns.is_day_first(cells) {
+            true => bail!(
+                "line {line} has its date day first, so the others cannot be trusted \
+             either; save dates month first or as YYYY-MM-DD"
+            ),
+            false => Ok(()),
+        }
     })?;
     let named = layout
         .header
@@ -34,7 +39,8 @@ pub(super) fn read(file: &TextFile, progress: &ProgressBar, sink: Sink<'_>) -> R
         .map_or(0, |last| last + 1);
     layout.each_row(file, progress, |line, cells| {
         let read = match cells.iter().rposition(|cell| !cell.trim().is_empty()) {
-            // A stray delimiter has shifted the cells, and the notice's DOI might be taken for the paper's.
+            // A stray delimiter has shifted the cells, and the notice's DOI might be taken for the
+            // paper's.
             Some(last) if last >= named => {
                 Err(format!("the row has {} cells, and the header names {named}", last + 1)
                     .as_str()

@@ -61,17 +61,33 @@ pub(in crate::cli) fn pending(report: &view::Pending) -> String {
         causes(&mut text, 2, &claim.causes, claim.cause_count, &report.authors);
     }
     if !report.pending.is_empty() {
-        text.heading("If a claim still holds, run `factmesh reverify CLAIM`; if not, `factmesh retract CLAIM --reason …`.");
+        text.heading(
+            "If a claim still holds, run `factmesh reverify CLAIM`; if not, `factmesh \
+             retract CLAIM --reason …`.",
+        );
     }
     if let Some(coverage) = &report.coverage {
         let (claims, checked) =
             (count(coverage.claims, "claim"), count(coverage.checked, "source"));
         let scope = if coverage.complete { "your" } else { "your first" };
-        text.heading(&format!("Of the sources of {scope} {claims}: {checked} checked, {} unlinked and so not watched.", coverage.unlinked));
-        text.line(0, match coverage.latest_notice {
-            Some(latest) => format!("{} held, the newest dated {}.", count(coverage.notices, "notice"), day(latest)),
-            None => "No notices are held, so no paper is checked. Import a retraction list, or name an --authority.".into(),
-        });
+        text.heading(&format!(
+            "Of the sources of {scope} {claims}: {checked} checked, {} unlinked and \
+             so not watched.",
+            coverage.unlinked
+        ));
+        text.line(
+            0,
+            match coverage.latest_notice {
+                Some(latest) => format!(
+                    "{} held, the newest dated {}.",
+                    count(coverage.notices, "notice"),
+                    day(latest)
+                ),
+                None => "No notices are held, so no paper is checked. Import a retraction \
+                 list, or name an --authority."
+                    .into(),
+            },
+        );
     }
     text.finish()
 }

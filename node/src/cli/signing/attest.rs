@@ -22,7 +22,12 @@ pub(in crate::cli) struct Attest {
     claim: String,
     /// VERIFIED, SUPPORTED, QUALIFIED, UNVERIFIED, DISPUTED or RETRACTED. A false claim is DISPUTED
     /// with the subject FACTUAL_INACCURACY
-    #[arg(long, value_parser = keyword::<Verdict>, requires = "domain", required_unless_present = "subject")]
+    #[arg(
+        long,
+        value_parser = keyword::<Verdict>,
+        requires = "domain",
+        required_unless_present = "subject",
+    )]
     verdict: Option<Verdict>,
     /// The consensus domain, such as journalism-default or scientific-default
     #[arg(long, value_parser = some_text, requires = "verdict")]
@@ -98,7 +103,8 @@ impl Attest {
                 None if looks_like_a_hash(&self.claim) => return Err(error),
                 None => {
                     note(
-                        "note: nobody here has stated this claim; the attestation will meet anyone who does",
+                        "note: nobody here has stated this claim; the attestation \
+                         will meet anyone who does",
                     );
                     (ClaimHash::of(&self.claim), Some(self.claim))
                 }
@@ -136,9 +142,12 @@ impl Withdraw {
             status.former.iter().chain([&status.did]).any(|own| held["author"] == own.as_str()),
             "only its author can withdraw that attestation"
         );
-        Ok(
-            json!({"type": "ATTESTATION_RETRACTION", "target": held["target"], "attestation": self.record, "rationale": self.reason}),
-        )
+        Ok(json!({
+            "type": "ATTESTATION_RETRACTION",
+            "target": held["target"],
+            "attestation": self.record,
+            "rationale": self.reason,
+        }))
     }
 }
 
@@ -156,9 +165,14 @@ impl Notice {
                 found.claim_hash.to_string()
             }
         };
-        Ok(
-            json!({"type": "SOURCE_NOTICE", "source": source, "notice": self.status, "title": self.title, "url": self.url, "rationale": self.reason}),
-        )
+        Ok(json!({
+            "type": "SOURCE_NOTICE",
+            "source": source,
+            "notice": self.status,
+            "title": self.title,
+            "url": self.url,
+            "rationale": self.reason,
+        }))
     }
 }
 

@@ -15,7 +15,8 @@ use crate::{
     view::{Change, Changes},
 };
 
-/// Makes sure that the credential is in a `DOCUMENT`, and gives that record and the URL of its status list.
+/// Makes sure that the credential is in a `DOCUMENT`, and gives that record and the URL of its
+/// status list.
 pub(super) async fn present_credential(
     client: &Client,
     named: &str,

@@ -93,7 +93,8 @@ async fn mine(client: &Client, typed: &str) -> Result<Mine> {
         }
     }
     bail!(
-        "you have not published {claim}, and only its author can change it; to give your verdict on it, use `factmesh attest`"
+        "you have not published {claim}, and only its author can change it; to \
+         give your verdict on it, use `factmesh attest`"
     )
 }
 
@@ -115,11 +116,13 @@ async fn warn_if_flagged(client: &Client, claim: ClaimHash) -> Result<()> {
     };
     if !assertion.retractions.is_empty() {
         note(
-            "warning: you retracted this claim, and publishing does not revive it; `factmesh reverify --reinstate` does",
+            "warning: you retracted this claim, and publishing does not revive \
+             it; `factmesh reverify --reinstate` does",
         );
     } else if assertion.cause_count > 0 {
         note(
-            "warning: this claim rests on something retracted or disputed; `factmesh pending` says what",
+            "warning: this claim rests on something retracted or disputed; \
+             `factmesh pending` says what",
         );
     }
     Ok(())

@@ -31,7 +31,12 @@ pub(in crate::cli) struct Publish {
     #[arg(long, value_parser = keyword::<Verdict>, default_value = "UNVERIFIED")]
     verdict: Verdict,
     /// FACT, OPINION, PROJECTION or ARGUMENT
-    #[arg(long = "type", value_name = "TYPE", value_parser = keyword::<ClaimType>, default_value = "FACT")]
+    #[arg(
+        long = "type",
+        value_name = "TYPE",
+        value_parser = keyword::<ClaimType>,
+        default_value = "FACT",
+    )]
     claim_type: ClaimType,
     /// Its topic, such as health:vaccines
     #[arg(long)]
@@ -175,7 +180,8 @@ async fn link_all(client: &Client, typed: &[String]) -> Result<Vec<Value>> {
 fn warn_of_verdict(verdict: Verdict) {
     if matches!(verdict, Verdict::Disputed | Verdict::Retracted) {
         note(
-            "note: a verdict alone flags nobody who cites the claim; `factmesh dispute` and `factmesh retract` do",
+            "note: a verdict alone flags nobody who cites the claim; `factmesh \
+             dispute` and `factmesh retract` do",
         );
     }
 }

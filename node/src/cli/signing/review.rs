@@ -69,9 +69,11 @@ impl Retract {
 
 impl Dispute {
     pub async fn draft(self, client: &Client) -> Result<Value> {
-        Ok(
-            json!({"type": "DISPUTED", "claimHash": mine(client, &self.claim).await?.claim, "rationale": self.reason}),
-        )
+        Ok(json!({
+            "type": "DISPUTED",
+            "claimHash": mine(client, &self.claim).await?.claim,
+            "rationale": self.reason,
+        }))
     }
 }
 
@@ -93,7 +95,12 @@ impl Reverify {
             }
             let is_last = reviewed.len() < HASHES_PER_RECORD;
             reviewed.truncate(HASHES_PER_RECORD);
-            let draft = json!({"type": "RE_VERIFIED", "claimHash": mine.claim, "acknowledges": reviewed, "rationale": self.reason});
+            let draft = json!({
+                "type": "RE_VERIFIED",
+                "claimHash": mine.claim,
+                "acknowledges": reviewed,
+                "rationale": self.reason,
+            });
             if is_last {
                 return Ok(draft);
             }
@@ -102,7 +109,8 @@ impl Reverify {
     }
 }
 
-/// Every publication of the assertion. The claim's view lists only the latest few, so this reads the log.
+/// Every publication of the assertion. The claim's view lists only the latest few, so this reads
+/// the log.
 async fn publications(client: &Client, claim: ClaimHash, author: &Did) -> Result<Vec<RecordHash>> {
     let (mut hashes, mut after) = (Vec::new(), None);
     loop {

@@ -23,7 +23,8 @@ const MAX_WORK_FACTOR: u8 = 21;
 
 #[derive(Args)]
 pub(in crate::cli) struct Passphrase {
-    /// Read the passphrase from this file's first line, and not from FACTMESH_PASSPHRASE or the terminal
+    /// Read the passphrase from this file's first line, and not from FACTMESH_PASSPHRASE or the
+    /// terminal
     #[arg(long, value_name = "FILE")]
     passphrase_file: Option<PathBuf>,
 }

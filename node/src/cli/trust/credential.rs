@@ -59,7 +59,8 @@ pub(in crate::cli) struct Issue {
     /// Where you will serve the status list [default: as before, or beside your did.json]
     #[arg(long, value_name = "URL")]
     status_list: Option<String>,
-    /// Another member of the subject, such as name=Example Lab. A value that is a JSON list stays one
+    /// Another member of the subject, such as name=Example Lab. A value that is a JSON list stays
+    /// one
     #[arg(long, value_name = "NAME=VALUE", value_parser = member)]
     claim: Vec<(String, Value)>,
     /// Secure it as a JWS, and not with a Data Integrity proof

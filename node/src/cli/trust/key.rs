@@ -33,7 +33,8 @@ pub(in crate::cli) enum KeyCommand {
     List,
     /// Retire the present key of a did:web, and sign with a new one. What it signed stays good
     Rotate,
-    /// Declare a key stolen. All that it signed loses effect, but for corrections and what this node signed itself
+    /// Declare a key stolen. All that it signed loses effect, but for corrections and what this
+    /// node signed itself
     Revoke {
         /// A retired key, as `key list` shows it [default: the present key, which is replaced]
         key: Option<PublicKey>,

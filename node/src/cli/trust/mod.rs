@@ -65,7 +65,13 @@ impl Command {
                     .failed
                     .values()
                     .for_each(|cause| note(format_args!("warning: {}", clean(cause))));
-                output.result(&refreshed, || format!("Fetched {}. Status lists and directories will be fetched at their next use.", count(refreshed.resolved, "DID document")))
+                output.result(&refreshed, || {
+                    format!(
+                        "Fetched {}. Status lists and directories will be fetched at \
+                     their next use.",
+                        count(refreshed.resolved, "DID document")
+                    )
+                })
             }
         }
     }

@@ -23,7 +23,8 @@ pub(in crate::cli) enum Command {
         #[arg(value_name = "CPML")]
         profile: String,
     },
-    /// Print a profile with its parents folded in. The starters are open, newsroom, science and cautious
+    /// Print a profile with its parents folded in. The starters are open, newsroom, science and
+    /// cautious
     Show {
         #[arg(value_name = "CPML")]
         profile: String,

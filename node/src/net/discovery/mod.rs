@@ -4,7 +4,10 @@
 mod carriers;
 mod nat;
 
-use std::time::{Duration, Instant};
+use std::{
+    sync::atomic::Ordering::Relaxed,
+    time::{Duration, Instant},
+};
 
 use factmesh_protocol::{Did, wire};
 use libp2p::{
@@ -57,6 +60,7 @@ impl Discovery {
                 book.recall(address);
             }
         }
+        net.counts.remembered.store(book.proven().len() as u64, Relaxed);
         if config.mdns {
             reach.open(Scope::Private);
         }
@@ -217,12 +221,11 @@ impl Discovery {
 
     fn remember(&self, net: &Net) {
         let lines: Vec<_> = self.book.proven().iter().map(Multiaddr::to_string).collect();
-        let engine = net.engine.clone();
+        let shared = net.clone();
         net.tasks.spawn_brief(async move {
-            if let Err(error) =
-                engine.keep_note(REMEMBERED.into(), lines.join("\n").into_bytes()).await
-            {
-                tracing::debug!(%error, "could not remember peers");
+            match shared.engine.keep_note(REMEMBERED.into(), lines.join("\n").into_bytes()).await {
+                Ok(()) => shared.counts.remembered.store(lines.len() as u64, Relaxed),
+                Err(error) => tracing::debug!(%error, "could not remember peers"),
             }
         });
     }

@@ -1,4 +1,5 @@
-//! One round with one peer: find the lanes that differ, then fetch what is in them, corrections first.
+//! One round with one peer: find the lanes that differ, then fetch what is in them, corrections
+//! first.
 
 use std::{collections::HashSet, sync::Arc};
 

@@ -26,7 +26,8 @@ pub async fn until(what: &str, mut holds: impl AsyncFnMut() -> bool) {
         .unwrap_or_else(|_| panic!("never happened: {what}"));
 }
 
-/// A node in this process. Discovery is off unless a test turns it on, so a topology stays as drawn.
+/// A node in this process. Discovery is off unless a test turns it on, so a topology stays as
+/// drawn.
 pub struct Local {
     pub node: Node,
     config: Config,

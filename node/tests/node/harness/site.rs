@@ -1,4 +1,5 @@
-//! A real HTTPS server on loopback, with its own certificate authority, that plays every outside site.
+//! A real HTTPS server on loopback, with its own certificate authority, that plays every outside
+//! site.
 
 use std::{
     collections::HashMap,
@@ -71,10 +72,18 @@ impl Site {
         Self { address, authority: file, state, _runtime: runtime }
     }
 
-    /// Has the desk's node, from its next `run` on, reach these sites. Commands on the stopped node then do too.
+    /// Has the desk's node, from its next `run` on, reach these sites. Commands on the stopped node
+    /// then do too.
     pub fn introduce(&self, desk: &super::Desk, more_settings: &str) {
         let hosts = HOSTS.map(|host| format!("{host}={}", self.address));
-        desk.write("factmesh.toml", format!("ca = [{:?}]\nresolve = {hosts:?}\nplc-directory = \"https://plc.example\"\n{more_settings}", self.authority.path()));
+        desk.write(
+            "factmesh.toml",
+            format!(
+                "ca = [{:?}]\nresolve = {hosts:?}\nplc-directory = \
+             \"https://plc.example\"\n{more_settings}",
+                self.authority.path()
+            ),
+        );
     }
 
     /// `url` is without its scheme and port.

@@ -3,7 +3,8 @@
 use std::{cmp::Reverse, sync::Arc};
 
 use super::{
-    profile::{ANY_DOMAIN, Conflict, Domain, Profile, Rule, Tiebreak},
+    keywords::{Rule, Tiebreak},
+    profile::{ANY_DOMAIN, Conflict, Domain, Profile},
     rules::{self, caution, opposed},
     topics::Topic,
 };
@@ -236,7 +237,8 @@ fn standing_verdict<'a>(
     }
 }
 
-/// Steps 1 and 2. Of several entries for a domain, the one with the narrowest matching topic applies.
+/// Steps 1 and 2. Of several entries for a domain, the one with the narrowest matching topic
+/// applies.
 fn terms(
     profile: &Profile,
     overridden: Option<&[Domain]>,

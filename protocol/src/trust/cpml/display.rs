@@ -1,5 +1,5 @@
-//! Step 7 of §9.1: what the reader's preferences (§8) ask a client to do. It is advice: the verdict,
-//! and every retraction, stay in the answer.
+//! Step 7 of §9.1: what the reader's preferences (§8) ask a client to do. It is advice: the
+//! verdict, and every retraction, stay in the answer.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     compose::{Composition, Excluded},
-    profile::{Cadence, Contested, Falsified, Profile, RetractionPending, Unsupported},
+    keywords::{Cadence, Contested, Falsified, RetractionPending, Unsupported},
+    profile::Profile,
     rules::{caution, is_against},
 };
 use crate::{
@@ -57,7 +58,8 @@ pub struct OppositeView {
     pub next_at: Timestamp,
 }
 
-/// `is_withdrawn_or_flagged` says that an author of the claim has retracted it, or that it rests on a retraction.
+/// `is_withdrawn_or_flagged` says that an author of the claim has retracted it, or that it rests on
+/// a retraction.
 pub fn display(
     profile: &Profile,
     composed: &Composition,

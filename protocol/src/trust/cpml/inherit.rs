@@ -6,7 +6,8 @@ use serde_json::Value;
 pub const MAX_DEPTH: usize = 4;
 
 /// Lays `child` over `base`: objects merge, lists are joined without repeats, and any other value
-/// of the child's wins. Two domain entries of one name and topics are a repeat, so a child can reweigh one.
+/// of the child's wins. Two domain entries of one name and topics are a repeat, so a child can
+/// reweigh one.
 pub fn overlay(base: &mut Value, child: Value) {
     match (base, child) {
         (Value::Object(base), Value::Object(child)) => {
@@ -36,14 +37,22 @@ mod tests {
     #[test]
     fn a_child_reweighs_adds_and_overrides() {
         let domain = |name, weight| json!({"name": name, "weight": weight, "topics": []});
-        let mut merged = json!({"domains": [domain("a", 1), domain("b", 1)], "trust": ["x"], "conflict": {"rule": "one", "tiebreak": "latest"}});
+        let mut merged = json!({
+            "domains": [domain("a", 1), domain("b", 1)],
+            "trust": ["x"],
+            "conflict": {"rule": "one", "tiebreak": "latest"},
+        });
         overlay(
             &mut merged,
             json!({"domains": [domain("a", 0)], "trust": ["x", "y"], "conflict": {"rule": "two"}}),
         );
         assert_eq!(
             merged,
-            json!({"domains": [domain("b", 1), domain("a", 0)], "trust": ["x", "y"], "conflict": {"rule": "two", "tiebreak": "latest"}})
+            json!({
+                "domains": [domain("b", 1), domain("a", 0)],
+                "trust": ["x", "y"],
+                "conflict": {"rule": "two", "tiebreak": "latest"},
+            })
         );
     }
 }

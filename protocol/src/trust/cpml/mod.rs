@@ -3,6 +3,7 @@
 mod compose;
 mod display;
 mod inherit;
+mod keywords;
 mod profile;
 mod rules;
 pub mod starters;
@@ -12,5 +13,6 @@ pub use self::{
     compose::{Composition, DomainVerdict, Excluded, Support, compose},
     display::{Display, Handling, OppositeView, display},
     inherit::{MAX_DEPTH, overlay},
-    profile::{Envelope, Profile, Rule},
+    keywords::Rule,
+    profile::{Envelope, Profile},
 };

@@ -5,11 +5,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
 
-use super::topics::Topic;
+use super::{
+    keywords::{
+        Algorithm, Cadence, Contested, Falsified, RetractionPending, Rule, Tiebreak, Unsupported,
+    },
+    topics::Topic,
+};
 use crate::{
     Did, Timestamp,
     foreign::{Invalid, credential::Tier, one_or_many, time_of},
-    text_serde::keyword_enum,
 };
 
 const CONTEXT: &str = "https://veritas-protocol.example/cpml/v0.1";
@@ -95,7 +99,8 @@ pub(super) struct TopicOverride {
     pub conflict: Conflict,
 }
 
-/// In `domain`, or in all, only those count whose credential meets some rule. An empty list allows any.
+/// In `domain`, or in all, only those count whose credential meets some rule. An empty list allows
+/// any.
 #[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct CredentialRule {
@@ -115,23 +120,6 @@ pub(super) struct Preferences {
     pub surprising_opposite_view: Option<Cadence>,
     pub minimum_attestation_age_days: Option<f64>,
 }
-
-keyword_enum! {
-    /// How to make one verdict out of the domains' (§5).
-    Rule {
-        ShowDisagreement = "show-disagreement",
-        WeightedAverage = "weighted-average",
-        HighestWeightWins = "highest-weight-wins",
-        UnanimousOrDisputed = "unanimous-or-disputed",
-    }
-}
-keyword_enum! { Tiebreak { HighestWeight = "highest-weight", HighestValidatorCount = "highest-validator-count", Latest = "latest", Oldest = "oldest", } }
-keyword_enum! { Algorithm { Default = "use-aggregator-default", EigenTrust = "eigentrust:v0.1", } }
-keyword_enum! { Falsified { Suppress = "suppress", Flag = "flag", ShowWithWarning = "show-with-warning", } }
-keyword_enum! { Contested { SurfaceHonestly = "surface-honestly", Hide = "hide", } }
-keyword_enum! { Unsupported { Flag = "flag", SurfaceAsIs = "surface-as-is", } }
-keyword_enum! { RetractionPending { MarkWithWarning = "mark-with-warning", Suppress = "suppress", } }
-keyword_enum! { Cadence { Daily = "daily", Weekly = "weekly", Monthly = "monthly", Never = "never", } }
 
 #[derive(Debug, Clone, Copy, Deserialize)]
 #[serde(try_from = "f64")]
@@ -238,7 +226,11 @@ impl Profile {
         };
         for domain in profile.topics.values().flat_map(|topic| topic.domains.iter().flatten()) {
             if !profile.subscribes_to(&domain.name) {
-                warnings.push(format!("`topics`: {:?} is not in `domains`, so its attestations are dropped before topics apply", domain.name));
+                warnings.push(format!(
+                    "`topics`: {:?} is not in `domains`, so its attestations are \
+                     dropped before topics apply",
+                    domain.name
+                ));
             }
         }
         let both = profile.validators.trust.intersection(&profile.validators.distrust);

@@ -2,7 +2,7 @@
 
 use super::{
     compose::DomainVerdict,
-    profile::{Rule, Tiebreak},
+    keywords::{Rule, Tiebreak},
 };
 use crate::Verdict;
 
