@@ -101,6 +101,7 @@ impl Service {
         let ours = self.engine.reader().carrying().policy.authorities();
         let peer_authorities = evidence.authorities.difference(&ours).cloned().collect();
         evidence.authorities.extend(ours);
+        let mut evidence = self.engine.read(move |query| query.correct(evidence)).await?;
         let keys = self.keys_for(&mut evidence).await?;
         let (complete, now) = (!evidence.truncated, self.engine.now());
         let (claim, case) = blocking(move || evidence.examine(&claim, keys, now)).await??;

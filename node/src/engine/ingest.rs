@@ -98,11 +98,22 @@ impl Engine {
 
     /// Dates, signs and stores a draft as this node's own.
     pub async fn author(&self, draft: Draft) -> Result<Record> {
+        let _signing = self.0.signing.read().await;
         let (keys, asked) = (self.keys(), draft.clone());
-        let signer = match keys.all.as_slice() {
-            [only] => only.clone(),
-            _ => self.read(move |query| keys.signer_for(&asked, query)).await?,
+        let (signer, former) = match keys.all.as_slice() {
+            [only] => (only.clone(), Vec::new()),
+            _ => self.read(move |query| keys.signers_for(&asked, query)).await?,
         };
-        Ok(self.write(1, move |batch| batch.sign(&draft, &signer)).await??)
+        let sign = move |batch: &mut factmesh_store::Batch<'_>| {
+            let signed = batch.sign(&draft, &signer)?;
+            for signer in former.iter().filter(|_| signed.is_ok()) {
+                // A revoked key is refused all but corrections.
+                if let Err(refusal) = batch.sign(&draft, signer)? {
+                    tracing::warn!(did = %signer.did(), %refusal, "a former identity could not sign");
+                }
+            }
+            Ok(signed)
+        };
+        Ok(self.write(1, sign).await??)
     }
 }

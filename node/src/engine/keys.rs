@@ -3,8 +3,9 @@
 use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use factmesh_protocol::{
-    Body, Did, Draft, RecordHash, Signer, Timestamp,
+    AssertionId, Body, Did, Draft, RecordHash, Signer, SourceId, Timestamp,
     identity::{DidDocument, PublicKey},
+    record::Event,
     sync::Lane,
 };
 use factmesh_store::Batch;
@@ -80,25 +81,32 @@ impl Keys {
         })
     }
 
-    /// Whichever of our identities stated what `draft` is about; else the present one.
-    pub fn signer_for(&self, draft: &Draft, query: &Query) -> Result<Signer> {
+    /// Who signs `draft`, and who else must: whoever follows a former identity hears only from it.
+    pub fn signers_for(&self, draft: &Draft, query: &Query) -> Result<(Signer, Vec<Signer>)> {
+        let mut concerned = Vec::new();
         for signer in &self.all {
             let author = signer.did().clone();
-            let is_its = match draft.body() {
-                Body::Event(_, factmesh_protocol::record::Event::Published(_)) => break,
-                Body::Event(claim, _) => query
-                    .status(&factmesh_protocol::AssertionId { claim: *claim, author })?
-                    .is_some(),
+            let is_concerned = match draft.body() {
+                Body::Event(_, Event::Published(_)) => false,
+                Body::Event(claim, _) => {
+                    query.status(&AssertionId { claim: *claim, author })?.is_some()
+                }
                 Body::AttestationRetraction { attestation, .. } => {
                     query.record(*attestation)?.is_some_and(|held| *held.author() == author)
                 }
-                _ => break,
+                Body::Notice(notice) => {
+                    author == *self.own.did()
+                        || query
+                            .notices(&SourceId::new(&notice.source), 1)?
+                            .iter()
+                            .any(|(held, _)| *held.author() == author)
+                }
+                _ => false,
             };
-            if is_its {
-                return Ok(signer.clone());
-            }
+            concerned.extend(is_concerned.then(|| signer.clone()));
         }
-        Ok(self.own.clone())
+        let mut concerned = concerned.into_iter();
+        Ok((concerned.next().unwrap_or_else(|| self.own.clone()), concerned.collect()))
     }
 }
 
@@ -115,6 +123,7 @@ impl Engine {
 
     pub async fn change_keys(&self, order: KeyOrder) -> Result<Identity> {
         let _alone = self.0.administering.lock().await;
+        let _nothing_is_signed = self.0.signing.write().await;
         let mut keyring = self.keys().keyring.clone();
         let revocations = match order {
             KeyOrder::Adopt(did) if did.web_url().is_none() => {

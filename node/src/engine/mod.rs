@@ -40,6 +40,9 @@ const CONCURRENT_READS: usize = 32;
 pub(crate) struct Engine(Arc<Inner>);
 
 type SharedKeys = Arc<parking_lot::Mutex<Arc<Keys>>>;
+/// Shared while signing and exclusive while keys change, so that no record is dated after its
+/// key's end.
+type SigningLock = Arc<tokio::sync::RwLock<()>>;
 
 struct Inner {
     reader: Reader,
@@ -51,6 +54,7 @@ struct Inner {
     fetcher: Fetcher,
     /// Held while keys, tokens or issued credentials change.
     administering: tokio::sync::Mutex<()>,
+    signing: SigningLock,
     waiting: waiting::WaitingRoom,
     attempts: resolve::Attempts,
     cache: cache::Cache,
@@ -72,8 +76,8 @@ impl Engine {
             && !dir.has_keys()
         {
             return Err(Error::setup(format!(
-                "{} is missing, and only it can retract the claims of {own}; use `factmesh key restore`, or run \
-                 `factmesh id` to start afresh with a new identity",
+                "{} is missing, and only it can retract the claims of {own}; use `factmesh key \
+                 restore`, or run `factmesh id` to start afresh with a new identity",
                 dir.identity_file().display()
             )));
         }
@@ -85,8 +89,10 @@ impl Engine {
         batch.commit()?;
 
         let keys = Arc::new(parking_lot::Mutex::new(keys));
+        let signing = SigningLock::default();
         Ok(Self(Arc::new(Inner {
-            writer: WriterThread::start(writer, keys.clone(), clock.clone())?,
+            writer: WriterThread::start(writer, keys.clone(), signing.clone(), clock.clone())?,
+            signing,
             reads: Arc::new(Semaphore::new(CONCURRENT_READS)),
             fetcher: Fetcher::new(reader.carrying().policy.settings.fetch.clone()),
             reader,

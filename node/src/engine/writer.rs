@@ -14,7 +14,7 @@ use std::{
 use factmesh_store::{Batch, Head, Writer};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
-use super::SharedKeys;
+use super::{SharedKeys, SigningLock};
 use crate::{Clock, Error, Result};
 
 /// Records that may wait for the writer. Past this, callers wait for room.
@@ -45,13 +45,18 @@ pub(super) struct WriterThread {
 }
 
 impl WriterThread {
-    pub fn start(writer: Writer, keys: SharedKeys, clock: Clock) -> Result<Self> {
+    pub fn start(
+        writer: Writer,
+        keys: SharedKeys,
+        signing: SigningLock,
+        clock: Clock,
+    ) -> Result<Self> {
         let (messages, inbox) = mpsc::channel();
         let (head, heads) = watch::channel(writer.reader().head());
         let fault = Arc::new(OnceLock::new());
         let faulted = fault.clone();
         let body = move || {
-            let mut state = State { writer, keys, clock, inbox, head };
+            let mut state = State { writer, keys, signing, clock, inbox, head };
             let ended = catch_unwind(AssertUnwindSafe(|| state.run()));
             let cause = match ended {
                 Ok(Ok(())) => return,
@@ -115,6 +120,7 @@ impl WriterThread {
 struct State {
     writer: Writer,
     keys: SharedKeys,
+    signing: SigningLock,
     clock: Clock,
     inbox: mpsc::Receiver<Message>,
     head: watch::Sender<Head>,
@@ -143,8 +149,10 @@ impl State {
             }
             // New claims bring work of their own, which must not eat the budget for old work.
             batch.cascade(CASCADE_BUDGET + 4 * records)?;
-            let keys = self.keys.lock().clone();
-            batch.declare(&keys.all, DECLARATIONS_PER_BATCH)?;
+            if let Ok(_signing) = self.signing.try_read() {
+                let keys = self.keys.lock().clone();
+                batch.declare(&keys.all, DECLARATIONS_PER_BATCH)?;
+            }
             let head = batch.commit()?;
             self.head.send_if_modified(|shown| std::mem::replace(shown, head) != head);
             waiting.into_iter().for_each(|(acknowledge, _room)| acknowledge());

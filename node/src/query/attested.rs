@@ -1,6 +1,6 @@
 //! The attestations on a target, whether they are records or travel inside one.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use factmesh_protocol::{
     Body, Did, RecordHash, Timestamp, attest::AttestationState, foreign::wrapped::Wrapped,
@@ -12,7 +12,8 @@ use super::{Query, RATIONALE_CHARS, claim::event_view, rationale, shortened};
 use crate::{Result, view};
 
 /// Anyone may wrap anything, and each must be verified, so only the first this many are read.
-const DOCUMENTS_PER_TARGET: usize = 500;
+pub(super) const DOCUMENTS_PER_TARGET: usize = 500;
+const CARRIERS_READ: usize = 16;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Attested {
@@ -35,6 +36,20 @@ struct Unwrapped {
     key: Option<PublicKey>,
     wrapper: RecordHash,
     seen: Timestamp,
+    /// What carried any copy of it. A correction may name any of them.
+    carriers: BTreeSet<(String, RecordHash)>,
+}
+
+impl Unwrapped {
+    /// The earlier dated copy stands, and the order of arrival decides nothing.
+    fn merge(self, other: Self) -> Self {
+        let mut copies = [self, other];
+        copies.sort_by_key(|copy| (copy.inner.time, copy.wrapper));
+        let [mut first, second] = copies;
+        first.seen = first.seen.min(second.seen);
+        first.carriers.extend(second.carriers);
+        first
+    }
 }
 
 impl Query {
@@ -77,8 +92,7 @@ impl Query {
         Ok(all)
     }
 
-    /// Each once, as of the first time that any copy was seen. Of two under one name the earlier
-    /// dated stands.
+    /// Each once, as of the first time that any copy was seen.
     fn unwrapped(&self, target: &str) -> Result<Vec<Unwrapped>> {
         let mut found: BTreeMap<RecordHash, Unwrapped> = BTreeMap::new();
         for stored in self.documents_on(target, DOCUMENTS_PER_TARGET)? {
@@ -87,20 +101,26 @@ impl Query {
             for inner in
                 Wrapped::all_in(document).into_iter().filter(|inner| inner.target() == target)
             {
-                let is_blocked = self.carrying.policy.blocked_authors.contains(&inner.author);
-                if is_blocked
-                    || found.get(&inner.hash).is_some_and(|known| known.inner.time <= inner.time)
-                {
+                if self.carrying.policy.blocked_authors.contains(&inner.author) {
                     continue;
                 }
-                if let Some(key) =
-                    self.document(&inner.author)?.and_then(|author| inner.verify(&author).ok())
-                {
-                    found.insert(
-                        inner.hash,
-                        Unwrapped { inner, key: key.as_ed25519(), wrapper: record.hash(), seen },
-                    );
-                }
+                let author = self.document(&inner.author)?;
+                let Some(key) = author.and_then(|author| inner.verify(&author).ok()) else {
+                    continue;
+                };
+                let (name, carriers) = (inner.hash, inner.carrier.iter().cloned().collect());
+                let copy = Unwrapped {
+                    inner,
+                    key: key.as_ed25519(),
+                    wrapper: record.hash(),
+                    seen,
+                    carriers,
+                };
+                let merged = match found.remove(&name) {
+                    Some(known) => known.merge(copy),
+                    None => copy,
+                };
+                found.insert(name, merged);
             }
         }
         Ok(found.into_values().collect())
@@ -110,7 +130,7 @@ impl Query {
     /// signed.
     fn attestation_in(
         &self,
-        Unwrapped { inner, key, wrapper, seen }: &Unwrapped,
+        Unwrapped { inner, key, wrapper, seen, carriers }: &Unwrapped,
     ) -> Result<Option<Attested>> {
         let Body::Attestation(attestation) = &inner.body else { return Ok(None) };
         if self.holds(inner.hash)? || key.map_or(Ok(false), |key| self.is_revoked(key))? {
@@ -118,7 +138,7 @@ impl Query {
         }
         let mut withdrawals: Vec<_> =
             self.withdrawals(inner.hash, &inner.author)?.iter().map(event_view).collect();
-        if let Some((packet, name)) = &inner.carrier {
+        for (packet, name) in carriers.iter().take(CARRIERS_READ) {
             withdrawals.extend(
                 self.unwrapped(packet)?
                     .iter()

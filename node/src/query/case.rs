@@ -8,7 +8,13 @@ use factmesh_protocol::{
 use factmesh_store::Position;
 use serde_json::Value;
 
-use super::{Query, attested::Attested, claim::ASSERTIONS_PER_PAGE, content, lookup::no_claim};
+use super::{
+    Query,
+    attested::{Attested, DOCUMENTS_PER_TARGET},
+    claim::ASSERTIONS_PER_PAGE,
+    content,
+    lookup::no_claim,
+};
 use crate::Result;
 
 /// Past this many attestations on one target, only those of the reputable are sought out.
@@ -76,6 +82,8 @@ impl Query {
             .into_iter()
             .filter_map(|(did, author)| Some((did, author.mirrored_by?)))
             .collect();
+        let documents = self.documents_on(&target, DOCUMENTS_PER_TARGET + 1)?.len();
+        let complete = complete && documents <= DOCUMENTS_PER_TARGET;
         Ok(Case { attested, operators, credentials, statements, complete })
     }
 

@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use factmesh_protocol::{
     Body, ClaimHash, Did, Record, RecordHash, SourceId, Timestamp,
     policy::Quotas,
+    record::Event,
     wire::{MAX_ITEMS, MAX_RESPONSE_BYTES},
 };
 use factmesh_store::{Assertion, Binding, Options, Page, Position, Via, Writer};
@@ -22,6 +23,8 @@ use super::{
 use crate::{Error, Result, view};
 
 const CAUSES_PER_ASSERTION: usize = 20;
+/// How far back, in each kind, corrections and their acknowledgements are sent.
+const EVENTS_SEARCHED: usize = 100;
 const WRAPPED_DOCUMENTS: usize = 100;
 /// Leaves room in a response for one more record, and for the rest of the message.
 const MAX_BYTES: usize = MAX_RESPONSE_BYTES / 2;
@@ -84,6 +87,26 @@ impl Query {
             .filter(|evidence| !evidence.records.is_empty())
             .ok_or_else(|| no_claim(target))
     }
+
+    /// A peer may not know, or may not say, that a key was revoked or an attestation withdrawn.
+    pub fn correct(&self, mut evidence: Evidence) -> Result<Evidence> {
+        for record in std::mem::take(&mut evidence.records) {
+            if matches!(record.body(), Body::Attestation(_)) {
+                evidence.records.extend(self.withdrawals(record.hash(), record.author())?);
+            }
+            if !self.voids(&record)? {
+                evidence.records.push(record);
+            }
+        }
+        Ok(evidence)
+    }
+}
+
+fn bears_on_status(event: &Record) -> bool {
+    match event.body() {
+        Body::Event(_, Event::ReVerified { acknowledges, .. }) => !acknowledges.is_empty(),
+        body => body.severity().is_some(),
+    }
 }
 
 impl Gathering<'_> {
@@ -111,6 +134,12 @@ impl Gathering<'_> {
     fn events(&mut self, assertion: &Assertion) -> Result<()> {
         if !self.is_full() {
             let mut events = self.query.history(assertion, EVENTS_PER_KIND)?;
+            if events.len() >= EVENTS_PER_KIND {
+                let older = self.query.history(assertion, EVENTS_SEARCHED)?;
+                self.evidence.truncated |=
+                    self.query.history(assertion, EVENTS_SEARCHED + 1)?.len() > older.len();
+                events.extend(older.into_iter().filter(bears_on_status));
+            }
             events.sort_by_key(|event| event.body().severity().is_none());
             self.add(events);
         }

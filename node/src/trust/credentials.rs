@@ -141,17 +141,19 @@ impl<'a> Checker<'a> {
             self.directories = Some(futures::future::join_all(read.collect::<Vec<_>>()).await);
         }
         let directories = self.directories.iter().flatten();
-        let listings: Vec<_> = directories
+        let listings: Vec<Vec<String>> = directories
             .clone()
             .flatten()
             .filter_map(|directory| directory.domains_of(terms))
             .collect::<Result<_, _>>()?;
         let unread = directories.filter_map(|directory| directory.as_ref().err()).next();
+        let is_in_all = |domain: &&String| listings.iter().all(|listed| listed.contains(domain));
         match (listings.is_empty(), unread) {
-            (false, _) => Ok(listings.concat()),
-            (true, Some(cause)) => {
+            // It might be the one that suspends the issuer.
+            (_, Some(cause)) => {
                 Err(Invalid(format!("an issuer directory cannot be read: {cause}")))
             }
+            (false, None) => Ok(terms.domains.iter().filter(is_in_all).cloned().collect()),
             (true, None) => Err(Invalid(format!(
                 "this node names neither {} with --issuer nor a directory that lists it",
                 terms.issuer

@@ -185,3 +185,15 @@ async fn follow_and_show_network_need_no_restart() {
     reader.command(&["follow", author.did().as_str()]).await;
     reader.until_holds(1).await;
 }
+
+#[test]
+fn a_feed_that_is_no_longer_followed_still_gets_its_retractions() {
+    let (author, reader) = (Desk::new(), Desk::new());
+    author.publish("One.", &[]);
+    reader.take_from(&author);
+    reader.json(&["unfollow", &author.did()]);
+    author.json(&["retract", "One.", "--reason", "Wrong."]);
+    let running = author.run(&[]);
+    let _reading = reader.run(&["--peer", running.address()]);
+    reader.until("it is retracted", |reader| reader.status_of("One.") == "RETRACTED");
+}

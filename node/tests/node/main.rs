@@ -10,6 +10,7 @@ mod harness;
 mod http;
 mod identity;
 mod importing;
+mod key_changes;
 mod namespaces;
 mod public_data;
 mod verdicts;

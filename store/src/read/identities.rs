@@ -1,7 +1,7 @@
 //! DID documents, revoked keys, and the standing that they give to records.
 
 use factmesh_protocol::{
-    Did, RecordHash, Timestamp,
+    Did, Record, RecordHash, Timestamp,
     identity::{DidDocument, PublicKey},
 };
 use serde::{Deserialize, Serialize};
@@ -70,6 +70,11 @@ impl Reader {
         self.kv.is_revoked(key)
     }
 
+    /// Whether the revocations held here void `record`, which need not be held.
+    pub fn voids(&self, record: &Record) -> Result<bool> {
+        self.kv.voids(record)
+    }
+
     /// Whether a held record has no effect, for its key's sake.
     pub fn is_set_aside(&self, hash: RecordHash) -> Result<bool> {
         self.kv
@@ -79,6 +84,13 @@ impl Reader {
 }
 
 impl Kv {
+    /// Whether the record's key is revoked, and no revocation spares it.
+    pub fn voids(&self, record: &Record) -> Result<bool> {
+        Ok(!record.body().survives_its_key()
+            && self.is_revoked(record.key())?
+            && !self.has(&Table::Kept.key().bytes(record.key().0).hash(record.hash()))?)
+    }
+
     pub fn is_revoked(&self, key: PublicKey) -> Result<bool> {
         self.any(&Table::Revocation.key().bytes(key.0))
     }

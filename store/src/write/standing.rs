@@ -48,13 +48,6 @@ impl Batch<'_> {
         Ok(binding.is_some_and(|binding| standing::binds(&binding.keys, record)))
     }
 
-    /// Whether the record's key is revoked, and no revocation spares it.
-    pub(super) fn is_revoked(&self, record: &Record) -> Result<bool> {
-        Ok(!record.body().survives_its_key()
-            && self.kv.is_revoked(record.key())?
-            && !self.kv.has(&Table::Kept.key().bytes(record.key().0).hash(record.hash()))?)
-    }
-
     /// Gives a record that was just stored its effect, or sets it aside.
     pub(super) fn take_effect(&mut self, record: &Record, seq: Seq) -> Result<()> {
         if record.author().embedded_key().is_none() {
@@ -63,7 +56,7 @@ impl Batch<'_> {
                 record.author(),
             )?;
         }
-        match self.is_revoked(record)? {
+        match self.kv.voids(record)? {
             true => self.kv.put(Table::SetAside.key().number(seq), &()),
             false => self.activate(record, seq),
         }
@@ -138,7 +131,7 @@ impl Batch<'_> {
             let seq = row?.value()?;
             let Some(record) = self.kv.record_at(seq)? else { continue };
             let is_effective = record.body().survives_its_key()
-                || (self.is_bound(&record)? && !self.is_revoked(&record)?);
+                || (self.is_bound(&record)? && !self.kv.voids(&record)?);
             if is_effective == self.kv.has(&Table::SetAside.key().number(seq))? {
                 misjudged.push((seq, is_effective));
             }

@@ -56,7 +56,10 @@ impl Retract {
             draft["supersededBy"] = json!(find_claim(client, successor).await?.claim_hash);
         }
         if self.erase {
-            let mut erases = publications(client, mine.claim, &mine.assertion.author).await?;
+            let (status, mut erases) = (client.status().await?, Vec::new());
+            for identity in [&status.did].into_iter().chain(&status.former) {
+                erases.extend(publications(client, mine.claim, identity).await?);
+            }
             while erases.len() > HASHES_PER_RECORD {
                 draft["erases"] = json!(erases.split_off(erases.len() - HASHES_PER_RECORD));
                 sign(client, draft.clone()).await?;

@@ -59,7 +59,19 @@ impl Round<'_> {
         if carrying.policy.settings.relay {
             self.compare_all(&mut gaps).await?;
         } else {
-            self.compare(&carrying.wanted(), &mut gaps).await?;
+            // A feed that is no longer followed is still shown, so its corrections must still come.
+            let held = self
+                .net
+                .engine
+                .reader()
+                .feeds(None, usize::MAX)
+                .into_iter()
+                .map(|held| held.summary.feed);
+            let mut feeds = carrying.wanted();
+            feeds.extend(
+                held.filter(|feed| !carrying.follows(feed) && !carrying.policy.is_local(feed)),
+            );
+            self.compare(&feeds, &mut gaps).await?;
         }
         let lead = |gap: &Gap| gap.theirs.count.saturating_sub(gap.ours.count);
         self.peer.state.lock().behind =
