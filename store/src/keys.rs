@@ -106,6 +106,8 @@ pub(crate) enum Table {
     Kept = b'2',
     /// key, DID → the DID, other than its own `did:key`, that the key has signed for.
     KeyUser = b'3',
+    /// revoked key, hash → the hash: a checkpoint that a revocation relies on, and that is not held.
+    Awaited = b'9',
 }
 
 /// Events that compete to be last share a kind.

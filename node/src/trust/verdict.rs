@@ -53,7 +53,7 @@ impl Engine {
         explanation.extend((!case.complete).then(|| {
             remark(
                 "The claim has too many attestations to read them all; every trusted \
-             validator's was read."
+                 validator's own record was read, but wrapped ones may not have been."
                     .into(),
             )
         }));

@@ -179,6 +179,32 @@ fn a_directory_decides_for_its_issuers_and_a_strangers_credential_fetches_nothin
 }
 
 #[test]
+fn the_most_cautious_directory_decides_and_an_unread_one_may_be_that() {
+    let (institute, validator) = (Institute::new(), person(1));
+    let credential =
+        std::fs::read_to_string(institute.issue(validator.did().as_str(), &[])).unwrap();
+    let records = attested_with(&serde_json::from_str(&credential).unwrap(), &[&validator]);
+    let list = |url, domain: &str| {
+        institute.site.serve_text(
+            url,
+            json!({"issuers": [{"id": INSTITUTE, "domains": [domain], "status": "active"}]}),
+        )
+    };
+    let reader = institute
+        .reader(r#"issuer-directory = ["https://desk.example/one", "https://desk.example/two"]"#);
+    reader.json(&["import", &reader.write("records", &records)]);
+    list("desk.example/one", "science");
+    assert!(weighed(&reader).1.contains("cannot be read"));
+    for (domain, expected) in
+        [("law", json!([])), ("science", json!([["science", "SUPPORTED", 0.6]]))]
+    {
+        list("desk.example/two", domain);
+        reader.json(&["refresh"]);
+        assert_eq!(weighed(&reader).0, expected);
+    }
+}
+
+#[test]
 fn a_board_has_full_weight_only_when_two_of_its_keys_agree_and_a_convenor_has_none() {
     let institute = Institute::new();
     let board = [1, 2].map(|key| person(key).for_did("did:web:lab.example".parse().unwrap()));

@@ -75,3 +75,19 @@ fn a_peer_sends_the_review_that_lifted_a_retraction_however_many_came_later() {
     let shown = Desk::new().json(&["show", "One.", "--via", running.address()]);
     assert_eq!(shown["assertions"][0]["status"], desk.status_of("One."));
 }
+
+#[test]
+fn what_a_revocation_keeps_stands_in_a_feed_that_is_no_longer_followed() {
+    let (author, reader) = (Desk::new(), Desk::new());
+    author.publish("One.", &[]);
+    reader.take_from(&author);
+    reader.json(&["unfollow", &author.did()]);
+    author.json(&["key", "revoke"]);
+    let running = author.run(&[]);
+    let _reading = reader.run(&["--peer", running.address()]);
+    reader.until("the checkpoint has come", |reader| {
+        reader.text(&["export"]).0.contains("CHECKPOINT")
+    });
+    assert!(reader.text(&["export"]).0.contains("KEY_REVOKED"));
+    assert_eq!(reader.status_of("One."), "SUPPORTED");
+}

@@ -126,8 +126,12 @@ async fn strata_attestations_are_validated_merged_and_retracted() {
 
     let mut tampered = labs[4].attestation(&id);
     tampered["confidence"] = 1.into();
-    video["attestations"] =
-        json!([labs[0].attestation(&id), labs[2].attestation(&other), tampered]);
+    video["attestations"] = json!([
+        labs[0].attestation(&id),
+        labs[1].attestation(&id),
+        labs[2].attestation(&other),
+        tampered
+    ]);
     let (again, second) = (
         labs[0].carrying(&id, labs[0].attestation(&id)),
         labs[1].carrying(&id, labs[1].attestation(&id)),

@@ -75,6 +75,11 @@ impl Reader {
         self.kv.voids(record)
     }
 
+    /// Up to `limit` checkpoints that held revocations rely on, and that are missing.
+    pub fn awaited_checkpoints(&self, limit: usize) -> Result<Vec<RecordHash>> {
+        self.kv.scan(&Table::Awaited.key()).take(limit).map(|row| row?.value()).collect()
+    }
+
     /// Whether a held record has no effect, for its key's sake.
     pub fn is_set_aside(&self, hash: RecordHash) -> Result<bool> {
         self.kv

@@ -84,7 +84,11 @@ impl Batch<'_> {
         if policy.names(author) || self.stake(record)?.is_some() {
             return Ok(None);
         }
-        if !self.carrying.carries(author) {
+        // Without its checkpoints a revocation would void what its author kept. A chain can be any
+        // length, so quotas still apply.
+        let is_awaited = matches!(record.body(), Body::Checkpoint(_))
+            && self.kv.has(&Table::Awaited.key().bytes(record.key().0).hash(record.hash()))?;
+        if !self.carrying.carries(author) && !is_awaited {
             return refuse(
                 Code::NotCarried,
                 "this node does not follow the author, and is no relay",

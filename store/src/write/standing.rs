@@ -110,9 +110,16 @@ impl Batch<'_> {
     fn refresh_kept(&mut self, key: PublicKey) -> Result<()> {
         let revocations =
             self.kv.records_under(&Table::Revocation.key().bytes(key.0)).take(MAX_REVOCATIONS + 1);
-        let mut kept = standing::kept(key, &revocations.collect::<Result<Vec<_>>>()?, |hash| {
-            self.kv.record(hash)
+        let (revocations, mut missing) = (revocations.collect::<Result<Vec<_>>>()?, Vec::new());
+        let mut kept = standing::kept(key, &revocations, |hash| {
+            self.kv.record(hash).inspect(|held| missing.extend(held.is_none().then_some(hash)))
         })?;
+        let awaited = Table::Awaited.key().bytes(key.0);
+        for row in self.kv.scan(&awaited).collect::<Result<Vec<_>>>()? {
+            self.kv.delete(row.key());
+        }
+        missing.into_iter().try_for_each(|hash| self.kv.put(awaited.clone().hash(hash), &hash))?;
+
         let prefix = Table::Kept.key().bytes(key.0);
         for row in self.kv.scan(&prefix).collect::<Result<Vec<_>>>()? {
             if !kept.remove(&row.parts().hash()?) {

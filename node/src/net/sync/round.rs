@@ -28,6 +28,8 @@ const MAX_FRAMES: usize = 4096;
 /// Listing a lane this short costs no more than reconciling it.
 const SHORT_LANE: u64 = 24;
 const LANES_AT_ONCE: usize = 4;
+/// How far back one round follows a chain of checkpoints. The next goes on from there.
+const MAX_CHECKPOINT_STEPS: usize = 64;
 
 pub(super) struct Round<'a> {
     pub net: &'a Net,
@@ -81,7 +83,25 @@ impl Round<'_> {
         // Feeds that we follow go before strangers'.
         gaps.rest.sort_by_cached_key(|gap| !carrying.follows(&gap.feed));
         self.close(gaps.rest).await?;
+        if !carrying.policy.settings.relay {
+            self.fetch_awaited_checkpoints().await?;
+        }
         Ok(!gaps.overflow)
+    }
+
+    /// In a feed that is no longer followed, no lane brings them. Each names the one before.
+    async fn fetch_awaited_checkpoints(&self) -> Result<()> {
+        let mut asked = Vec::new();
+        for _ in 0..MAX_CHECKPOINT_STEPS {
+            let awaited =
+                self.net.engine.read(|query| Ok(query.awaited_checkpoints(MAX_ITEMS)?)).await?;
+            if awaited == asked {
+                break;
+            }
+            asked.clone_from(&awaited);
+            self.net.fetch(self.peer, awaited, Via::Sync).await?;
+        }
+        Ok(())
     }
 
     /// For a follower: names its feeds, and hears of those that differ.
