@@ -2,11 +2,12 @@
 FROM rust:1.95-bookworm AS build
 WORKDIR /source
 COPY . .
-RUN docker/stage-root /root-fs
+RUN docker/stage-root /root-fs && install -d -m 700 /data
 
 FROM scratch AS runtime
 COPY --from=build /root-fs /
-COPY --from=build --chown=65532:65532 /root-fs/data /data
+# Apart from the rest, since --chown does not change a folder that already exists.
+COPY --from=build --chown=65532:65532 /data /data
 USER 65532:65532
 ENV FACTMESH_DATA_DIR=/data
 VOLUME /data
