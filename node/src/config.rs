@@ -75,6 +75,8 @@ pub struct Config {
     pub max_feeds: u64,
     /// The bytes of the store's page cache.
     pub cache: u64,
+    /// A folder in which to keep this node's `/factcheck` files fresh.
+    pub site_dir: Option<PathBuf>,
     /// The longest time between two sync rounds with a peer.
     pub sync_interval: Duration,
     /// Where the time comes from.
@@ -115,6 +117,7 @@ impl Config {
             max_feed_disk: quotas.max_feed_disk,
             max_feeds: quotas.max_feeds,
             cache: factmesh_store::Options::default().cache_bytes,
+            site_dir: None,
             sync_interval: DEFAULT_SYNC_INTERVAL,
             clock: Clock::system(),
             gossip_loss: 0.0,

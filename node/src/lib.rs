@@ -34,15 +34,19 @@ mod error;
 mod fetch;
 mod http;
 mod keyring;
+mod metrics;
 mod net;
 mod node;
 mod query;
 mod scope;
 mod service;
+mod site;
 mod tasks;
 mod text_file;
 mod trust;
+mod verify;
 pub mod view;
+mod web;
 
 pub use factmesh_protocol::{
     ClaimHash, ClaimType, Code, Did, Draft, ParseError, Record, RecordHash, Refusal, Signer,

@@ -59,6 +59,7 @@ impl Node {
         let net = Net::start(engine.clone(), config, dir.peer_seed()?, tasks.clone()).await?;
         tasks.spawn("key resolver", engine.clone().serve_waiting_room());
         tasks.spawn("key refresher", engine.clone().keep_documents_fresh());
+        crate::site::start(&engine, config, &tasks)?;
         let service = Service { engine, net: Some(net.clone()), token: dir.token()?.into() };
         let http =
             listener.map(|listener| http::serve(listener, service.clone(), &tasks)).transpose()?;

@@ -6,14 +6,19 @@
 
 pub mod attest;
 pub mod claim;
+pub mod cocivium;
 pub mod declare;
 pub mod foreign;
 pub mod formats;
 pub mod hash;
 pub mod identity;
 pub mod json;
+pub mod log;
 pub mod policy;
 pub mod record;
+mod schema;
+pub mod search;
+pub mod site;
 pub mod source;
 pub mod status;
 pub mod sync;

@@ -7,7 +7,8 @@ use clap::{Parser, Subcommand};
 use directories::ProjectDirs;
 
 use super::{
-    client::Target, import, operating, reading, settings::RunFlags, signing, trust, watch,
+    bundle, check, client::Target, import, operating, reading, settings::RunFlags, signing, site,
+    store, trust, verify, watch,
 };
 
 /// A peer-to-peer node for fact-check claims, attestations and retractions.
@@ -72,6 +73,16 @@ pub(super) enum Command {
     Client(Box<ClientCommand>),
     /// Print changes as they happen
     Watch(watch::Filters),
+    /// Check, back up, restore or compact the store
+    Store(store::Args),
+    /// Find the retracted work in a list of references
+    Check(check::Args),
+    /// Say PASS or FAIL for a signed file, URL or QR payload
+    Verify(verify::Args),
+    /// Write a CoCivium bundle of signed statements
+    Bundle(bundle::Args),
+    /// Publish your claims as a website, check a site, or follow one
+    Site(site::Args),
 }
 
 #[derive(Subcommand)]
@@ -80,7 +91,7 @@ pub(super) enum ClientCommand {
     Sign(signing::Command),
     #[command(flatten)]
     Read(reading::Command),
-    /// Read ClaimReview JSON-LD, a Retraction Watch CSV, or exported records
+    /// Read fact-checks, retraction lists, spreadsheets or signed records
     Import(import::Files),
     #[command(flatten)]
     Operate(operating::Command),

@@ -1,6 +1,8 @@
 //! The `factmesh` command. Every command but `run` is a client of the HTTP API.
 
 mod args;
+mod bundle;
+mod check;
 mod client;
 mod import;
 mod operating;
@@ -11,7 +13,10 @@ mod run;
 mod settings;
 mod show;
 mod signing;
+mod site;
+mod store;
 mod trust;
+mod verify;
 mod watch;
 
 use std::{
@@ -70,6 +75,11 @@ async fn dispatch(args: Args) -> Result<()> {
         Command::Key(command) => return command.run(&target?, output).await,
         Command::Run(flags) => return run::run(target?.data_dir()?, *flags, output).await,
         Command::Watch(filters) => return watch::watch(&target?, filters, output).await,
+        Command::Site(command) => return command.run(&target?, output).await,
+        Command::Bundle(command) => return command.run(&target?, output).await,
+        Command::Verify(command) => return command.run(&target?, output).await,
+        Command::Check(command) => return command.run(&target?, output).await,
+        Command::Store(command) => return command.run(&target?, output).await,
         Command::Client(command) => command,
     };
     let client = Client::connect(&target?).await?;

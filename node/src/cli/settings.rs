@@ -120,6 +120,9 @@ pub(super) struct RunFlags {
     /// The store's page cache [default: 64MiB]
     #[arg(long, env = "FACTMESH_CACHE", value_name = "SIZE")]
     cache: Option<ByteSize>,
+    /// Keep the files of `site export` fresh in this folder
+    #[arg(long, env = "FACTMESH_SITE_DIR", value_name = "DIR")]
+    site_dir: Option<PathBuf>,
     /// Find peers on the local network
     #[arg(
         long,
@@ -167,6 +170,7 @@ impl RunFlags {
         config.mdns = self.mdns.or(file.mdns).unwrap_or_default();
         config.discovery = !self.no_discovery.or(file.no_discovery).unwrap_or_default();
         config.declare_cascades = !self.no_declare.or(file.no_declare).unwrap_or_default();
+        config.site_dir = self.site_dir.or(file.site_dir.map(|dir| data_dir.join(dir)));
         config.listen = either(self.listen, file.listen);
         if config.listen.is_empty() {
             config.listen = default_listen(config.relay || config.mdns);

@@ -1,6 +1,7 @@
 //! The core of a node: one way in to the store, and one way out. It knows nothing of peers, HTTP or
 //! the command line.
 
+pub(crate) mod bundles;
 mod cache;
 mod identities;
 mod import;
@@ -9,6 +10,7 @@ mod issuing;
 mod keys;
 mod operate;
 mod resolve;
+pub(crate) mod sites;
 mod tokens;
 mod waiting;
 mod writer;

@@ -1,13 +1,19 @@
 //! The HTTP API. The command line calls this same router, over a socket or in its own process.
 
+mod audit;
 mod auth;
 mod extract;
+mod log;
 mod operator;
 mod problem;
 mod reads;
 mod records;
+mod search;
 mod server;
+mod sites;
+mod store;
 mod trust;
+mod verify;
 
 use axum::{
     Router,
@@ -55,6 +61,13 @@ pub(crate) fn router(service: Service) -> Router {
         .route("/v1/credentials", post(trust::act_as_issuer))
         .route("/v1/profiles/sign", post(trust::sign_profile))
         .route("/v1/refresh", post(trust::refresh))
+        .merge(audit::routes())
+        .merge(sites::routes())
+        .merge(verify::routes())
+        .merge(search::routes())
+        .merge(log::routes())
+        .merge(store::routes())
+        .merge(crate::web::routes())
         .fallback(async || Error::new(404, "NOROUTE", "no such route"))
         .method_not_allowed_fallback(async || {
             Error::new(405, "NOROUTE", "this route does not take that method")

@@ -1,6 +1,7 @@
 //! The one query layer, which serves HTTP, peers and the library alike.
 
 mod attested;
+pub(crate) mod audit;
 mod case;
 mod causes;
 mod changes;
@@ -10,6 +11,7 @@ mod feeds;
 mod impact;
 mod lookup;
 mod pending;
+pub(crate) mod site;
 mod sources;
 
 use std::{collections::BTreeMap, ops::Deref};

@@ -1,17 +1,29 @@
 //! Real nodes, as processes and as a library, on loopback.
 #![allow(clippy::unwrap_used)]
 
+mod api;
+mod audit;
+mod bundles;
 mod commands;
 mod credentials;
 mod delivery;
 mod discovery;
+mod erasure;
+mod explorer;
 mod gossip;
 mod harness;
 mod http;
 mod identity;
 mod importing;
 mod key_changes;
+mod limits;
 mod namespaces;
+mod operating;
 mod public_data;
+mod search;
+mod sites;
+mod store_care;
+mod streams;
+mod transparency;
 mod verdicts;
 mod wrapped;

@@ -1,8 +1,12 @@
 //! The protocol against its conformance cases, official vectors and hostile input.
 #![allow(clippy::unwrap_used)]
 
+mod cocivium;
 mod conformance;
 mod credentials;
+mod formats;
+mod log;
 mod records;
+mod sites;
 mod vectors;
 mod weighing;

@@ -1,0 +1,1 @@
+//! Which of a list of references rest on retracted work.

@@ -1,0 +1,1 @@
+//! What a site's files say of one author's claims.

@@ -1,0 +1,1 @@
+//! Verifying any signed thing that a person hands us.

@@ -1,0 +1,1 @@
+//! CoCivium claims, their keys and their log.

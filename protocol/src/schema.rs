@@ -1,0 +1,1 @@
+//! How the types that travel as text appear in an OpenAPI description.

@@ -1,0 +1,1 @@
+//! The files of a site that takes part in FACTCHECK.
