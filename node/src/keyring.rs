@@ -34,7 +34,7 @@ struct Key {
 }
 
 /// What may be shown of a key.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct KeyView {
     pub key: PublicKey,
@@ -84,6 +84,12 @@ impl Keyring {
             .flat_map(Key::signers)
             .filter(|signer| seen.insert(signer.did().clone()))
             .collect()
+    }
+
+    /// A retired key that is not revoked, and when it was retired.
+    pub fn retired(&self, public: PublicKey) -> Option<(Signer, Timestamp)> {
+        let key = self.earlier.iter().find(|key| key.public() == public && !key.revoked)?;
+        Some((Signer::from_seed(&key.secret), key.retired_at?))
     }
 
     /// What mirrors derive from. Rotation must not change it, or each import would start new feeds.

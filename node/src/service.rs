@@ -32,11 +32,12 @@ pub(crate) struct Service {
 }
 
 /// A question for other nodes.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Inquiry {
     pub claim: String,
     /// Whom to ask. Without it, the connected peers.
+    #[schema(value_type = Option<String>)]
     pub via: Option<Multiaddr>,
     /// Applied here, and never sent on.
     pub profile: Option<serde_json::Value>,
@@ -44,7 +45,7 @@ pub(crate) struct Inquiry {
 }
 
 /// A claim, and what this node makes of it.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, utoipa::ToSchema)]
 pub(crate) struct Judged {
     #[serde(flatten)]
     pub claim: view::Claim,

@@ -78,6 +78,14 @@ macro_rules! keyword_enum {
             }
         }
 
+        impl utoipa::PartialSchema for $name {
+            fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
+                $crate::schema::keyword(&[$($text),+]).into()
+            }
+        }
+
+        impl utoipa::ToSchema for $name {}
+
         $crate::text_serde::serde_as_text!($name);
     };
 }

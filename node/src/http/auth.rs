@@ -9,7 +9,7 @@ use subtle::ConstantTimeEq;
 
 use crate::{Error, Result, service::Service, trust::Asker};
 
-pub(super) enum Caller {
+pub(crate) enum Caller {
     Stranger,
     /// The holder of a named token.
     Staff(String),
@@ -18,10 +18,10 @@ pub(super) enum Caller {
 }
 
 /// Admits the owner and staff, who may sign as the node.
-pub(super) struct Signing(pub Caller);
+pub(crate) struct Signing(pub Caller);
 
 /// Admits the owner alone, who may also change keys, tokens and policy.
-pub(super) struct Owning;
+pub(crate) struct Owning;
 
 impl Caller {
     pub fn asker(&self) -> Asker {
@@ -81,7 +81,7 @@ impl FromRequestParts<Service> for Owning {
     }
 }
 
-pub(super) fn not_owner() -> Error {
+pub(crate) fn not_owner() -> Error {
     Error::new(
         403,
         "NOTOWNER",

@@ -12,17 +12,17 @@ use serde::de::DeserializeOwned;
 
 use crate::{Error, Result};
 
-pub(super) const MAX_BODY_BYTES: usize = 16 << 20;
+pub(crate) const MAX_BODY_BYTES: usize = 16 << 20;
 const BODY_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The query string.
-pub(super) struct Params<T>(pub T);
+pub(crate) struct Params<T>(pub T);
 
 /// The variable part of the path.
-pub(super) struct Named<T>(pub T);
+pub(crate) struct Named<T>(pub T);
 
 /// A JSON body.
-pub(super) struct Posted<T>(pub T);
+pub(crate) struct Posted<T>(pub T);
 
 impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Params<T> {
     type Rejection = Error;
@@ -52,7 +52,7 @@ impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Posted<T> {
     }
 }
 
-pub(super) async fn read_body(body: Body, limit: usize) -> Result<Bytes> {
+pub(crate) async fn read_body(body: Body, limit: usize) -> Result<Bytes> {
     let too_large = || Error::too_large(format!("the body is over {limit} bytes"));
     if body.size_hint().lower() > limit as u64 {
         return Err(too_large());

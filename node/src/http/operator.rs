@@ -2,7 +2,7 @@
 
 use axum::{Json, body::Body, extract::State, http::StatusCode};
 use factmesh_protocol::{Body as Says, Draft, policy::Policy, record::MAX_INPUT_BYTES};
-use serde_json::{Value, json};
+use utoipa_axum::{router::OpenApiRouter, routes};
 
 use super::{
     auth::{Caller, Owning, Signing, not_owner},
@@ -18,7 +18,31 @@ use crate::{
 /// The items in one request, which all go in one batch.
 const MAX_IMPORT_ITEMS: usize = 1024;
 
-pub(super) async fn sign(
+pub(super) fn routes() -> OpenApiRouter<Service> {
+    OpenApiRouter::new()
+        .routes(routes!(sign))
+        .routes(routes!(import))
+        .routes(routes!(obey))
+        .routes(routes!(inquire))
+        .routes(routes!(peers))
+        .routes(routes!(policy))
+}
+
+#[derive(serde::Serialize, utoipa::ToSchema)]
+struct Peers {
+    peers: Vec<view::Peer>,
+}
+
+/// Date, sign and store a draft as the node's own.
+#[utoipa::path(
+    post,
+    path = "/v1/drafts",
+    tag = "Signing",
+    security(("token" = [])),
+    request_body = Draft,
+    responses((status = 201, body = view::Signed, description = "It is on disk")),
+)]
+async fn sign(
     State(service): State<Service>,
     Signing(caller): Signing,
     body: Body,
@@ -36,7 +60,16 @@ pub(super) async fn sign(
     Ok((StatusCode::CREATED, Json(signed)))
 }
 
-pub(super) async fn import(
+/// Store one batch of an import.
+#[utoipa::path(
+    post,
+    path = "/v1/imports",
+    tag = "Signing",
+    security(("token" = [])),
+    request_body = Object,
+    responses((status = 200, body = Object, description = "What became of each item")),
+)]
+async fn import(
     State(service): State<Service>,
     _: Signing,
     Posted(batch): Posted<ImportBatch>,
@@ -49,7 +82,16 @@ pub(super) async fn import(
     service.engine.import(batch).await.map(Json)
 }
 
-pub(super) async fn obey(
+/// Follow, block or purge.
+#[utoipa::path(
+    post,
+    path = "/v1/orders",
+    tag = "Operating",
+    security(("ownerToken" = [])),
+    request_body = Object,
+    responses((status = 200, body = Object, description = "What changed")),
+)]
+async fn obey(
     State(service): State<Service>,
     _: Owning,
     Posted(order): Posted<Order>,
@@ -57,14 +99,16 @@ pub(super) async fn obey(
     to_the_end(async move { service.engine.obey(order).await }).await
 }
 
-/// Runs `change` in a task of its own, so that it is finished even if its caller hangs up.
-pub(super) async fn to_the_end<T: Send + 'static>(
-    change: impl Future<Output = Result<T>> + Send + 'static,
-) -> Result<Json<T>> {
-    tokio::spawn(change).await.map_err(Error::internal)?.map(Json)
-}
-
-pub(super) async fn inquire(
+/// Ask other nodes about a claim, and judge their answer here.
+#[utoipa::path(
+    post,
+    path = "/v1/inquiries",
+    tag = "Claims",
+    security(("token" = [])),
+    request_body = Inquiry,
+    responses((status = 200, body = Judged, description = "The claim and its verdict")),
+)]
+async fn inquire(
     State(service): State<Service>,
     _: Signing,
     Posted(inquiry): Posted<Inquiry>,
@@ -72,10 +116,33 @@ pub(super) async fn inquire(
     service.inquire(inquiry).await.map(Json)
 }
 
-pub(super) async fn peers(State(service): State<Service>, _: Signing) -> Json<Value> {
-    Json(json!({"peers": service.net.map(|net| net.peer_views()).unwrap_or_default()}))
+/// List the connected peers.
+#[utoipa::path(
+    get,
+    path = "/v1/peers",
+    tag = "Operating",
+    security(("token" = [])),
+    responses((status = 200, body = Peers, description = "The peers")),
+)]
+async fn peers(State(service): State<Service>, _: Signing) -> Json<Peers> {
+    Json(Peers { peers: service.net.map(|net| net.peer_views()).unwrap_or_default() })
 }
 
-pub(super) async fn policy(State(service): State<Service>, _: Signing) -> Json<Policy> {
+/// Read the operator's policy.
+#[utoipa::path(
+    get,
+    path = "/v1/policy",
+    tag = "Operating",
+    security(("token" = [])),
+    responses((status = 200, body = Object, description = "Settings, follows and blocks")),
+)]
+async fn policy(State(service): State<Service>, _: Signing) -> Json<Policy> {
     Json(Policy::clone(&service.engine.reader().carrying().policy))
+}
+
+/// Runs `change` in a task of its own, so that it is finished even if its caller hangs up.
+pub(super) async fn to_the_end<T: Send + 'static>(
+    change: impl Future<Output = Result<T>> + Send + 'static,
+) -> Result<Json<T>> {
+    tokio::spawn(change).await.map_err(Error::internal)?.map(Json)
 }

@@ -5,6 +5,8 @@ use std::time::Duration;
 use axum::{Json, extract::State};
 use factmesh_protocol::{ClaimHash, Did};
 use serde::Deserialize;
+use utoipa::IntoParams;
+use utoipa_axum::{router::OpenApiRouter, routes};
 
 use super::extract::{Named, Params};
 use crate::{
@@ -16,24 +18,81 @@ use crate::{
 
 const LONGEST_WAIT_SECONDS: u64 = 30;
 
-#[derive(Deserialize)]
-pub(super) struct Typed {
+pub(super) fn routes() -> OpenApiRouter<Service> {
+    OpenApiRouter::new()
+        .routes(routes!(claim))
+        .routes(routes!(find_claim))
+        .routes(routes!(changes))
+        .routes(routes!(feeds))
+        .routes(routes!(feed))
+        .routes(routes!(impact))
+        .routes(routes!(source))
+        .routes(routes!(pending))
+        .routes(routes!(status))
+        .routes(routes!(health))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Typed {
+    /// A claim's text, its hash, or the start of its hash.
     q: String,
 }
 
-#[derive(Deserialize)]
-pub(super) struct Paging<T> {
-    after: Option<T>,
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Source {
+    /// A DOI, PubMed id, URL or claim.
+    source: String,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct After {
+    /// The `next` of the page before.
+    after: Option<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct AfterFeed {
+    /// The `next` of the page before.
+    after: Option<Did>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Limit {
+    /// The size of a page.
+    #[param(minimum = 1)]
     limit: Option<usize>,
 }
 
-#[derive(Deserialize)]
-pub(super) struct Wait {
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Wait {
+    /// Seconds, up to 30, to hold the request until something matches.
     #[serde(default)]
     wait: u64,
 }
 
-pub(super) async fn claim(
+/// Read a claim.
+///
+/// Who states it, its status for each of them and why, and who has checked it. 404 `NOCLAIM` if
+/// nothing is known.
+#[utoipa::path(
+    get,
+    path = "/v1/claims/{claimHash}",
+    tag = "Claims",
+    params(
+        ("claimHash" = ClaimHash, Path),
+        ("author" = Option<Did>, Query, description = "Only this author's assertion"),
+        ("causes" = Option<usize>, Query, description = "The most causes for each assertion"),
+        After,
+    ),
+    responses((status = 200, body = view::Claim, description = "The claim")),
+)]
+async fn claim(
     State(service): State<Service>,
     Named(claim): Named<ClaimHash>,
     Params(asked): Params<ClaimQuery>,
@@ -41,7 +100,20 @@ pub(super) async fn claim(
     service.engine.read(move |query| query.claim(claim, Match::Hash, &asked)).await.map(Json)
 }
 
-pub(super) async fn find_claim(
+/// Find a claim by its text, or by the start of its hash.
+#[utoipa::path(
+    get,
+    path = "/v1/claims",
+    tag = "Claims",
+    params(
+        Typed,
+        ("author" = Option<Did>, Query, description = "Only this author's assertion"),
+        ("causes" = Option<usize>, Query, description = "The most causes for each assertion"),
+        After,
+    ),
+    responses((status = 200, body = view::Claim, description = "The claim")),
+)]
+async fn find_claim(
     State(service): State<Service>,
     Params(typed): Params<Typed>,
     Params(asked): Params<ClaimQuery>,
@@ -53,7 +125,15 @@ pub(super) async fn find_claim(
     found.await.map(Json)
 }
 
-pub(super) async fn changes(
+/// Read a page of the change log.
+#[utoipa::path(
+    get,
+    path = "/v1/changes",
+    tag = "Changes",
+    params(ChangeQuery, Wait),
+    responses((status = 200, body = view::Changes, description = "The page")),
+)]
+async fn changes(
     State(service): State<Service>,
     Params(query): Params<ChangeQuery>,
     Params(Wait { wait }): Params<Wait>,
@@ -61,59 +141,103 @@ pub(super) async fn changes(
     service.changes(query, Duration::from_secs(wait.min(LONGEST_WAIT_SECONDS))).await.map(Json)
 }
 
-pub(super) async fn feeds(
+/// List the feeds held.
+#[utoipa::path(
+    get,
+    path = "/v1/feeds",
+    tag = "Feeds",
+    params(AfterFeed, Limit),
+    responses((status = 200, body = view::Feeds, description = "A page of feeds")),
+)]
+async fn feeds(
     State(service): State<Service>,
-    Params(paging): Params<Paging<Did>>,
+    Params(AfterFeed { after }): Params<AfterFeed>,
+    Params(Limit { limit }): Params<Limit>,
 ) -> Result<Json<view::Feeds>> {
-    service
-        .engine
-        .read(move |query| query.feed_list(paging.after.as_ref(), paging.limit))
-        .await
-        .map(Json)
+    service.engine.read(move |query| query.feed_list(after.as_ref(), limit)).await.map(Json)
 }
 
-pub(super) async fn feed(
-    State(service): State<Service>,
-    Named(did): Named<Did>,
-) -> Result<Json<view::Feed>> {
+/// Read what is held of one author.
+#[utoipa::path(
+    get,
+    path = "/v1/feeds/{did}",
+    tag = "Feeds",
+    params(("did" = Did, Path)),
+    responses((status = 200, body = view::Feed, description = "The feed")),
+)]
+async fn feed(State(service): State<Service>, Named(did): Named<Did>) -> Result<Json<view::Feed>> {
     service.engine.read(move |query| query.one_feed(&did)).await.map(Json)
 }
 
-#[derive(Deserialize)]
-pub(super) struct Source {
-    source: String,
-}
-
-pub(super) async fn impact(
+/// List all that rests on a source, nearest first.
+#[utoipa::path(
+    get,
+    path = "/v1/impact",
+    tag = "Claims",
+    params(Source, After, Limit),
+    responses((status = 200, body = view::Impact, description = "A page of dependents")),
+)]
+async fn impact(
     State(service): State<Service>,
     Params(Source { source }): Params<Source>,
-    Params(paging): Params<Paging<String>>,
+    Params(After { after }): Params<After>,
+    Params(Limit { limit }): Params<Limit>,
 ) -> Result<Json<view::Impact>> {
     service
         .engine
-        .read(move |query| query.impact_of(&source, paging.after.as_deref(), paging.limit))
+        .read(move |query| query.impact_of(&source, after.as_deref(), limit))
         .await
         .map(Json)
 }
 
-pub(super) async fn source(
+/// Say what a typed source links to.
+#[utoipa::path(
+    get,
+    path = "/v1/sources",
+    tag = "Claims",
+    params(Source),
+    responses((status = 200, body = view::Linked, description = "The entries for `sources`")),
+)]
+async fn source(
     State(service): State<Service>,
     Params(Source { source }): Params<Source>,
 ) -> Result<Json<view::Linked>> {
     service.engine.read(move |query| query.link(&source)).await.map(Json)
 }
 
-pub(super) async fn pending(
+/// List the node's own claims that are due for review.
+#[utoipa::path(
+    get,
+    path = "/v1/pending",
+    tag = "Claims",
+    params(After),
+    responses((status = 200, body = view::Pending, description = "A page of claims")),
+)]
+async fn pending(
     State(service): State<Service>,
-    Params(paging): Params<Paging<String>>,
+    Params(After { after }): Params<After>,
 ) -> Result<Json<view::Pending>> {
-    service.engine.read(move |query| query.pending(paging.after.as_deref())).await.map(Json)
+    service.engine.read(move |query| query.pending(after.as_deref())).await.map(Json)
 }
 
-pub(super) async fn status(State(service): State<Service>) -> Json<view::Status> {
+/// Read the counts, and whether work is outstanding.
+#[utoipa::path(
+    get,
+    path = "/v1/status",
+    tag = "Node",
+    responses((status = 200, body = view::Status, description = "The node's state")),
+)]
+async fn status(State(service): State<Service>) -> Json<view::Status> {
     Json(service.status())
 }
 
-pub(super) async fn health(State(service): State<Service>) -> Result<&'static str> {
+/// Ask whether the node takes writes.
+#[utoipa::path(
+    get,
+    path = "/healthz",
+    tag = "Node",
+    responses((status = 200, body = String, description = "It does")),
+)]
+async fn health(State(service): State<Service>) -> Result<&'static str> {
     service.engine.fault().map_or(Ok("ok\n"), Err)
 }

@@ -9,16 +9,23 @@ use axum::{
     http::{HeaderMap, StatusCode, header},
     response::{IntoResponse, Response},
 };
-use factmesh_protocol::{Code, RecordHash, Refusal, record::MAX_INPUT_BYTES};
+use factmesh_protocol::{Code, Record, RecordHash, Refusal, record::MAX_INPUT_BYTES};
 use factmesh_store::Via;
-use serde_json::json;
 use tokio::sync::Semaphore;
+use utoipa_axum::{
+    router::{OpenApiRouter, UtoipaMethodRouterExt},
+    routes,
+};
 
 use super::{
     extract::{MAX_BODY_BYTES, Named, read_body},
-    problem::problem,
+    problem::{Problem, Refused},
 };
-use crate::{Error, Result, service::Service, view::Outcome};
+use crate::{
+    Error, Result,
+    service::Service,
+    view::{Outcome, Receipt},
+};
 
 /// More than fit in a body as real records, so it only stops a body of tiny lines from growing
 /// into a huge answer.
@@ -26,8 +33,22 @@ const MAX_LINES: usize = 100_000;
 /// Bulk uploads held in memory at once. More wait their turn.
 const UPLOADS_AT_ONCE: usize = 8;
 
+pub(super) fn routes() -> OpenApiRouter<Service> {
+    OpenApiRouter::new()
+        .routes(routes!(submit).layer(Extension(Uploads::default())))
+        .routes(routes!(one))
+}
+
+/// The receipt for one record, or those for several lines in their order.
+#[derive(serde::Serialize, utoipa::ToSchema)]
+#[serde(untagged)]
+enum Submitted {
+    One(Receipt),
+    Lines { results: Vec<Receipt> },
+}
+
 #[derive(Clone)]
-pub(super) struct Uploads(Arc<Semaphore>);
+struct Uploads(Arc<Semaphore>);
 
 impl Default for Uploads {
     fn default() -> Self {
@@ -35,7 +56,21 @@ impl Default for Uploads {
     }
 }
 
-pub(super) async fn submit(
+/// Submit signed records.
+///
+/// One as JSON, or up to 16 MiB of them as JSON Lines. Those stored are on disk. A single record
+/// that is refused gets a problem that also has `hash` and `outcome`.
+#[utoipa::path(
+    post,
+    path = "/v1/records",
+    tag = "Records",
+    request_body(content((Record = "application/json"), (String = "application/x-ndjson"))),
+    responses(
+        (status = 201, body = Receipt, description = "The record is stored"),
+        (status = 200, body = Submitted, description = "A duplicate, or each line's outcome"),
+    ),
+)]
+async fn submit(
     State(service): State<Service>,
     Extension(Uploads(uploads)): Extension<Uploads>,
     headers: HeaderMap,
@@ -66,10 +101,12 @@ async fn submit_one(service: &Service, body: Bytes) -> Result<Response> {
         .ok_or_else(Error::stopping)?;
     Ok(match (receipt.refusal(), receipt.outcome) {
         (Some(refusal), outcome) => {
-            problem(&refusal.into(), json!({"hash": receipt.hash, "outcome": outcome}))
+            let mut problem = Problem::from(Error::from(refusal));
+            problem.refused = Some(Refused { hash: receipt.hash, outcome });
+            problem.into_response()
         }
         (None, Outcome::Stored) => (StatusCode::CREATED, Json(receipt)).into_response(),
-        (None, _) => Json(receipt).into_response(),
+        (None, _) => Json(Submitted::One(receipt)).into_response(),
     })
 }
 
@@ -79,18 +116,21 @@ async fn submit_lines(service: &Service, body: Bytes) -> Result<Response> {
     if lines.len() > MAX_LINES {
         return Err(Error::too_large(format!("the body has over {MAX_LINES} lines")));
     }
-    #[derive(serde::Serialize)]
-    struct Results {
-        results: Vec<crate::view::Receipt>,
-    }
-    Ok(Json(Results { results: service.engine.submit(lines, Via::Submission).await? })
+    Ok(Json(Submitted::Lines { results: service.engine.submit(lines, Via::Submission).await? })
         .into_response())
 }
 
-pub(super) async fn one(
-    State(service): State<Service>,
-    Named(hash): Named<RecordHash>,
-) -> Result<Response> {
+/// Read a record.
+///
+/// 404 `NORECORD` if it is unknown, and 410 `ERASED` if its author erased it.
+#[utoipa::path(
+    get,
+    path = "/v1/records/{hash}",
+    tag = "Records",
+    params(("hash" = RecordHash, Path)),
+    responses((status = 200, body = Record, description = "The record, in canonical form")),
+)]
+async fn one(State(service): State<Service>, Named(hash): Named<RecordHash>) -> Result<Response> {
     let json = service.engine.read(move |query| match query.stored(hash)? {
         Some(stored) => Ok(stored.json),
         None if query.is_named_as_erased(hash)? => {

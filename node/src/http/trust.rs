@@ -7,6 +7,7 @@ use factmesh_protocol::{
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
+use utoipa_axum::{router::OpenApiRouter, routes};
 
 use super::{
     auth::{Caller, Owning, Signing},
@@ -21,13 +22,43 @@ use crate::{
     view::Composed,
 };
 
+pub(super) fn routes() -> OpenApiRouter<Service> {
+    OpenApiRouter::new()
+        .routes(routes!(verdict))
+        .routes(routes!(quorum))
+        .routes(routes!(check_profile))
+        .routes(routes!(sign_profile))
+        .routes(routes!(check_credential))
+        .routes(routes!(act_as_issuer))
+        .routes(routes!(status_list))
+        .routes(routes!(jws))
+        .routes(routes!(identity, change_keys))
+        .routes(routes!(change_tokens))
+        .routes(routes!(refresh))
+}
+
 #[derive(Deserialize)]
-pub(super) struct Options {
+struct Options {
     topic: Option<String>,
     mode: Option<Mode>,
 }
 
-pub(super) async fn verdict(
+/// Compose a verdict on a claim.
+///
+/// The body is a CPML profile, or empty for the node's own.
+#[utoipa::path(
+    post,
+    path = "/v1/claims/{claimHash}/verdict",
+    tag = "Trust",
+    security((), ("token" = [])),
+    params(
+        ("claimHash" = String, Path, description = "A claim hash, or another content address"),
+        ("topic" = Option<String>, Query, description = "The topic, if not the claim's own"),
+    ),
+    request_body = Option<Object>,
+    responses((status = 200, body = Composed, description = "The verdict, and why")),
+)]
+async fn verdict(
     State(service): State<Service>,
     caller: Caller,
     Named(target): Named<String>,
@@ -43,7 +74,18 @@ pub(super) async fn verdict(
         .map(Json)
 }
 
-pub(super) async fn quorum(
+/// Say which subjects have reached a quorum.
+#[utoipa::path(
+    get,
+    path = "/v1/claims/{claimHash}/quorum",
+    tag = "Trust",
+    params(
+        ("claimHash" = String, Path, description = "A claim hash, or another content address"),
+        ("mode" = Option<Mode>, Query, description = "`standard` unless given"),
+    ),
+    responses((status = 200, body = Quorum, description = "Where each subject stands")),
+)]
+async fn quorum(
     State(service): State<Service>,
     Named(target): Named<String>,
     Params(options): Params<Options>,
@@ -55,7 +97,18 @@ pub(super) async fn quorum(
         .map(Json)
 }
 
-pub(super) async fn check_profile(
+/// Check a CPML profile, and fold in its parents.
+///
+/// With a token, an empty body stands for the node's own.
+#[utoipa::path(
+    post,
+    path = "/v1/profiles/check",
+    tag = "Trust",
+    security((), ("token" = [])),
+    request_body = Option<Object>,
+    responses((status = 200, body = Object, description = "The profile, and warnings")),
+)]
+async fn check_profile(
     State(service): State<Service>,
     caller: Caller,
     body: Body,
@@ -71,7 +124,16 @@ pub(super) async fn check_profile(
     Ok(Json(service.engine.profile(&text, caller.asker()).await?.into()))
 }
 
-pub(super) async fn sign_profile(
+/// Sign a CPML profile as its owner.
+#[utoipa::path(
+    post,
+    path = "/v1/profiles/sign",
+    tag = "Signing",
+    security(("ownerToken" = [])),
+    request_body = Object,
+    responses((status = 200, body = Object, description = "The profile with its proof")),
+)]
+async fn sign_profile(
     State(service): State<Service>,
     _: Owning,
     Posted(mut profile): Posted<serde_json::Map<String, Value>>,
@@ -85,7 +147,16 @@ pub(super) async fn sign_profile(
     Ok(Json(signed))
 }
 
-pub(super) async fn check_credential(
+/// Check a validator's credential.
+#[utoipa::path(
+    post,
+    path = "/v1/credentials/check",
+    tag = "Trust",
+    security(("token" = [])),
+    request_body(content = Value, description = "A credential as JSON, or as a JWS string"),
+    responses((status = 200, body = Object, description = "Each check and its result")),
+)]
+async fn check_credential(
     State(service): State<Service>,
     _: Signing,
     Posted(credential): Posted<Value>,
@@ -93,7 +164,16 @@ pub(super) async fn check_credential(
     Json(service.engine.report_on_credential(&credential).await)
 }
 
-pub(super) async fn act_as_issuer(
+/// Issue, revoke or list credentials.
+#[utoipa::path(
+    post,
+    path = "/v1/credentials",
+    tag = "Signing",
+    security(("ownerToken" = [])),
+    request_body = Object,
+    responses((status = 200, body = Object, description = "The credentials issued")),
+)]
+async fn act_as_issuer(
     State(service): State<Service>,
     _: Owning,
     Posted(order): Posted<IssuerOrder>,
@@ -101,11 +181,27 @@ pub(super) async fn act_as_issuer(
     to_the_end(async move { service.engine.act_as_issuer(order).await }).await
 }
 
-pub(super) async fn status_list(State(service): State<Service>) -> Result<Json<Value>> {
+/// Read the status list of the credentials that this node issued.
+#[utoipa::path(
+    get,
+    path = "/v1/status-list",
+    tag = "Trust",
+    responses((status = 200, body = Object, description = "A status list credential")),
+)]
+async fn status_list(State(service): State<Service>) -> Result<Json<Value>> {
     service.engine.status_list().await.map(Json)
 }
 
-pub(super) async fn jws(
+/// Sign one of the node's attestations as a JWS.
+#[utoipa::path(
+    get,
+    path = "/v1/records/{hash}/jws",
+    tag = "Signing",
+    security(("token" = [])),
+    params(("hash" = RecordHash, Path)),
+    responses((status = 200, body = Object, description = "The JWS, in `jws`")),
+)]
+async fn jws(
     State(service): State<Service>,
     _: Signing,
     Named(hash): Named<RecordHash>,
@@ -113,11 +209,28 @@ pub(super) async fn jws(
     Ok(Json(json!({"jws": service.engine.attestation_as_jws(hash).await?})))
 }
 
-pub(super) async fn identity(State(service): State<Service>, _: Signing) -> Json<Identity> {
+/// Read the node's identity and public keys.
+#[utoipa::path(
+    get,
+    path = "/v1/keys",
+    tag = "Operating",
+    security(("token" = [])),
+    responses((status = 200, body = Object, description = "The identity")),
+)]
+async fn identity(State(service): State<Service>, _: Signing) -> Json<Identity> {
     Json(service.engine.identity())
 }
 
-pub(super) async fn change_keys(
+/// Adopt a DID, or rotate or revoke a key.
+#[utoipa::path(
+    post,
+    path = "/v1/keys",
+    tag = "Operating",
+    security(("ownerToken" = [])),
+    request_body = Object,
+    responses((status = 200, body = Object, description = "The identity afterwards")),
+)]
+async fn change_keys(
     State(service): State<Service>,
     _: Owning,
     Posted(order): Posted<KeyOrder>,
@@ -125,7 +238,16 @@ pub(super) async fn change_keys(
     to_the_end(async move { service.engine.change_keys(order).await }).await
 }
 
-pub(super) async fn change_tokens(
+/// Create, revoke or list named tokens.
+#[utoipa::path(
+    post,
+    path = "/v1/tokens",
+    tag = "Operating",
+    security(("ownerToken" = [])),
+    request_body = Object,
+    responses((status = 200, body = Object, description = "The tokens afterwards")),
+)]
+async fn change_tokens(
     State(service): State<Service>,
     _: Owning,
     Posted(order): Posted<TokenOrder>,
@@ -133,6 +255,14 @@ pub(super) async fn change_tokens(
     to_the_end(async move { service.engine.change_tokens(order).await }).await
 }
 
-pub(super) async fn refresh(State(service): State<Service>, _: Owning) -> Result<Json<Refreshed>> {
+/// Fetch DID documents, directories and status lists again.
+#[utoipa::path(
+    post,
+    path = "/v1/refresh",
+    tag = "Operating",
+    security(("ownerToken" = [])),
+    responses((status = 200, body = Object, description = "What was resolved")),
+)]
+async fn refresh(State(service): State<Service>, _: Owning) -> Result<Json<Refreshed>> {
     service.engine.refresh().await.map(Json)
 }

@@ -17,7 +17,8 @@ const ENTRIES_SCANNED: usize = 50_000;
 const BYTES_PER_PAGE: usize = 8 << 20;
 
 /// Which changes to read. Every filter that is set must match.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, utoipa::IntoParams)]
+#[into_params(parameter_in = Query)]
 #[non_exhaustive]
 pub struct ChangeQuery {
     /// A cursor from an earlier page or change. Without one, the log is read from its start.
@@ -36,6 +37,7 @@ pub struct ChangeQuery {
     /// Only notices on this source, claims that cite it, and changes of status that it caused.
     pub source: Option<String>,
     /// The most changes in a page.
+    #[param(minimum = 1)]
     pub limit: Option<usize>,
 }
 

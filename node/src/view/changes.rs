@@ -4,7 +4,7 @@ use factmesh_protocol::{ClaimHash, Did, RecordHash, Verdict};
 use serde::{Deserialize, Serialize};
 
 /// One entry of the change log.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(tag = "kind", rename_all = "camelCase")]
 #[non_exhaustive]
 pub enum Change {
@@ -32,6 +32,7 @@ view! {
         /// The record's hash.
         pub hash: RecordHash,
         /// The signed record.
+        #[schema(value_type = factmesh_protocol::Record)]
         pub record: serde_json::Value,
     }
 

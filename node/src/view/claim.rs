@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::{AttestationState, NoticeKind};
 
 /// How a claim was found.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
 pub enum Match {

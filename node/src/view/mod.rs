@@ -4,7 +4,7 @@
 macro_rules! view {
     ($($(#[$meta:meta])* $visibility:vis struct $name:ident { $($fields:tt)* })+) => {$(
         $(#[$meta])*
-        #[derive(Debug, Clone, serde::Serialize, serde::Deserialize)]
+        #[derive(Debug, Clone, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
         #[serde(rename_all = "camelCase")]
         #[non_exhaustive]
         $visibility struct $name { $($fields)* }

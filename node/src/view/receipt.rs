@@ -4,7 +4,7 @@ use factmesh_protocol::{ClaimHash, Code, RecordHash, Refusal};
 use serde::{Deserialize, Serialize};
 
 /// What became of a record.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub enum Outcome {
     /// It is new, and on disk.

@@ -37,7 +37,7 @@ pub struct Credential {
 }
 
 /// What a credential says.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, serde::Deserialize)]
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, serde::Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Terms {
     /// Who vouches.

@@ -42,7 +42,7 @@ keyword_enum! {
 }
 
 /// The four thresholds, or the four values measured against them.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Measures {
     /// Distinct attestors with reputation.
@@ -69,7 +69,7 @@ pub struct Overrides {
 pub type Thresholds = BTreeMap<String, BTreeMap<Mode, Overrides>>;
 
 /// Where one subject stands.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct SubjectQuorum {
     /// The subject.
@@ -86,7 +86,7 @@ pub struct SubjectQuorum {
 }
 
 /// Where all subjects stand.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Quorum {
     /// The mode asked for.
     pub mode: Mode,

@@ -32,7 +32,7 @@ keyword_enum! {
 }
 
 /// How the profile wants the claim shown.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Display {
     /// The strongest that any preference asks for.
@@ -44,7 +44,7 @@ pub struct Display {
 }
 
 /// The best-supported different verdict in a domain that the profile does not subscribe to.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct OppositeView {
     /// The domain.
