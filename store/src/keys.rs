@@ -14,13 +14,13 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, Result};
 
 /// Raise this with any change to the layout or to a value's encoding, and migrate the old one.
-pub const FORMAT_VERSION: u32 = 1;
+pub const FORMAT_VERSION: u32 = 2;
 
 /// The place of an entry in the log.
 pub(crate) type Seq = u64;
 
 /// A feed's number in this store.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct FeedNo(pub u64);
 
 /// A node of the citation graph: an assertion, a source, or a declared cause.
@@ -38,6 +38,10 @@ pub(crate) enum Table {
     Declared = b'D',
     /// feed, seq → (): our own records that no peer has acknowledged.
     Outbox = b'O',
+    /// log id → the transparency log that we keep for one of our identities and keys.
+    OwnLog = b'C',
+    /// log id, seq → the hash of a record that we signed and no checkpoint lists yet.
+    Unlogged = b'U',
 
     /// DID → the last good document that was fetched for it.
     Binding = b'B',
@@ -108,6 +112,34 @@ pub(crate) enum Table {
     KeyUser = b'3',
     /// revoked key, hash → the hash: a checkpoint that a revocation relies on, and that is not held.
     Awaited = b'9',
+
+    /// feed, last first → seq.
+    Checkpoint = b'0',
+    /// feed, key, previous checkpoint or zeros, hash → seq of a checkpoint.
+    Successor = b'5',
+    /// feed, key, previous checkpoint or zeros → (): it has more than one successor.
+    Fork = b'6',
+    /// short record hash, feed, seq of a checkpoint → its place in `adds`, or none for `previous`.
+    Listed = b'7',
+    /// feed, record hash → (): a checkpoint lists it, and it is neither held nor erased.
+    Missing = b'8',
+    /// feed, record hash, seq of the `RETRACTED` → ().
+    ErasedBy = b'[',
+    /// hash of a checkpoint whose root was verified from the start of its log → its tree.
+    Tree = b']',
+    /// feed, key, its first leaf inverted, whether it adds none, last first → seq of such a one.
+    Verified = b'^',
+    /// feed, seq → (): a checkpoint whose size or root does not follow from the one before.
+    Unsound = b'_',
+
+    /// last first → the hash of a retraction, a dispute, or an authority's notice of either.
+    Correction = b'`',
+    /// (nothing) → the tallies of the search index.
+    WordTally = b'{',
+    /// seq → the words of the texts that one batch stored, up to that one.
+    NewWords = b'|',
+    /// segment, low byte of a word → for each such word, the texts that have it.
+    Words = b'}',
 }
 
 /// Events that compete to be last share a kind.
@@ -197,6 +229,10 @@ impl Parts<'_> {
 
     pub fn node(&mut self) -> Result<NodeNo> {
         self.number().map(NodeNo)
+    }
+
+    pub fn feed(&mut self) -> Result<FeedNo> {
+        self.number().map(FeedNo)
     }
 
     pub fn hash(&mut self) -> Result<RecordHash> {

@@ -114,6 +114,22 @@ impl Kv {
         })
     }
 
+    /// The keys under `prefix`, the last first. It is for readers, and sees no pending write.
+    pub fn scan_back(&self, prefix: &Key) -> impl Iterator<Item = Result<Row>> + use<> {
+        let prefix_len = prefix.0.len();
+        self.tree.scan_prefix(&prefix.0).rev().map(move |row| {
+            let (key, bytes) = row?;
+            Ok(Row { key, prefix_len, bytes })
+        })
+    }
+
+    /// Deletes every key under `prefix`.
+    pub fn clear(&mut self, prefix: &Key) -> Result<()> {
+        let keys: Vec<_> = self.scan(prefix).map(|row| Ok(row?.key())).collect::<Result<_>>()?;
+        keys.into_iter().for_each(|key| self.delete(key));
+        Ok(())
+    }
+
     pub fn put_bytes(&mut self, key: Key, bytes: impl Into<IVec>) {
         self.pending.insert(key.0, Some(bytes.into()));
     }

@@ -4,6 +4,7 @@
 //! which reaches the disk whole or not at all. Everything is synchronous. The node depends on an
 //! exact version of this crate, which is not meant for other programs.
 
+mod chain;
 mod disk;
 mod entry;
 mod error;
@@ -12,14 +13,17 @@ mod keys;
 mod kv;
 mod read;
 mod shared;
+mod words;
 mod write;
 
 pub use self::{
+    chain::LogId,
     entry::{Entry, StatusChange, StoredRecord, Via},
     error::{Error, Result},
     keys::FORMAT_VERSION,
     read::{
-        Assertion, AttestationRow, Binding, Cause, Dependent, Impact, Page, Path, Position, Reader,
+        Assertion, AttestationRow, Binding, Cause, Completeness, Dependent, Impact, Matches, Page,
+        Path, Position, Rank, Reader,
     },
     shared::{Carrying, Feed, Head},
     write::{Batch, Options, Outcome, Purged, Writer},

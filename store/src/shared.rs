@@ -27,6 +27,10 @@ pub struct Head {
     pub policy_revision: u64,
     /// Grows, while the store is open, whenever a profile, a DID document or a revocation changes.
     pub trust_revision: u64,
+    /// Grows, while the store is open, whenever a record is erased or purged.
+    pub deletions: u64,
+    /// Grows, while the store is open, whenever a checkpoint lists a record that is not held.
+    pub gaps_found: u64,
     /// Records held.
     pub records: u64,
     /// What quotas count.
@@ -37,6 +41,10 @@ pub struct Head {
     pub backlog: u64,
     /// When a declaration of ours is next due to be looked at.
     pub next_declaration: Option<Timestamp>,
+    /// When our logs are next due to be looked at for a checkpoint.
+    pub next_checkpoint: Option<Timestamp>,
+    /// Whether a log of ours waits to learn from peers how far it had come.
+    pub is_recovering: bool,
 }
 
 /// What a store holds of one feed.

@@ -2,6 +2,7 @@
 
 mod attested;
 pub(crate) mod audit;
+pub(crate) mod browse;
 mod case;
 mod causes;
 mod changes;

@@ -4,12 +4,10 @@ use std::collections::BTreeSet;
 
 use serde_json::json;
 
-use crate::{Body, Draft, Record, RecordHash, Refusal, Timestamp, hash::sha256, record::Event};
+use crate::{Body, Draft, Record, RecordHash, Refusal, Timestamp, record::Event};
 
 use super::PublicKey;
 
-/// The most record hashes in one checkpoint.
-pub const ADDS_PER_CHECKPOINT: usize = 1000;
 /// A key with more revocations than this keeps nothing, which bounds the work that a thief can
 /// cause.
 pub const MAX_REVOCATIONS: usize = 16;
@@ -66,51 +64,7 @@ pub fn kept<E>(
     Ok(kept.unwrap_or_default())
 }
 
-/// The checkpoint that follows `previous` and brings the log up to `log`, of which the last `added`
-/// are new.
-pub fn checkpoint(
-    log: &[RecordHash],
-    added: usize,
-    previous: Option<RecordHash>,
-) -> Result<Draft, Refusal> {
-    let adds = &log[log.len().saturating_sub(added)..];
-    let root = RecordHash(tree_root(log));
-    Draft::new(&crate::formats::without_nulls(json!({
-        "type": "CHECKPOINT",
-        "size": log.len(),
-        "root": root,
-        "adds": adds,
-        "previous": previous,
-    })))
-}
-
 /// The revocation that keeps what the checkpoint `keeps` covers.
 pub fn revocation(keeps: Option<RecordHash>) -> Result<Draft, Refusal> {
     Draft::new(&crate::formats::without_nulls(json!({"type": "KEY_REVOKED", "keeps": keeps})))
-}
-
-/// The Merkle tree hash of RFC 6962 §2.1.
-fn tree_root(leaves: &[RecordHash]) -> [u8; 32] {
-    match leaves {
-        [] => sha256(&[]),
-        [leaf] => sha256(&[&[&[0], &leaf.0[..]].concat()]),
-        _ => {
-            let (left, right) = leaves.split_at(leaves.len().next_power_of_two() / 2);
-            sha256(&[&[&[1], &tree_root(left)[..], &tree_root(right)].concat()])
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_tree_splits_at_the_largest_power_of_two() {
-        let leaves = [1, 2, 3].map(|byte| RecordHash([byte; 32]));
-        assert_eq!(
-            hex::encode(tree_root(&leaves)),
-            "df896896c799531f1fd1e556cea26a6989ab06853bcbfdd3e4f5097a611f658f"
-        );
-    }
 }

@@ -189,6 +189,10 @@ pub struct Checkpoint {
     pub adds: Vec<RecordHash>,
     /// The one before.
     pub previous: Option<RecordHash>,
+    /// How many records the log has with these.
+    pub size: u64,
+    /// The hash of its tree; none if `root` does not spell one, and so proves nothing.
+    pub root: Option<[u8; 32]>,
 }
 
 /// A `SITE`.
@@ -273,9 +277,11 @@ impl Body {
             }
             "DOCUMENT" => Self::Document(Box::new(members.required::<&Value>("document")?.clone())),
             "CHECKPOINT" => {
-                members.required::<Count>("size")?;
-                members.required::<&str>("root")?;
+                let Count(size) = members.required("size")?;
+                let root: &str = members.required("root")?;
                 Self::Checkpoint(Checkpoint {
+                    size,
+                    root: hex::FromHex::from_hex(root.trim_start_matches("sha256:")).ok(),
                     adds: members.required("adds")?,
                     previous: members.optional("previous")?,
                 })

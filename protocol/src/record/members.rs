@@ -73,12 +73,12 @@ impl Member<'_> for Fraction {
 }
 
 /// A whole number from 0 up. `2.0` is one, since JCS writes it as `2`.
-pub(super) struct Count;
+pub(super) struct Count(pub u64);
 
 impl Member<'_> for Count {
     fn read(value: &Value) -> Result<Self, String> {
         let number = value.as_f64().filter(|number| *number >= 0.0 && number.fract() == 0.0);
-        number.map(|_| Self).ok_or_else(|| "expected a whole number".into())
+        number.map(|number| Self(number as u64)).ok_or_else(|| "expected a whole number".into())
     }
 }
 

@@ -4,7 +4,9 @@ mod assertions;
 mod attestations;
 mod feeds;
 mod identities;
+mod logs;
 mod lookup;
+mod search;
 mod walks;
 
 use std::{fmt, str::FromStr};
@@ -15,6 +17,8 @@ pub use self::{
     assertions::{Assertion, Cause},
     attestations::AttestationRow,
     identities::Binding,
+    logs::Completeness,
+    search::{Matches, Rank},
     walks::{Dependent, Impact, Path},
 };
 pub(crate) use self::{

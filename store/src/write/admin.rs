@@ -85,9 +85,7 @@ impl Batch<'_> {
     }
 
     fn adopt_assertions(&mut self, identities: &[Did]) -> Result<()> {
-        for row in self.kv.scan(&Table::OwnFlagged.key()).collect::<Result<Vec<_>>>()? {
-            self.kv.delete(row.key());
-        }
+        self.kv.clear(&Table::OwnFlagged.key())?;
         for own in identities {
             for assertion in
                 self.gather(own, |record| record.event().map(|(assertion, _)| assertion))?

@@ -10,6 +10,7 @@ use crate::{
     Entry, Result, StoredRecord, Via,
     entry::log_key,
     keys::{Seq, Table},
+    words::Text,
 };
 
 /// What became of a record.
@@ -50,16 +51,27 @@ impl Batch<'_> {
         let stored =
             StoredRecord { hash: record.hash(), seen: self.now, via, json: record.json().into() };
         let seq = self.append(Entry::Record(stored))?;
-        self.kv.put(Table::ByHash.key().hash(record.hash()), &seq)?;
-        self.count_in(record, seq, via)?;
-        self.take_effect(record, seq)?;
+        self.derive(record, seq)?;
+        self.join_outbox(record, seq, via)?;
+        self.join_own_log(record, seq, via)?;
         Ok(Outcome::Stored)
+    }
+
+    /// Works out all that follows from a record in the log.
+    pub(super) fn derive(&mut self, record: &Record, seq: Seq) -> Result<()> {
+        self.kv.put(Table::ByHash.key().hash(record.hash()), &seq)?;
+        self.review_listings(record.hash())?;
+        self.count_in(record, seq)?;
+        self.texts.extend(Text::of(record, seq));
+        self.take_effect(record, seq)
     }
 
     /// Deletes a held record and all that was derived from it.
     pub(super) fn remove(&mut self, record: &Record, seq: Seq) -> Result<()> {
         self.kv.delete(log_key(seq));
         self.kv.delete(Table::ByHash.key().hash(record.hash()));
+        self.deletions += 1;
+        self.review_listings(record.hash())?;
         self.count_out(record, seq)?;
         self.lose_effect(record, seq)
     }
@@ -84,11 +96,9 @@ impl Batch<'_> {
         if policy.names(author) || self.stake(record)?.is_some() {
             return Ok(None);
         }
-        // Without its checkpoints a revocation would void what its author kept. A chain can be any
-        // length, so quotas still apply.
-        let is_awaited = matches!(record.body(), Body::Checkpoint(_))
-            && self.kv.has(&Table::Awaited.key().bytes(record.key().0).hash(record.hash()))?;
-        if !self.carrying.carries(author) && !is_awaited {
+        // Without its checkpoints a revocation would void what its author kept, and without what
+        // they list a feed would never be complete. Either can be any length, so quotas still apply.
+        if !self.carrying.carries(author) && !self.is_awaited(record)? {
             return refuse(
                 Code::NotCarried,
                 "this node does not follow the author, and is no relay",
@@ -97,6 +107,11 @@ impl Batch<'_> {
         let feed_disk = self.feed_disk(author);
         let exceeded = policy.settings.quotas.exceeded(self.usage(), feed_disk);
         Ok(exceeded.map(|limit| Refusal::new(Code::Quota, limit)))
+    }
+
+    fn is_awaited(&self, record: &Record) -> Result<bool> {
+        Ok(self.kv.has(&Table::Awaited.key().bytes(record.key().0).hash(record.hash()))?
+            || self.kv.any(&Table::Listed.key().short(record.hash().0))?)
     }
 
     fn is_erased(&self, record: &Record) -> Result<bool> {

@@ -49,6 +49,7 @@ impl Batch<'_> {
                 target_key(Table::Attestation, &attestation.target).short(attestation.slot(author))
             }
             Body::Profile(_) => Table::Profile.key().feed(feed),
+            Body::Checkpoint(_) => Table::Checkpoint.key().feed(feed),
             Body::Site(site) => site_prefix(author, &site.did),
             _ => return Ok(None),
         }))
@@ -71,6 +72,7 @@ impl Batch<'_> {
             let lifted = reinstated.is_some_and(|time| time > notice.time());
             self.set_origin(node, notice.hash(), (counts && !lifted).then_some(Mark::Noticed))?;
             self.set_lifted(notice.hash(), counts && lifted)?;
+            self.list_correction(notice, counts)?;
         }
         Ok(())
     }
@@ -96,10 +98,15 @@ impl Batch<'_> {
                     let node = self.name_source(&source)?;
                     self.set_origin(node, record.hash(), None)?;
                     self.set_lifted(record.hash(), false)?;
+                    self.list_correction(record, false)?;
                 }
                 self.judge_notices(author, &source)
             }
-            Body::KeyRevoked { .. } | Body::Checkpoint(_) => self.set_key_effect(record, seq, on),
+            Body::KeyRevoked { .. } => self.set_key_effect(record, seq, on),
+            Body::Checkpoint(checkpoint) => {
+                self.set_checkpoint_effect(record, checkpoint, seq, on)?;
+                self.set_key_effect(record, seq, on)
+            }
             Body::Profile(profile) => {
                 self.trust_revision += 1;
                 profile
@@ -148,6 +155,7 @@ impl Batch<'_> {
                         Table::Erased.key().hash(*hash).node(node).number(seq),
                         &(),
                     )?;
+                    self.set_erased_by(record.author(), *hash, seq, on)?;
                     if on { self.erase(*hash, record) } else { Ok(()) }
                 })
             }
@@ -171,7 +179,12 @@ impl Batch<'_> {
         let lifted = self.kv.has_acknowledged(node, cause.hash())?;
         let mark = cause.body().severity().filter(|_| effective && !lifted).map(Mark::Own);
         self.set_origin(node, cause.hash(), mark)?;
+        self.list_correction(cause, effective)?;
         self.set_lifted(cause.hash(), effective && lifted)
+    }
+
+    pub(super) fn list_correction(&mut self, cause: &Record, listed: bool) -> Result<()> {
+        self.kv.put_if(listed, Table::Correction.key().last_first(cause), &cause.hash().0)
     }
 
     /// Declarations of a cause stop counting while it is known to be lifted.

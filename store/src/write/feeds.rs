@@ -30,7 +30,7 @@ impl Batch<'_> {
         Ok(())
     }
 
-    pub(super) fn count_in(&mut self, record: &Record, seq: Seq, via: Via) -> Result<()> {
+    pub(super) fn count_in(&mut self, record: &Record, seq: Seq) -> Result<()> {
         let (author, cost) = (record.author(), cost(record));
         let feed = self.feed_mut(author)?;
         let (no, is_new) = (feed.no, feed.summary.total().count == 0);
@@ -44,16 +44,20 @@ impl Batch<'_> {
         self.counters.disk += cost;
         self.counters.records += 1;
         self.counters.revision += 1;
+        self.kv.put(item_key(no, record), &seq)
+    }
 
-        let policy = &self.carrying.policy;
+    pub(super) fn join_outbox(&mut self, record: &Record, seq: Seq, via: Via) -> Result<()> {
+        let (author, policy) = (record.author(), &self.carrying.policy);
         if matches!(via, Via::Signed | Via::Submission)
             && policy.signs_for(author)
             && !policy.is_local(author)
         {
-            self.kv.put(Table::Outbox.key().feed(no).number(seq), &())?;
+            let feed = self.name_feed(author)?;
+            self.kv.put(Table::Outbox.key().feed(feed).number(seq), &())?;
             self.counters.outbox += 1;
         }
-        self.kv.put(item_key(no, record), &seq)
+        Ok(())
     }
 
     pub(super) fn count_out(&mut self, record: &Record, seq: Seq) -> Result<()> {

@@ -4,10 +4,14 @@
 mod admin;
 mod admit;
 mod cascade;
+mod checkpoints;
 mod derive;
 mod feeds;
+mod migrate;
 mod names;
+mod own_log;
 mod queue;
+mod revoke;
 mod sign;
 mod standing;
 mod statuses;
@@ -22,13 +26,14 @@ use factmesh_protocol::{Did, Timestamp, identity::PublicKey, policy::Usage};
 use serde::{Deserialize, Serialize};
 
 pub use self::{admin::Purged, admit::Outcome};
-use self::{queue::Queue, statuses::Touched};
+use self::{own_log::Logging, queue::Queue, statuses::Touched};
 use crate::{
     Carrying, Entry, Error, FORMAT_VERSION, Feed, Head, Reader, Result,
     disk::Disk,
     keys::{Key, NodeNo, Seq, Table},
     kv::Kv,
     shared::Shared,
+    words::Text,
 };
 
 /// How to open a store.
@@ -49,6 +54,7 @@ pub struct Writer {
     disk: Disk,
     shared: Shared,
     counters: Counters,
+    logging: Logging,
 }
 
 /// Changes that nobody sees until [`Batch::commit`]. Dropping it, as a caller must after an error,
@@ -59,8 +65,13 @@ pub struct Batch<'a> {
     now: Timestamp,
     counters: Counters,
     carrying: Carrying,
+    logging: Logging,
     policy_revision: u64,
     trust_revision: u64,
+    deletions: u64,
+    gaps_found: u64,
+    /// Those stored in this batch, for the search index.
+    texts: Vec<Text>,
     upstream_is_stale: bool,
     /// Keys whose revocations changed, and feeds whose keys did.
     stale_keys: BTreeSet<PublicKey>,
@@ -96,11 +107,12 @@ impl Writer {
             kv.apply()?;
             disk.sync()?;
         }
-        check_format(&kv)?;
+        let format = read_format(&kv)?;
 
         let counters =
             kv.get(&Key::meta("counters"))?.ok_or_else(|| Error::damaged("no counters"))?;
-        let mut writer = Self { disk, shared: Shared::default(), counters };
+        let logging = kv.get(&Logging::key())?.unwrap_or_default();
+        let mut writer = Self { disk, shared: Shared::default(), counters, logging };
         for row in kv.scan(&Table::Feed.key()) {
             let feed: Feed = row?.value()?;
             writer.shared.write().feeds.insert(feed.summary.feed.clone(), feed);
@@ -112,6 +124,7 @@ impl Writer {
         let mut batch = writer.batch(Timestamp::UNIX_EPOCH);
         batch.upstream_is_stale = true;
         batch.commit()?;
+        writer.migrate(format)?;
         Ok(writer)
     }
 
@@ -122,7 +135,7 @@ impl Writer {
 
     /// Starts a batch in which the time is `now`.
     pub fn batch(&mut self, now: Timestamp) -> Batch<'_> {
-        let (carrying, Head { policy_revision, trust_revision, .. }) = {
+        let (carrying, Head { policy_revision, trust_revision, deletions, gaps_found, .. }) = {
             let memory = self.shared.read();
             (memory.carrying.clone(), memory.head)
         };
@@ -133,6 +146,10 @@ impl Writer {
             carrying,
             policy_revision,
             trust_revision,
+            deletions,
+            gaps_found,
+            logging: self.logging,
+            texts: Vec::new(),
             upstream_is_stale: false,
             stale_keys: BTreeSet::new(),
             stale_feeds: BTreeSet::new(),
@@ -153,6 +170,10 @@ impl Batch<'_> {
         self.log_statuses()?;
         self.counters.queue = self.queue.save(&mut self.kv)?;
         self.save_feeds()?;
+        self.kv.index_texts(std::mem::take(&mut self.texts))?;
+        if self.logging != self.writer.logging {
+            self.kv.put(Logging::key(), &self.logging)?;
+        }
         self.refresh_upstream()?;
         let head = self.head()?;
         if !self.kv.is_unchanged() {
@@ -161,7 +182,7 @@ impl Batch<'_> {
             self.writer.disk.sync()?;
         }
 
-        self.writer.counters = self.counters;
+        (self.writer.counters, self.writer.logging) = (self.counters, self.logging);
         let mut memory = self.writer.shared.write();
         for (author, feed) in self.feeds {
             match feed.summary.total().count {
@@ -191,19 +212,23 @@ impl Batch<'_> {
             revision,
             policy_revision: self.policy_revision,
             trust_revision: self.trust_revision,
+            deletions: self.deletions,
+            gaps_found: self.gaps_found,
             records,
             usage: self.usage(),
             outbox,
             backlog: queue.backlog(),
             next_declaration: self.next_declaration()?,
+            next_checkpoint: self.logging.due,
+            is_recovering: self.logging.is_recovering,
         })
     }
 }
 
-fn check_format(kv: &Kv) -> Result<()> {
+fn read_format(kv: &Kv) -> Result<u32> {
     let stamp = kv.bytes(&Key::meta("format"))?.and_then(|bytes| bytes.as_ref().try_into().ok());
     match stamp.map(u32::from_be_bytes) {
-        Some(FORMAT_VERSION) => Ok(()),
+        Some(found @ 1..=FORMAT_VERSION) => Ok(found),
         Some(found) if found > FORMAT_VERSION => Err(Error::Newer { found }),
         _ => Err(Error::damaged("no format version")),
     }

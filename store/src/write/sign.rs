@@ -3,15 +3,14 @@
 use std::time::Duration;
 
 use factmesh_protocol::{
-    Body, ClaimHash, Code, Draft, Record, RecordHash, Refusal, Signer, Timestamp,
+    ClaimHash, Code, Draft, Record, RecordHash, Refusal, Signer, Timestamp,
     declare::{Declared, MAX_DECLARED_CAUSES, Step},
-    identity::standing::{self, ADDS_PER_CHECKPOINT},
 };
 
 use super::{Batch, Outcome};
 use crate::{
-    Error, Result, StoredRecord, Via,
-    keys::{NodeNo, Seq, Table},
+    Error, Result, Via,
+    keys::{NodeNo, Table},
 };
 
 impl Batch<'_> {
@@ -62,59 +61,6 @@ impl Batch<'_> {
             self.declare_one(node, own)?;
         }
         Ok(())
-    }
-
-    /// Revokes the one key of `signers` in each feed that it signed for. With `keep`, checkpoints
-    /// first list all that this store signed with it, and those records stand.
-    pub fn revoke(
-        &mut self,
-        signers: &[Signer],
-        keep: bool,
-    ) -> Result<std::result::Result<Vec<RecordHash>, Refusal>> {
-        let mut log = Vec::new();
-        for signer in signers.iter().filter(|_| keep) {
-            log.extend(self.signed_here(signer)?);
-        }
-        log.sort();
-        let log: Vec<_> = log.into_iter().map(|(_, hash)| hash).collect();
-
-        let mut revocations = Vec::new();
-        for signer in signers {
-            let mut last = None;
-            for start in (0..log.len()).step_by(ADDS_PER_CHECKPOINT) {
-                let end = log.len().min(start + ADDS_PER_CHECKPOINT);
-                let checkpoint =
-                    standing::checkpoint(&log[..end], end - start, last).map_err(Error::damaged)?;
-                match self.sign(&checkpoint, signer)? {
-                    Ok(signed) => last = Some(signed.hash()),
-                    Err(refusal) => return Ok(Err(refusal)),
-                }
-            }
-            match self.sign(&standing::revocation(last).map_err(Error::damaged)?, signer)? {
-                Ok(signed) => revocations.push(signed.hash()),
-                Err(refusal) => return Ok(Err(refusal)),
-            }
-        }
-        Ok(Ok(revocations))
-    }
-
-    fn signed_here(&mut self, signer: &Signer) -> Result<Vec<(Seq, RecordHash)>> {
-        let (items, mut signed) =
-            (Table::FeedItem.key().feed(self.name_feed(signer.did())?), Vec::new());
-        for row in self.kv.scan(&items) {
-            let seq = row?.value()?;
-            let record = self
-                .kv
-                .stored_at(seq)?
-                .filter(|stored| stored.via == Via::Signed)
-                .map(StoredRecord::parse)
-                .transpose()?;
-            let is_logged = |record: &Record| {
-                record.key() == signer.public_key() && !matches!(record.body(), Body::Checkpoint(_))
-            };
-            signed.extend(record.filter(is_logged).map(|record| (seq, record.hash())));
-        }
-        Ok(signed)
     }
 
     pub(super) fn next_declaration(&self) -> Result<Option<Timestamp>> {

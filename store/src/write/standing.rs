@@ -115,9 +115,7 @@ impl Batch<'_> {
             self.kv.record(hash).inspect(|held| missing.extend(held.is_none().then_some(hash)))
         })?;
         let awaited = Table::Awaited.key().bytes(key.0);
-        for row in self.kv.scan(&awaited).collect::<Result<Vec<_>>>()? {
-            self.kv.delete(row.key());
-        }
+        self.kv.clear(&awaited)?;
         missing.into_iter().try_for_each(|hash| self.kv.put(awaited.clone().hash(hash), &hash))?;
 
         let prefix = Table::Kept.key().bytes(key.0);

@@ -3,6 +3,7 @@
 use factmesh_protocol::{
     Code, Did, Draft, Record, Signer, Timestamp, Verdict,
     identity::{DidDocument, standing},
+    log,
 };
 use factmesh_store::Via;
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
@@ -76,7 +77,7 @@ fn a_thiefs_backdated_records_lose_effect_in_any_order_and_its_retractions_stand
     // The thief answers with a revocation of its own, which keeps everything.
     let mut records = owner.records();
     let all: Vec<_> = records.iter().map(Record::hash).collect();
-    let checkpoint = signed(&key, standing::checkpoint(&all, all.len(), None).unwrap());
+    let checkpoint = signed(&key, log::checkpoint(&mut Default::default(), &all, None).unwrap());
     records
         .extend([signed(&key, standing::revocation(Some(checkpoint.hash())).unwrap()), checkpoint]);
     let effective: Vec<_> =

@@ -1,0 +1,1 @@
+//! What the explorer lists and draws.

@@ -1,0 +1,111 @@
+//! What anyone's checkpoints tell us: which records are missing, whether a log has forked, and
+//! whether its roots are true. None of it depends on the order in which things arrive.
+
+use factmesh_protocol::{Did, Record, RecordHash, record::Checkpoint};
+
+use super::Batch;
+use crate::{
+    Result,
+    chain::{Chain, checkpoint_of, first_leaf},
+    keys::{FeedNo, Seq, Table},
+};
+
+impl Batch<'_> {
+    pub(super) fn set_checkpoint_effect(
+        &mut self,
+        record: &Record,
+        checkpoint: &Checkpoint,
+        seq: Seq,
+        on: bool,
+    ) -> Result<()> {
+        let chain = Chain { feed: self.name_feed(record.author())?, key: record.key() };
+        let added = checkpoint.adds.iter().zip((0u64..).map(Some));
+        for (hash, place) in checkpoint.previous.iter().zip([None]).chain(added) {
+            let listing = Table::Listed.key().short(hash.0).feed(chain.feed).number(seq);
+            self.kv.put_if(on, listing, &place)?;
+            self.review_missing(chain.feed, *hash, on)?;
+        }
+
+        let siblings = chain.after(Table::Successor, checkpoint.previous);
+        self.kv.put_if(on, siblings.clone().hash(record.hash()), &seq)?;
+        let is_forked = self.kv.scan(&siblings).nth(1).transpose()?.is_some();
+        self.kv.put_if(is_forked, chain.after(Table::Fork, checkpoint.previous), &())?;
+
+        let mut next = self.judge_root(chain, record, seq, on)?;
+        while let Some(seq) = next.pop() {
+            if let Some(successor) = self.kv.record_at(seq)? {
+                next.extend(self.judge_root(chain, &successor, seq, on)?);
+            }
+        }
+        Ok(())
+    }
+
+    /// Only an author's own word makes its record erased and not missing. Otherwise a relay could
+    /// hide what it withholds by naming it in a retraction of its own.
+    pub(super) fn set_erased_by(
+        &mut self,
+        author: &Did,
+        hash: RecordHash,
+        seq: Seq,
+        on: bool,
+    ) -> Result<()> {
+        let feed = self.name_feed(author)?;
+        self.kv.put_if(on, Table::ErasedBy.key().feed(feed).hash(hash).number(seq), &())?;
+        self.review_missing(feed, hash, false)
+    }
+
+    /// Follows the storing or deleting of a record.
+    pub(super) fn review_listings(&mut self, hash: RecordHash) -> Result<()> {
+        let listings = self.kv.scan(&Table::Listed.key().short(hash.0));
+        let mut feeds: Vec<_> = listings.map(|row| row?.parts().feed()).collect::<Result<_>>()?;
+        feeds.dedup();
+        feeds.into_iter().try_for_each(|feed| self.review_missing(feed, hash, true))
+    }
+
+    /// `is_listed` spares a look-up where the caller already knows that it is.
+    fn review_missing(&mut self, feed: FeedNo, hash: RecordHash, is_listed: bool) -> Result<()> {
+        let is_missing = self.kv.seq_of(hash)?.is_none()
+            && (is_listed || self.kv.any(&Table::Listed.key().short(hash.0).feed(feed))?)
+            && !self.kv.any(&Table::ErasedBy.key().feed(feed).hash(hash))?;
+        let key = Table::Missing.key().feed(feed).hash(hash);
+        if self.kv.has(&key)? != is_missing {
+            self.gaps_found += u64::from(is_missing);
+            self.kv.put_if(is_missing, key, &())?;
+        }
+        Ok(())
+    }
+
+    /// Verifies a checkpoint's root if the one before is verified, or forgets that it did. Gives the
+    /// successors for which that changes anything.
+    fn judge_root(
+        &mut self,
+        chain: Chain,
+        record: &Record,
+        seq: Seq,
+        on: bool,
+    ) -> Result<Vec<Seq>> {
+        let checkpoint = checkpoint_of(record)?;
+        let is_in_chain = |previous| -> Result<bool> {
+            let held = self.kv.record(previous)?;
+            Ok(held.is_some_and(|held| (held.author(), held.key()) == (record.author(), chain.key)))
+        };
+        let before = match checkpoint.previous {
+            Some(previous) if on && !is_in_chain(previous)? => None,
+            previous => self.kv.tree_at(previous)?.filter(|_| on),
+        };
+        let (is_judged, tree) = (before.is_some(), before.and_then(|tree| checkpoint.extend(tree)));
+        let unsound = Table::Unsound.key().feed(chain.feed).number(seq);
+        self.kv.put_if(is_judged && tree.is_none(), unsound, &())?;
+
+        let tree_key = Table::Tree.key().hash(record.hash());
+        if self.kv.has(&tree_key)? == tree.is_some() {
+            return Ok(Vec::new());
+        }
+        let place = chain.key_in(Table::Verified).number(!first_leaf(checkpoint));
+        let place = place.byte(checkpoint.adds.is_empty().into()).last_first(record);
+        self.kv.put_if(tree.is_some(), place, &seq)?;
+        self.kv.put_if(tree.is_some(), tree_key, &tree.unwrap_or_default())?;
+        let successors = self.kv.scan(&chain.after(Table::Successor, Some(record.hash())));
+        successors.map(|row| row?.value()).collect()
+    }
+}
