@@ -86,7 +86,7 @@ impl Engine {
     }
 
     /// The publisher's mirror. A new one says who runs it, and we vouch for it unless it is local.
-    async fn mirror(&self, publisher: &Publisher, local: bool) -> Result<Signer> {
+    pub(super) async fn mirror(&self, publisher: &Publisher, local: bool) -> Result<Signer> {
         let (own, mirror) =
             (self.keys().own.clone(), self.keys().mirror_root.mirror(&publisher.origin, local));
         if self.reader().carrying().policy.mirrors.contains_key(mirror.did()) {
@@ -112,7 +112,7 @@ impl Engine {
         .map_err(Into::into)
     }
 
-    async fn follow_authors(&self, records: &[Verified]) -> Result<BTreeSet<Did>> {
+    pub(super) async fn follow_authors(&self, records: &[Verified]) -> Result<BTreeSet<Did>> {
         let carrying = self.reader().carrying();
         let authors = records.iter().flatten().map(Record::author);
         let is_new = |author: &&Did| {
