@@ -16,6 +16,7 @@ mod claim;
 mod node;
 mod receipt;
 mod reports;
+mod search;
 mod verdict;
 
 pub use factmesh_protocol::{attest::AttestationState, record::NoticeKind};
@@ -27,4 +28,5 @@ pub use self::{
     claim::{Assertion, Attestation, Author, Cause, Claim, Event, Match, Notice, Source, Step},
     node::{Completeness, Feed, Feeds, Peer, Status, Traffic},
     receipt::{Outcome, Receipt, Signed},
+    search::{Rated, SearchHit, SearchResults, Stated},
 };

@@ -15,4 +15,5 @@ pub use self::{
     inherit::{MAX_DEPTH, overlay},
     keywords::Rule,
     profile::{Envelope, Profile},
+    topics::Topic,
 };
