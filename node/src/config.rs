@@ -3,7 +3,7 @@
 use std::{
     collections::BTreeMap,
     fmt,
-    net::{Ipv4Addr, SocketAddr},
+    net::{IpAddr, Ipv4Addr, SocketAddr},
     path::PathBuf,
     sync::Arc,
     time::{Duration, SystemTime},
@@ -30,6 +30,8 @@ pub struct Config {
     pub listen: Vec<Multiaddr>,
     /// Where to serve HTTP, if anywhere.
     pub http: Option<SocketAddr>,
+    /// The limits of the HTTP server, and whose pages may call it.
+    pub http_options: HttpOptions,
     /// Peers to stay connected to.
     pub peers: Vec<Multiaddr>,
     /// Addresses at which others can reach this node, if not those that it listens on.
@@ -94,6 +96,7 @@ impl Config {
             data_dir: data_dir.into(),
             listen: vec![Multiaddr::from(Ipv4Addr::LOCALHOST).with(Protocol::Tcp(0))],
             http: Some((Ipv4Addr::LOCALHOST, 0).into()),
+            http_options: HttpOptions::default(),
             peers: Vec::new(),
             announce: Vec::new(),
             discovery: true,
@@ -156,6 +159,40 @@ impl Config {
                 max_feed_disk: self.max_feed_disk,
                 max_feeds: self.max_feeds,
             },
+        }
+    }
+}
+
+/// What the HTTP server allows. A stranger is a caller without a token who is not on this machine.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct HttpOptions {
+    /// The requests a second that one stranger's address may send; 0 for no limit.
+    pub max_rate: u32,
+    /// The requests and streams that one stranger's address may have open.
+    pub max_client_requests: u16,
+    /// The bytes of a stranger's body. Each route also has a limit of its own.
+    pub max_body: u64,
+    /// The streams that may be open, whoever opened them.
+    pub max_streams: u16,
+    /// How long a reader may take nothing of what waits for it before it is cut off.
+    pub stall_timeout: Duration,
+    /// Proxies whose `X-Forwarded-For` is believed, besides those on loopback.
+    pub proxies: Vec<IpAddr>,
+    /// The web origins whose pages may call the routes that need no token; without a list, any.
+    pub cors_origins: Option<Vec<String>>,
+}
+
+impl Default for HttpOptions {
+    fn default() -> Self {
+        Self {
+            max_rate: 50,
+            max_client_requests: 64,
+            max_body: 16 << 20,
+            max_streams: 2048,
+            stall_timeout: Duration::from_secs(60),
+            proxies: Vec::new(),
+            cors_origins: None,
         }
     }
 }

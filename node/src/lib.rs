@@ -1,25 +1,24 @@
 //! A peer-to-peer node for fact-check claims, attestations and retractions.
 //!
-//! [`Node`] is the whole API: start one, sign or submit records, read claims, and follow changes.
+//! [`Node`] is the whole API: start one, publish and retract, read claims, and subscribe to changes.
 //!
 //! ```
-//! use factmesh::{ClaimHash, Config, Draft, Node, Verdict};
-//! use serde_json::json;
+//! use factmesh::{ChangeQuery, ClaimHash, Config, NewClaim, Node, Verdict, view::Change};
 //!
 //! # #[tokio::main] async fn main() -> Result<(), Box<dyn std::error::Error>> {
 //! # let data_dir = tempfile::tempdir()?;
 //! let node = Node::start(Config::new(data_dir.path())).await?;
-//! let text = "The new drug halves relapses.";
-//! node.author(Draft::new(&json!({"type": "PUBLISHED", "claim": {
-//!     "claimText": text, "claimType": "FACT", "primaryVerdict": "SUPPORTED",
-//!     "url": "https://news.example/drug", "sources": [{"uri": "doi:10.5555/trial"}],
-//! }}))?).await?;
-//! node.author(Draft::new(&json!({
-//!     "type": "SOURCE_NOTICE", "source": "10.5555/trial", "notice": "RETRACTED",
-//! }))?).await?;
+//! let (finding, story) = ("The drug halves relapses.", "A cure is near.");
+//! node.publish(NewClaim::new(finding, "https://lab.example/trial")).await?;
+//! node.publish(NewClaim::new(story, "https://news.example/cure").citing(finding)).await?;
 //!
-//! let claim = node.claim(ClaimHash::of(text)).await?;
-//! assert_eq!(claim.assertions[0].status, Verdict::CascadePending);
+//! let mut query = ChangeQuery::default();
+//! (query.alerts, query.claim) = (true, Some(ClaimHash::of(story)));
+//! let mut alerts = node.subscribe(query)?;
+//! node.retract(ClaimHash::of(finding), "The data were miscoded.").await?;
+//!
+//! let Some(Ok(Change::Status(alert))) = alerts.next().await else { panic!("no alert") };
+//! assert_eq!(alert.status, Some(Verdict::CascadePending));
 //! node.shutdown().await?;
 //! # Ok(()) }
 //! ```
@@ -29,11 +28,13 @@
 pub mod cli;
 mod config;
 mod data_dir;
+mod drafting;
 mod engine;
 mod error;
 mod fetch;
 mod http;
 mod keyring;
+mod live;
 mod metrics;
 mod net;
 mod node;
@@ -55,8 +56,10 @@ pub use factmesh_protocol::{
 pub use libp2p::{Multiaddr, PeerId};
 
 pub use self::{
-    config::{Clock, Config},
+    config::{Clock, Config, HttpOptions},
+    drafting::NewClaim,
     error::{Error, Result},
+    live::Subscription,
     node::Node,
     query::ChangeQuery,
 };

@@ -8,10 +8,12 @@ use libp2p::{Multiaddr, PeerId};
 use tokio_util::sync::DropGuard;
 
 use crate::{
-    ChangeQuery, Config, Error, Result,
+    ChangeQuery, Config, Error, NewClaim, Result, Subscription,
     data_dir::DataDir,
+    drafting::retraction,
     engine::{Engine, Order, blocking},
     http,
+    live::Live,
     net::Net,
     query::ClaimQuery,
     service::Service,
@@ -26,6 +28,7 @@ use crate::{
 pub struct Node {
     service: Service,
     net: Net,
+    live: Live,
     http: Option<SocketAddr>,
     tasks: Tasks,
     _stop_on_drop: DropGuard,
@@ -60,11 +63,22 @@ impl Node {
         tasks.spawn("key resolver", engine.clone().serve_waiting_room());
         tasks.spawn("key refresher", engine.clone().keep_documents_fresh());
         crate::site::start(&engine, config, &tasks)?;
+        tasks.spawn_brief(watch_writer(engine.clone(), tasks.clone()));
+        let live = Live::start(engine.clone(), &tasks);
         let service = Service { engine, net: Some(net.clone()), token: dir.token()?.into() };
-        let http =
-            listener.map(|listener| http::serve(listener, service.clone(), &tasks)).transpose()?;
+        let serve = |listener| {
+            http::serve(listener, service.clone(), live.clone(), &config.http_options, &tasks)
+        };
+        let http = listener.map(serve).transpose()?;
         dir.set_endpoint(http)?;
-        Ok(Self { service, net, http, _stop_on_drop: tasks.stopping.clone().drop_guard(), tasks })
+        Ok(Self {
+            service,
+            net,
+            live,
+            http,
+            _stop_on_drop: tasks.stopping.clone().drop_guard(),
+            tasks,
+        })
     }
 
     /// The identity that this node signs as.
@@ -97,7 +111,19 @@ impl Node {
         self.service.engine.submit(records, Via::Submission).await
     }
 
-    /// Dates, signs and stores a draft as this node's own, and hands it to peers.
+    /// Signs a claim as this node's own, stores it, and hands it to peers.
+    pub async fn publish(&self, claim: NewClaim) -> Result<view::Signed> {
+        self.author(self.service.engine.read(move |query| claim.draft(query)).await?).await
+    }
+
+    /// Retracts one of this node's own claims, which flags all that rests on it.
+    pub async fn retract(&self, claim: ClaimHash, reason: &str) -> Result<view::Signed> {
+        let reason = reason.to_owned();
+        let draft = self.service.engine.read(move |query| retraction(query, claim, &reason));
+        self.author(draft.await?).await
+    }
+
+    /// Dates, signs and stores a record of any type as this node's own, and hands it to peers.
     pub async fn author(&self, draft: Draft) -> Result<view::Signed> {
         self.service.author(draft).await
     }
@@ -108,6 +134,23 @@ impl Node {
             .engine
             .read(move |query| query.claim(claim, Match::Hash, &ClaimQuery::default()))
             .await
+    }
+
+    /// Follows the change log from `query.after`, or else from its start. The error's code is
+    /// `BADCURSOR` if that cursor is from another store.
+    ///
+    /// ```no_run
+    /// # async fn follow(node: factmesh::Node, saved: Option<String>) -> factmesh::Result<()> {
+    /// let mut query = factmesh::ChangeQuery::default();
+    /// (query.alerts, query.after) = (true, saved);
+    /// let mut alerts = node.subscribe(query)?;
+    /// while let Some(change) = alerts.next().await {
+    ///     println!("resume after {}", change?.cursor());
+    /// }
+    /// # Ok(()) }
+    /// ```
+    pub fn subscribe(&self, query: ChangeQuery) -> Result<Subscription> {
+        self.live.subscribe(&query)
     }
 
     /// A page of the change log. If nothing matches yet, it waits up to `wait` for something that
@@ -147,5 +190,14 @@ impl Node {
         self.tasks.stop().await;
         self.service.engine.stop().await?;
         self.tasks.failure.get().cloned().map_or(Ok(()), Err)
+    }
+}
+
+/// A node whose disk has failed can still answer reads, but one whose writer has crashed is in an
+/// unknown state.
+async fn watch_writer(engine: Engine, tasks: Tasks) {
+    let _closed = engine.heads().wait_for(|_| false).await.is_err();
+    if let Some(fault) = engine.fault().filter(|fault| fault.code() != "STORE") {
+        tasks.fail(fault);
     }
 }

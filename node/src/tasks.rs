@@ -25,9 +25,7 @@ impl Tasks {
         self.spawn_brief(async move {
             let _ = AssertUnwindSafe(task).catch_unwind().await;
             if !tasks.stopping.is_cancelled() {
-                tracing::error!("the {name} task died; stopping the node");
-                tasks.failure.get_or_init(|| Error::internal(format!("the {name} task died")));
-                tasks.stopping.cancel();
+                tasks.fail(Error::internal(format!("the {name} task died")));
             }
         });
     }
@@ -37,9 +35,36 @@ impl Tasks {
         self.tracker.spawn(self.stopping.clone().run_until_cancelled_owned(task));
     }
 
+    /// Runs a task that watches `stopping` itself, so as to finish tidily.
+    pub fn spawn_to_the_end(&self, task: impl Future<Output = ()> + Send + 'static) {
+        self.tracker.spawn(task);
+    }
+
+    /// Stops the node, and has its shutdown report `error`.
+    pub fn fail(&self, error: Error) {
+        tracing::error!("{error}; stopping the node");
+        self.failure.get_or_init(|| error);
+        self.stopping.cancel();
+    }
+
     pub async fn stop(&self) {
         self.stopping.cancel();
         self.tracker.close();
         self.tracker.wait().await;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_task_that_panics_stops_the_others_and_is_named() {
+        let tasks = Tasks::default();
+        tasks.spawn("patient", std::future::pending());
+        tasks.spawn("doomed", async { panic!("on purpose") });
+        tasks.stopping.cancelled().await;
+        tasks.stop().await;
+        assert_eq!(tasks.failure.get(), Some(&Error::internal("the doomed task died")));
     }
 }

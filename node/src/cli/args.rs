@@ -7,8 +7,11 @@ use clap::{Parser, Subcommand};
 use directories::ProjectDirs;
 
 use super::{
-    bundle, check, client::Target, import, operating, reading, settings::RunFlags, signing, site,
-    store, trust, verify, watch,
+    bundle, check,
+    client::Target,
+    import, operating, reading,
+    settings::{self, RunFlags},
+    signing, site, store, trust, verify, watch,
 };
 
 /// A peer-to-peer node for fact-check claims, attestations and retractions.
@@ -83,6 +86,8 @@ pub(super) enum Command {
     Bundle(bundle::Args),
     /// Publish your claims as a website, check a site, or follow one
     Site(site::Args),
+    #[command(flatten)]
+    Settings(settings::Command),
 }
 
 #[derive(Subcommand)]

@@ -19,16 +19,12 @@ mod trust;
 mod verify;
 mod watch;
 
-use std::{
-    io::{self, IsTerminal},
-    process::ExitCode,
-};
+use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Parser;
 use factmesh_protocol::ClaimHash;
 use serde_json::json;
-use tracing_subscriber::EnvFilter;
 
 use self::{
     args::{Args, Command},
@@ -39,20 +35,9 @@ use self::{
 /// Runs the command line: 0 on success, 1 on a failure, 2 on wrong usage.
 pub fn main() -> ExitCode {
     let args = Args::parse();
-    let default_log = if matches!(args.command, Command::Run(_)) {
-        "off,factmesh=info"
-    } else {
-        "off,factmesh=warn"
-    };
-    tracing_subscriber::fmt()
-        .with_env_filter(
-            EnvFilter::try_from_env("FACTMESH_LOG").unwrap_or_else(|_| default_log.into()),
-        )
-        .with_ansi(io::stderr().is_terminal())
-        .with_target(false)
-        .with_writer(io::stderr)
-        .init();
-
+    if !matches!(args.command, Command::Run(_)) {
+        settings::logging::start_for_command();
+    }
     let runtime = tokio::runtime::Runtime::new().map_err(Into::into);
     match runtime.and_then(|runtime| runtime.block_on(dispatch(args))) {
         Ok(()) => ExitCode::SUCCESS,
@@ -80,6 +65,7 @@ async fn dispatch(args: Args) -> Result<()> {
         Command::Verify(command) => return command.run(&target?, output).await,
         Command::Check(command) => return command.run(&target?, output).await,
         Command::Store(command) => return command.run(&target?, output).await,
+        Command::Settings(command) => return command.run(target, output).await,
         Command::Client(command) => command,
     };
     let client = Client::connect(&target?).await?;

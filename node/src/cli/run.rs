@@ -10,10 +10,15 @@ use super::{
     output::Output,
     settings::RunFlags,
 };
-use crate::{Config, Node, data_dir::DataDir, error::LOCKED};
+use crate::{Config, Node, data_dir::DataDir, error::LOCKED, http::MAX_CONNECTIONS};
+
+/// File descriptors for peers, the store and fetches.
+const OTHER_FILES: u64 = 512;
 
 pub(super) async fn run(data_dir: &Path, flags: RunFlags, output: Output) -> Result<()> {
-    let node = start(flags.into_config(data_dir)?).await?;
+    let mut config = flags.apply(data_dir)?;
+    make_room_for_streams(&mut config);
+    let node = start(config).await?;
     let stop = stop_signal()?;
     let (listen, http) =
         (node.addresses(), node.http_address().map(|address| format!("http://{address}")));
@@ -23,6 +28,7 @@ pub(super) async fn run(data_dir: &Path, flags: RunFlags, output: Output) -> Res
         "listen": listen,
         "http": http,
     });
+    tracing::info!(did = %node.did(), peer = %node.peer_id(), http, "the node is ready");
     let printed = output.result(&ready, || {
         let listen: String =
             listen.iter().map(|address| format!("\n  peers     {address}")).collect();
@@ -40,6 +46,20 @@ pub(super) async fn run(data_dir: &Path, flags: RunFlags, output: Output) -> Res
     }
     node.shutdown().await?;
     printed
+}
+
+/// Each stream takes a file descriptor, and a process commonly starts with a limit of 1,024.
+fn make_room_for_streams(config: &mut Config) {
+    let streams = &mut config.http_options.max_streams;
+    let others = OTHER_FILES + MAX_CONNECTIONS as u64;
+    let Ok(limit) = rlimit::increase_nofile_limit(others + u64::from(*streams)) else { return };
+    let room = limit.saturating_sub(others).max(limit / 4);
+    if let Ok(room) = u16::try_from(room)
+        && room < *streams
+    {
+        tracing::warn!("this process may open only {limit} files, so allows only {room} streams");
+        *streams = room;
+    }
 }
 
 /// Waits out a command that has the store open, but not another node.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use clap::Args;
-use factmesh_protocol::Did;
+use factmesh_protocol::{ClaimHash, Did};
 
 use super::{
     client::{Client, Target, code_of},
@@ -12,7 +12,7 @@ use super::{
     render,
     show::find_claim,
 };
-use crate::view::Changes;
+use crate::{error::NO_CLAIM, view::Changes};
 
 /// How long the node may hold a request open for a change.
 const WAIT_SECONDS: u64 = 25;
@@ -30,6 +30,9 @@ pub(super) struct Filters {
     /// Only notices on this source, claims that cite it, and flags that it causes
     #[arg(long)]
     source: Option<String>,
+    /// Only retractions, disputes, authorities' notices, and flags raised or lifted
+    #[arg(long)]
+    alerts: bool,
     /// Resume after this cursor, which --json prints with each change
     #[arg(long, value_name = "CURSOR")]
     after: Option<String>,
@@ -69,10 +72,9 @@ async fn follow(
     output: Output,
     mut on_answer: impl FnMut(),
 ) -> Result<()> {
-    if let Some(typed) =
-        filters.claim.as_mut().filter(|typed| typed.parse::<crate::ClaimHash>().is_err())
+    if let Some(typed) = filters.claim.as_mut().filter(|typed| typed.parse::<ClaimHash>().is_err())
     {
-        *typed = find_claim(client, typed).await?.claim_hash.to_string();
+        *typed = claim_to_watch(client, typed).await?.to_string();
     }
     // The first answer comes at once, so that we have a cursor to resume from.
     let mut wait = 0;
@@ -81,6 +83,7 @@ async fn follow(
             ("author", filters.author.as_ref().map(Did::to_string)),
             ("claim", filters.claim.clone()),
             ("source", filters.source.clone()),
+            ("alerts", filters.alerts.then(|| "true".into())),
             ("after", filters.after.clone()),
             ("last", Some(filters.last.to_string())),
             ("wait", Some(wait.to_string())),
@@ -96,5 +99,17 @@ async fn follow(
             (true, true) => {}
             (false, _) => wait = WAIT_SECONDS,
         }
+    }
+}
+
+/// A sentence can be watched before anyone has stated it.
+async fn claim_to_watch(client: &Client, typed: &str) -> Result<ClaimHash> {
+    let may_be_hash = typed.starts_with("sha256:") || typed.chars().all(|c| c.is_ascii_hexdigit());
+    match find_claim(client, typed).await {
+        Err(error) if code_of(&error) == Some(NO_CLAIM) && !may_be_hash => {
+            note("nothing is known of that claim yet; watching for these exact words");
+            Ok(ClaimHash::of(typed))
+        }
+        found => Ok(found?.claim_hash),
     }
 }

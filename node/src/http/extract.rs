@@ -60,11 +60,18 @@ pub(crate) async fn read_body(body: Body, limit: usize) -> Result<Bytes> {
     match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, limit).collect()).await {
         Ok(Ok(collected)) => Ok(collected.to_bytes()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
-        Ok(Err(error)) => Err(Error::bad_request(format!("cannot read the body: {error}"))),
+        Ok(Err(error)) => Err(unreadable(&*error)),
         Err(_) => Err(Error::new(
             408,
             "TIMEOUT",
             format!("the body took over {} seconds", BODY_TIMEOUT.as_secs()),
         )),
     }
+}
+
+/// A body that the server stopped reading carries its reason among its causes.
+fn unreadable(error: &(dyn std::error::Error + 'static)) -> Error {
+    let mut causes = std::iter::successors(Some(error), |cause| cause.source());
+    let refusal = causes.find_map(|cause| cause.downcast_ref::<Error>()).cloned();
+    refusal.unwrap_or_else(|| Error::bad_request(format!("cannot read the body: {error}")))
 }

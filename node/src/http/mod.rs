@@ -1,9 +1,15 @@
 //! The HTTP API. The command line calls this same router, over a socket or in its own process.
 
+mod admission;
+mod atom;
 mod audit;
 pub(crate) mod auth;
+mod connection;
+mod cors;
 pub(crate) mod extract;
 mod log;
+mod metered;
+mod monitoring;
 mod openapi;
 mod operator;
 mod problem;
@@ -13,25 +19,34 @@ mod search;
 mod server;
 mod sites;
 mod store;
+mod stream;
 mod trust;
 mod verify;
 
 use axum::{
     Router,
     http::{HeaderValue, header},
-    middleware,
     response::Response,
 };
+use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 
-pub(crate) use self::server::{bind, serve};
+pub(crate) use self::server::{MAX_CONNECTIONS, bind, serve};
 use crate::{Error, service::Service};
 
+/// The routes for a command that has the store open itself.
 pub(crate) fn router(service: Service) -> Router {
+    routes().0.with_state(service)
+}
+
+fn routes() -> (Router<Service>, OpenApi) {
     // A handler that needs a token says so by taking `Signing` or `Owning`.
     let (api, description) = OpenApiRouter::with_openapi(openapi::outline())
         .merge(records::routes())
         .merge(reads::routes())
+        .merge(stream::routes())
+        .merge(atom::routes())
+        .merge(monitoring::routes())
         .merge(trust::routes())
         .merge(operator::routes())
         .merge(audit::routes())
@@ -41,14 +56,15 @@ pub(crate) fn router(service: Service) -> Router {
         .merge(log::routes())
         .merge(store::routes())
         .split_for_parts();
-    api.merge(openapi::routes(&openapi::finish(description)))
+    let description = openapi::finish(description);
+    let router = api
+        .merge(openapi::routes(&description))
         .merge(crate::web::routes())
         .fallback(async || Error::new(404, "NOROUTE", "no such route"))
         .method_not_allowed_fallback(async || {
             Error::new(405, "NOROUTE", "this route does not take that method")
-        })
-        .layer(middleware::map_response(forbid_sniffing))
-        .with_state(service)
+        });
+    (router, description)
 }
 
 /// Answers quote strangers' text, which no browser may take for a page.

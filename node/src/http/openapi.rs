@@ -3,6 +3,8 @@
 //! A route states its parameters, its answer on success, and which token it needs. What all routes
 //! share, such as the form of an error, is added here.
 
+use std::collections::HashSet;
+
 use axum::{
     Router,
     body::Bytes,
@@ -15,12 +17,14 @@ use utoipa::{
     openapi::{
         Content, OpenApi, Ref, ResponseBuilder,
         path::Operation,
-        security::{HttpAuthScheme, HttpBuilder, SecurityScheme},
+        security::{HttpAuthScheme, HttpBuilder, SecurityRequirement, SecurityScheme},
     },
 };
 
 use super::problem::{PROBLEM_JSON, Problem};
 use crate::service::Service;
+
+const PATH: &str = "/openapi.json";
 
 const TOKENS: [(&str, &str); 2] = [
     ("token", "The file `token` in the node's data folder, or one from `factmesh token create`."),
@@ -67,7 +71,17 @@ pub(super) fn finish(mut description: OpenApi) -> OpenApi {
 pub(super) fn routes(description: &OpenApi) -> Router<Service> {
     let json = Bytes::from(description.to_json().unwrap_or_default());
     let serve = async move || ([(header::CONTENT_TYPE, "application/json")], json);
-    Router::new().route("/openapi.json", get(serve))
+    Router::new().route(PATH, get(serve))
+}
+
+/// The methods and paths that answer without a token.
+pub(super) fn public_routes(mut description: OpenApi) -> HashSet<(Method, String)> {
+    let no_token = SecurityRequirement::default();
+    let public = operations(&mut description).filter(|(_, _, operation)| {
+        operation.security.as_ref().is_none_or(|choices| choices.contains(&no_token))
+    });
+    let public = public.map(|(path, method, _)| (method, path.to_owned()));
+    public.chain([(Method::GET, PATH.to_owned())]).collect()
 }
 
 fn operations(description: &mut OpenApi) -> impl Iterator<Item = (&str, Method, &mut Operation)> {

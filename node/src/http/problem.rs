@@ -9,7 +9,7 @@ use factmesh_protocol::RecordHash;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::{Error, view::Outcome};
+use crate::{Error, error::BUSY, view::Outcome};
 
 pub(super) const PROBLEM_JSON: &str = "application/problem+json";
 
@@ -52,11 +52,15 @@ impl From<Error> for Problem {
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let status = StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        let is_busy = self.code == BUSY;
         let mut response =
             (status, [(header::CONTENT_TYPE, PROBLEM_JSON)], Json(self)).into_response();
         if status == StatusCode::UNAUTHORIZED {
             let challenge = HeaderValue::from_static("Bearer");
             response.headers_mut().insert(header::WWW_AUTHENTICATE, challenge);
+        }
+        if is_busy {
+            response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from_static("1"));
         }
         response
     }

@@ -29,7 +29,6 @@ pub(super) fn routes() -> OpenApiRouter<Service> {
         .routes(routes!(source))
         .routes(routes!(pending))
         .routes(routes!(status))
-        .routes(routes!(health))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -229,15 +228,4 @@ async fn pending(
 )]
 async fn status(State(service): State<Service>) -> Json<view::Status> {
     Json(service.status())
-}
-
-/// Ask whether the node takes writes.
-#[utoipa::path(
-    get,
-    path = "/healthz",
-    tag = "Node",
-    responses((status = 200, body = String, description = "It does")),
-)]
-async fn health(State(service): State<Service>) -> Result<&'static str> {
-    service.engine.fault().map_or(Ok("ok\n"), Err)
 }

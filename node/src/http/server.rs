@@ -1,30 +1,63 @@
-//! Accepting HTTP connections, within limits that `axum::serve` does not set.
+//! Accepting HTTP connections, and what stands between the network and the router.
 
-use std::{net::SocketAddr, sync::Arc, time::Duration};
-
-use axum::Router;
-use hyper::server::conn::http1;
-use hyper_util::{
-    rt::{TokioIo, TokioTimer},
-    service::TowerToHyperService,
+use std::{
+    net::SocketAddr,
+    sync::Arc,
+    time::{Duration, Instant},
 };
-use tokio::{net::TcpListener, sync::Semaphore};
 
-use crate::{Error, Result, service::Service, tasks::Tasks};
+use axum::{
+    Extension, Router,
+    extract::{MatchedPath, Request},
+    middleware::{self, Next},
+    response::{IntoResponse, Response},
+};
+use tokio::{
+    net::{TcpListener, TcpSocket},
+    sync::Semaphore,
+};
 
-/// More connections wait in the kernel's queue.
-const MAX_CONNECTIONS: usize = 512;
-/// Also how long an idle connection stays open.
-const HEADER_TIMEOUT: Duration = Duration::from_secs(20);
+use super::{
+    admission::{self, Admission},
+    connection::{Connection, Impatient},
+    cors::{self, Cors},
+    openapi,
+};
+use crate::{
+    Error, HttpOptions, Result,
+    live::Live,
+    metrics::{Load, Requests},
+    service::Service,
+    tasks::Tasks,
+};
+
+/// Streams aside. More connections wait in the kernel's queue.
+pub(crate) const MAX_CONNECTIONS: usize = 512;
 /// Accepting fails when the process is out of file descriptors, which time may mend.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(250);
+/// Room in the kernel's queue for every stream to reconnect at once, as after a restart.
+const BACKLOG: u32 = 4096;
+
+/// What only a running node has. A command that calls the router in its own process has none.
+pub(super) struct Server {
+    pub live: Live,
+    pub admission: Admission,
+    pub streams: Arc<Semaphore>,
+    pub requests: Requests,
+    connections: Arc<Semaphore>,
+    options: HttpOptions,
+    tasks: Tasks,
+}
 
 pub(crate) fn bind(address: SocketAddr) -> Result<TcpListener> {
-    let bound = std::net::TcpListener::bind(address).and_then(|listener| {
-        listener.set_nonblocking(true)?;
-        TcpListener::from_std(listener)
-    });
-    bound.map_err(|error| {
+    let listen = || {
+        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+        // On Unix this only lets a restarted node have its port back at once.
+        socket.set_reuseaddr(cfg!(unix))?;
+        socket.bind(address)?;
+        socket.listen(BACKLOG)
+    };
+    listen().map_err(|error| {
         Error::setup(format!(
             "cannot serve HTTP on {address}: {error}; choose another address with --http"
         ))
@@ -32,34 +65,88 @@ pub(crate) fn bind(address: SocketAddr) -> Result<TcpListener> {
 }
 
 /// Serves until the node stops, and says where.
-pub(crate) fn serve(listener: TcpListener, service: Service, tasks: &Tasks) -> Result<SocketAddr> {
+pub(crate) fn serve(
+    listener: TcpListener,
+    service: Service,
+    live: Live,
+    options: &HttpOptions,
+    tasks: &Tasks,
+) -> Result<SocketAddr> {
     let address = listener.local_addr().map_err(Error::setup)?;
-    tasks.spawn("HTTP", accept(listener, super::router(service), tasks.clone()));
+    let server = Arc::new(Server {
+        live,
+        admission: Admission::new(options.clone()),
+        streams: Arc::new(Semaphore::new(options.max_streams.into())),
+        requests: Requests::default(),
+        connections: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
+        options: options.clone(),
+        tasks: tasks.clone(),
+    });
+    let (routes, description) = super::routes();
+    let cors = Cors::new(options.cors_origins.as_deref(), openapi::public_routes(description))?;
+    // A request meets the last layer first.
+    let router = routes
+        .layer(middleware::from_fn(cut_reads_short))
+        .layer(middleware::from_fn_with_state(service.clone(), admission::admit))
+        .layer(middleware::from_fn_with_state(Arc::new(cors), cors::share))
+        .layer(middleware::from_fn(count))
+        .layer(middleware::map_response(super::forbid_sniffing))
+        .layer(Extension(server.clone()))
+        .with_state(service);
+    tasks.spawn("HTTP", server.accept(listener, router));
     Ok(address)
 }
 
-async fn accept(listener: TcpListener, router: Router, tasks: Tasks) {
-    let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-    while let Ok(turn) = room.clone().acquire_owned().await {
-        let stream = match listener.accept().await {
-            Ok((stream, _)) => stream,
-            Err(error) => {
-                tracing::warn!(%error, "cannot accept an HTTP connection");
-                tokio::time::sleep(ACCEPT_PAUSE).await;
-                continue;
-            }
-        };
-        // Without this a small answer may wait for an acknowledgement; it is no worse than that.
-        let _ = stream.set_nodelay(true);
-        let connection = http1::Builder::new()
-            .timer(TokioTimer::new())
-            .header_read_timeout(HEADER_TIMEOUT)
-            .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router.clone()));
-        tasks.spawn_brief(async move {
-            if let Err(error) = connection.await {
-                tracing::debug!(%error, "an HTTP connection failed");
-            }
-            drop(turn);
-        });
+impl Server {
+    pub fn load(&self) -> Load {
+        Load {
+            connections: MAX_CONNECTIONS - self.connections.available_permits(),
+            streams: usize::from(self.options.max_streams) - self.streams.available_permits(),
+            body_bytes: self.admission.bodies.used(),
+        }
     }
+
+    async fn accept(self: Arc<Self>, listener: TcpListener, router: Router) {
+        loop {
+            let (socket, peer) = match listener.accept().await {
+                Ok(accepted) => accepted,
+                Err(error) => {
+                    tracing::warn!(%error, "cannot accept an HTTP connection");
+                    tokio::time::sleep(ACCEPT_PAUSE).await;
+                    continue;
+                }
+            };
+            let Some(share) = self.admission.connect(peer.ip()) else { continue };
+            let Ok(turn) = self.connections.clone().acquire_owned().await else { return };
+            let (socket, stopping) =
+                (Impatient::new(socket, self.options.stall_timeout), self.tasks.stopping.clone());
+            let connection = Connection::new(peer.ip(), turn, share);
+            self.tasks.spawn_to_the_end(connection.serve(socket, router.clone(), stopping));
+        }
+    }
+}
+
+/// A read may be waiting for a change, and can be asked again, so it does not hold up a shutdown.
+async fn cut_reads_short(
+    Extension(server): Extension<Arc<Server>>,
+    request: Request,
+    next: Next,
+) -> Response {
+    if !request.method().is_safe() {
+        return next.run(request).await;
+    }
+    let answer = server.tasks.stopping.run_until_cancelled(next.run(request)).await;
+    answer.unwrap_or_else(|| Error::stopping().into_response())
+}
+
+async fn count(
+    Extension(server): Extension<Arc<Server>>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let (route, started) = (request.extensions().get::<MatchedPath>().cloned(), Instant::now());
+    let response = next.run(request).await;
+    let route = route.as_ref().map_or("none", MatchedPath::as_str);
+    server.requests.record(route, response.status().as_u16(), started.elapsed());
+    response
 }

@@ -5,7 +5,7 @@ pub(crate) mod audit;
 pub(crate) mod browse;
 mod case;
 mod causes;
-mod changes;
+pub(crate) mod changes;
 mod claim;
 mod evidence;
 mod feeds;

@@ -14,6 +14,16 @@ pub enum Change {
     Status(StatusChange),
 }
 
+impl Change {
+    /// Its place in the log. Pass this as `after` to go on from here.
+    pub fn cursor(&self) -> &str {
+        match self {
+            Self::Record(change) => &change.cursor,
+            Self::Status(change) => &change.cursor,
+        }
+    }
+}
+
 view! {
     /// A page of the change log.
     pub struct Changes {

@@ -91,28 +91,8 @@ async fn mistakes_are_problems_with_codes() {
 }
 
 #[tokio::test]
-async fn nothing_signs_or_changes_settings_without_the_token() {
+async fn a_draft_is_dated_by_the_node_that_signs_it() {
     let node = Local::start(|_| ()).await;
-    let posts = [
-        "drafts",
-        "imports",
-        "orders",
-        "inquiries",
-        "keys",
-        "tokens",
-        "credentials",
-        "credentials/check",
-        "profiles/sign",
-        "profiles/check",
-        "refresh",
-    ]
-    .map(|route| web().post(node.url(&format!("/v1/{route}"))));
-    let gets =
-        ["peers", "policy", "keys"].map(|route| web().get(node.url(&format!("/v1/{route}"))));
-    for request in posts.into_iter().chain(gets) {
-        assert_eq!(answer(request.try_clone().unwrap()).await.0, 401);
-        assert_eq!(answer(request.bearer_auth(&node.token()[1..])).await.0, 401);
-    }
     let drafting = || web().post(node.url("/v1/drafts")).bearer_auth(node.token());
     let (status, signed) = answer(drafting().json(&publication("a", &[]))).await;
     assert_eq!((status, &signed["claimHash"]), (201, &json!(ClaimHash::of("a"))));

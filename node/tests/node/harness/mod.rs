@@ -10,7 +10,11 @@ use factmesh::{ClaimHash, Config, Draft, Node, Record, Signer, Timestamp, Verdic
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-pub use self::{process::Desk, raw_peer::RawPeer, site::Site};
+pub use self::{
+    process::{Desk, Running},
+    raw_peer::RawPeer,
+    site::Site,
+};
 
 /// Only a failing test waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(90);
@@ -133,6 +137,12 @@ pub fn addresses(nodes: &[&Node]) -> Vec<factmesh::Multiaddr> {
 
 pub fn web() -> reqwest::Client {
     reqwest::Client::builder().no_proxy().tls_certs_only([]).build().unwrap()
+}
+
+/// The value of one series of the metrics at `url`, such as `factmesh_streams`.
+pub async fn metric(url: &str, series: &str) -> Option<f64> {
+    let text = web().get(url).send().await.unwrap().text().await.unwrap();
+    text.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
 }
 
 pub fn person(number: u32) -> Signer {

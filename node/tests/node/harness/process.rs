@@ -138,6 +138,14 @@ impl Desk {
 }
 
 impl Running {
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    pub fn url(&self, path: &str) -> String {
+        format!("{}{path}", self.ready["http"].as_str().unwrap())
+    }
+
     pub fn address(&self) -> &str {
         self.ready["listen"][0].as_str().unwrap()
     }

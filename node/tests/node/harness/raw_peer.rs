@@ -6,8 +6,9 @@ use ciborium::Value;
 use factmesh::{Did, Node};
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, StreamExt};
 use libp2p::{
-    PeerId, StreamProtocol, Swarm, SwarmBuilder,
+    Multiaddr, PeerId, StreamProtocol, Swarm, SwarmBuilder,
     gossipsub::{self, IdentTopic, MessageAuthenticity, MessageId, ValidationMode},
+    multiaddr::Protocol,
     noise,
     request_response::{self, Event, Message, ProtocolSupport},
     swarm::{NetworkBehaviour, SwarmEvent},
@@ -30,7 +31,14 @@ pub struct RawPeer {
 impl RawPeer {
     /// Connects to `node`, and waits until both are on the topics of `feeds`.
     pub async fn join(node: &Node, feeds: &[&Did]) -> Self {
+        Self::dial(node.addresses().remove(0), feeds).await
+    }
+
+    /// The same for the node at `address`, which ends in its peer id.
+    pub async fn dial(address: Multiaddr, feeds: &[&Did]) -> Self {
+        let Some(Protocol::P2p(node)) = address.iter().last() else { panic!("no peer id") };
         let config = gossipsub::ConfigBuilder::default()
+            .max_transmit_size(16 << 20)
             .validation_mode(ValidationMode::Anonymous)
             .message_id_fn(|message| {
                 MessageId::new(&factmesh_protocol::wire::message_id(
@@ -59,11 +67,11 @@ impl RawPeer {
             })
             .build();
 
-        let mut peer = Self { swarm, node: node.peer_id() };
+        let mut peer = Self { swarm, node };
         for feed in feeds {
             peer.swarm.behaviour_mut().gossip.subscribe(&topic(feed)).unwrap();
         }
-        peer.swarm.dial(node.addresses().remove(0)).unwrap();
+        peer.swarm.dial(address).unwrap();
         peer.wait(|event| matches!(event, SwarmEvent::ConnectionEstablished { .. }).then_some(()))
             .await;
         while feeds

@@ -1,0 +1,77 @@
+//! Following the change log as it grows.
+//!
+//! A subscription is only a place in the stored log, so replay and live delivery are one thing, and
+//! a reader that stalls holds nothing that others need. It asks the hub for the page after its
+//! place. The hub reads and renders each recent page once for everyone; a reader that is further
+//! behind gets pages of its own.
+
+mod hub;
+mod subscription;
+
+use std::sync::Arc;
+
+use axum::body::Bytes;
+use factmesh_protocol::{SourceId, policy::Policy};
+use tokio::sync::{mpsc, oneshot};
+use tokio_util::sync::CancellationToken;
+
+pub use self::subscription::Subscription;
+use crate::{
+    ChangeQuery, Result,
+    engine::Engine,
+    query::changes::{Filter, Happened},
+    tasks::Tasks,
+};
+
+/// Where subscriptions come from.
+#[derive(Clone)]
+pub(crate) struct Live {
+    engine: Engine,
+    /// Each subscription has one request under way at most, which bounds the queue.
+    requests: mpsc::UnboundedSender<Request>,
+    stopping: CancellationToken,
+}
+
+/// One change, as JSON on one line.
+#[derive(Clone)]
+pub(crate) struct Update {
+    pub seq: u64,
+    pub json: Bytes,
+}
+
+/// Asks for the page that goes on from entry `after`.
+struct Request {
+    after: u64,
+    filter: Arc<Filter>,
+    reply: oneshot::Sender<Result<Arc<Page>>>,
+}
+
+/// The entries after `after` and up to `end`: all of them if the page is shared.
+struct Page {
+    after: u64,
+    end: u64,
+    /// The store's count of deletions before the page was read. Once that grows, the page may
+    /// quote an erased text, and nothing more of it is handed on.
+    deletions: u64,
+    policy: Arc<Policy>,
+    entries: Vec<Entry>,
+}
+
+struct Entry {
+    happened: Happened,
+    sources: Vec<SourceId>,
+    update: Update,
+}
+
+impl Live {
+    pub fn start(engine: Engine, tasks: &Tasks) -> Self {
+        let (requests, asked) = mpsc::unbounded_channel();
+        tasks.spawn("subscriptions", hub::serve(engine.clone(), asked, tasks.clone()));
+        Self { engine, requests, stopping: tasks.stopping.clone() }
+    }
+
+    pub fn subscribe(&self, asked: &ChangeQuery) -> Result<Subscription> {
+        let start = asked.start(&self.engine.reader().head())?;
+        Ok(Subscription::new(self, Filter::new(asked), start))
+    }
+}

@@ -1,0 +1,182 @@
+//! Reading the change log from a cursor.
+
+mod alerts;
+mod filter;
+
+use factmesh_protocol::{
+    Body, Record, SourceId, Timestamp,
+    status::{Link, links},
+};
+use factmesh_store::{Entry, Head, StatusChange};
+
+pub use self::filter::ChangeQuery;
+pub(crate) use self::{
+    alerts::{Alert, Alerts},
+    filter::Filter,
+};
+use super::{Query, page_size};
+use crate::{Error, Result, view};
+
+const DEFAULT_CHANGES: usize = 1000;
+const MAX_CHANGES: usize = 10_000;
+/// A page ends here even if little matched, so that a rare filter cannot tie up the node.
+const ENTRIES_SCANNED: usize = 50_000;
+const BYTES_PER_PAGE: usize = 8 << 20;
+
+/// An entry of the log, parsed.
+pub(crate) enum Happened {
+    Record { record: Record, seen: Timestamp },
+    Status(StatusChange),
+}
+
+/// The entries that matched in one stretch of the log, each with its number.
+pub(crate) struct Stretch {
+    pub entries: Vec<(u64, Happened)>,
+    /// The last entry looked at.
+    pub end: u64,
+}
+
+/// Names the place after entry `seq` in this store, and in no other.
+pub(crate) fn cursor(head: &Head, seq: u64) -> String {
+    format!("{:016x}-{seq}", head.store_id)
+}
+
+impl ChangeQuery {
+    /// The entry after which reading starts.
+    pub(crate) fn start(&self, head: &Head) -> Result<u64> {
+        match (&self.after, self.last) {
+            (Some(after), _) => read_cursor(head, after),
+            (None, Some(last)) => Ok(head.seq.saturating_sub(last)),
+            (None, None) => Ok(0),
+        }
+    }
+}
+
+impl Query {
+    pub fn changes(&self, asked: &ChangeQuery) -> Result<view::Changes> {
+        let head = self.head();
+        let (start, limit) =
+            (asked.start(&head)?, page_size(asked.limit, DEFAULT_CHANGES, MAX_CHANGES)?);
+        let Stretch { entries, end } =
+            self.stretch(head, start, &Filter::new(asked), limit, BYTES_PER_PAGE)?;
+        let changes =
+            entries.iter().map(|(seq, happened)| self.change(cursor(&head, *seq), happened));
+        Ok(view::Changes {
+            changes: changes.collect::<Result<_>>()?,
+            cursor: cursor(&head, end),
+            more: end < head.seq,
+        })
+    }
+
+    /// Reads on from entry `after` until `limit` entries, or about `room` bytes of them, match.
+    pub fn stretch(
+        &self,
+        head: Head,
+        after: u64,
+        filter: &Filter,
+        limit: usize,
+        room: usize,
+    ) -> Result<Stretch> {
+        let (mut entries, mut bytes) = (Vec::new(), 0);
+        for (scanned, entry) in self.log(after, head).enumerate() {
+            let (seq, entry) = entry?;
+            let happened = Happened::parse(entry)?;
+            if self.matches(filter, &happened)? {
+                bytes += happened.size();
+                entries.push((seq, happened));
+            }
+            if entries.len() == limit || bytes >= room || scanned + 1 == ENTRIES_SCANNED {
+                return Ok(Stretch { entries, end: seq });
+            }
+        }
+        // Erased records leave gaps, at the end too.
+        Ok(Stretch { entries, end: head.seq })
+    }
+
+    pub fn change(&self, cursor: String, happened: &Happened) -> Result<view::Change> {
+        Ok(match happened {
+            Happened::Record { record, .. } => view::Change::Record(view::RecordChange {
+                cursor,
+                hash: record.hash(),
+                record: serde_json::from_str(record.json()).map_err(Error::internal)?,
+            }),
+            Happened::Status(change) => view::Change::Status(view::StatusChange {
+                cursor,
+                excerpt: self.excerpt_of(&change.assertion)?,
+                author: change.assertion.author.clone(),
+                claim_hash: change.assertion.claim,
+                status: change.status,
+                previous: change.previous,
+                causes_gained: change.gained.clone(),
+                causes_lost: change.lost.clone(),
+            }),
+        })
+    }
+
+    /// The sources whose watchers hear of an entry: what it is about, and what it cites or was
+    /// caused by.
+    pub fn sources_of(&self, happened: &Happened) -> Result<Vec<SourceId>> {
+        let mut sources = Vec::new();
+        match happened {
+            Happened::Record { record, .. } => {
+                let cited = record.body().content().map(|content| links(record.author(), content));
+                sources.extend(subject(record));
+                sources.extend(cited.into_iter().flatten().filter_map(|link| match link {
+                    Link::Source(source) => Some(source),
+                    _ => None,
+                }));
+            }
+            Happened::Status(change) => {
+                sources.push(change.assertion.claim.into());
+                for cause in change.gained.iter().chain(&change.lost) {
+                    sources.extend(self.record(*cause)?.as_ref().and_then(subject));
+                }
+            }
+        }
+        Ok(sources)
+    }
+
+    fn matches(&self, filter: &Filter, happened: &Happened) -> Result<bool> {
+        Ok(filter.wants(happened, &self.carrying.policy)
+            && (filter.source.is_none() || filter.wants_any(&self.sources_of(happened)?)))
+    }
+}
+
+impl Happened {
+    fn parse(entry: Entry) -> Result<Self> {
+        Ok(match entry {
+            Entry::Record(stored) => Self::Record { seen: stored.seen, record: stored.parse()? },
+            Entry::Status(change) => Self::Status(change),
+        })
+    }
+
+    /// Roughly its bytes as JSON.
+    fn size(&self) -> usize {
+        match self {
+            Self::Record { record, .. } => record.json().len(),
+            Self::Status(change) => 400 + 80 * (change.gained.len() + change.lost.len()),
+        }
+    }
+}
+
+fn subject(record: &Record) -> Option<SourceId> {
+    match record.body() {
+        Body::Notice(notice) => Some(SourceId::new(&notice.source)),
+        body => body.claim().map(SourceId::from),
+    }
+}
+
+fn read_cursor(head: &Head, text: &str) -> Result<u64> {
+    let seq = text.split_once('-').and_then(|(_, seq)| seq.parse().ok());
+    match seq
+        .ok_or_else(|| Error::bad_request("that is not a cursor; pass one that this node gave"))?
+    {
+        seq if seq <= head.seq && text == cursor(head, seq) => Ok(seq),
+        _ => Err(Error::new(
+            409,
+            "BADCURSOR",
+            "the cursor is from another store, or from a later state of this one; read again without \
+             `after`, and skip the records that you already have by their hashes",
+        )),
+    }
+}
