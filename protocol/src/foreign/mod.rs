@@ -2,14 +2,17 @@
 
 pub mod credential;
 pub mod directory;
+mod failure;
 pub mod jws;
 pub mod proof;
+pub mod signed;
 pub mod status_list;
 mod strata;
 pub mod wrapped;
 
 use serde_json::Value;
 
+pub use self::failure::{Failure, FailureCode};
 use crate::Timestamp;
 
 /// Why a document cannot be relied on.
@@ -21,6 +24,11 @@ impl Invalid {
     /// A failure with this cause.
     pub fn new(cause: impl ToString) -> Self {
         Self(cause.to_string())
+    }
+
+    /// The key is the right one, and the signature is not its own.
+    pub(crate) fn wrong_signature() -> Self {
+        Self::new("the signature does not match")
     }
 
     pub(crate) fn field(name: &str, expected: &str) -> Self {

@@ -23,6 +23,7 @@ pub struct Secured {
     signature: Vec<u8>,
     /// When it says that it was signed.
     created: Option<Timestamp>,
+    is_token: bool,
 }
 
 impl Secured {
@@ -99,14 +100,23 @@ impl Secured {
                 Ok(method.key.clone())
             }
             Some(_) => Err(Invalid::new("the signing key had been retired by then")),
-            None => Err(Invalid::new("the signature does not match")),
+            None => Err(Invalid::wrong_signature()),
         }
+    }
+
+    pub(super) fn created(&self) -> Option<Timestamp> {
+        self.created
+    }
+
+    /// Whether it came as a JWS, which signs nothing around it.
+    pub(super) fn is_token(&self) -> bool {
+        self.is_token
     }
 
     fn from_jws(token: &Value) -> Result<Self, Invalid> {
         let Jws { algorithm, key_id, payload, message, signature } = Jws::read(token)?;
         let document = credential_in(parse_object(&payload)?.into());
-        Ok(Self { document, key_id, algorithm, message, signature, created: None })
+        Ok(Self { document, key_id, algorithm, message, signature, created: None, is_token: true })
     }
 
     fn from_data_integrity(secured: &Value, proof: &Value) -> Result<Self, Invalid> {
@@ -138,6 +148,7 @@ impl Secured {
             algorithm: "EdDSA".into(),
             signature,
             created: time_of(&proof["created"]),
+            is_token: false,
         })
     }
 }

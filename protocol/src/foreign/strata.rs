@@ -3,10 +3,11 @@
 use serde_json::{Map, Value, json};
 
 use super::{
-    one_or_many,
+    Failure, FailureCode, Invalid, one_or_many,
+    signed::{Kind, Signed, seconds},
     wrapped::{Signatures, Wrapped},
 };
-use crate::{Did, RecordHash, Timestamp, hash::sha256, json::canonical};
+use crate::{Did, RecordHash, hash::sha256, json::canonical};
 
 /// The multihash prefix of BLAKE3-256, which some packet ids have and some do not.
 const BLAKE3_PREFIX: &str = "1e20";
@@ -21,19 +22,55 @@ struct Packet<'a> {
 }
 
 pub(super) fn all_in(document: &Value) -> Vec<Wrapped> {
-    let Some(packet) = Packet::read(document) else { return Vec::new() };
+    let Ok(packet) = Packet::read(document) else { return Vec::new() };
     let embedded = one_or_many(&document["attestations"]).iter().take(EMBEDDED_READ);
     let embedded =
         embedded.filter_map(|attestation| read_attestation(attestation, &packet.id, None));
     embedded.chain(packet.own_content()).collect()
 }
 
+/// The packet and each attestation in it. Unlike [`all_in`], it passes over nothing ill-formed.
+pub(super) fn signed_parts(document: &Value) -> Vec<Result<Signed, Failure>> {
+    let packet = match Packet::read(document) {
+        Ok(packet) => packet,
+        Err(failure) => return vec![Err(failure)],
+    };
+    let embedded = one_or_many(&document["attestations"]);
+    if embedded.len() > EMBEDDED_READ {
+        let limit = format!("a packet may embed {EMBEDDED_READ} attestations at most");
+        return vec![Err(FailureCode::Malformed.because(limit))];
+    }
+    let content_type = document["content"]["type"].as_str();
+    let attestations = embedded
+        .iter()
+        .map(|attestation| read_attestation(attestation, &packet.id, None))
+        .chain((content_type == Some("ATTESTATION")).then(|| packet.own_content()))
+        .map(|wrapped| {
+            let cause = "an attestation lacks a member, or is not for this packet or its author";
+            let wrapped = wrapped.ok_or_else(|| FailureCode::Malformed.because(cause))?;
+            Ok(Signed::of_attestation(Kind::PacketAttestation, wrapped))
+        });
+    let mut own = Signed::new(
+        Kind::Packet,
+        packet.author.clone(),
+        seconds(&document["timestamp"]),
+        Signatures::Strata(vec![packet.signed.clone()]),
+    );
+    own.facts.push(("id", packet.id.clone()));
+    own.facts.extend(content_type.map(|name| ("content", name.to_owned())));
+    [Ok(own)].into_iter().chain(attestations).collect()
+}
+
 impl<'a> Packet<'a> {
-    fn read(members: &'a Value) -> Option<Self> {
-        let id = packet_id(&members["packet_id"])?;
-        let mut unsigned = members.as_object()?.clone();
-        let signature = hex_bytes(&unsigned.remove("signature")?)?;
-        unsigned.remove("packet_id");
+    fn read(members: &'a Value) -> Result<Self, Failure> {
+        let expected = |name, what| Failure::from(Invalid::field(name, what));
+        let id = packet_id(&members["packet_id"])
+            .ok_or_else(|| expected("packet_id", "0x and a BLAKE3 hash"))?;
+        let signature = hex_bytes(&members["signature"])
+            .ok_or_else(|| expected("signature", "0x and hex digits"))?;
+        let author = members["author_id"].as_str().and_then(|did| did.parse().ok());
+        let mut unsigned = members.as_object().cloned().unwrap_or_default();
+        unsigned.retain(|name, _| name != "packet_id" && name != "signature");
         // An embedded attestation names its host's id, so it cannot have been under that hash.
         let hashes_to_id = |unsigned: &Map<String, Value>| {
             canonical(unsigned)
@@ -41,10 +78,11 @@ impl<'a> Packet<'a> {
                 .filter(|text| id[2..] == *blake3::hash(text.as_bytes()).to_hex())
         };
         let message = hashes_to_id(&unsigned)
-            .or_else(|| unsigned.remove("attestations").and_then(|_| hashes_to_id(&unsigned)))?;
-        Some(Self {
+            .or_else(|| unsigned.remove("attestations").and_then(|_| hashes_to_id(&unsigned)))
+            .ok_or_else(|| FailureCode::BadHash.because("it does not hash to its `packet_id`"))?;
+        Ok(Self {
             members,
-            author: members["author_id"].as_str()?.parse().ok()?,
+            author: author.ok_or_else(|| expected("author_id", "a DID"))?,
             signed: (message.into_bytes(), signature),
             id,
         })
@@ -140,8 +178,4 @@ fn packet_name(id: &str) -> RecordHash {
 
 fn hex_bytes(value: &Value) -> Option<Vec<u8>> {
     hex::decode(value.as_str()?.strip_prefix("0x")?).ok()
-}
-
-fn seconds(value: &Value) -> Option<Timestamp> {
-    Some(Timestamp::from_millis(value.as_i64()?.checked_mul(1000)?))
 }

@@ -41,6 +41,26 @@ pub(super) enum Signatures {
     Strata(Vec<(Vec<u8>, Vec<u8>)>),
 }
 
+impl Signatures {
+    pub(super) fn verify(&self, author: &DidDocument, time: Timestamp) -> Result<AnyKey, Invalid> {
+        match self {
+            Self::Jws(secured) => secured.verify(author, time),
+            Self::Strata(pairs) => {
+                let signed_all = |key: &AnyKey| {
+                    pairs.iter().all(|(message, signature)| key.verifies(message, signature))
+                };
+                let good = author
+                    .methods
+                    .iter()
+                    .filter(|method| method.is_good_at(time) && method.key.as_ed25519().is_some());
+                good.map(|method| method.key.clone())
+                    .find(signed_all)
+                    .ok_or_else(Invalid::wrong_signature)
+            }
+        }
+    }
+}
+
 impl Wrapped {
     /// Those in `document`. Anything ill-formed is ignored, as is any other kind of document.
     pub fn all_in(document: &Value) -> Vec<Self> {
@@ -61,20 +81,7 @@ impl Wrapped {
 
     /// The author's key that signed it.
     pub fn verify(&self, author: &DidDocument) -> Result<AnyKey, Invalid> {
-        match &self.signatures {
-            Signatures::Jws(secured) => secured.verify(author, self.time),
-            Signatures::Strata(pairs) => {
-                let signed_all = |key: &AnyKey| {
-                    pairs.iter().all(|(message, signature)| key.verifies(message, signature))
-                };
-                let good = author.methods.iter().filter(|method| {
-                    method.is_good_at(self.time) && method.key.as_ed25519().is_some()
-                });
-                good.map(|method| method.key.clone())
-                    .find(signed_all)
-                    .ok_or_else(|| Invalid::new("the signature does not match"))
-            }
-        }
+        self.signatures.verify(author, self.time)
     }
 
     pub(super) fn new(

@@ -1,0 +1,173 @@
+//! Any document that a DID has signed, taken apart for someone who asks whether it is genuine.
+
+use serde_json::Value;
+
+use super::{
+    Failure, FailureCode, Invalid,
+    credential::Terms,
+    did_member,
+    jws::Jws,
+    one_or_many,
+    proof::Secured,
+    strata, time_member,
+    wrapped::{Signatures, Wrapped},
+};
+use crate::{
+    Body, Did, Timestamp,
+    identity::{AnyKey, DidDocument},
+    text_serde::keyword_enum,
+};
+
+keyword_enum! {
+    /// What sort of document it is.
+    Kind {
+        Attestation = "JWS attestation",
+        ValidatorCredential = "validator credential",
+        /// Any other W3C credential, a status list among them.
+        Credential = "credential",
+        Profile = "consensus profile",
+        Packet = "Strata packet",
+        PacketAttestation = "Strata attestation",
+        Other = "signed document",
+    }
+}
+
+/// One signer's part of a document. Nothing about it is verified yet.
+#[derive(Debug, Clone)]
+pub struct Signed {
+    /// What it is.
+    pub kind: Kind,
+    /// Who it says signed it.
+    pub signer: Did,
+    /// The date that it gives itself.
+    pub dated: Option<Timestamp>,
+    /// Its end, if it has one.
+    pub expires: Option<Timestamp>,
+    /// The main things that it says, each under a name.
+    pub facts: Vec<(&'static str, String)>,
+    /// Whether it came as a token inside JSON whose other members nobody signed.
+    pub has_unsigned_cover: bool,
+    pub(super) signatures: Signatures,
+}
+
+impl Signed {
+    /// Whether `document` has the shape of one, sound or not.
+    pub fn is_one(document: &Value) -> bool {
+        let is_token = |text: &str| text.split('.').count() == 3 && !text.trim().contains(' ');
+        match document.as_str() {
+            Some(text) => is_token(text),
+            None => {
+                Jws::is_one(document)
+                    || document.get("packet_id").is_some()
+                    || document.get("proof").is_some()
+            }
+        }
+    }
+
+    /// Its parts: one, or for a Strata packet the packet and then each attestation in it.
+    pub fn all_in(document: &Value) -> Vec<Result<Self, Failure>> {
+        match document.get("packet_id").filter(|_| !Jws::is_one(document)) {
+            Some(_) => strata::signed_parts(document),
+            None => vec![Self::secured(document).map_err(Failure::from)],
+        }
+    }
+
+    /// The key in `signer`'s document that signed it. Without a date it counts as signed `now`.
+    pub fn verify(&self, signer: &DidDocument, now: Timestamp) -> Result<AnyKey, Failure> {
+        self.signatures.verify(signer, self.dated.unwrap_or(now)).map_err(|cause| {
+            match cause == Invalid::wrong_signature() {
+                true => FailureCode::BadSig.because(cause),
+                false => FailureCode::KeyUnknown.because(cause),
+            }
+        })
+    }
+
+    /// Whether it is within its dates. Only a credential's date is also its start.
+    pub fn check_time(&self, now: Timestamp) -> Result<(), Failure> {
+        let start = self.dated.filter(|_| self.kind == Kind::ValidatorCredential);
+        match (start, self.expires) {
+            (_, Some(end)) if end <= now => {
+                Err(FailureCode::Expired.because(format!("it expired at {end}")))
+            }
+            (Some(start), _) if now < start => {
+                Err(FailureCode::Expired.because(format!("it is not valid until {start}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn new(
+        kind: Kind,
+        signer: Did,
+        dated: Option<Timestamp>,
+        signatures: Signatures,
+    ) -> Self {
+        let facts = Vec::new();
+        Self { kind, signer, dated, expires: None, facts, has_unsigned_cover: false, signatures }
+    }
+
+    pub(super) fn of_attestation(kind: Kind, wrapped: Wrapped) -> Self {
+        let mut facts = vec![("target", wrapped.target().to_owned())];
+        facts.extend(facts_of_attestation(&wrapped.body));
+        Self { facts, ..Self::new(kind, wrapped.author, Some(wrapped.time), wrapped.signatures) }
+    }
+
+    fn secured(outer: &Value) -> Result<Self, Invalid> {
+        let secured = Secured::read(outer)?;
+        let has_unsigned_cover = outer.is_object() && secured.is_token();
+        let expires = time_member(&secured.document, ["expirationDate", "validUntil"])?
+            .or(time_member(&secured.document, ["expires"; 2])?)
+            .or(seconds(&secured.document["exp"]));
+        let signed = match Wrapped::all_in(outer).pop() {
+            Some(wrapped) => Self::of_attestation(Kind::Attestation, wrapped),
+            None => Self::by_type(secured)?,
+        };
+        Ok(Self { expires, has_unsigned_cover, ..signed })
+    }
+
+    /// The signer is whoever the document's type holds responsible, so that a stranger's good
+    /// signature cannot pass for the issuer's or the owner's.
+    fn by_type(secured: Secured) -> Result<Self, Invalid> {
+        let document = &secured.document;
+        let is_a = |name: &str| {
+            let types = ["type", "@type"].map(|member| one_or_many(&document[member]));
+            types.into_iter().flatten().any(|given| given == name)
+        };
+        let id = document["id"].as_str().map(|id| ("id", id.to_owned()));
+        let mut facts: Vec<_> = id.into_iter().collect();
+        let (kind, signer) = if is_a("VeritasValidatorCredential") {
+            let terms = Terms::read(document)?;
+            facts.push(("subject", terms.subject.to_string()));
+            facts.push(("tier", terms.tier.to_string()));
+            facts.push(("domains", terms.domains.join(", ")));
+            (Kind::ValidatorCredential, terms.issuer)
+        } else if is_a("VerifiableCredential") {
+            (Kind::Credential, did_member(document, "issuer")?)
+        } else if is_a("ConsensusProfile") {
+            (Kind::Profile, did_member(document, "owner")?)
+        } else {
+            let named = did_member(document, "iss").ok().or(secured.key_owner());
+            (Kind::Other, named.ok_or_else(|| Invalid::new("it names no DID as its signer"))?)
+        };
+        let dated = time_member(document, ["issuanceDate", "validFrom"])?
+            .or(time_member(document, ["issued"; 2])?)
+            .or(seconds(&document["iat"]))
+            .or(secured.created());
+        Ok(Self { facts, ..Self::new(kind, signer, dated, Signatures::Jws(Box::new(secured))) })
+    }
+}
+
+/// The verdict, its domain and the subject, if `body` is an attestation's.
+pub fn facts_of_attestation(body: &Body) -> Vec<(&'static str, String)> {
+    let Body::Attestation(attestation) = body else { return Vec::new() };
+    let verdict = attestation.verdict.map(|verdict| verdict.to_string());
+    let (domain, subject) = (attestation.consensus_domain.clone(), attestation.subject.clone());
+    [("verdict", verdict), ("domain", domain), ("subject", subject)]
+        .into_iter()
+        .filter_map(|(name, value)| Some((name, value?)))
+        .collect()
+}
+
+pub(super) fn seconds(value: &Value) -> Option<Timestamp> {
+    Some(Timestamp::from_millis(value.as_i64()?.checked_mul(1000)?))
+}
