@@ -40,6 +40,10 @@ impl DataDir {
         self.0.join("store")
     }
 
+    pub fn bundle(&self) -> PathBuf {
+        self.0.join("bundle")
+    }
+
     pub fn identity_file(&self) -> PathBuf {
         self.0.join(IDENTITY)
     }

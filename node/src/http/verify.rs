@@ -1,9 +1,77 @@
 //! Verifying signed things, and signing CoCivium claims.
 
-use utoipa_axum::router::OpenApiRouter;
+use axum::{Json, body::Body, extract::State};
+use utoipa_axum::{router::OpenApiRouter, routes};
 
-use crate::service::Service;
+use super::{
+    auth::{Caller, Signing, not_owner},
+    extract::{Posted, read_body},
+};
+use crate::{
+    Error, Result,
+    engine::bundles::{BundleOrder, BundleParts},
+    service::Service,
+    verify::{self, Answer, MAX_PASTE_BYTES, Question, Report},
+};
 
 pub(super) fn routes() -> OpenApiRouter<Service> {
-    OpenApiRouter::new()
+    OpenApiRouter::new().routes(routes!(check)).routes(routes!(answer)).routes(routes!(sign))
+}
+
+/// Say PASS or FAIL for a signed thing.
+///
+/// The node uses only what it holds. It stores nothing, and fetches no address that the text names.
+#[utoipa::path(
+    post,
+    path = "/v1/verify",
+    tag = "Trust",
+    request_body(
+        content = String,
+        content_type = "text/plain",
+        description = "A record or a list of them, a log proof, a CoCivium claim or QR payload, a \
+                       JWS, a credential or a Strata packet",
+    ),
+    responses((status = 200, body = Report, description = "The result, whether PASS or FAIL")),
+)]
+async fn check(State(service): State<Service>, body: Body) -> Result<Json<Report>> {
+    let text = String::from_utf8(read_body(body, MAX_PASTE_BYTES).await?.into());
+    let text = text.map_err(|_| Error::bad_request("the body is not UTF-8"))?;
+    verify::pasted(&service.engine, text).await.map(Json)
+}
+
+/// Tell `factmesh verify` what the node knows of a signer or a claim.
+#[utoipa::path(
+    post,
+    path = "/v1/verify/questions",
+    tag = "Trust",
+    security(("token" = [])),
+    request_body = Question,
+    responses((status = 200, body = Answer, description = "What the node knows")),
+)]
+async fn answer(
+    State(service): State<Service>,
+    _: Signing,
+    Posted(question): Posted<Question>,
+) -> Result<Json<Answer>> {
+    service.engine.answer(question).await.map(Json)
+}
+
+/// Sign parts of a CoCivium bundle.
+#[utoipa::path(
+    post,
+    path = "/v1/bundle/sign",
+    tag = "Signing",
+    security(("token" = [])),
+    request_body = BundleOrder,
+    responses((status = 200, body = BundleParts, description = "What was signed")),
+)]
+async fn sign(
+    State(service): State<Service>,
+    Signing(caller): Signing,
+    Posted(order): Posted<BundleOrder>,
+) -> Result<Json<BundleParts>> {
+    if matches!(order, BundleOrder::Announce { .. }) && !matches!(caller, Caller::Owner) {
+        return Err(not_owner());
+    }
+    service.engine.sign_for_bundle(order).await.map(Json)
 }

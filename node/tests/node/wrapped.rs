@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::harness::*;
 
-fn wrap(wrapper: u32, document: impl Into<Value>) -> Record {
+pub fn wrap(wrapper: u32, document: impl Into<Value>) -> Record {
     sign(
         &person(wrapper),
         &Draft::new(&json!({"type": "DOCUMENT", "document": document.into()})).unwrap(),
@@ -59,10 +59,10 @@ async fn a_jws_counts_as_its_signers_once_whoever_wrapped_it() {
 }
 
 /// A Strata author, who signs as that draft says and with none of our code.
-struct Lab(SigningKey);
+pub struct Lab(SigningKey);
 
 impl Lab {
-    fn new(seed: u8) -> Self {
+    pub fn new(seed: u8) -> Self {
         Self(SigningKey::from_bytes(&[seed; 32]))
     }
 
@@ -79,7 +79,7 @@ impl Lab {
         object
     }
 
-    fn packet(&self, content: Value) -> Value {
+    pub fn packet(&self, content: Value) -> Value {
         let packet =
             json!({"version": 1, "timestamp": 100, "author_id": self.did(), "content": content});
         let id = format!("0x1e20{}", blake3::hash(canonical(&packet).unwrap().as_bytes()));
@@ -88,7 +88,7 @@ impl Lab {
         packet
     }
 
-    fn attestation(&self, target: &Value) -> Value {
+    pub fn attestation(&self, target: &Value) -> Value {
         self.signed(json!({
             "attestation_id": "0x1",
             "attestor_id": self.did(),
@@ -99,7 +99,7 @@ impl Lab {
         }))
     }
 
-    fn carrying(&self, target: &Value, attestation: Value) -> Value {
+    pub fn carrying(&self, target: &Value, attestation: Value) -> Value {
         self.packet(
             json!({"type": "ATTESTATION", "target_packet": target, "attestation": attestation}),
         )

@@ -1,14 +1,82 @@
 //! `factmesh verify`.
 
-use anyhow::{Result, bail};
+mod input;
+mod node;
+mod render;
 
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use factmesh_protocol::{cocivium::KeySet, identity::DidDocument, json::parse_object};
+use serde_json::Value;
+
+use self::{input::Input, node::Informant};
 use super::{client::Target, output::Output};
+use crate::{
+    Clock, Did, text_file,
+    verify::{Outcome, Pins, Report, Signers, Verifier},
+};
+
+const MAX_KEYS_BYTES: u64 = 256 << 10;
+const ADVICE: &str = "fetch them with --online, or give its did.json with --keys";
 
 #[derive(clap::Args)]
-pub(super) struct Args {}
+pub(super) struct Args {
+    /// A file, a bundle's folder, an https:// URL, a QR payload, or - for stdin
+    #[arg(value_name = "FILE|URL|QR-PAYLOAD")]
+    input: String,
+    /// The CoCivium bundle to check against; the input may then be a claim's id [default: the one
+    /// that the input is in, or that a QR payload names]
+    #[arg(long, value_name = "DIR|URL")]
+    bundle: Option<String>,
+    /// Take the signer's keys from this keys.json or did.json, and from nowhere else
+    #[arg(long, value_name = "FILE")]
+    keys: Vec<PathBuf>,
+    /// Count only the bundle's keys that are in this output of `dig TXT _cocivium._auth.HOST`
+    #[arg(long, value_name = "TEXT")]
+    dns_txt: Option<String>,
+    /// For a file too, fetch what it refers to: DID documents, status lists and bundles
+    #[arg(long)]
+    online: bool,
+}
 
 impl Args {
-    pub async fn run(self, _target: &Target, _output: Output) -> Result<()> {
-        bail!("not built yet")
+    pub async fn run(self, target: &Target, output: Output) -> Result<()> {
+        let node = Informant::new(target);
+        let report = tokio::task::block_in_place(|| self.verify(&node));
+        node.close().await?;
+        let report = report?;
+        output.result(&report, || render::report(&report))?;
+        ensure!(report.result == Outcome::Pass, "the check failed");
+        Ok(())
+    }
+
+    fn verify(self, node: &Informant<'_>) -> Result<Report> {
+        let (input, shelf, online) =
+            Input::find(&self.input, self.bundle.as_deref(), self.online, node)?;
+        let ask = |question| node.ask(question);
+        let mut signers = Signers::new(&ask, online, ADVICE);
+        let mut pins = Pins { keys: None, dns_txt: self.dns_txt };
+        for path in &self.keys {
+            let name = path.display().to_string();
+            let mut pin = || {
+                let text = text_file::read(path, MAX_KEYS_BYTES)?;
+                let json = parse_object(text.as_bytes()).map(Value::from).unwrap_or_default();
+                match json["id"].as_str().and_then(|id| id.parse::<Did>().ok()) {
+                    Some(did) => signers.pin(DidDocument::read(&did, &json)?, &name),
+                    None => {
+                        ensure!(pins.keys.is_none(), "give one keys.json at most");
+                        pins.keys = Some((KeySet::parse(text.as_bytes())?, name.clone()));
+                    }
+                }
+                anyhow::Ok(())
+            };
+            pin().with_context(|| name.clone())?;
+        }
+        let mut verifier = Verifier::new(Clock::system().now(), signers, shelf, pins);
+        Ok(match input {
+            Input::Place(place) => verifier.place(&place)?,
+            Input::Text { text, sig } => verifier.text(&text, sig.as_deref())?,
+        })
     }
 }

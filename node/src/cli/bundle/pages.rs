@@ -1,0 +1,111 @@
+//! `verify/ID/`: the page that a claim's QR code leads to, and the code itself.
+//!
+//! The page runs no script and says no PASS, since a site's word on its own signature shows
+//! nothing. It gives the command that checks.
+
+use anyhow::{Result, anyhow};
+use factmesh_protocol::cocivium::{Claim, ClaimId, QrPayload};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use qrcode::{QrCode, render::svg::Color};
+use rayon::prelude::*;
+
+use super::{files, folder::Folder};
+use crate::verify::diff;
+
+const POLICY: &str = "default-src 'none'; img-src 'self'; style-src 'unsafe-inline'";
+const STYLE: &str = ":root{color-scheme:light dark}\
+    body{font:1rem/1.5 system-ui,sans-serif;max-width:42rem;margin:2rem auto;padding:0 1rem;\
+    overflow-wrap:anywhere}\
+    pre,.body{white-space:pre-wrap}dt{font-weight:600}dd{margin:0 0 .5rem}\
+    .notice{border-inline-start:.3rem solid #c2410c;padding-inline-start:1rem}";
+
+impl Folder {
+    pub fn rewrite_pages(&self) -> Result<()> {
+        self.logged.par_iter().try_for_each(|id| self.write_page(id))
+    }
+
+    pub fn write_page(&self, id: &ClaimId) -> Result<()> {
+        let folder = self.path.join("verify").join(id.as_str());
+        // A page from before `--no-pages` must not go on showing what was corrected.
+        if !self.settings.pages && !folder.exists() {
+            return Ok(());
+        }
+        let genuine = self.genuine(id)?;
+        if let Some((_, payload)) = &genuine {
+            files::write_derived(&folder.join("qr.json"), &payload.to_string())?;
+            files::write_derived(&folder.join("qr.svg"), &svg(&qr_code(payload)?))?;
+        }
+        let successor = self.head.superseded.get(id);
+        let newer = successor.map(|by| self.genuine(by)).transpose()?.flatten();
+        let changes = genuine.as_ref().zip(newer).map(|((old, _), (new, _))| diff(old, &new));
+        let content = html! {
+            @if let Some(by) = successor {
+                div.notice {
+                    p { strong { "Superseded" } " by " a href={ "../" (by) "/" } { (by) } "." }
+                    @if let Some(changes) = changes { pre { (changes) } }
+                }
+            }
+            @match &genuine {
+                Some((claim, payload)) => { (statement(claim, payload)) }
+                None => { h1 { (id) } p { "This claim was erased, or can no longer be verified." } }
+            }
+        };
+        files::write_derived(&folder.join("index.html"), &page(id, content).into_string())
+    }
+
+    fn genuine(&self, id: &ClaimId) -> Result<Option<(Claim, QrPayload)>> {
+        Ok(self.shelf.claim(id)?.ok().and_then(|claim| {
+            let payload = self.settings.issuer.qr(id, claim.verify(&self.keys).ok()?.sha256);
+            Some((claim, payload))
+        }))
+    }
+}
+
+pub(super) fn qr_code(payload: &QrPayload) -> Result<QrCode> {
+    QrCode::new(payload.to_string()).map_err(|error| anyhow!("cannot make a QR code: {error}"))
+}
+
+pub(super) fn svg(code: &QrCode) -> String {
+    code.render::<Color<'_>>().module_dimensions(4, 4).build()
+}
+
+fn statement(claim: &Claim, payload: &QrPayload) -> Markup {
+    let text = |pointer| claim.text(pointer).unwrap_or_default();
+    let is_listed = |link: &&str| {
+        *link != payload.url && (link.starts_with("https://") || link.starts_with("http://"))
+    };
+    html! {
+        h1 dir="auto" { (claim.text("/title").unwrap_or(claim.id().as_str())) }
+        p.body dir="auto" { (text("/body")) }
+        @for link in claim.links().filter(is_listed) { p { a href=(link) { (link) } } }
+        dl {
+            dt { "Issuer" } dd dir="auto" { (text("/issuer/name")) }
+            dt { "Issued at" } dd { (text("/issued_at")) }
+            dt { "Key" } dd { (text("/issuer/key_id")) }
+            dt { "SHA-256" } dd { code { (hex::encode(payload.sha256)) } }
+        }
+        h2 { "Check it yourself" }
+        p {
+            "This command checks " a href={ "../../" (claim.id().path()) } { "the signed file" }
+            " against the issuer's keys and log:"
+        }
+        pre { "factmesh verify " (payload.url) }
+        img src="qr.svg" alt="A QR code with this claim's id, hash and address";
+    }
+}
+
+fn page(id: &ClaimId, content: Markup) -> Markup {
+    html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                title { (id) }
+                style { (PreEscaped(STYLE)) }
+            }
+            body { main { (content) } }
+        }
+    }
+}
