@@ -11,19 +11,43 @@ pub enum Error {
     /// Another process has the store open. A retry works once it has gone.
     #[error("{} is in use by another process", .0.display())]
     Locked(PathBuf),
-    /// A later release wrote the store.
+    /// A later release wrote the store or the backup.
     #[error(
-        "the store has format {found}, and this build reads format {}; upgrade factmesh",
+        "a later release wrote this, in format {found}, and this build reads up to format {}; it \
+         was left as it is. Upgrade factmesh, or use `factmesh store restore` with an older backup",
         crate::FORMAT_VERSION
     )]
     Newer {
         /// The store's format version.
         found: u32,
     },
-    /// The store holds something that this code never writes.
-    #[error("the store is damaged ({0}); it was left as it is")]
+    /// The store holds something that this code never writes, or has lost what it held.
+    #[error(
+        "the store is damaged ({0}), and was not replaced. Use `factmesh store restore` with a \
+         backup, or `factmesh store check --rebuild` to keep what can still be read, or move the \
+         folder `store` away and run the node to resync from peers"
+    )]
     Damaged(String),
-    /// The disk failed or is full.
+    /// There is no store to work on.
+    #[error("there is no store at {}", .0.display())]
+    Absent(PathBuf),
+    /// The file is not a whole backup.
+    #[error("the backup {0}")]
+    BadBackup(&'static str),
+    /// So little disk is free that nothing was written. A retry works once there is more.
+    #[error(
+        "the store's disk is full: {} MiB are free, and writing needs {} MiB",
+        free >> 20,
+        crate::folder::RESERVE_BYTES >> 20
+    )]
+    Full {
+        /// The bytes that are free.
+        free: u64,
+    },
+    /// A snapshot was given up. A retry can work.
+    #[error("the store changed too much while it was being read; try again when it is quieter")]
+    Outrun,
+    /// The disk failed.
     #[error("the store's disk failed: {0}")]
     Disk(#[from] io::Error),
 }

@@ -27,7 +27,7 @@ pub(crate) struct FeedNo(pub u64);
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct NodeNo(pub u64);
 
-#[derive(Clone, Copy)]
+#[derive(Debug, Clone, Copy, strum::FromRepr)]
 #[repr(u8)]
 pub(crate) enum Table {
     /// name → the format version, the counters, the policy, or a note of the node's.
@@ -163,6 +163,24 @@ impl EventKind {
 pub(crate) struct Key(pub Vec<u8>);
 
 impl Table {
+    pub fn of(key: &[u8]) -> Option<Self> {
+        Self::from_repr(*key.first()?)
+    }
+
+    pub fn holds(self, key: &[u8]) -> bool {
+        key.first() == Some(&(self as u8))
+    }
+
+    /// Whether the key is of a record or a local fact, which nothing else could bring back.
+    pub fn is_local(key: &[u8]) -> bool {
+        key.first().is_some_and(u8::is_ascii_uppercase)
+    }
+
+    /// Whether the key sorts after all such keys.
+    pub fn is_past_local(key: &[u8]) -> bool {
+        key.first().is_some_and(|tag| *tag > b'Z')
+    }
+
     pub fn key(self) -> Key {
         let mut bytes = Vec::with_capacity(64);
         bytes.push(self as u8);

@@ -152,6 +152,14 @@ impl Kv {
         Ok(())
     }
 
+    pub fn tree(&self) -> &sled::Tree {
+        &self.tree
+    }
+
+    pub fn pending_keys(&self) -> impl Iterator<Item = &[u8]> {
+        self.pending.keys().map(Vec::as_slice)
+    }
+
     pub fn is_unchanged(&self) -> bool {
         self.pending.is_empty()
     }

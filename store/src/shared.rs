@@ -2,6 +2,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
+    path::PathBuf,
     sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard},
 };
 
@@ -12,7 +13,7 @@ use factmesh_protocol::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::keys::FeedNo;
+use crate::{keys::FeedNo, snapshot::Snapshots};
 
 /// Where a store stands.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -95,16 +96,23 @@ pub(crate) struct Memory {
     pub feeds: BTreeMap<Did, Feed>,
 }
 
-#[derive(Clone, Default)]
-pub(crate) struct Shared(Arc<RwLock<Memory>>);
+pub(crate) struct Shared {
+    pub dir: PathBuf,
+    pub snapshots: Snapshots,
+    memory: RwLock<Memory>,
+}
 
 // Only plain assignments happen under the lock, so a poisoned one still guards whole values.
 impl Shared {
+    pub fn new(dir: PathBuf) -> Arc<Self> {
+        Arc::new(Self { dir, snapshots: Snapshots::default(), memory: RwLock::default() })
+    }
+
     pub fn read(&self) -> RwLockReadGuard<'_, Memory> {
-        self.0.read().unwrap_or_else(PoisonError::into_inner)
+        self.memory.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn write(&self) -> RwLockWriteGuard<'_, Memory> {
-        self.0.write().unwrap_or_else(PoisonError::into_inner)
+        self.memory.write().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -1,4 +1,4 @@
-//! Reading a store. sled has no snapshots, so two reads may see different batches.
+//! Reading a store. Two reads may see different batches, unless they are of one [`Snapshot`].
 
 mod assertions;
 mod attestations;
@@ -9,7 +9,7 @@ mod lookup;
 mod search;
 mod walks;
 
-use std::{fmt, str::FromStr};
+use std::{fmt, str::FromStr, sync::Arc};
 
 use factmesh_protocol::{Record, RecordHash};
 
@@ -27,7 +27,7 @@ pub(crate) use self::{
     lookup::site_prefix,
 };
 use crate::{
-    Carrying, Entry, Head, Result, StoredRecord,
+    Carrying, Entry, Head, Result, Snapshot, StoredRecord,
     keys::{Key, Table},
     kv::{Kv, Row},
     shared::Shared,
@@ -37,7 +37,7 @@ use crate::{
 #[derive(Clone)]
 pub struct Reader {
     kv: Kv,
-    shared: Shared,
+    shared: Arc<Shared>,
 }
 
 /// A place in a list, to go on from. The default is the start.
@@ -61,13 +61,18 @@ impl<T> Page<T> {
 }
 
 impl Reader {
-    pub(crate) fn new(kv: Kv, shared: Shared) -> Self {
+    pub(crate) fn new(kv: Kv, shared: Arc<Shared>) -> Self {
         Self { kv, shared }
     }
 
     /// Where the store stood after its last batch.
     pub fn head(&self) -> Head {
         self.shared.read().head
+    }
+
+    /// The store as it stands now, to back up or to check.
+    pub fn snapshot(&self) -> Snapshot {
+        self.shared.snapshots.open(self.kv.tree().clone(), self.shared.dir.clone())
     }
 
     /// The policy, and the feeds that it carries.

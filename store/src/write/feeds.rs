@@ -53,11 +53,15 @@ impl Batch<'_> {
             && policy.signs_for(author)
             && !policy.is_local(author)
         {
-            let feed = self.name_feed(author)?;
-            self.kv.put(Table::Outbox.key().feed(feed).number(seq), &())?;
-            self.counters.outbox += 1;
+            self.put_in_outbox(author, seq)?;
         }
         Ok(())
+    }
+
+    pub(super) fn put_in_outbox(&mut self, author: &Did, seq: Seq) -> Result<()> {
+        let feed = self.name_feed(author)?;
+        self.counters.outbox += 1;
+        self.kv.put(Table::Outbox.key().feed(feed).number(seq), &())
     }
 
     pub(super) fn count_out(&mut self, record: &Record, seq: Seq) -> Result<()> {

@@ -12,9 +12,14 @@ use crate::{
 
 const ENTRIES_PER_BATCH: usize = 4096;
 
+/// Where a migration that is under way keeps the last entry that it has read.
+pub(super) fn place() -> Key {
+    Key::meta("migrated")
+}
+
 impl Writer {
     pub(super) fn migrate(&mut self, format: u32) -> Result<()> {
-        let place = Key::meta("migrated");
+        let place = place();
         let mut batch = self.batch(Timestamp::UNIX_EPOCH);
         if format < FORMAT_VERSION {
             // From here on an older build must refuse the store, or it would not keep the new tables.

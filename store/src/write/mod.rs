@@ -11,6 +11,7 @@ mod migrate;
 mod names;
 mod own_log;
 mod queue;
+mod replay;
 mod revoke;
 mod sign;
 mod standing;
@@ -25,11 +26,13 @@ use std::{
 use factmesh_protocol::{Did, Timestamp, identity::PublicKey, policy::Usage};
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::replay::{Continuity, Replayed};
 pub use self::{admin::Purged, admit::Outcome};
 use self::{own_log::Logging, queue::Queue, statuses::Touched};
 use crate::{
     Carrying, Entry, Error, FORMAT_VERSION, Feed, Head, Reader, Result,
     disk::Disk,
+    folder::{self, Folder},
     keys::{Key, NodeNo, Seq, Table},
     kv::Kv,
     shared::Shared,
@@ -52,9 +55,12 @@ impl Default for Options {
 /// The right to change a store, which one process at a time can hold.
 pub struct Writer {
     disk: Disk,
-    shared: Shared,
+    shared: Arc<Shared>,
     counters: Counters,
     logging: Logging,
+    /// The changes of status that follow from the records are in the log already.
+    is_replaying: bool,
+    _folder: Option<Folder>,
 }
 
 /// Changes that nobody sees until [`Batch::commit`]. Dropping it, as a caller must after an error,
@@ -82,37 +88,53 @@ pub struct Batch<'a> {
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-struct Counters {
+pub(crate) struct Counters {
     store_id: u64,
-    seq: Seq,
+    pub seq: Seq,
     revision: u64,
-    records: u64,
-    disk: u64,
-    feeds: u64,
-    outbox: u64,
+    pub records: u64,
+    pub disk: u64,
+    pub feeds: u64,
+    pub outbox: u64,
     last_feed_no: u64,
-    last_node_no: u64,
-    queue: queue::Spans,
+    pub last_node_no: u64,
+    pub queue: queue::Spans,
+}
+
+impl Counters {
+    pub fn read(kv: &Kv) -> Result<Self> {
+        read_format(kv)?;
+        kv.get(&Key::meta("counters"))?.ok_or_else(|| Error::damaged("no counters"))
+    }
 }
 
 impl Writer {
-    /// Opens the store in `dir`, making an empty one if there is none.
+    /// Opens the store in `dir`, making an empty one if there is none. It also makes files beside
+    /// `dir`, whose names start with its own.
     pub fn open(dir: &Path, options: Options) -> Result<Self> {
-        let mut disk = Disk::open(dir, options.cache_bytes)?;
+        let folder = Folder::lock(dir)?;
+        Ok(Self { _folder: Some(folder), ..Self::on(Disk::open(dir, options)?)? })
+    }
+
+    pub(crate) fn on(mut disk: Disk) -> Result<Self> {
+        if disk.has_lost_entries()? {
+            return Err(Error::damaged("it has lost entries that it once held"));
+        }
         let mut kv = Kv::new((*disk.db).clone());
         if disk.db.is_empty() {
-            let store_id = getrandom::u64().map_err(std::io::Error::other)?;
+            let counters = Counters { store_id: new_store_id()?, ..Counters::default() };
             kv.put_bytes(Key::meta("format"), &FORMAT_VERSION.to_be_bytes());
-            kv.put(Key::meta("counters"), &Counters { store_id, ..Counters::default() })?;
+            kv.put(Key::meta("counters"), &counters)?;
             kv.apply()?;
             disk.sync()?;
         }
-        let format = read_format(&kv)?;
-
-        let counters =
-            kv.get(&Key::meta("counters"))?.ok_or_else(|| Error::damaged("no counters"))?;
-        let logging = kv.get(&Logging::key())?.unwrap_or_default();
-        let mut writer = Self { disk, shared: Shared::default(), counters, logging };
+        let (format, counters) = (read_format(&kv)?, Counters::read(&kv)?);
+        // A full disk must not keep a store from being read.
+        let _ = disk.witness.note(counters.seq);
+        let (logging, shared) =
+            (kv.get(&Logging::key())?.unwrap_or_default(), Shared::new(disk.dir.clone()));
+        let mut writer =
+            Self { disk, shared, counters, logging, is_replaying: false, _folder: None };
         for row in kv.scan(&Table::Feed.key()) {
             let feed: Feed = row?.value()?;
             writer.shared.write().feeds.insert(feed.summary.feed.clone(), feed);
@@ -131,6 +153,15 @@ impl Writer {
     /// A handle for reading, which any thread may use. The store stays open while one exists.
     pub fn reader(&self) -> Reader {
         Reader::new(Kv::new((*self.disk.db).clone()), self.shared.clone())
+    }
+
+    /// Fails with [`Error::Full`] if a batch might not fit on the disk.
+    pub fn check_room(&self) -> Result<()> {
+        folder::check_room(&self.disk.dir)
+    }
+
+    pub(crate) fn into_disk(self) -> Disk {
+        self.disk
     }
 
     /// Starts a batch in which the time is `now`.
@@ -178,8 +209,9 @@ impl Batch<'_> {
         let head = self.head()?;
         if !self.kv.is_unchanged() {
             self.kv.put(Key::meta("counters"), &self.counters)?;
-            self.kv.apply()?;
+            self.writer.shared.snapshots.apply(&mut self.kv)?;
             self.writer.disk.sync()?;
+            self.writer.disk.witness.note(self.counters.seq)?;
         }
 
         (self.writer.counters, self.writer.logging) = (self.counters, self.logging);
@@ -223,6 +255,10 @@ impl Batch<'_> {
             is_recovering: self.logging.is_recovering,
         })
     }
+}
+
+fn new_store_id() -> Result<u64> {
+    Ok(getrandom::u64().map_err(std::io::Error::other)?)
 }
 
 fn read_format(kv: &Kv) -> Result<u32> {

@@ -5,6 +5,7 @@ use std::time::Duration;
 use factmesh_protocol::{
     Record, RecordHash, Refusal, Signer, Timestamp,
     log::{self, ADDS_PER_CHECKPOINT},
+    policy::Policy,
 };
 use serde::{Deserialize, Serialize};
 
@@ -41,21 +42,23 @@ impl Logging {
 
 impl Batch<'_> {
     /// Signs the checkpoints that are due, or with `at_once` those that soon would be. `signer_for`
-    /// gives the key of a log. [`crate::Head::next_checkpoint`] says when to call it again.
+    /// gives the key of a log. It says whether it got through them all, and
+    /// [`crate::Head::next_checkpoint`] says when to call it again.
     pub fn checkpoint(
         &mut self,
-        signer_for: impl Fn(&LogId) -> Option<Signer>,
+        signer_for: impl Fn(&LogId, &Policy) -> Option<Signer>,
         at_once: bool,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         // A time that is far ahead was set by a clock that has since been put back.
         let soon = if at_once { self.now.plus(GATHERING) } else { self.now };
         if self.logging.due.is_none_or(|due| due > soon && due <= self.now.plus(HEARTBEAT)) {
-            return Ok(());
+            return Ok(true);
         }
         self.logging.due = None;
         let mut room = HASHES_PER_BATCH;
-        for mut log in self.own_logs()? {
-            let Some(signer) = signer_for(&log.id).filter(|_| log.phase != Phase::Recovering)
+        'logs: for mut log in self.own_logs()? {
+            let Some(signer) = signer_for(&log.id, &self.carrying.policy)
+                .filter(|_| log.phase != Phase::Recovering)
             else {
                 continue;
             };
@@ -66,13 +69,13 @@ impl Batch<'_> {
                     Err(refusal) => {
                         tracing::warn!(feed = %log.id.author, %refusal, "could not sign a checkpoint");
                         self.look_again_by(self.now.plus(RETRY));
-                        return Ok(());
+                        continue 'logs;
                     }
                 }
             }
             self.next_checkpoint(&log)?.into_iter().for_each(|due| self.look_again_by(due));
         }
-        Ok(())
+        Ok(room > 0)
     }
 
     /// Says that our keys have signed elsewhere, as in a store that was lost or that went on after

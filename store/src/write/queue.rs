@@ -41,7 +41,7 @@ impl Work {
 
 /// For each phase, the numbers of its first stored step and of the one past its last.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub(super) struct Spans([(u64, u64); PHASES]);
+pub(crate) struct Spans([(u64, u64); PHASES]);
 
 impl Spans {
     pub fn backlog(self) -> u64 {

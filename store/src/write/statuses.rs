@@ -67,13 +67,10 @@ impl Batch<'_> {
             let (previous, status) = (state.logged, state.status());
             if status != previous || (status.is_some() && !(gained.is_empty() && lost.is_empty())) {
                 let (gained, lost) = (gained.into_iter().collect(), lost.into_iter().collect());
-                self.append(Entry::Status(StatusChange {
-                    assertion: state.id(),
-                    status,
-                    previous,
-                    gained,
-                    lost,
-                }))?;
+                let change = StatusChange { assertion: state.id(), status, previous, gained, lost };
+                if !self.writer.is_replaying {
+                    self.append(Entry::Status(change))?;
+                }
                 state.logged = status;
             }
             if redeclare && self.carrying.policy.identities().any(|own| *own == state.author) {

@@ -113,18 +113,21 @@ fn a_draft_is_dated_after_the_one_it_replaces_even_if_the_clock_stands_still() {
 #[test]
 fn a_store_admits_one_writer() {
     let store = Store::relay();
-    assert!(matches!(Writer::open(store.dir.path(), Options::default()), Err(Error::Locked(_))));
+    assert!(matches!(
+        Writer::open(&store.dir.path().join("store"), Options::default()),
+        Err(Error::Locked(_))
+    ));
 }
 
 #[test]
 fn a_store_of_a_later_format_is_refused() {
     let dir = tempfile::tempdir().unwrap();
-    let db = sled::open(dir.path()).unwrap();
+    let db = sled::open(dir.path().join("store")).unwrap();
     db.insert(b"Mformat", &99u32.to_be_bytes()).unwrap();
     db.flush().unwrap();
     drop(db);
     assert!(matches!(
-        Writer::open(dir.path(), Options::default()),
+        Writer::open(&dir.path().join("store"), Options::default()),
         Err(Error::Newer { found: 99 })
     ));
 }

@@ -1,6 +1,9 @@
 //! A store in a temporary folder, and short ways to sign records for it.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    path::Path,
+};
 
 use factmesh_protocol::{
     AssertionId, ClaimHash, Code, Draft, Record, RecordHash, Signer, Timestamp, Verdict,
@@ -20,16 +23,35 @@ pub struct Store {
 impl Store {
     pub fn relay() -> Self {
         let dir = TempDir::new().unwrap();
-        let writer = Writer::open(dir.path(), Options::default()).unwrap();
+        let writer = Writer::open(&dir.path().join("store"), Options::default()).unwrap();
         let mut store = Self { writer, dir, now: "2026-06-01T00:00:00Z".parse().unwrap() };
         store.change_policy(|policy| policy.settings.relay = true);
         store
     }
 
     pub fn reopen(self) -> Self {
+        self.while_closed(|_| ()).0
+    }
+
+    pub fn while_closed<T>(self, work: impl FnOnce(&Path) -> T) -> (Self, T) {
         let Self { writer, dir, now } = self;
+        let path = dir.path().join("store");
         drop(writer);
-        Self { writer: Writer::open(dir.path(), Options::default()).unwrap(), dir, now }
+        let done = work(&path);
+        (Self { writer: Writer::open(&path, Options::default()).unwrap(), dir, now }, done)
+    }
+
+    pub fn policy(&self) -> Policy {
+        Policy::clone(&self.reader().carrying().policy)
+    }
+
+    pub fn log(&self) -> Vec<(u64, Entry)> {
+        self.reader().log(0, self.reader().head()).map(Result::unwrap).collect()
+    }
+
+    /// Checks all that is derived against a replay of the log.
+    pub fn assert_sound(&self) {
+        assert_eq!(self.reader().snapshot().check().unwrap().problems, [""; 0]);
     }
 
     pub fn reader(&self) -> Reader {

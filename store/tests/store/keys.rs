@@ -48,6 +48,7 @@ fn a_retired_key_keeps_its_past_and_a_dropped_one_only_its_corrections() {
     );
     bind(&mut store, &[(2, None)]);
     store.assert_agrees_with(std::slice::from_ref(&retraction));
+    store.assert_sound();
     bind(&mut store, &[(1, None)]);
     store.assert_agrees_with(&[early, late, retraction]);
 }
@@ -94,6 +95,7 @@ fn a_thiefs_backdated_records_lose_effect_in_any_order_and_its_retractions_stand
         }
         store.settled(|_| ());
         store.assert_agrees_with(&effective);
+        store.assert_sound();
         assert_eq!(
             [id(&key, "kept"), id(&key, "withdrawn")].map(|id| store.assessment(&id).status),
             [Verdict::Retracted; 2]

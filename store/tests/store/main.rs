@@ -2,8 +2,10 @@
 #![allow(clippy::unwrap_used)]
 
 mod admission;
+mod care;
 mod cascades;
 mod harness;
 mod keys;
+mod logs;
 mod properties;
 mod reading;

@@ -107,6 +107,7 @@ fn incremental_status_equals_the_naive_rules() {
         let all: BTreeSet<_> = records.iter().map(Record::hash).collect();
         let held: BTreeSet<_> = store.records().iter().map(Record::hash).collect();
         assert_eq!(&all - &held, naive::erased(&records));
+        store.assert_sound();
     }
 }
 
@@ -130,6 +131,9 @@ fn purging_a_record_leaves_the_status_that_the_rest_give() {
             }
             store.settled(|_| ());
             store.assert_agrees_with(&held);
+            if rng.random_bool(0.1) {
+                store.assert_sound();
+            }
         }
         let head = store.reader().head();
         assert_eq!((head.records, head.usage), Default::default());
@@ -171,6 +175,7 @@ fn automatic_signing_comes_to_rest() {
 
         for (own, store) in &mut nodes {
             store.assert_agrees_with(&everything);
+            store.assert_sound();
             let assessments = naive::assess(&everything, &BTreeSet::from([own.did().clone()]));
             for (assertion, assessment) in
                 assessments.iter().filter(|(id, _)| id.author == *own.did())

@@ -1,0 +1,124 @@
+//! Comparing a store's derived rows with those worked out afresh. A few tables also reflect the
+//! order in which things happened, and that much is let pass.
+
+use std::{cmp::Ordering, collections::BTreeMap};
+
+use sled::IVec;
+
+use super::postings::Postings;
+use crate::{
+    Feed, Result,
+    graph::Mark,
+    keys::{NodeNo, Parts, Table},
+    kv::decode,
+    snapshot::Pair,
+};
+
+pub(super) struct Comparison {
+    last_node: NodeNo,
+    is_settled: bool,
+    /// Rows that differ, for each table's name and kind of difference.
+    differences: BTreeMap<(String, &'static str), u64>,
+}
+
+impl Comparison {
+    pub fn new(last_node: NodeNo, is_settled: bool) -> Self {
+        Self { last_node, is_settled, differences: BTreeMap::new() }
+    }
+
+    /// Both sides must be in order. Gives a sentence for each table that differs.
+    pub fn run(
+        mut self,
+        held: impl Iterator<Item = Result<Pair>>,
+        derived: impl Iterator<Item = Result<Pair>>,
+    ) -> Result<Vec<String>> {
+        let (mut held_words, mut derived_words) = (Postings::default(), Postings::default());
+        let mut held = held.map(|row| held_words.without_the_deleted(row?));
+        let mut derived = derived.map(|row| derived_words.without_the_deleted(row?));
+        let (mut ours, mut theirs) = (held.next().transpose()?, derived.next().transpose()?);
+        loop {
+            let (key, order) = match (&ours, &theirs) {
+                (Some((one, _)), Some((other, _))) => (one.min(other).clone(), one.cmp(other)),
+                (Some((key, _)), None) => (key.clone(), Ordering::Less),
+                (None, Some((key, _))) => (key.clone(), Ordering::Greater),
+                (None, None) => break,
+            };
+            let (mut found, mut expected) = (None, None);
+            if order.is_le() {
+                found = std::mem::replace(&mut ours, held.next().transpose()?);
+            }
+            if order.is_ge() {
+                expected = std::mem::replace(&mut theirs, derived.next().transpose()?);
+            }
+            self.compare(&key, found.map(|row| row.1), expected.map(|row| row.1));
+        }
+
+        let sentence = |((table, how), rows)| format!("the table {table} has {how} rows: {rows}");
+        let mut problems: Vec<_> = self.differences.into_iter().map(sentence).collect();
+        if held_words.digest != derived_words.digest {
+            problems.push("the search index does not match the claims".into());
+        }
+        Ok(problems)
+    }
+
+    fn compare(&mut self, key: &[u8], found: Option<IVec>, expected: Option<IVec>) {
+        let table = Table::of(key);
+        if found == expected
+            || table.is_some_and(|table| self.lets_pass(table, key, &found, &expected))
+        {
+            return;
+        }
+        let how = match (found, expected) {
+            (None, _) => "missing",
+            (_, None) => "stray",
+            _ => "wrong",
+        };
+        let name = table.map_or_else(|| "of unknown keys".into(), |table| format!("{table:?}"));
+        *self.differences.entry((name, how)).or_default() += 1;
+    }
+
+    fn lets_pass(
+        &self,
+        table: Table,
+        key: &[u8],
+        found: &Option<IVec>,
+        expected: &Option<IVec>,
+    ) -> bool {
+        // A version of a claim that was never the last here may have been so in the replay.
+        let is_new_node = || Parts(&key[1..]).node().is_ok_and(|node| node > self.last_node);
+        match table {
+            Table::Outbox => false,
+            _ if Table::is_local(key) => true,
+            Table::Work | Table::Due | Table::Cites => true,
+            Table::Words | Table::NewWords | Table::WordTally => true,
+            // A lost name shows as stray rows under its number.
+            Table::FeedName | Table::AssertionName | Table::SourceName | Table::DeclaredName => {
+                true
+            }
+            Table::KeyUser => expected.is_none(),
+            Table::Assertion | Table::Mark | Table::OwnFlagged if !self.is_settled => true,
+            Table::Assertion => is_new_node(),
+            Table::Mark => is_new_node() || alike(found, expected, by_any_path),
+            Table::Feed => alike(found, expected, |feed| Feed { latest_notice: None, ..feed }),
+            _ => false,
+        }
+    }
+}
+
+fn by_any_path(mark: Mark) -> Mark {
+    match mark {
+        Mark::Reached { grounded, doubted, .. } => {
+            Mark::Reached { parent: NodeNo(0), grounded, doubted }
+        }
+        origin => origin,
+    }
+}
+
+fn alike<T: serde::de::DeserializeOwned + PartialEq>(
+    one: &Option<IVec>,
+    other: &Option<IVec>,
+    essence: impl Fn(T) -> T,
+) -> bool {
+    let read = |value: &Option<IVec>| value.as_ref().and_then(|value| decode(value).ok());
+    read(one).zip(read(other)).is_some_and(|(one, other)| essence(one) == essence(other))
+}

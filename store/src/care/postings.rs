@@ -1,0 +1,53 @@
+//! The search index's entries for deleted records, which it never removes by itself. They are
+//! hashes of words, from which an erased text could be guessed.
+
+use crate::{
+    Error, Result,
+    keys::{Parts, Seq, Table},
+    kv::decode,
+    snapshot::Pair,
+    words::{Bucket, Posting, Text},
+};
+use factmesh_protocol::{hash::sha256, search::Word};
+
+/// Follows a store's rows in order. The log comes before the index.
+#[derive(Default)]
+pub(super) struct Postings {
+    held: Vec<Seq>,
+    /// Of all live postings so far, however they are arranged.
+    pub digest: u64,
+}
+
+impl Postings {
+    pub fn without_the_deleted(&mut self, (key, value): Pair) -> Result<Pair> {
+        let pruned = if Table::Words.holds(&key) {
+            let mut bucket: Bucket = decode(&value)?;
+            bucket.retain(|word, postings| {
+                postings.retain(|posting| self.count(*word, *posting));
+                !postings.is_empty()
+            });
+            postcard::to_stdvec(&bucket)
+        } else if Table::NewWords.holds(&key) {
+            let mut texts: Vec<Text> = decode(&value)?;
+            texts.retain(|text| text.words.iter().all(|word| self.count(*word, text.posting())));
+            postcard::to_stdvec(&texts)
+        } else {
+            if Table::Log.holds(&key) {
+                self.held.push(Parts(&key[1..]).number()?);
+            }
+            return Ok((key, value));
+        };
+        Ok((key, pruned.map_err(Error::damaged)?.into()))
+    }
+
+    /// Says whether the posting's record is held.
+    fn count(&mut self, word: Word, Posting { seq, length }: Posting) -> bool {
+        let is_held = self.held.binary_search(&seq).is_ok();
+        if is_held {
+            let hash = sha256(&[&word.to_be_bytes(), &seq.to_be_bytes(), &length.to_be_bytes()]);
+            let short = u64::from_be_bytes(std::array::from_fn(|at| hash[at]));
+            self.digest = self.digest.wrapping_add(short);
+        }
+        is_held
+    }
+}

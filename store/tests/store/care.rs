@@ -1,0 +1,243 @@
+//! Checks, backups, restores, rebuilds and compaction.
+
+use std::{fs, io::Write, path::Path};
+
+use factmesh_protocol::{Draft, Record, Verdict, search::words_asked};
+use factmesh_store::{Error, Options, Via, Writer, compact, rebuild, restore, verify_backup};
+use serde_json::json;
+
+use crate::harness::*;
+
+/// A paper, a story that rests on it, its retraction, and a record of our own in the outbox.
+fn newsroom() -> (Store, Vec<Record>) {
+    let (lab, desk, mut store) = (person(1), person(2), Store::relay());
+    store.change_policy(|policy| policy.own = Some(desk.did().clone()));
+    store.add_all(&[publish(&lab, "the paper", &[]), retract(&lab, 1, "the paper")]);
+    store.settled(|batch| {
+        batch.set_note("peers", b"remembered".to_vec());
+        let story = publication("the story", json!([id(&lab, "the paper")]));
+        batch.sign(&Draft::new(&story).unwrap(), &desk).unwrap().unwrap()
+    });
+    let records = store.records();
+    (store, records)
+}
+
+fn backup_of(store: &Store) -> Vec<u8> {
+    let mut file = Vec::new();
+    store.reader().snapshot().back_up(&mut file).unwrap();
+    file
+}
+
+/// Changes the closed store behind its back.
+fn tamper(dir: &Path, change: impl FnOnce(&sled::Db)) {
+    let opened = std::iter::repeat_with(|| sled::open(dir)).take(100_000).find_map(Result::ok);
+    let db = opened.expect("sled let go of the store");
+    change(&db);
+    db.flush().unwrap();
+}
+
+fn holds_bytes(dir: &Path, wanted: &[u8]) -> bool {
+    fs::read_dir(dir).unwrap().map(|entry| entry.unwrap().path()).any(|path| match path.is_dir() {
+        true => holds_bytes(&path, wanted),
+        false => fs::read(path).unwrap().windows(wanted.len()).any(|bytes| bytes == wanted),
+    })
+}
+
+#[test]
+fn a_restored_store_has_the_same_log_and_local_facts_under_a_new_name() {
+    let (mut store, records) = newsroom();
+    let (backup, head, policy) = (backup_of(&store), store.reader().head(), store.policy());
+    let log = store.log();
+    assert_eq!(verify_backup(backup.as_slice()).unwrap(), 3);
+    store.add(&publish(&person(3), "later", &[]));
+
+    let (store, restored) = store.while_closed(|dir| restore(dir, backup.as_slice()).unwrap());
+    let now = store.reader().head();
+    assert_eq!((store.log(), store.policy()), (log, policy));
+    assert_eq!((now.records, now.usage, now.outbox), (head.records, head.usage, 1));
+    assert_eq!(store.reader().note("peers").unwrap().unwrap(), b"remembered");
+    assert!(now.store_id != head.store_id && now.is_recovering && !restored.keeps_cursors);
+    store.assert_agrees_with(&records);
+    store.assert_sound();
+    let old = Writer::open(&restored.old_store.unwrap(), Options::default()).unwrap();
+    assert_eq!(old.reader().head().records, 4);
+}
+
+#[test]
+fn a_snapshot_shows_one_moment_whatever_is_written_meanwhile() {
+    let (author, mut store) = (person(1), Store::relay());
+    let claims: Vec<_> = (0..900).map(|at| publish(&author, &at.to_string(), &[])).collect();
+    store.add_all(&claims[..600]);
+    let (snapshot, before) = (store.reader().snapshot(), backup_of(&store));
+    store.add_all(&claims[600..]);
+    store.settled(|batch| {
+        for claim in &claims[..400] {
+            batch.purge_record(claim.hash()).unwrap();
+        }
+    });
+
+    let mut after = Vec::new();
+    snapshot.back_up(&mut after).unwrap();
+    assert!(after == before);
+    let checked = snapshot.check().unwrap();
+    assert_eq!((checked.records, checked.problems), (600, vec![]));
+    drop(snapshot.interest());
+    assert!(matches!(snapshot.check(), Err(Error::Outrun)));
+}
+
+#[test]
+fn a_backup_made_halfway_through_a_cascade_restores_to_its_end() {
+    let (author, mut store) = (person(1), Store::relay());
+    let link = |at: u32| publish(&author, &at.to_string(), &[id(&author, &(at - 1).to_string())]);
+    let mut records: Vec<_> = (1..50).map(link).collect();
+    store.add_all(&records);
+    records.push(retract(&author, 1, "0"));
+    store.commit(10, |batch| batch.add(&records[49], Via::Sync).unwrap());
+    let checked = store.reader().snapshot().check().unwrap();
+    assert_eq!((checked.covers_statuses, checked.problems), (false, vec![]));
+
+    let backup = backup_of(&store);
+    let (store, _) = store.while_closed(|dir| restore(dir, backup.as_slice()).unwrap());
+    assert_eq!(store.assessment(&id(&author, "49")).status, Verdict::CascadePending);
+    store.assert_agrees_with(&records);
+}
+
+#[test]
+fn a_backup_that_is_not_whole_replaces_nothing() {
+    let (store, records) = newsroom();
+    let backup = backup_of(&store);
+    for at in 0..backup.len() {
+        let mut flipped = backup.clone();
+        flipped[at] ^= 0x40;
+        assert!(verify_backup(flipped.as_slice()).is_err(), "flipped at {at}");
+        assert!(verify_backup(&backup[..at]).is_err(), "cut at {at}");
+    }
+    let (store, ()) = store.while_closed(|dir| {
+        let longer = [&backup[..], b"!"].concat();
+        for (file, cause) in [
+            (&backup[..backup.len() - 1], "cut short"),
+            (&longer, "checksum"),
+            (b"{}", "is not one"),
+        ] {
+            assert!(restore(dir, file).unwrap_err().to_string().contains(cause), "{cause}");
+        }
+    });
+    assert_eq!(store.records(), records);
+}
+
+#[test]
+fn the_loss_of_any_derived_row_is_found_and_a_rebuild_mends_it() {
+    for (tag, named) in [
+        (b'h', "ByHash"),
+        (b'i', "FeedItem"),
+        (b'f', "Feed"),
+        (b'l', "Link"),
+        (b'm', "Mark"),
+        (b'e', "Event"),
+        (b'|', "search index"),
+    ] {
+        let (store, records) = newsroom();
+        let (log, store_id) = (store.log(), store.reader().head().store_id);
+        let (store, ()) = store.while_closed(|dir| {
+            tamper(dir, |db| drop(db.remove(db.scan_prefix([tag]).next().unwrap().unwrap().0)))
+        });
+        let problems = store.reader().snapshot().check().unwrap().problems;
+        assert!(problems.len() == 1 && problems[0].contains(named), "{named}: {problems:?}");
+
+        let (store, rebuilt) = store.while_closed(|dir| rebuild(dir).unwrap());
+        assert!(rebuilt.keeps_cursors);
+        assert_eq!((store.log(), store.reader().head().store_id), (log, store_id));
+        store.assert_agrees_with(&records);
+        store.assert_sound();
+    }
+}
+
+#[test]
+fn a_record_whose_bytes_changed_is_named_and_a_rebuild_leaves_it_to_be_fetched_again() {
+    let (store, records) = newsroom();
+    let (store, ()) = store.while_closed(|dir| {
+        tamper(dir, |db| {
+            let (key, value) = db.scan_prefix("L").next().unwrap().unwrap();
+            let mut value = value.to_vec();
+            let at = value.windows(7).position(|bytes| bytes == b"example").unwrap();
+            value[at] = b'E';
+            db.insert(key, value).unwrap();
+        })
+    });
+    let problems = store.reader().snapshot().check().unwrap().problems;
+    assert!(problems[0].contains(&records[0].hash().to_string()), "{problems:?}");
+
+    let (mut store, rebuilt) = store.while_closed(|dir| rebuild(dir).unwrap());
+    assert_eq!((rebuilt.records, rebuilt.dropped, rebuilt.keeps_cursors), (2, 1, false));
+    store.add(&records[0]);
+    store.assert_agrees_with(&records);
+    store.assert_sound();
+}
+
+#[test]
+fn a_store_that_lost_its_end_or_everything_is_refused_until_it_is_restored() {
+    type Damage = fn(&Path);
+    let empty: Damage = |db| fs::write(db, "").unwrap();
+    let garble: Damage = |db| fs::write(db, [0x55; 700_000]).unwrap();
+    let lose_end: Damage = |db| {
+        let mut bytes = fs::read(db).unwrap();
+        let at = bytes.windows(9).position(|bytes| bytes == b"the story").unwrap();
+        bytes[at..].fill(0);
+        fs::File::create(db).unwrap().write_all(&bytes).unwrap();
+    };
+    for damage in [empty, garble, lose_end, |db| fs::remove_file(db).unwrap()] {
+        let (store, records) = newsroom();
+        let backup = backup_of(&store);
+        let (store, _) = store.while_closed(|dir| {
+            tamper(dir, |_| ());
+            damage(&dir.join("db"));
+            for _ in 0..2 {
+                let refusal = Writer::open(dir, Options::default()).err().expect("it is refused");
+                assert!(matches!(refusal, Error::Damaged(_)), "{refusal}");
+            }
+            assert!(matches!(compact(dir), Err(Error::Damaged(_))));
+            restore(dir, backup.as_slice()).unwrap()
+        });
+        assert_eq!(store.records(), records);
+    }
+}
+
+#[test]
+fn compaction_takes_erased_text_off_the_disk_and_changes_nothing_else() {
+    let (author, (mut store, _)) = (person(3), newsroom());
+    let secret = publish(&author, "Zebulon lives at number nine", &[]);
+    let mut erasure = event("RETRACTED", "Zebulon lives at number nine");
+    erasure["erases"] = json!([secret.hash()]);
+    store.add(&secret);
+    store.add(&sign(&author, 1, erasure));
+    let word = postcard::to_stdvec(&words_asked("zebulon")[0]).unwrap();
+    let leaks = |dir: &Path| [&b"Zebulon"[..], &word].map(|bytes| holds_bytes(dir, bytes));
+    assert_eq!(leaks(store.dir.path()), [true; 2]);
+    let (log, head) = (store.log(), store.reader().head());
+
+    let (store, _) = store.while_closed(|dir| compact(dir).unwrap());
+    assert_eq!(leaks(store.dir.path()), [false; 2]);
+    assert_eq!((store.log(), store.reader().head().store_id), (log, head.store_id));
+    assert_eq!(store.reader().matching(&words_asked("story")).unwrap().count(), 1);
+    store.assert_sound();
+}
+
+#[test]
+fn a_swap_that_was_cut_short_at_any_step_leaves_a_whole_store() {
+    // Where the whole store stands, and what else a crash at that step leaves.
+    for (whole, left) in [
+        ("store", "store.building"),
+        ("store", "store.ready"),
+        ("store.ready", "store.discarded"),
+        ("store", "store.discarded"),
+    ] {
+        let (store, records) = newsroom();
+        let (store, ()) = store.while_closed(|dir| {
+            compact(dir).unwrap();
+            fs::rename(dir, dir.with_file_name(whole)).unwrap();
+            fs::create_dir(dir.with_file_name(left)).unwrap();
+        });
+        assert_eq!(store.records(), records);
+        assert!(!store.dir.path().join(left).exists());
+    }
+}
