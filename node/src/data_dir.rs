@@ -8,12 +8,15 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use factmesh_protocol::{Did, Signer};
 use serde::{Serialize, de::DeserializeOwned};
 use tempfile::NamedTempFile;
 
 use crate::{Error, Result, keyring::Keyring};
 
 const IDENTITY: &str = "identity.key";
+/// Holds the DID of a key that was made here and that no store has yet signed with.
+const UNUSED: &str = "identity.unused";
 const KEYRING: &str = "keyring.json";
 const DID_DOCUMENT: &str = "did.json";
 const PEER_KEY: &str = "peer.key";
@@ -59,6 +62,20 @@ impl DataDir {
     /// The keys that sign this node's records. Until they first change there is only the one.
     pub fn keyring(&self) -> Result<Keyring> {
         self.read_json(KEYRING)?.map_or_else(|| self.secret(IDENTITY).map(Keyring::of_one), Ok)
+    }
+
+    /// Whether `did` is known to have signed nothing, anywhere.
+    pub fn is_unused(&self, did: &Did) -> bool {
+        fs::read_to_string(self.0.join(UNUSED)).is_ok_and(|text| text.trim() == did.as_str())
+    }
+
+    pub fn mark_used(&self) -> Result<()> {
+        let path = self.0.join(UNUSED);
+        let removed = match fs::remove_file(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+            removed => removed.and_then(|()| File::open(&self.0)?.sync_all()),
+        };
+        removed.map_err(|error| failed("remove", &path, &error))
     }
 
     pub fn save_keyring(&self, keyring: &Keyring) -> Result<()> {
@@ -155,6 +172,10 @@ impl DataDir {
         match self.staged(&hex::encode(secret))?.persist_noclobber(path) {
             // If another command got there first, both use its secret.
             Err(lost) if lost.error.kind() != io::ErrorKind::AlreadyExists => Err(lost.error),
+            Ok(_) if path.ends_with(IDENTITY) => {
+                fs::write(self.0.join(UNUSED), Signer::from_seed(&secret).did().as_str())?;
+                File::open(&self.0)?.sync_all()
+            }
             _ => File::open(&self.0)?.sync_all(),
         }
     }

@@ -86,6 +86,8 @@ impl From<factmesh_store::Error> for Error {
     fn from(error: factmesh_store::Error) -> Self {
         match error {
             factmesh_store::Error::Locked(_) => Self::new(503, LOCKED, error),
+            factmesh_store::Error::Full { .. } => Self::new(507, "DISKFULL", error),
+            factmesh_store::Error::Outrun => Self::busy(error),
             _ => Self::new(500, "STORE", error),
         }
     }

@@ -61,5 +61,5 @@ pub use self::{
     error::{Error, Result},
     live::Subscription,
     node::Node,
-    query::ChangeQuery,
+    query::{ChangeQuery, SearchQuery},
 };

@@ -155,6 +155,7 @@ impl Service {
             peers: net.map_or(0, Net::peer_count),
             remembered_peers: net.map_or(0, Net::remembered),
             settled: self.engine.is_settled(&head),
+            recovering: head.is_recovering,
             outbox: head.outbox,
             disk: head.usage.disk,
             max_disk: policy.settings.quotas.max_disk,

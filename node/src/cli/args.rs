@@ -9,7 +9,7 @@ use directories::ProjectDirs;
 use super::{
     bundle, check,
     client::Target,
-    import, operating, reading,
+    import, logs, operating, reading,
     settings::{self, RunFlags},
     signing, site, store, trust, verify, watch,
 };
@@ -100,6 +100,8 @@ pub(super) enum ClientCommand {
     Import(import::Files),
     #[command(flatten)]
     Operate(operating::Command),
+    #[command(flatten)]
+    Log(logs::Command),
     #[command(flatten)]
     Trust(trust::Command),
 }

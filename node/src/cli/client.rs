@@ -2,6 +2,7 @@
 //! the same router in this process. The store's lock decides which.
 
 use std::{
+    io::Write,
     path::{Path, PathBuf},
     time::{Duration, Instant},
 };
@@ -13,6 +14,7 @@ use axum::{
     http::{Method, Request, header},
 };
 use factmesh_store::Options;
+use http_body_util::BodyExt;
 use serde::{Serialize, de::DeserializeOwned};
 use tower::ServiceExt;
 
@@ -109,8 +111,19 @@ impl Client {
     }
 
     fn over_http(url: String, token: String) -> Result<Self> {
-        let mut builder =
-            reqwest::Client::builder().connect_timeout(CONNECT_TIMEOUT).read_timeout(READ_TIMEOUT);
+        Self::built(reqwest::Client::builder().read_timeout(READ_TIMEOUT), url, token)
+    }
+
+    /// For work whose length depends on the size of the store.
+    pub fn with_endless_patience(self) -> Result<Self> {
+        match self.link {
+            Link::Node { url, .. } => Self::built(reqwest::Client::builder(), url, self.token),
+            Link::InProcess { .. } => Ok(self),
+        }
+    }
+
+    fn built(mut builder: reqwest::ClientBuilder, url: String, token: String) -> Result<Self> {
+        builder = builder.connect_timeout(CONNECT_TIMEOUT);
         if url.starts_with("http://") {
             // A proxy would see the token, and a minimal container has no certificates to load.
             builder = builder.no_proxy().tls_certs_only([]);
@@ -182,42 +195,56 @@ impl Client {
         .await
     }
 
+    /// Writes the answer to `file` as it comes.
+    pub async fn download(&self, path: &str, file: &mut impl Write) -> Result<()> {
+        let answer = self.send(Method::GET, path, Vec::new()).await?;
+        copy(answer, file).await
+    }
+
     async fn call<T: DeserializeOwned>(
         &self,
         method: Method,
         path: &str,
         body: Vec<u8>,
     ) -> Result<T> {
+        let mut answer = Vec::new();
+        copy(self.send(method, path, body).await?, &mut answer).await?;
+        serde_json::from_slice(&answer).context("the answer is not a factmesh node's")
+    }
+
+    /// The body of an answer that reports success.
+    async fn send(&self, method: Method, path: &str, body: Vec<u8>) -> Result<Body> {
         let request = Request::builder()
             .method(method)
             .header(header::AUTHORIZATION, format!("Bearer {}", self.token))
             .header(header::CONTENT_TYPE, "application/json");
-        let (status, answer) = match &self.link {
+        let response = match &self.link {
             Link::Node { http, url } => {
-                let sent = async {
-                    let response = http
-                        .execute(request.uri(format!("{url}{path}")).body(body)?.try_into()?)
-                        .await;
-                    let response = response.map_err(|error| unreachable_node(url, error))?;
-                    anyhow::Ok((
-                        response.status(),
-                        response.bytes().await.map_err(|error| unreachable_node(url, error))?,
-                    ))
-                };
-                sent.await?
+                let sent =
+                    http.execute(request.uri(format!("{url}{path}")).body(body)?.try_into()?);
+                let response = sent.await.map_err(|error| unreachable_node(url, error))?;
+                axum::http::Response::from(response).map(Body::new)
             }
             Link::InProcess { router, .. } => {
-                let response =
-                    router.clone().oneshot(request.uri(path).body(Body::from(body))?).await?;
-                (response.status(), axum::body::to_bytes(response.into_body(), usize::MAX).await?)
+                router.clone().oneshot(request.uri(path).body(Body::from(body))?).await?
             }
         };
+        let (status, mut problem) = (response.status(), Vec::new());
         if status.is_success() {
-            return serde_json::from_slice(&answer).context("the answer is not a factmesh node's");
+            return Ok(response.into_body());
         }
-        Err(serde_json::from_slice::<Error>(&answer)
+        copy(response.into_body(), &mut problem).await?;
+        Err(serde_json::from_slice::<Error>(&problem)
             .map_or_else(|_| anyhow!("the server answered {status}"), Into::into))
     }
+}
+
+async fn copy(mut body: Body, to: &mut impl Write) -> Result<()> {
+    while let Some(frame) = body.frame().await {
+        let frame = frame.map_err(|error| anyhow!("the node's answer broke off: {error}"))?;
+        frame.data_ref().map_or(Ok(()), |bytes| to.write_all(bytes))?;
+    }
+    Ok(())
 }
 
 /// The `code` of an error that the node gave.

@@ -5,11 +5,13 @@ mod bundle;
 mod check;
 mod client;
 mod import;
+mod logs;
 mod operating;
 mod output;
 mod reading;
 mod render;
 mod run;
+mod search;
 mod settings;
 mod show;
 mod signing;
@@ -79,6 +81,7 @@ impl args::ClientCommand {
             Self::Sign(command) => command.run(client, output).await,
             Self::Read(command) => command.run(client, output).await,
             Self::Import(files) => files.run(client, output).await,
+            Self::Log(command) => command.run(client, output).await,
             Self::Trust(command) => command.run(client, output).await,
             Self::Operate(command) => command.run(client, output).await,
         }

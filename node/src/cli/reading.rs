@@ -6,13 +6,15 @@ use anyhow::Result;
 use clap::Subcommand;
 use factmesh_protocol::{Did, json};
 
-use super::{client::Client, output::Output, render, show::Show};
+use super::{client::Client, output::Output, render, search::Search, show::Show};
 use crate::view::{self, Change};
 
 #[derive(Subcommand)]
 pub(super) enum Command {
     /// Show who states a claim, its status, and who has checked it
     Show(Show),
+    /// Find claims by their words
+    Search(Search),
     /// List my claims that rest on something retracted or disputed
     Pending,
     /// List all that rests on a source
@@ -39,6 +41,7 @@ impl Command {
     pub async fn run(self, client: &Client, output: Output) -> Result<()> {
         match self {
             Self::Show(show) => show.run(client, output).await,
+            Self::Search(search) => search.run(client, output).await,
             Self::Pending => pending(client, output).await,
             Self::Impact { source, limit } => {
                 let limit =

@@ -50,11 +50,8 @@ impl Engine {
     /// Offers the store each record that verified.
     pub async fn admit(&self, records: Vec<Verified>, via: Via) -> Result<Vec<Receipt>> {
         if records.iter().all(Result::is_err) {
-            return Ok(records
-                .into_iter()
-                .filter_map(Result::err)
-                .map(Receipt::unverified)
-                .collect());
+            let refusals = records.into_iter().filter_map(Result::err);
+            return Ok(self.counted(refusals.map(Receipt::unverified).collect()));
         }
         self.admit_each(records.into_iter().map(|record| (record, via)).collect()).await
     }
@@ -75,7 +72,12 @@ impl Engine {
         offered.into_iter().zip(&receipts).for_each(|(record, receipt)| {
             record.into_iter().for_each(|record| self.ask_for_keys(record, receipt))
         });
-        Ok(receipts)
+        Ok(self.counted(receipts))
+    }
+
+    fn counted(&self, receipts: Vec<Receipt>) -> Vec<Receipt> {
+        self.0.outcomes.count(receipts.iter().map(|receipt| (receipt.outcome, receipt.code)));
+        receipts
     }
 
     /// Has the keys looked up that a record, or an attestation wrapped in it, was signed with.
@@ -114,6 +116,8 @@ impl Engine {
             }
             Ok(signed)
         };
-        Ok(self.write(1, sign).await??)
+        let record = self.write(1, sign).await??;
+        self.0.outcomes.count([(Outcome::Stored, None)]);
+        Ok(record)
     }
 }

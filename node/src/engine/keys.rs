@@ -5,10 +5,11 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 use factmesh_protocol::{
     AssertionId, Body, Did, Draft, RecordHash, Signer, SourceId, Timestamp,
     identity::{DidDocument, PublicKey},
+    policy::Policy,
     record::Event,
     sync::Lane,
 };
-use factmesh_store::Batch;
+use factmesh_store::{Batch, LogId};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -81,6 +82,18 @@ impl Keys {
         })
     }
 
+    /// See [`Batch::checkpoint`]. A retired key signs none, as nobody would take it.
+    pub fn checkpoint(&self, batch: &mut Batch<'_>, at_once: bool) -> factmesh_store::Result<bool> {
+        let signer_for = |log: &LogId, policy: &Policy| {
+            let signer = match policy.mirrors.get(&log.author) {
+                Some(mirror) => self.mirror_root.mirror(&mirror.origin, mirror.local),
+                None => self.all.iter().find(|own| *own.did() == log.author)?.clone(),
+            };
+            (signer.public_key() == log.key).then_some(signer)
+        };
+        batch.checkpoint(signer_for, at_once)
+    }
+
     /// Who signs `draft`, and who else must: whoever follows a former identity hears only from it.
     pub fn signers_for(&self, draft: &Draft, query: &Query) -> Result<(Signer, Vec<Signer>)> {
         let mut concerned = Vec::new();
@@ -124,6 +137,8 @@ impl Engine {
     pub async fn change_keys(&self, order: KeyOrder) -> Result<Identity> {
         let _alone = self.0.administering.lock().await;
         let _nothing_is_signed = self.0.signing.write().await;
+        // It is the present key's last chance to list what it signed.
+        self.flush_logs().await?;
         let mut keyring = self.keys().keyring.clone();
         let revocations = match order {
             KeyOrder::Adopt(did) if did.web_url().is_none() => {

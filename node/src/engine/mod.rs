@@ -3,11 +3,14 @@
 
 pub(crate) mod bundles;
 mod cache;
+mod care;
+mod gauges;
 mod identities;
 mod import;
 mod ingest;
 mod issuing;
 mod keys;
+mod logs;
 mod operate;
 mod resolve;
 pub(crate) mod sites;
@@ -50,6 +53,9 @@ struct Inner {
     reader: Reader,
     writer: WriterThread,
     reads: Arc<Semaphore>,
+    /// One check or backup runs at a time.
+    copying: Arc<Semaphore>,
+    outcomes: gauges::Outcomes,
     keys: SharedKeys,
     dir: DataDir,
     clock: Clock,
@@ -85,10 +91,19 @@ impl Engine {
         }
         let keys = Keys::new(dir.keyring()?)?;
         let mut batch = writer.batch(clock.now());
+        let own = keys.own.did();
+        if !reader.carrying().policy.identities().any(|known| known == own) && !dir.is_unused(own) {
+            tracing::warn!(
+                "this store is new to the key of {own}, so no checkpoint is signed until a peer has \
+                 shown how far its feed had come; if none holds it, run `factmesh checkpoint --resume`"
+            );
+            batch.inherit_logs(Some(&keys.own))?;
+        }
         keys.register(&mut batch, clock.now())?;
         settings
             .map_or(Ok(()), |settings| batch.change_policy(|policy| policy.settings = settings))?;
         batch.commit()?;
+        dir.mark_used()?;
 
         let keys = Arc::new(parking_lot::Mutex::new(keys));
         let signing = SigningLock::default();
@@ -96,6 +111,8 @@ impl Engine {
             writer: WriterThread::start(writer, keys.clone(), signing.clone(), clock.clone())?,
             signing,
             reads: Arc::new(Semaphore::new(CONCURRENT_READS)),
+            copying: Arc::new(Semaphore::new(1)),
+            outcomes: Default::default(),
             fetcher: Fetcher::new(reader.carrying().policy.settings.fetch.clone()),
             reader,
             keys,
@@ -139,7 +156,7 @@ impl Engine {
         self.0.writer.heads()
     }
 
-    /// Why the node no longer takes writes, if it does not.
+    /// Why the node takes no writes, if it does not. `DISKFULL` passes once there is room.
     pub fn fault(&self) -> Option<Error> {
         self.0.writer.fault()
     }
@@ -185,8 +202,9 @@ impl Engine {
     /// Waits until the engine is settled, for `patience` at most.
     pub async fn settle(&self, patience: Duration) {
         let mut heads = self.heads();
+        let is_over = |head: &Head| self.is_settled(head) || self.fault().is_some();
         // A timeout or a stopped writer leaves the work in the store, where it resumes.
-        let _ = tokio::time::timeout(patience, heads.wait_for(|head| self.is_settled(head))).await;
+        let _ = tokio::time::timeout(patience, heads.wait_for(is_over)).await;
     }
 
     /// Finishes the writes already queued, and stops the writer.

@@ -4,7 +4,7 @@
 use std::{
     panic::{AssertUnwindSafe, catch_unwind},
     sync::{
-        Arc, Mutex, OnceLock,
+        Arc,
         mpsc::{self, RecvTimeoutError},
     },
     thread::{self, JoinHandle},
@@ -12,6 +12,7 @@ use std::{
 };
 
 use factmesh_store::{Batch, Head, Writer};
+use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use super::{SharedKeys, SigningLock};
@@ -26,10 +27,16 @@ const CASCADE_BUDGET: usize = 2048;
 const DECLARATIONS_PER_BATCH: usize = 256;
 /// The clock may jump, so a wait for it is never longer than this.
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
+/// How often a full disk is looked at again.
+const FULL_DISK_PAUSE: Duration = Duration::from_secs(1);
+/// How often work that needs a key is tried while the keys are changing.
+const KEY_CHANGE_PAUSE: Duration = Duration::from_millis(20);
 
 /// Tells a caller that its work is on disk.
 type Acknowledge = Box<dyn FnOnce() + Send>;
-type Work = Box<dyn FnOnce(&mut Batch<'_>) -> factmesh_store::Result<Acknowledge> + Send>;
+/// It is given a batch, or the reason why there is none.
+type Work = Box<dyn FnOnce(Result<&mut Batch<'_>>) -> factmesh_store::Result<Acknowledge> + Send>;
+type Fault = Arc<Mutex<Option<Error>>>;
 
 enum Message {
     Write(Work, OwnedSemaphorePermit),
@@ -40,7 +47,7 @@ pub(super) struct WriterThread {
     messages: mpsc::Sender<Message>,
     room: Arc<Semaphore>,
     heads: watch::Receiver<Head>,
-    fault: Arc<OnceLock<Error>>,
+    fault: Fault,
     thread: Mutex<Option<JoinHandle<()>>>,
 }
 
@@ -53,24 +60,20 @@ impl WriterThread {
     ) -> Result<Self> {
         let (messages, inbox) = mpsc::channel();
         let (head, heads) = watch::channel(writer.reader().head());
-        let fault = Arc::new(OnceLock::new());
-        let faulted = fault.clone();
+        let fault = Fault::default();
+        let mut state = State { writer, keys, signing, clock, inbox, head, fault: fault.clone() };
         let body = move || {
-            let mut state = State { writer, keys, signing, clock, inbox, head };
-            let ended = catch_unwind(AssertUnwindSafe(|| state.run()));
-            let cause = match ended {
-                Ok(Ok(())) => return,
-                Ok(Err(error)) => error.to_string(),
-                Err(_) => "the writer panicked".to_owned(),
-            };
             // What is in memory may no longer match the disk, and only reopening can tell.
-            let error = Error::new(
-                503,
-                "STORE",
-                format!("{cause}; the node takes no writes until it is restarted"),
-            );
-            tracing::error!("{error}");
-            faulted.get_or_init(|| error);
+            let failure = match catch_unwind(AssertUnwindSafe(|| state.run())) {
+                Ok(Ok(())) => None,
+                Ok(Err(error)) => {
+                    let detail = format!("{error}; the node takes no writes until it is restarted");
+                    Some(Error::new(503, "STORE", detail))
+                }
+                Err(_) => Some(Error::internal("the store's writer panicked")),
+            };
+            failure.iter().for_each(|error| tracing::error!("{error}"));
+            *state.fault.lock() = failure;
         };
         let thread =
             thread::Builder::new().name("writer".into()).spawn(body).map_err(Error::setup)?;
@@ -83,7 +86,11 @@ impl WriterThread {
     }
 
     pub fn fault(&self) -> Option<Error> {
-        self.fault.get().cloned()
+        self.fault.lock().clone()
+    }
+
+    pub fn queued_records(&self) -> usize {
+        QUEUED_RECORDS - self.room.available_permits()
     }
 
     pub async fn run<T: Send + 'static>(
@@ -95,13 +102,16 @@ impl WriterThread {
         let room = self.room.clone().acquire_many_owned(weight).await.map_err(Error::internal)?;
         let (reply, replied) = oneshot::channel();
         let work: Work = Box::new(move |batch| {
-            let value = write(batch)?;
+            let value = match batch {
+                Ok(batch) => Ok(write(batch)?),
+                Err(refusal) => Err(refusal),
+            };
             Ok(Box::new(move || drop(reply.send(value))))
         });
         if self.messages.send(Message::Write(work, room)).is_ok()
             && let Ok(value) = replied.await
         {
-            return Ok(value);
+            return value;
         }
         // The channel of heads closes after the fault, if there is one, is set.
         let _ = self.heads().wait_for(|_| false).await;
@@ -110,7 +120,7 @@ impl WriterThread {
 
     /// Blocks until the thread has ended and released the store's lock.
     pub fn stop(&self) {
-        let thread = self.thread.lock().ok().and_then(|mut thread| thread.take());
+        let thread = self.thread.lock().take();
         // Both fail only if the thread has already ended.
         let _ = self.messages.send(Message::Stop);
         let _ = thread.map(JoinHandle::join);
@@ -124,46 +134,85 @@ struct State {
     clock: Clock,
     inbox: mpsc::Receiver<Message>,
     head: watch::Sender<Head>,
+    fault: Fault,
 }
 
 impl State {
     fn run(&mut self) -> factmesh_store::Result<()> {
-        let mut stopping = false;
+        let (mut stopping, mut idle_time) = (false, Duration::ZERO);
         while !stopping {
-            let mut next = match self.inbox.recv_timeout(self.idle_time()) {
-                Err(RecvTimeoutError::Disconnected) => break,
+            let first = match self.inbox.recv_timeout(idle_time) {
+                Err(RecvTimeoutError::Disconnected) => Some(Message::Stop),
                 received => received.ok(),
             };
-            let mut batch = self.writer.batch(self.clock.now());
-            let (mut waiting, mut records) = (Vec::new(), 0);
-            while let Some(message) = next.take() {
-                let Message::Write(work, room) = message else {
-                    stopping = true;
-                    break;
-                };
-                records += room.num_permits();
-                waiting.push((work(&mut batch)?, room));
-                if records < BATCH_RECORDS {
-                    next = self.inbox.try_recv().ok();
+            (stopping, idle_time) = match (self.lack_of_room()?, first) {
+                (None, first) => (self.write(first)?, self.idle_time()),
+                (Some(full), Some(Message::Write(work, _room))) => {
+                    work(Err(full))?();
+                    (false, FULL_DISK_PAUSE)
                 }
-            }
-            // New claims bring work of their own, which must not eat the budget for old work.
-            batch.cascade(CASCADE_BUDGET + 4 * records)?;
-            if let Ok(_signing) = self.signing.try_read() {
-                let keys = self.keys.lock().clone();
-                batch.declare(&keys.all, DECLARATIONS_PER_BATCH)?;
-            }
-            let head = batch.commit()?;
-            self.head.send_if_modified(|shown| std::mem::replace(shown, head) != head);
-            waiting.into_iter().for_each(|(acknowledge, _room)| acknowledge());
+                (Some(_), Some(Message::Stop)) => return Ok(()),
+                (Some(_), None) => (false, FULL_DISK_PAUSE),
+            };
+        }
+        // A command that ran on a stopped node would otherwise leave its records unlisted.
+        let mut is_logged = self.signing.try_read().is_err();
+        while !is_logged {
+            let mut batch = self.writer.batch(self.clock.now());
+            is_logged = self.keys.lock().checkpoint(&mut batch, true)?;
+            batch.commit()?;
         }
         Ok(())
     }
 
+    /// Writes one batch, and says whether it met the order to stop.
+    fn write(&mut self, mut next: Option<Message>) -> factmesh_store::Result<bool> {
+        let mut batch = self.writer.batch(self.clock.now());
+        let (mut waiting, mut records) = (Vec::new(), 0);
+        let stopping = loop {
+            let (work, room) = match next {
+                Some(Message::Write(work, room)) => (work, room),
+                other => break other.is_some(),
+            };
+            records += room.num_permits();
+            waiting.push((work(Ok(&mut batch))?, room));
+            next = (records < BATCH_RECORDS).then(|| self.inbox.try_recv().ok()).flatten();
+        };
+        // New claims bring work of their own, which must not eat the budget for old work.
+        batch.cascade(CASCADE_BUDGET + 4 * records)?;
+        if let Ok(_signing) = self.signing.try_read() {
+            let keys = self.keys.lock().clone();
+            batch.declare(&keys.all, DECLARATIONS_PER_BATCH)?;
+            keys.checkpoint(&mut batch, false)?;
+        }
+        let head = batch.commit()?;
+        self.head.send_if_modified(|shown| std::mem::replace(shown, head) != head);
+        waiting.into_iter().for_each(|(acknowledge, _room)| acknowledge());
+        Ok(stopping)
+    }
+
+    /// Refusing early keeps sled from a failed write, after which it would not even read.
+    fn lack_of_room(&self) -> factmesh_store::Result<Option<Error>> {
+        let full = match self.writer.check_room() {
+            Err(full @ factmesh_store::Error::Full { .. }) => Some(Error::from(full)),
+            room => room.map(|()| None)?,
+        };
+        let was_full = std::mem::replace(&mut *self.fault.lock(), full.clone()).is_some();
+        match &full {
+            Some(error) if !was_full => tracing::error!("{error}; writes wait for room"),
+            None if was_full => tracing::warn!("the disk has room again, and writes go on"),
+            _ => return Ok(full),
+        }
+        // Whoever waits for the writer must look again.
+        self.head.send_modify(|_| {});
+        Ok(full)
+    }
+
     fn idle_time(&self) -> Duration {
         let head = *self.head.borrow();
-        match head.next_declaration {
+        match head.next_declaration.into_iter().chain(head.next_checkpoint).min() {
             _ if head.backlog > 0 => Duration::ZERO,
+            Some(_) if self.signing.try_read().is_err() => KEY_CHANGE_PAUSE,
             Some(due) => due.since(self.clock.now()).min(LONGEST_SLEEP),
             None => LONGEST_SLEEP,
         }

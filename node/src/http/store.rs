@@ -1,9 +1,46 @@
-//! Checking and backing up the store.
+//! Checking and backing up the store of a running node.
 
-use utoipa_axum::router::OpenApiRouter;
+use axum::{
+    Json,
+    body::Body,
+    extract::State,
+    http::header,
+    response::{IntoResponse, Response},
+};
+use utoipa_axum::{router::OpenApiRouter, routes};
 
-use crate::service::Service;
+use super::auth::Owning;
+use crate::{Result, service::Service, view};
 
 pub(super) fn routes() -> OpenApiRouter<Service> {
-    OpenApiRouter::new()
+    OpenApiRouter::new().routes(routes!(check)).routes(routes!(backup))
+}
+
+/// Check the store.
+///
+/// It verifies every signature and works out every index and status again, which can take minutes.
+#[utoipa::path(
+    post,
+    path = "/v1/store/check",
+    tag = "Operating",
+    security(("ownerToken" = [])),
+    responses((status = 200, body = view::StoreCheck, description = "What was found")),
+)]
+async fn check(_: Owning, State(service): State<Service>) -> Result<Json<view::StoreCheck>> {
+    service.engine.check_store().await.map(|checked| Json(checked.into()))
+}
+
+/// Download a backup.
+///
+/// It is of one moment, and ends in a checksum. It holds no keys.
+#[utoipa::path(
+    get,
+    path = "/v1/store/backup",
+    tag = "Operating",
+    security(("ownerToken" = [])),
+    responses((status = 200, content_type = "application/octet-stream", description = "The backup")),
+)]
+async fn backup(_: Owning, State(service): State<Service>) -> Result<Response> {
+    let bytes = Body::from_stream(service.engine.backup()?);
+    Ok(([(header::CONTENT_TYPE, "application/octet-stream")], bytes).into_response())
 }

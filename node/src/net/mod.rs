@@ -37,7 +37,7 @@ use std::{
         Arc,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
-    time::Instant,
+    time::{Duration, Instant},
 };
 
 use libp2p::{Multiaddr, PeerId, identity::Keypair, multiaddr::Protocol};
@@ -120,6 +120,7 @@ impl Net {
         net.tasks.spawn("announcer", announce::follow_log(net.clone()));
         net.tasks.spawn("outbox", outbox::run(net.clone()));
         net.tasks.spawn("sync progress", sync::log_progress(net.clone()));
+        net.tasks.spawn("gap seeker", sync::seek_missing(net.clone()));
         Ok(net)
     }
 
@@ -163,6 +164,16 @@ impl Net {
             invalid: counts.invalid.load(Relaxed),
             bans: counts.bans.load(Relaxed),
         }
+    }
+
+    /// The longest that any peer which syncs has gone without a finished round.
+    pub fn sync_lag(&self) -> Option<Duration> {
+        let lag = |peer: &Arc<Peer>| {
+            let state = peer.state.lock();
+            let since = |time| self.engine.now().since(time);
+            state.speaks_sync().then(|| state.synced_at.map_or(peer.since.elapsed(), since))
+        };
+        self.connected().iter().filter_map(lag).max()
     }
 
     fn connected(&self) -> Vec<Arc<Peer>> {

@@ -212,7 +212,7 @@ impl Evidence {
         now: Timestamp,
     ) -> Result<(view::Claim, Case)> {
         let dir = tempfile::tempdir().map_err(Error::setup)?;
-        let mut writer = Writer::open(dir.path(), Options::default())?;
+        let mut writer = Writer::open(&dir.path().join("store"), Options::default())?;
         let mut batch = writer.batch(now);
         batch.change_policy(|policy| {
             policy.settings.relay = true;

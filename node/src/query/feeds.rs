@@ -1,12 +1,13 @@
 //! Views of feeds.
 
 use factmesh_protocol::Did;
-use factmesh_store::Feed;
+use factmesh_store::{Completeness, Feed};
 
 use super::{Query, page_size};
 use crate::{Error, Result, view};
 
 const FEEDS_PER_PAGE: usize = 1000;
+const MISSING_LISTED: usize = 100;
 
 impl Query {
     pub fn feed_list(&self, after: Option<&Did>, limit: Option<usize>) -> Result<view::Feeds> {
@@ -31,14 +32,25 @@ impl Query {
             profile: self.profile(did)?.map(|record| record.hash()),
             records: total.count,
             digest: hex::encode(total.digest),
-            // Only checkpoints could say more, and this node does not read them.
-            completeness: view::Completeness {
-                state: "unknown".into(),
-                as_of: None,
-                missing: Vec::new(),
-            },
+            completeness: self.completeness_view(did)?,
             followed: self.carrying.follows(did),
             local: self.carrying.policy.is_local(did),
+        })
+    }
+
+    fn completeness_view(&self, did: &Did) -> Result<view::Completeness> {
+        let found = self.completeness(did, MISSING_LISTED)?;
+        let state = match &found {
+            Completeness { fork: Some(_), .. } => "forked",
+            Completeness { missing, .. } if !missing.is_empty() => "missing",
+            Completeness { as_of: Some(_), is_unsound: false, .. } => "complete",
+            _ => "unknown",
+        };
+        Ok(view::Completeness {
+            state: state.into(),
+            as_of: found.as_of.filter(|_| state != "unknown"),
+            missing: found.missing,
+            fork: found.fork.into_iter().flatten().collect(),
         })
     }
 }

@@ -12,6 +12,8 @@ mod feeds;
 mod impact;
 mod lookup;
 mod pending;
+mod proofs;
+mod search;
 pub(crate) mod site;
 mod sources;
 
@@ -20,7 +22,6 @@ use std::{collections::BTreeMap, ops::Deref};
 use factmesh_protocol::{Body, Did, Record};
 use factmesh_store::{Assertion, Carrying, Position, Reader};
 
-pub use self::changes::ChangeQuery;
 pub(crate) use self::{
     attested::Attested,
     case::{Case, Statement},
@@ -28,6 +29,7 @@ pub(crate) use self::{
     claim::ClaimQuery,
     evidence::Evidence,
 };
+pub use self::{changes::ChangeQuery, search::SearchQuery};
 use crate::{Error, Result, view};
 
 /// Lists repeat texts that can each fill a record, so they give only this many characters.

@@ -11,6 +11,7 @@ macro_rules! view {
     )+};
 }
 
+mod care;
 mod changes;
 mod claim;
 mod node;
@@ -21,6 +22,7 @@ mod verdict;
 
 pub use factmesh_protocol::{attest::AttestationState, record::NoticeKind};
 
+pub(crate) use self::care::{Checkpointed, StoreCheck};
 pub(crate) use self::reports::{Coverage, Dependent, Impact, Linked, Pending, PendingClaim};
 pub(crate) use self::verdict::{Composed, Dissent, DomainVerdict, Reason};
 pub use self::{

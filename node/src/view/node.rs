@@ -29,6 +29,9 @@ view! {
         pub remembered_peers: u64,
         /// Whether all cascade work is done.
         pub settled: bool,
+        /// Whether its checkpoints wait until a peer has shown how far its own feeds had come.
+        #[serde(default)]
+        pub recovering: bool,
         /// Own records that no peer has acknowledged.
         pub outbox: u64,
         /// The bytes that the records are charged for.
@@ -108,11 +111,14 @@ view! {
 
     /// Whether a feed is known to be whole.
     pub struct Completeness {
-        /// `unknown` unless the author's checkpoints prove otherwise.
+        /// `complete`, `missing`, `forked`, or `unknown` without sound checkpoints.
         pub state: String,
-        /// The time of the proof.
+        /// The date of the newest checkpoint. Nothing is proved of what was signed since.
         pub as_of: Option<Timestamp>,
-        /// Records that the author signed and this node lacks.
+        /// Up to 100 records that the author signed and this node lacks.
         pub missing: Vec<RecordHash>,
+        /// For a forked feed, two checkpoints that follow the same one.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub fork: Vec<RecordHash>,
     }
 }

@@ -18,7 +18,10 @@ use tokio::{
 };
 
 use super::ledger::Ledger;
-use crate::{link::socket_of, support::secret};
+use crate::{
+    link::socket_of,
+    support::{person, secret},
+};
 
 const WAIT: Duration = Duration::from_secs(3600);
 
@@ -172,5 +175,6 @@ fn write_keys(dir: &Path, seed: u64, number: usize) -> Result<()> {
             fs::OpenOptions::new().write(true).create_new(true).mode(0o600).open(dir.join(file))?;
         std::io::Write::write_all(&mut key, hex::encode(secret(seed, purpose, number)).as_bytes())?;
     }
-    Ok(())
+    // The key has never signed, so the node need not ask its peers before a first checkpoint.
+    Ok(fs::write(dir.join("identity.unused"), person(seed, number).did().as_str())?)
 }

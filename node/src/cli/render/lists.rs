@@ -55,6 +55,30 @@ pub(in crate::cli) fn impact(impact: &view::Impact) -> String {
     text.finish()
 }
 
+pub(in crate::cli) fn search(found: &view::SearchResults) -> String {
+    let mut text = Text::default();
+    let more = if found.next.is_some() { "; raise --limit for more" } else { "" };
+    text.line(0, format!("Found {}{more}.", count(found.results.len(), "claim")));
+    text.maybe(0, (!found.complete).then_some("Not all that matched was read; add words."));
+    for hit in &found.results {
+        text.line(0, "");
+        text.line(0, format!("{}  “{}”", short(hit.claim_hash), hit.claim_text));
+        for stated in &hit.assertions {
+            text.line(
+                2,
+                format!("{}, stated by {}", stated.status, who(&stated.author, &found.authors)),
+            );
+        }
+        for rated in &hit.attestations {
+            let words = rated.rating.as_ref().map(|rating| format!("“{rating}”"));
+            let words = words.or(rated.verdict.map(|verdict| verdict.to_string()));
+            let words = words.unwrap_or_else(|| "checked".into());
+            text.line(2, format!("{words}, says {}", who(&rated.author, &found.authors)));
+        }
+    }
+    text.finish()
+}
+
 pub(in crate::cli) fn change(change: &Change) -> String {
     clean(&match change {
         Change::Status(change) => {

@@ -11,7 +11,7 @@ use factmesh_protocol::{ClaimHash, Did, Timestamp};
 
 pub(super) use self::{
     claim::{claim, pending},
-    lists::{change, impact},
+    lists::{change, impact, search},
     node::{feeds, peers, policy, signed, status},
 };
 use super::output::clean;

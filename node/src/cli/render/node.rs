@@ -48,6 +48,9 @@ pub(in crate::cli) fn status(status: &view::Status) -> String {
     );
     text.line(0, format!("cascades  {}", if status.settled { "settled" } else { "in progress" }));
     text.line(0, format!("outbox    {} waiting for a peer", count(status.outbox, "record")));
+    let waiting =
+        "log       no checkpoints until a peer has shown how far this node's feeds had come";
+    text.maybe(0, status.recovering.then_some(waiting));
     if status.traffic.behind > 0 {
         text.line(
             0,
@@ -95,8 +98,21 @@ pub(in crate::cli) fn feeds(feeds: &[view::Feed]) -> String {
             2,
             (feed.author != view::Author::default()).then(|| describe(&feed.did, &feed.author)),
         );
+        text.maybe(2, completeness(&feed.completeness));
     }
     text.finish()
+}
+
+fn completeness(proved: &view::Completeness) -> Option<String> {
+    let as_of = proved.as_of?;
+    Some(match (proved.fork.as_slice(), proved.missing.as_slice()) {
+        ([one, other], _) => {
+            format!("FORKED: the checkpoints {one} and {other} follow the same one")
+        }
+        (_, [only]) => format!("MISSING {only}"),
+        (_, [first, ..]) => format!("MISSING {first} and others"),
+        _ => format!("complete as of {as_of}"),
+    })
 }
 
 pub(in crate::cli) fn policy(policy: &Policy) -> String {

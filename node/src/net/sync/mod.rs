@@ -3,6 +3,7 @@
 //! a smaller difference. `factmesh_protocol::sync` has the algorithm's parts.
 
 mod fetch;
+mod logs;
 mod round;
 mod serve;
 mod sets;
@@ -16,10 +17,11 @@ use factmesh_protocol::{
     sync::Stalemates,
     wire::sync::{Request, Response},
 };
+use factmesh_store::Position;
 use tokio::time::{sleep, timeout};
 
 use self::round::Round;
-pub(super) use self::{fetch::Fetching, sets::Sets};
+pub(super) use self::{fetch::Fetching, logs::seek_missing, sets::Sets};
 use super::{Net, peer::Peer, requests::unexpected};
 use crate::Result;
 
@@ -40,9 +42,10 @@ struct Covered {
 /// Runs rounds with one peer for as long as it is connected.
 pub(super) async fn pull(net: &Net, peer: &Arc<Peer>, interval: Duration) {
     let (mut covered, mut stalemates, mut retry) = (None, Stalemates::default(), FIRST_RETRY);
+    let mut next_missing = Position::default();
     loop {
         let started = Instant::now();
-        let wait = match round(net, peer, &mut covered, &mut stalemates).await {
+        let wait = match round(net, peer, &mut covered, &mut stalemates, &mut next_missing).await {
             Ok(()) => {
                 retry = FIRST_RETRY;
                 // Spread out, so that peers that connected together do not stay in step.
@@ -66,6 +69,7 @@ async fn round(
     peer: &Arc<Peer>,
     covered: &mut Option<Covered>,
     stalemates: &mut Stalemates,
+    next_missing: &mut Position,
 ) -> Result<()> {
     let Response::Hello { relay, head: their_head } = net.ask(peer, &Request::Hello {}).await?
     else {
@@ -76,6 +80,7 @@ async fn round(
         net.drive(|driver| driver.topics.mark_stale()).await;
     }
 
+    let recovering = net.engine.recovering_logs().await?;
     let (policy_revision, now) = (net.engine.reader().head().policy_revision, net.engine.now());
     if covered.as_ref().is_some_and(|last| last.policy_revision != policy_revision) {
         (*covered, *stalemates) = (None, Stalemates::default());
@@ -90,8 +95,9 @@ async fn round(
             peer.round_due.notify_one();
         }
     }
+    logs::fetch_missing(net, peer, next_missing).await?;
     peer.state.lock().synced_at = Some(net.engine.now());
-    Ok(())
+    if covered.is_some() { logs::resume_own(net, peer, recovering).await } else { Ok(()) }
 }
 
 /// Says how a long catch-up is going, and when it ends.
