@@ -5,6 +5,7 @@ mod api;
 mod audit;
 mod bundles;
 mod commands;
+mod crashes;
 mod credentials;
 mod delivery;
 mod discovery;

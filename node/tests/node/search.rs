@@ -65,7 +65,7 @@ async fn filters_narrow_by_status_author_and_topic() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_order_and_the_pages_do_not_depend_on_when_records_came() {
-    let text = |at| format!("river level report number{at} {}", "and more ".repeat(at % 3));
+    let text = |at: usize| format!("river level report number{at} {}", "and more ".repeat(at % 3));
     let mut records: Vec<Record> = (0..30).map(|at| publish(&person(1), &text(at))).collect();
     records.push(publish(&person(1), "The river flooded"));
     let (one, other) = (Local::relay(&[]).await, Local::relay(&[]).await);

@@ -177,3 +177,13 @@ pub fn forged_retraction(victim: &Signer, text: &str) -> String {
     let forger = person(666);
     sign(&forger, &retraction(text)).json().replace(forger.did().as_str(), victim.did().as_str())
 }
+
+pub fn copy_folder(from: &std::path::Path, to: &std::path::Path) {
+    std::fs::create_dir_all(to).unwrap();
+    for entry in std::fs::read_dir(from).unwrap().map(Result::unwrap) {
+        match entry.path().is_dir() {
+            true => copy_folder(&entry.path(), &to.join(entry.file_name())),
+            false => _ = std::fs::copy(entry.path(), to.join(entry.file_name())).unwrap(),
+        }
+    }
+}

@@ -41,8 +41,9 @@ impl Desk {
     }
 
     pub fn command(&self, args: &[&str]) -> Command {
-        let mut words =
-            self.wrapper.iter().map(String::as_str).chain([env!("CARGO_BIN_EXE_factmesh")]);
+        let other_build = std::env::var("FACTMESH_TEST_BINARY");
+        let binary = other_build.as_deref().unwrap_or(env!("CARGO_BIN_EXE_factmesh"));
+        let mut words = self.wrapper.iter().map(String::as_str).chain([binary]);
         let mut command = Command::new(words.next().unwrap());
         command.args(words).arg("--data-dir").arg(&self.dir).args(args).stdin(Stdio::null());
         command
@@ -138,6 +139,10 @@ impl Desk {
 }
 
 impl Running {
+    pub fn has_ended(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_some()
+    }
+
     pub fn id(&self) -> u32 {
         self.child.id()
     }
