@@ -82,7 +82,7 @@ impl Keys {
         })
     }
 
-    /// See [`Batch::checkpoint`]. A retired key signs none, as nobody would take it.
+    /// See [`Batch::checkpoint`]. A retired key signs none, having listed its records as it retired.
     pub fn checkpoint(&self, batch: &mut Batch<'_>, at_once: bool) -> factmesh_store::Result<bool> {
         let signer_for = |log: &LogId, policy: &Policy| {
             let signer = match policy.mirrors.get(&log.author) {

@@ -38,10 +38,9 @@ fn a_correction_and_its_review(desk: &Desk) {
     desk.json(&["dispute", prefix]);
     assert_eq!(desk.status_of("Ask for the drug."), "CASCADE_PENDING");
     desk.json(&["update", "Ask for the drug.", "--drop-source", prefix, "--verdict", "QUALIFIED"]);
-    assert_eq!(
-        (desk.status_of(prefix), desk.status_of("Ask for the drug.")),
-        (json!("DISPUTED"), json!("QUALIFIED"))
-    );
+    assert_eq!(desk.status_of(prefix), "DISPUTED");
+    // After so many changes, the node's own declaration is backing off.
+    desk.until("the flag clears", |desk| desk.status_of("Ask for the drug.") == "QUALIFIED");
 }
 
 #[test]
@@ -64,6 +63,7 @@ fn the_commands_work_through_a_running_node_and_give_the_same_answers() {
         ]
         .map(|args| desk.text(args))
     };
+    desk.json(&["checkpoint"]);
     let running = answers();
     assert_eq!(node.terminate(), Some(0));
     assert_eq!(answers(), running);
@@ -75,10 +75,7 @@ fn the_last_runs_authorities_count_while_the_node_is_stopped() {
     let (authority, desk) = (Desk::new(), Desk::new());
     authority.json(&["notice", PAPER, "--status", "RETRACTED"]);
     desk.publish("The drug works.", &[PAPER]);
-    assert_eq!(
-        desk.json(&["import", &desk.write("notices.jsonl", authority.text(&["export"]).0)])["stored"],
-        1
-    );
+    desk.take_from(&authority);
     assert_eq!(desk.status_of("The drug works."), "SUPPORTED");
     desk.run(&["--authority", &authority.did()]).terminate();
     assert_eq!(desk.status_of("The drug works."), "CASCADE_PENDING");
@@ -124,7 +121,7 @@ fn watch_leaves_a_stopped_store_free_and_follows_the_node_through_restarts() {
     desk.publish("After a crash.", &[]);
     watch.line_with("After a crash.");
     let resumed = desk.spawn(&["watch", "--after", seen["cursor"].as_str().unwrap()]);
-    assert!(resumed.line_with("record").contains("After a crash."));
+    assert!(resumed.line_with("PUBLISHED").contains("After a crash."));
 }
 
 #[test]
@@ -134,7 +131,7 @@ fn what_a_killed_node_acknowledged_is_still_there() {
         let node = desk.run(&[]);
         desk.publish(&format!("{round} {}", "long ".repeat(20_000)), &[]);
         drop(node);
-        assert_eq!(desk.json(&["status"])["records"], round + 1);
+        assert_eq!(desk.records().len(), round + 1);
     }
 }
 
@@ -147,8 +144,7 @@ fn commands_started_together_share_one_identity_and_lose_nothing() {
             scope.spawn(move || desk.publish(&at.to_string(), &[]));
         }
     });
-    let status = desk.json(&["status"]);
-    assert_eq!((&status["records"], &status["feeds"]), (&json!(4), &json!(1)));
+    assert_eq!((desk.records().len(), &desk.json(&["status"])["feeds"]), (4, &json!(1)));
 }
 
 #[test]
@@ -191,8 +187,7 @@ fn a_new_wording_is_a_successor_that_keeps_the_sources() {
     let desk = Desk::new();
     let first = desk.publish("Forty percent.", &[PAPER]);
     desk.json(&["update", "Forty percent.", "--text", "Fourteen percent."]);
-    let last: Value =
-        serde_json::from_str(desk.text(&["export"]).0.lines().last().unwrap()).unwrap();
+    let last: Value = serde_json::from_str(desk.records().last().unwrap()).unwrap();
     assert_eq!(
         (&last["claim"]["revises"], &last["claim"]["sources"]),
         (&first["claimHash"], &json!([{"uri": PAPER}]))
@@ -280,7 +275,7 @@ fn a_node_elsewhere_signs_for_whoever_has_its_token() {
     let notice = ["--node", url, "notice", PAPER, "--status", "RETRACTED"];
     assert!(staff.error(&notice).contains("token"));
     staff.json(&[&notice[..], &["--token", &token]].concat());
-    assert_eq!(signer.json(&["status"])["records"], 1);
+    assert_eq!(signer.records().len(), 1);
 }
 
 #[test]

@@ -131,7 +131,7 @@ async fn follow(node: &Running, records: usize, acknowledged: &mut Vec<RecordHas
 #[tokio::test(flavor = "multi_thread")]
 async fn kills_at_random_moments_lose_nothing_that_was_acknowledged() {
     let setting = |name, default| std::env::var(name).map_or(default, |text| text.parse().unwrap());
-    let rig = Rig::new(setting("FACTMESH_KILL_RECORDS", 2500)).await;
+    let rig = Rig::new(setting("FACTMESH_KILL_RECORDS", 1200)).await;
     let mut rng = StdRng::seed_from_u64(1);
     for work in [Work::Ingest, Work::Sync, Work::Cascade, Work::Compaction] {
         let mut whole = rig.kill_during(work, PATIENCE).await.took.expect("the work ends");

@@ -85,7 +85,7 @@ async fn what_is_signed_alone_waits_across_a_restart_until_a_peer_holds_it() {
     let uninterested = Local::start(|_| ()).await;
     let author = author.restart(|config| config.peers = addresses(&[&uninterested])).await;
     author.until_met(1).await;
-    assert_eq!(author.status().outbox, 1);
+    assert_eq!(author.status().outbox, 2, "the retraction and its checkpoint");
 
     let relay = Local::relay(&[&author]).await;
     until("the outbox empties", async || author.status().outbox == 0).await;

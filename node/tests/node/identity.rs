@@ -28,7 +28,7 @@ fn a_record_waits_for_its_key_and_the_last_good_document_stands() {
     let relaying = relay.run(&["--relay"]);
     let post_last = |text| {
         desk.publish(text, &[]);
-        post(&relaying.ready["http"], desk.text(&["export"]).0.lines().last().unwrap())
+        post(&relaying.ready["http"], desk.records().last().unwrap())
     };
 
     assert_eq!(post_last("First."), "KEYUNKNOWN");

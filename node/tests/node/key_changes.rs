@@ -80,7 +80,7 @@ fn a_peer_sends_the_review_that_lifted_a_retraction_however_many_came_later() {
 fn what_a_revocation_keeps_stands_in_a_feed_that_is_no_longer_followed() {
     let (author, reader) = (Desk::new(), Desk::new());
     author.publish("One.", &[]);
-    reader.take_from(&author);
+    reader.json(&["import", &reader.write("records", author.records().join("\n"))]);
     reader.json(&["unfollow", &author.did()]);
     author.json(&["key", "revoke"]);
     let running = author.run(&[]);

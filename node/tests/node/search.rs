@@ -73,13 +73,11 @@ async fn the_order_and_the_pages_do_not_depend_on_when_records_came() {
     records.reverse();
     other.give(&records).await;
 
-    let whole = texts(&one, &[("q", "river flooded"), ("limit", "100")]).await;
+    let whole = texts(&one, &[("q", "river"), ("limit", "100")]).await;
     assert_eq!((whole.len(), whole[0].as_str()), (31, "The river flooded"));
     let mut paged = Vec::new();
     for after in ["0", "12", "24"] {
-        paged.extend(
-            texts(&other, &[("q", "river flooded"), ("limit", "12"), ("after", after)]).await,
-        );
+        paged.extend(texts(&other, &[("q", "river"), ("limit", "12"), ("after", after)]).await);
     }
     assert_eq!(paged, whole);
 }

@@ -98,6 +98,17 @@ impl Desk {
         path.to_str().unwrap().to_owned()
     }
 
+    /// The lines of `export` but for checkpoints, whose number depends on timing.
+    pub fn records(&self) -> Vec<String> {
+        let is_checkpoint = |line: &str| line.contains(r#""type":"CHECKPOINT""#);
+        self.text(&["export"])
+            .0
+            .lines()
+            .filter(|line| !is_checkpoint(line))
+            .map(Into::into)
+            .collect()
+    }
+
     /// Copies all that `other` holds into this desk's store.
     pub fn take_from(&self, other: &Self) -> Value {
         self.json(&["import", &self.write("taken.jsonl", other.text(&["export"]).0)])
