@@ -149,7 +149,7 @@ impl Key {
     /// Whether it could sign what is dated `time`.
     pub(super) fn check_standing(&self, time: Option<Timestamp>) -> Result<(), Failure> {
         let cause = match self.status {
-            KeyStatus::Revoked => format!("{} has been revoked", self.id),
+            KeyStatus::Revoked => format!("{} is revoked, or its status cannot be read", self.id),
             KeyStatus::Retired(Some(end)) if time.is_none_or(|time| time >= end) => {
                 format!("{} was retired at {end}, and this is not dated before then", self.id)
             }
@@ -175,7 +175,8 @@ impl Key {
         };
         let end = entry.get("retired_at").filter(|end| !end.is_null()).map(time_of);
         // A status or an end that we cannot read must not pass for a key in use.
-        let status = match (entry.get("status").map_or(Some("active"), Value::as_str), end) {
+        let stated = entry.get("status").map_or(Some("active"), Value::as_str);
+        let status = match (stated.map(|word| word.trim().to_ascii_lowercase()).as_deref(), end) {
             (Some("active"), None) => KeyStatus::Active,
             (Some("retired"), None) => KeyStatus::Retired(None),
             (Some("active" | "retired"), Some(Some(end))) => KeyStatus::Retired(Some(end)),

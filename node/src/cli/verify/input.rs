@@ -8,7 +8,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, bail, ensure};
-use factmesh_protocol::cocivium::{Claim, MAX_CLAIM_BYTES, QrPayload};
+use factmesh_protocol::cocivium::{Claim, ClaimId, MAX_CLAIM_BYTES, QrPayload};
 use tokio::runtime::Handle;
 use url::Url;
 
@@ -45,7 +45,7 @@ impl Input {
         let (text, path) = (|text| Self::Text { text, sig: None }, Path::new(argument));
         let is_literal =
             argument.trim_start().starts_with(['{', '[']) || argument.starts_with("eyJ");
-        let (input, around, online) = match argument.parse() {
+        let (input, around, online) = match argument.parse::<ClaimId>() {
             _ if argument == "-" => (text(read_stdin()?), None, online),
             _ if is_url(argument) => {
                 let (input, around) = Self::at_url(argument, node)?;
@@ -55,7 +55,8 @@ impl Input {
                 let is_qr = qr_in(argument).is_some();
                 (text(argument.to_owned()), None, online || is_qr)
             }
-            Ok(id) if named.is_some() && !path.exists() => {
+            Ok(id) if !path.exists() => {
+                ensure!(named.is_some(), "{id} is no file; if it is a claim's id, add --bundle");
                 (Self::Place(Place::Claim(id)), None, online)
             }
             _ => {

@@ -6,7 +6,7 @@ mod render;
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use factmesh_protocol::{cocivium::KeySet, identity::DidDocument, json::parse_object};
 use serde_json::Value;
 
@@ -14,7 +14,7 @@ use self::{input::Input, node::Informant};
 use super::{client::Target, output::Output};
 use crate::{
     Clock, Did, text_file,
-    verify::{Outcome, Pins, Report, Signers, Verifier},
+    verify::{Pins, Report, Signers, Verifier},
 };
 
 const MAX_KEYS_BYTES: u64 = 256 << 10;
@@ -47,8 +47,10 @@ impl Args {
         node.close().await?;
         let report = report?;
         output.result(&report, || render::report(&report))?;
-        ensure!(report.result == Outcome::Pass, "the check failed");
-        Ok(())
+        match report.failures.first() {
+            Some(first) => bail!("the check failed: {}: {}", first.code, first.detail),
+            None => Ok(()),
+        }
     }
 
     fn verify(self, node: &Informant<'_>) -> Result<Report> {

@@ -156,7 +156,7 @@ fn a_retired_key_holds_only_for_what_is_dated_before_its_end() {
     let mut steward = Steward::new();
     let file = steward.issue("cc-1", |_| {});
     for (entry, wanted) in [
-        (json!({"status": "retired"}), "PASS"),
+        (json!({"status": " Retired"}), "PASS"),
         (json!({"status": "retired", "retired_at": "2025-11-19T04:02:17Z"}), "PASS"),
         (json!({"status": "retired", "retired_at": "2025-11-19T04:02:16Z"}), "KEYUNKNOWN"),
         (json!({"status": "compromised"}), "KEYUNKNOWN"),
