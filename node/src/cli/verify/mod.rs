@@ -46,10 +46,11 @@ impl Args {
         let report = tokio::task::block_in_place(|| self.verify(&node));
         node.close().await?;
         let report = report?;
-        output.result(&report, || render::report(&report))?;
+        let printed = output.result(&report, || render::report(&report));
+        // A reader that hangs up early must not turn FAIL into success.
         match report.failures.first() {
             Some(first) => bail!("the check failed: {}: {}", first.code, first.detail),
-            None => Ok(()),
+            None => printed,
         }
     }
 
