@@ -101,6 +101,12 @@ pub(crate) enum Table {
     /// target, lane, seq → seq of a `DOCUMENT` that wraps an attestation on it, or a retraction of
     /// one.
     Wrapped = b'4',
+    /// target, signer, role, short name of an attestation, short hash of its date and carrier, seq →
+    /// seq of a `DOCUMENT` that wraps it or its retraction under a signature that holds.
+    Genuine = b'+',
+    /// short hash of a DID whose keys are fetched, seq → seq of a `DOCUMENT` that wraps something in
+    /// its name.
+    Claimed = b'?',
 
     /// seq → (): the record has no effect, for its key's sake.
     SetAside = b'v',

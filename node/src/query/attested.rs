@@ -11,7 +11,8 @@ use factmesh_store::AttestationRow;
 use super::{Query, RATIONALE_CHARS, claim::event_view, rationale, shortened};
 use crate::{Result, view};
 
-/// Anyone may wrap anything, and each must be verified, so only the first this many are read.
+/// Anyone may wrap anything, and each must be verified, so past this many only some
+/// signers' are sought out.
 pub(super) const DOCUMENTS_PER_TARGET: usize = 500;
 const CARRIERS_READ: usize = 16;
 
@@ -54,9 +55,16 @@ impl Unwrapped {
 
 impl Query {
     /// `rows` and the target's wrapped attestations, each in the state that it has among them all.
-    pub fn attested(&self, target: &str, rows: Vec<AttestationRow>) -> Result<Vec<Attested>> {
+    /// No junk can hide what the `reputable` or the authors of `rows` signed.
+    pub fn attested(
+        &self,
+        target: &str,
+        rows: Vec<AttestationRow>,
+        reputable: &BTreeSet<Did>,
+    ) -> Result<Vec<Attested>> {
         let mut all: Vec<_> = rows.into_iter().filter_map(from_row).collect();
-        let unwrapped = self.unwrapped(target)?;
+        let signers = all.iter().map(|attested| &attested.author).chain(reputable).collect();
+        let unwrapped = self.unwrapped(target, &signers)?;
         if unwrapped.is_empty() {
             return Ok(all);
         }
@@ -93,10 +101,9 @@ impl Query {
     }
 
     /// Each once, as of the first time that any copy was seen.
-    fn unwrapped(&self, target: &str) -> Result<Vec<Unwrapped>> {
+    fn unwrapped(&self, target: &str, signers: &BTreeSet<&Did>) -> Result<Vec<Unwrapped>> {
         let mut found: BTreeMap<RecordHash, Unwrapped> = BTreeMap::new();
-        for stored in self.documents_on(target, DOCUMENTS_PER_TARGET)? {
-            let (seen, record) = (stored.seen, stored.parse()?);
+        for (record, seen) in self.wrappers(target, DOCUMENTS_PER_TARGET, signers)?.records {
             let Body::Document(document) = record.body() else { continue };
             for inner in
                 Wrapped::all_in(document).into_iter().filter(|inner| inner.target() == target)
@@ -105,13 +112,14 @@ impl Query {
                     continue;
                 }
                 let author = self.document(&inner.author)?;
-                let Some(key) = author.and_then(|author| inner.verify(&author).ok()) else {
+                let key = author.and_then(|author| inner.verify(&author).ok());
+                if key.is_none() && !self.is_kept_withdrawal(&inner)? {
                     continue;
-                };
+                }
                 let (name, carriers) = (inner.hash, inner.carrier.iter().cloned().collect());
                 let copy = Unwrapped {
                     inner,
-                    key: key.as_ed25519(),
+                    key: key.and_then(|key| key.as_ed25519()),
                     wrapper: record.hash(),
                     seen,
                     carriers,
@@ -140,7 +148,7 @@ impl Query {
             self.withdrawals(inner.hash, &inner.author)?.iter().map(event_view).collect();
         for (packet, name) in carriers.iter().take(CARRIERS_READ) {
             withdrawals.extend(
-                self.unwrapped(packet)?
+                self.unwrapped(packet, &BTreeSet::from([&inner.author]))?
                     .iter()
                     .filter_map(|found| withdrawal_of(*name, &found.inner)),
             );

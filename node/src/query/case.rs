@@ -56,7 +56,7 @@ impl Query {
                 );
             }
         }
-        let mut attested = self.attested(&target, rows)?;
+        let mut attested = self.attested(&target, rows, reputable)?;
         attested.sort_by_key(|one| std::cmp::Reverse((one.time, one.hash)));
         let statements =
             target.parse().map_or(Ok(Vec::new()), |claim| self.statements(claim, reputable))?;

@@ -53,7 +53,7 @@ impl Query {
             .any(Option::is_some)
             .then(|| next.map(|half| half.unwrap_or(ENDED.into())).join("."));
         let (mut held, mut attested) =
-            (held.items, self.attested(&claim.to_string(), attested.items)?);
+            (held.items, self.attested(&claim.to_string(), attested.items, &Default::default())?);
         // Wrapped attestations all come on the first page.
         attested.retain(|one| one.wrapper.is_none() || asked.after.is_none());
         if held.is_empty()

@@ -67,6 +67,9 @@ impl Query {
         for assertion in &assertions.items {
             gathering.assertion(assertion, &mut budget)?;
         }
+        let attestors = attestations.items.iter().map(|row| row.record.author()).collect();
+        let wrappers = self.wrappers(target, WRAPPED_DOCUMENTS, &attestors)?;
+        gathering.evidence.truncated |= !wrappers.complete;
         for row in attestations.items {
             let credential = if let Body::Attestation(attestation) = row.record.body() {
                 attestation.credential
@@ -76,9 +79,7 @@ impl Query {
             let credential = credential.map(|hash| self.record(hash)).transpose()?.flatten();
             gathering.add(row.withdrawals.into_iter().chain([row.record]).chain(credential));
         }
-        for stored in self.documents_on(target, WRAPPED_DOCUMENTS)? {
-            gathering.add([stored.parse()?]);
-        }
+        gathering.add(wrappers.records.into_iter().map(|(record, _)| record));
         for assertion in &assertions.items {
             gathering.sources(assertion)?;
         }

@@ -16,6 +16,7 @@ mod proofs;
 mod search;
 pub(crate) mod site;
 mod sources;
+mod wrappers;
 
 use std::{collections::BTreeMap, ops::Deref};
 

@@ -1,8 +1,8 @@
 //! Attestations that travel inside a `DOCUMENT`.
 
 use ed25519_dalek::{Signer as _, SigningKey};
-use factmesh::{ClaimHash, Draft, Record, Timestamp, view::AttestationState};
-use factmesh_protocol::{foreign::wrapped::to_jws, json::canonical};
+use factmesh::{ClaimHash, Code, Draft, Record, Signer, Timestamp, view::AttestationState};
+use factmesh_protocol::{foreign::wrapped::to_jws, identity::DidDocument, json::canonical};
 use serde_json::{Value, json};
 
 use crate::harness::*;
@@ -56,6 +56,105 @@ async fn a_jws_counts_as_its_signers_once_whoever_wrapped_it() {
         states().await,
         [(AttestationState::Retracted, false), (AttestationState::Replaced, false)]
     );
+}
+
+fn attestation(author: &Signer, domain: &str) -> Record {
+    let draft = json!({"type": "ATTESTATION", "claimText": "a", "verdict": "VERIFIED", "consensusDomain": domain});
+    sign(author, &Draft::new(&draft).unwrap())
+}
+
+fn withdrawal(author: &Signer, attestation: &Record, reason: &str) -> Record {
+    let draft = json!({
+        "type": "ATTESTATION_RETRACTION",
+        "target": ClaimHash::of("a"),
+        "attestation": attestation.hash(),
+        "rationale": reason,
+    });
+    sign(author, &Draft::new(&draft).unwrap())
+}
+
+fn as_jws(wrapper: u32, record: &Record, signer: &Signer) -> Record {
+    wrap(wrapper, to_jws(record, signer).unwrap())
+}
+
+async fn states(node: &Local) -> Vec<AttestationState> {
+    let view = node.claim(ClaimHash::of("a")).await.unwrap();
+    let mut listed = view.attestations;
+    listed.sort_by(|one, other| one.consensus_domain.cmp(&other.consensus_domain));
+    listed.iter().map(|one| one.state).collect()
+}
+
+#[tokio::test]
+async fn forgeries_and_copies_hide_neither_a_trusted_attestation_nor_a_withdrawal() {
+    let (trusted, stranger) = (person(1), person(2));
+    let forger = |victim: &Signer| person(3).for_did(victim.did().clone());
+    let relay =
+        Local::start(|config| (config.relay, config.trust) = (true, vec![trusted.did().clone()]))
+            .await;
+    let (early, late) = (attestation(&stranger, "history"), attestation(&trusted, "science"));
+    let mut records = vec![as_jws(4, &early, &stranger)];
+    for wrapper in 10..270 {
+        records.extend([
+            as_jws(wrapper, &late, &forger(&trusted)),
+            as_jws(wrapper, &attestation(&trusted, "law"), &trusted),
+            as_jws(wrapper, &withdrawal(&stranger, &early, "Forged"), &forger(&stranger)),
+            as_jws(wrapper, &withdrawal(&trusted, &late, "Forged"), &forger(&trusted)),
+        ]);
+    }
+    records.push(as_jws(4, &late, &trusted));
+    records.push(as_jws(4, &withdrawal(&stranger, &early, "Wrong"), &stranger));
+    relay.give(&records).await;
+    use AttestationState::{Live, Retracted};
+    assert_eq!(states(&relay).await, [Retracted, Live, Live]);
+}
+
+#[tokio::test]
+async fn the_first_withdrawal_of_a_wrapped_attestation_gets_in_from_a_feed_that_is_not_carried() {
+    let validator = person(1);
+    let node = Local::follower(&person(2), &[]).await;
+    let [law, science] = ["law", "science"].map(|domain| attestation(&validator, domain));
+    node.give(&[as_jws(2, &law, &validator), as_jws(2, &science, &validator)]).await;
+    let (forger, refused) = (person(3).for_did(validator.did().clone()), Some(Code::NotCarried));
+    for (record, code) in [
+        (withdrawal(&person(3), &law, "Not mine"), refused),
+        (withdrawal(&validator, &law, "First"), None),
+        (withdrawal(&validator, &law, "Second"), refused),
+        (as_jws(3, &withdrawal(&validator, &science, "Forged"), &forger), refused),
+        (as_jws(3, &withdrawal(&validator, &science, "First"), &validator), None),
+        (as_jws(3, &withdrawal(&validator, &science, "Second"), &validator), refused),
+    ] {
+        assert_eq!(node.submit([record.json()]).await.unwrap()[0].code, code, "{}", record.json());
+    }
+    assert_eq!(states(&node).await, [AttestationState::Retracted; 2]);
+}
+
+#[test]
+fn a_wrapped_withdrawal_outlasts_its_key_which_can_then_sign_no_other() {
+    let (site, desk, did) = (Site::start(), Desk::new(), "did:web:lab.example");
+    let [old, new] = [1, 2].map(|number| person(number).for_did(did.parse().unwrap()));
+    site.introduce(&desk, "");
+    let _node = desk.run(&["--relay", "--follow", did]);
+    let list = |signers: &[&Signer]| {
+        let keys = signers.iter().map(|signer| (signer.public_key(), None));
+        site.serve_text("lab.example/.well-known/did.json", DidDocument::write(old.did(), keys));
+        desk.json(&["refresh"]);
+    };
+    let give = |record: Record| desk.json(&["import", &desk.write("in.jsonl", record.json())]);
+    let [law, science] = ["law", "science"].map(|domain| attestation(&new, domain));
+    list(&[&old, &new]);
+    give(as_jws(3, &law, &new));
+    give(as_jws(3, &science, &new));
+    give(as_jws(3, &withdrawal(&old, &law, "Wrong"), &old));
+    list(&[&new]);
+    give(as_jws(3, &withdrawal(&old, &science, "By a thief"), &old));
+    // A later change of keys must not make the thief's count either.
+    list(&[&new, &person(9)]);
+    let shown = desk.json(&["show", &ClaimHash::of("a").to_string()]);
+    let listed = shown["attestations"].as_array().unwrap().iter();
+    let states: Value = listed
+        .map(|one| (one["consensusDomain"].as_str().unwrap(), one["state"].clone()))
+        .collect();
+    assert_eq!(states, json!({"law": "retracted", "science": "live"}));
 }
 
 /// A Strata author, who signs as that draft says and with none of our code.

@@ -35,23 +35,12 @@ pub(crate) struct StoredBinding {
 impl Reader {
     /// The document held for a DID that needs one fetched.
     pub fn binding(&self, did: &Did) -> Result<Option<Binding>> {
-        let Some(stored) = self.kv.get::<StoredBinding>(&binding_key(did))? else {
-            return Ok(None);
-        };
-        let json = serde_json::from_str(&stored.json).map_err(Error::damaged)?;
-        Ok(Some(Binding {
-            document: DidDocument::read(did, &json).map_err(Error::damaged)?,
-            json,
-            fetched: stored.fetched,
-        }))
+        self.kv.binding(did)
     }
 
     /// The keys of any DID, as far as they are known without fetching.
     pub fn document(&self, did: &Did) -> Result<Option<DidDocument>> {
-        DidDocument::implied(did).map_or_else(
-            || Ok(self.binding(did)?.map(|binding| binding.document)),
-            |implied| Ok(Some(implied)),
-        )
+        self.kv.document(did)
     }
 
     /// Each DID whose document is held, and when that was fetched.
@@ -89,6 +78,25 @@ impl Reader {
 }
 
 impl Kv {
+    pub fn document(&self, did: &Did) -> Result<Option<DidDocument>> {
+        DidDocument::implied(did).map_or_else(
+            || Ok(self.binding(did)?.map(|binding| binding.document)),
+            |implied| Ok(Some(implied)),
+        )
+    }
+
+    fn binding(&self, did: &Did) -> Result<Option<Binding>> {
+        let Some(stored) = self.get::<StoredBinding>(&binding_key(did))? else {
+            return Ok(None);
+        };
+        let json = serde_json::from_str(&stored.json).map_err(Error::damaged)?;
+        Ok(Some(Binding {
+            document: DidDocument::read(did, &json).map_err(Error::damaged)?,
+            json,
+            fetched: stored.fetched,
+        }))
+    }
+
     /// Whether the record's key is revoked, and no revocation spares it.
     pub fn voids(&self, record: &Record) -> Result<bool> {
         Ok(!record.body().survives_its_key()

@@ -8,6 +8,7 @@ mod logs;
 mod lookup;
 mod search;
 mod walks;
+mod wrapped;
 
 use std::{fmt, str::FromStr, sync::Arc};
 
@@ -25,6 +26,7 @@ pub(crate) use self::{
     attestations::target_key,
     identities::{StoredBinding, binding_key},
     lookup::site_prefix,
+    wrapped::{Role, genuine_key, kept_withdrawal},
 };
 use crate::{
     Carrying, Entry, Head, Result, Snapshot, StoredRecord,

@@ -31,6 +31,8 @@ enum Stake {
     Held,
     /// We would go on showing claims that rest on it.
     Cited,
+    /// As `Held`, but in a wrapper that anyone else could sign as well.
+    Relayed,
 }
 
 impl Batch<'_> {
@@ -134,12 +136,12 @@ impl Batch<'_> {
                 && !self.kv.is_revoked(record.key())?;
             return Ok(first.then_some(Stake::Held));
         }
-        if let Body::AttestationRetraction { attestation, .. } = record.body() {
-            let held = self.kv.record(*attestation)?.is_some_and(|held| {
-                held.author() == record.author() && matches!(held.body(), Body::Attestation(_))
-            });
-            let first = held && !self.kv.is_withdrawn(*attestation, record.author())?;
+        if let Body::AttestationRetraction { target, attestation, .. } = record.body() {
+            let first = self.awaits_withdrawal(target, record.author(), *attestation)?;
             return Ok(first.then_some(Stake::Held));
+        }
+        if let Body::Document(_) = record.body() {
+            return Ok(self.wraps_first_withdrawal(record)?.then_some(Stake::Relayed));
         }
         let (Some((assertion, event)), Some(severity)) = (record.event(), record.body().severity())
         else {

@@ -115,11 +115,11 @@ impl Batch<'_> {
                     .take(MAX_TRUSTS)
                     .try_for_each(|vouched| self.note_citation(author, vouched))
             }
-            // Inner signatures are checked on reading, when their signers' keys may be known.
             Body::Document(document) => Wrapped::all_in(document).iter().try_for_each(|inner| {
                 let lane =
                     target_key(Table::Wrapped, inner.target()).byte(Lane::of(&inner.body) as u8);
-                self.kv.put_if(on, lane.number(seq), &seq)
+                self.kv.put_if(on, lane.number(seq), &seq)?;
+                self.set_wrapped_effect(inner, seq, on)
             }),
             Body::AttestationRetraction { attestation, .. } => {
                 let key = Table::Withdrawal.key().hash(*attestation).feed(self.name_feed(author)?);

@@ -1,7 +1,7 @@
 //! Bringing a store of an earlier format up to this one, in place. Each step is a whole batch, so a
 //! migration that is cut short goes on at the next opening.
 
-use factmesh_protocol::{Body, Record, Timestamp, record::Event};
+use factmesh_protocol::{Body, Record, Timestamp, foreign::wrapped::Wrapped, record::Event};
 
 use super::{Batch, Writer};
 use crate::{
@@ -72,6 +72,11 @@ impl Batch<'_> {
                 erases
                     .iter()
                     .try_for_each(|hash| self.set_erased_by(record.author(), *hash, seq, true))?;
+            }
+            Body::Document(document) => {
+                for inner in Wrapped::all_in(document) {
+                    self.set_wrapped_effect(&inner, seq, true)?;
+                }
             }
             _ => {}
         }

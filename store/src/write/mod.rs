@@ -16,6 +16,7 @@ mod revoke;
 mod sign;
 mod standing;
 mod statuses;
+mod wrapped;
 
 use std::{
     collections::{BTreeMap, BTreeSet, HashMap},

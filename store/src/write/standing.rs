@@ -36,7 +36,8 @@ impl Batch<'_> {
             self.policy_revision += 1;
         }
         self.trust_revision += u64::from(old.is_none_or(|old| old.json != binding.json));
-        self.kv.put(binding_key(&document.did), &binding)
+        let did = &document.did;
+        self.rejudge_wrapped(did, |batch| batch.kv.put(binding_key(did), &binding))
     }
 
     /// Whether the record's key is its author's, as far as we know.
