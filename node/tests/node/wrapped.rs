@@ -144,9 +144,11 @@ fn a_wrapped_withdrawal_outlasts_its_key_which_can_then_sign_no_other() {
     list(&[&old, &new]);
     give(as_jws(3, &law, &new));
     give(as_jws(3, &science, &new));
+    give(as_jws(3, &withdrawal(&old, &law, "Wrong"), &person(8).for_did(old.did().clone())));
     give(as_jws(3, &withdrawal(&old, &law, "Wrong"), &old));
     list(&[&new]);
     give(as_jws(3, &withdrawal(&old, &science, "By a thief"), &old));
+    desk.json(&["store", "check"]);
     // A later change of keys must not make the thief's count either.
     list(&[&new, &person(9)]);
     let shown = desk.json(&["show", &ClaimHash::of("a").to_string()]);

@@ -44,22 +44,26 @@ impl Batch<'_> {
         }
         let (old_keys, new_keys) = (old_keys.map(likeliest), new_keys.map(likeliest));
         let wrappers = self.kv.scan(&claimed_by(author)).map(|row| row?.value());
-        for seq in wrappers.collect::<Result<Vec<Seq>>>()? {
-            let mut all = self.kv.record_at(seq)?.as_ref().map(wrapped_in).unwrap_or_default();
-            all.retain(|inner| inner.author == *author);
-            all.iter().flat_map(rows).for_each(|row| self.kv.delete(row.number(seq)));
-            for inner in &all {
-                let mut is_genuine = self.is_genuine(inner, new_keys.as_ref())?;
-                // Dropping a key must not undo a correction.
-                if !is_genuine
-                    && withdrawn(inner).is_some()
-                    && self.is_genuine(inner, old_keys.as_ref())?
+        let wrappers = wrappers.collect::<Result<Vec<Seq>>>()?;
+        // Dropping a key must not undo a correction. This comes first, since it covers every copy.
+        for seq in &wrappers {
+            for inner in self.in_name_of(author, *seq)? {
+                if withdrawn(&inner).is_some()
+                    && !self.is_genuine(&inner, new_keys.as_ref())?
+                    && self.is_genuine(&inner, old_keys.as_ref())?
                 {
                     self.set_note(&kept_withdrawal(inner.hash), Vec::new());
-                    is_genuine = true;
                 }
-                for row in rows(inner).into_iter().filter(|_| is_genuine) {
-                    self.kv.put(row.number(seq), &seq)?;
+            }
+        }
+        for seq in wrappers {
+            let all = self.in_name_of(author, seq)?;
+            all.iter().flat_map(rows).for_each(|row| self.kv.delete(row.number(seq)));
+            for inner in &all {
+                if self.is_genuine(inner, new_keys.as_ref())? {
+                    rows(inner)
+                        .into_iter()
+                        .try_for_each(|row| self.kv.put(row.number(seq), &seq))?;
                 }
             }
         }
@@ -94,6 +98,12 @@ impl Batch<'_> {
         let is_held = self.kv.record(attestation)?.is_some_and(is_own)
             || self.kv.any(&genuine_key(target, author).role(Role::Attests, attestation))?;
         Ok(is_held && !self.kv.is_withdrawn(attestation, author)?)
+    }
+
+    fn in_name_of(&self, author: &Did, wrapper: Seq) -> Result<Vec<Wrapped>> {
+        let mut all = self.kv.record_at(wrapper)?.as_ref().map(wrapped_in).unwrap_or_default();
+        all.retain(|inner| inner.author == *author);
+        Ok(all)
     }
 
     fn is_genuine(&self, inner: &Wrapped, keys: Option<&DidDocument>) -> Result<bool> {

@@ -94,6 +94,20 @@ fn proofs_of_inclusion_and_consistency_hold_only_with_their_own_path_and_checkpo
 }
 
 #[test]
+fn what_prove_prints_verifies_on_a_machine_that_holds_nothing() {
+    let desk = Desk::new();
+    let record = desk.publish("One.", &[])["hash"].clone();
+    let inclusion = desk.text(&["prove", record.as_str().unwrap()]).0;
+    assert_eq!(expect_text(&Desk::new(), &inclusion, "PASS")["kind"], "inclusion proof");
+
+    desk.publish("Two.", &[]);
+    let checkpoint = serde_json::from_str::<Value>(&inclusion).unwrap()["checkpoint"].to_string();
+    let checkpoint = Record::verify(checkpoint.as_bytes()).unwrap().hash().to_string();
+    let consistency = desk.text(&["prove", &checkpoint]).0;
+    assert_eq!(expect_text(&Desk::new(), consistency, "PASS")["kind"], "consistency proof");
+}
+
+#[test]
 fn a_jws_is_checked_alone_or_inside_a_record_that_is_itself_genuine() {
     let (desk, validator) = (Desk::new(), person(1));
     let draft = json!({"type": "ATTESTATION", "claimText": "a", "verdict": "VERIFIED", "consensusDomain": "science"});
