@@ -52,8 +52,8 @@ impl Engine {
         explanation.extend(heeded.iter().filter_map(standing).map(remark));
         explanation.extend((!case.complete).then(|| {
             remark(
-                "The claim has too many attestations to read them all; every trusted \
-                 validator's own record was read, but wrapped ones may not have been."
+                "The claim has too many attestations to read them all; those of trusted \
+                 validators were sought out, but strangers' may be missing."
                     .into(),
             )
         }));
