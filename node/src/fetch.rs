@@ -12,13 +12,17 @@ use factmesh_protocol::policy::FetchSettings;
 use reqwest::{
     Certificate, StatusCode,
     dns::{Name, Resolve, Resolving},
-    redirect,
+    header, redirect,
 };
+use serde::{Deserialize, Serialize};
 use url::{Host, Url};
 
 use crate::scope::Scope;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
+/// For a whole download, which may be large. No silence within it may be longer than [`TIMEOUT`].
+const DOWNLOAD_TIMEOUT: Duration = Duration::from_secs(120);
+const MAX_VALIDATOR_BYTES: usize = 256;
 const MAX_REDIRECTS: usize = 3;
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -28,6 +32,22 @@ pub(crate) struct FetchError {
     cause: String,
     /// The site's answer, if it gave one.
     pub status: Option<StatusCode>,
+    /// How long it asked to be left alone.
+    pub retry_after: Option<Duration>,
+}
+
+/// What lets a site answer that a file has not changed.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Version {
+    etag: Option<String>,
+    modified: Option<String>,
+}
+
+pub(crate) struct Download {
+    /// Where it was, after any redirects.
+    pub url: Url,
+    pub body: Vec<u8>,
+    pub version: Version,
 }
 
 pub(crate) struct Fetcher {
@@ -47,7 +67,33 @@ impl Fetcher {
 
     /// The body of a 200 answer, of at most `limit` bytes.
     pub async fn get(&self, url: &str, limit: usize) -> Result<Vec<u8>, FetchError> {
-        let failed = |cause: String| FetchError { url: url.to_owned(), cause, status: None };
+        let response = self.send(url, &Version::default(), TIMEOUT).await?;
+        read_body(url, response, limit).await
+    }
+
+    /// As [`Self::get`], for a file that may be large. None if it is still the version `known`.
+    pub async fn download(
+        &self,
+        url: &str,
+        limit: usize,
+        known: &Version,
+    ) -> Result<Option<Download>, FetchError> {
+        let response = self.send(url, known, DOWNLOAD_TIMEOUT).await?;
+        if response.status() == StatusCode::NOT_MODIFIED && *known != Version::default() {
+            return Ok(None);
+        }
+        let (found_at, version) = (response.url().clone(), Version::of(response.headers()));
+        let body = read_body(url, response, limit).await?;
+        Ok(Some(Download { url: found_at, body, version }))
+    }
+
+    async fn send(
+        &self,
+        url: &str,
+        known: &Version,
+        patience: Duration,
+    ) -> Result<reqwest::Response, FetchError> {
+        let failed = |cause: String| FetchError::new(url, cause);
         let parsed = Url::parse(url).map_err(|error| failed(error.to_string()))?;
         self.guard.check_url(&parsed).map_err(failed)?;
         let client = self
@@ -55,22 +101,85 @@ impl Fetcher {
             .get_or_init(|| self.guard.client().map_err(innermost))
             .as_ref()
             .map_err(|cause| failed(cause.clone()))?;
+        let request = client.get(parsed).timeout(patience);
+        // A tag can tell more changes apart than a date, so the date is sent only without one.
+        let request = match (&known.etag, &known.modified) {
+            (Some(etag), _) => request.header(header::IF_NONE_MATCH, etag),
+            (None, Some(date)) => request.header(header::IF_MODIFIED_SINCE, date),
+            (None, None) => request,
+        };
+        request.send().await.map_err(innermost).map_err(failed)
+    }
+}
 
-        let mut response = client.get(parsed).send().await.map_err(innermost).map_err(failed)?;
-        if response.status() != StatusCode::OK {
-            return Err(FetchError {
-                status: Some(response.status()),
-                ..failed(format!("the site answered {}", response.status()))
-            });
+async fn read_body(
+    url: &str,
+    mut response: reqwest::Response,
+    limit: usize,
+) -> Result<Vec<u8>, FetchError> {
+    let failed = |cause: String| FetchError::new(url, cause);
+    let too_large = || FetchError {
+        status: Some(StatusCode::OK),
+        ..failed(format!("the answer is over {limit} bytes"))
+    };
+    if response.status() != StatusCode::OK {
+        let seconds = header_text(response.headers(), header::RETRY_AFTER);
+        return Err(FetchError {
+            status: Some(response.status()),
+            retry_after: seconds.and_then(|text| text.parse().ok()).map(Duration::from_secs),
+            ..failed(format!("the site answered {}", response.status()))
+        });
+    }
+    if response.content_length().is_some_and(|bytes| bytes > limit as u64) {
+        return Err(too_large());
+    }
+    let mut body = Vec::new();
+    while let Some(chunk) = response.chunk().await.map_err(innermost).map_err(failed)? {
+        if body.len() + chunk.len() > limit {
+            return Err(too_large());
         }
-        let mut body = Vec::new();
-        while let Some(chunk) = response.chunk().await.map_err(innermost).map_err(failed)? {
-            if body.len() + chunk.len() > limit {
-                return Err(failed(format!("the answer is over {limit} bytes")));
-            }
-            body.extend_from_slice(&chunk);
+        body.extend_from_slice(&chunk);
+    }
+    Ok(body)
+}
+
+fn header_text(headers: &header::HeaderMap, name: header::HeaderName) -> Option<String> {
+    let value = headers.get(name).filter(|value| value.len() <= MAX_VALIDATOR_BYTES)?;
+    value.to_str().ok().map(str::to_owned)
+}
+
+impl FetchError {
+    fn new(url: &str, cause: String) -> Self {
+        Self { url: url.to_owned(), cause, status: None, retry_after: None }
+    }
+
+    /// Whether the site is down or wants to be left alone, so that its other files will fail too.
+    pub fn is_about_the_site(&self) -> bool {
+        matches!(
+            self.status,
+            None | Some(StatusCode::TOO_MANY_REQUESTS | StatusCode::SERVICE_UNAVAILABLE)
+        )
+    }
+
+    /// Whether the site answered that it has no such file. A bucket that may not be listed says
+    /// so with 403.
+    pub fn is_absence(&self) -> bool {
+        matches!(
+            self.status,
+            Some(StatusCode::NOT_FOUND | StatusCode::GONE | StatusCode::FORBIDDEN)
+        )
+    }
+}
+
+impl Version {
+    /// Web servers make both headers from a file's size and the second of its last change. Within
+    /// that second, SUPPORTED could still turn into RETRACTED and leave them as they are.
+    fn of(headers: &header::HeaderMap) -> Self {
+        let modified = header_text(headers, header::LAST_MODIFIED);
+        if modified.is_some() && modified == header_text(headers, header::DATE) {
+            return Self::default();
         }
-        Ok(body)
+        Self { etag: header_text(headers, header::ETAG), modified }
     }
 }
 
@@ -99,7 +208,8 @@ impl Guard {
             .dns_resolver(self.clone())
             .redirect(redirects)
             .referer(false)
-            .timeout(TIMEOUT)
+            .connect_timeout(TIMEOUT)
+            .read_timeout(TIMEOUT)
             .pool_max_idle_per_host(0)
             .build()
     }
@@ -164,6 +274,21 @@ mod tests {
         Guard(Arc::new(FetchSettings { allow_private, ..FetchSettings::default() }))
             .check_url(&url.parse().unwrap())
             .is_ok()
+    }
+
+    #[test]
+    fn a_file_changed_within_the_second_has_no_version() {
+        let version = |date: &'static str| {
+            let sent = [
+                (header::ETAG, "\"1\""),
+                (header::LAST_MODIFIED, "Thu, 01 Jan 2026 00:00:00 GMT"),
+                (header::DATE, date),
+            ];
+            let values = sent.map(|(name, text)| (name, header::HeaderValue::from_static(text)));
+            Version::of(&values.into_iter().collect())
+        };
+        assert_eq!(version("Thu, 01 Jan 2026 00:00:00 GMT"), Version::default());
+        assert_eq!(version("Thu, 01 Jan 2026 00:00:01 GMT").etag.as_deref(), Some("\"1\""));
     }
 
     #[test]

@@ -9,7 +9,11 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use hyper::{Request, Response, body::Incoming, server::conn::http1, service::service_fn};
+use factmesh_protocol::hash::sha256;
+use hyper::{
+    Request, Response, body::Incoming, http::response::Builder, server::conn::http1,
+    service::service_fn,
+};
 use hyper_util::rt::TokioIo;
 use rcgen::{BasicConstraints, CertificateParams, DnType, IsCa, KeyPair};
 use tempfile::NamedTempFile;
@@ -27,16 +31,23 @@ enum Page {
     File(PathBuf),
     Text(String),
     Redirect(String),
+    /// A status, and the seconds of its `Retry-After`.
+    Failure(u16, Option<u64>),
 }
 
 #[derive(Default)]
 struct State {
     pages: HashMap<String, Page>,
-    requests: Vec<String>,
+    /// The folder that is served as each host.
+    folders: HashMap<String, PathBuf>,
+    /// Each URL asked for, and the status of the answer.
+    requests: Vec<(String, u16)>,
 }
 
 pub struct Site {
     pub address: SocketAddr,
+    /// Its certificate and key in PEM, for another server to play the same hosts with.
+    pub identity: String,
     authority: NamedTempFile,
     state: Arc<Mutex<State>>,
     _runtime: Runtime,
@@ -69,7 +80,8 @@ impl Site {
         let address = listener.local_addr().unwrap();
         runtime.spawn(serve(listener, Arc::new(config.unwrap()).into(), Arc::clone(&state)));
         std::fs::write(&file, authority.pem()).unwrap();
-        Self { address, authority: file, state, _runtime: runtime }
+        let identity = certificate.pem() + &key.serialize_pem();
+        Self { address, identity, authority: file, state, _runtime: runtime }
     }
 
     /// Has the desk's node, from its next `run` on, reach these sites. Commands on the stopped node
@@ -86,6 +98,12 @@ impl Site {
         );
     }
 
+    /// As [`Self::introduce`], for a node in this process.
+    pub fn admit(&self, config: &mut factmesh::Config) {
+        config.extra_roots = vec![std::fs::read_to_string(&self.authority).unwrap()];
+        config.hosts = HOSTS.map(|host| (host.to_owned(), self.address)).into();
+    }
+
     /// `url` is without its scheme and port.
     pub fn serve_file(&self, url: &str, file: PathBuf) {
         self.state.lock().unwrap().pages.insert(url.into(), Page::File(file));
@@ -93,6 +111,14 @@ impl Site {
 
     pub fn serve_text(&self, url: &str, text: impl ToString) {
         self.state.lock().unwrap().pages.insert(url.into(), Page::Text(text.to_string()));
+    }
+
+    pub fn serve_folder(&self, host: &str, folder: PathBuf) {
+        self.state.lock().unwrap().folders.insert(host.into(), folder);
+    }
+
+    pub fn fail(&self, url: &str, status: u16, retry_after: Option<u64>) {
+        self.state.lock().unwrap().pages.insert(url.into(), Page::Failure(status, retry_after));
     }
 
     pub fn redirect(&self, url: &str, to: &str) {
@@ -104,7 +130,13 @@ impl Site {
     }
 
     pub fn requests_for(&self, url: &str) -> usize {
-        self.state.lock().unwrap().requests.iter().filter(|asked| *asked == url).count()
+        self.answers_to(url).len()
+    }
+
+    /// The status of each answer so far.
+    pub fn answers_to(&self, url: &str) -> Vec<u16> {
+        let requests = &self.state.lock().unwrap().requests;
+        requests.iter().filter(|(asked, _)| asked == url).map(|(_, status)| *status).collect()
     }
 
     /// Gives the desk the `did:web` of `host`, and serves its document.
@@ -132,13 +164,30 @@ async fn serve(listener: TcpListener, tls: TlsAcceptor, state: Arc<Mutex<State>>
 fn answer(state: &Mutex<State>, request: &Request<Incoming>) -> Response<String> {
     let host = request.headers()["host"].to_str().unwrap().split(':').next().unwrap();
     let (url, mut state) = (format!("{host}{}", request.uri().path()), state.lock().unwrap());
-    state.requests.push(url.clone());
-    match state.pages.get(&url).cloned() {
-        Some(Page::File(path)) => Response::new(std::fs::read_to_string(path).unwrap()),
-        Some(Page::Text(text)) => Response::new(text),
-        Some(Page::Redirect(to)) => {
-            Response::builder().status(302).header("location", to).body(String::new()).unwrap()
+    let in_folder = || {
+        let path = state.folders.get(host)?.join(&request.uri().path()[1..]);
+        [path.join("index.html"), path].into_iter().find(|path| path.is_file()).map(Page::File)
+    };
+    let bare = |response: Builder| response.body(String::new()).unwrap();
+    let response = match state.pages.get(&url).cloned().or_else(in_folder) {
+        Some(Page::File(path)) => tagged(request, std::fs::read_to_string(path).unwrap()),
+        Some(Page::Text(text)) => tagged(request, text),
+        Some(Page::Redirect(to)) => bare(Builder::new().status(302).header("location", to)),
+        Some(Page::Failure(status, Some(seconds))) => {
+            bare(Builder::new().status(status).header("retry-after", seconds))
         }
-        None => Response::builder().status(404).body(String::new()).unwrap(),
+        Some(Page::Failure(status, None)) => bare(Builder::new().status(status)),
+        None => bare(Builder::new().status(404)),
+    };
+    state.requests.push((url, response.status().as_u16()));
+    response
+}
+
+fn tagged(request: &Request<Incoming>, text: String) -> Response<String> {
+    let tag = format!("\"{}\"", hex::encode(sha256(&[text.as_bytes()])));
+    let response = Builder::new().header("etag", &tag);
+    match request.headers().get("if-none-match") {
+        Some(known) if *known == *tag => response.status(304).body(String::new()).unwrap(),
+        _ => response.body(text).unwrap(),
     }
 }

@@ -1,0 +1,128 @@
+//! The readable `/factcheck` page: one file, with no script and no outside request.
+
+use std::collections::HashMap;
+
+use factmesh_protocol::{
+    ClaimHash, Did, Record, SourceId, Timestamp,
+    site::{CLAIMS_PATH, EVENTS_PATH},
+};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use serde_json::Value;
+use url::Url;
+
+use super::entries::Exported;
+
+const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
+
+/// The discovery tag of a site that is served from `folder`, which is empty for the root.
+pub(super) fn link(folder: &str) -> Markup {
+    html! { link rel="factcheck" href={ (folder) "/" (CLAIMS_PATH) } type="application/json"; }
+}
+
+pub(super) fn day(time: Timestamp) -> String {
+    time.to_string().chars().take(10).collect()
+}
+
+pub(super) fn render(exported: &Exported, did: &Did, folder: &str, updated: Timestamp) -> String {
+    let mut histories: HashMap<ClaimHash, Vec<&Record>> = HashMap::new();
+    for record in &exported.records {
+        if let Some((assertion, _)) = record.event() {
+            histories.entry(assertion.claim).or_default().push(record);
+        }
+    }
+    let title =
+        exported.name.as_ref().map_or("Our claims".into(), |name| format!("Claims of {name}"));
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content=(POLICY);
+                title { (title) }
+                (link(folder))
+                style { (PreEscaped(include_str!("page.css"))) }
+            }
+            body {
+                header {
+                    h1 { (title) }
+                    p { "What we state as fact, what it rests on, and what we have corrected. " }
+                    p.quiet { "Updated " (day(updated)) ". Signed as " code { (did) } "." }
+                }
+                main {
+                    @if exported.entries.is_empty() { p { "No claims are published." } }
+                    @for entry in exported.entries.iter().rev() { (claim(entry, &histories)) }
+                }
+                footer.quiet {
+                    "For programs: " a href={ (folder) "/" (CLAIMS_PATH) } { "the claims" }
+                    " and " a href={ (folder) "/" (EVENTS_PATH) } { "their signed events" } "."
+                }
+            }
+        }
+    };
+    page.into_string()
+}
+
+fn claim(entry: &Value, histories: &HashMap<ClaimHash, Vec<&Record>>) -> Markup {
+    let text = |name: &str| entry[name].as_str().unwrap_or_default();
+    let history = text("claimHash").parse().ok().and_then(|claim: ClaimHash| histories.get(&claim));
+    let domains = entry["verdictsByDomain"].as_object().into_iter().flatten();
+    html! {
+        article id=(text("claimHash").trim_start_matches("sha256:")) class=(text("primaryVerdict")) {
+            p.status { (words(text("primaryVerdict"))) }
+            h2 dir="auto" lang=[entry["language"].as_str()] { (text("claimText")) }
+            @if let Some(caveat) = entry["qualifications"].as_str() { p dir="auto" { (caveat) } }
+            dl {
+                dt { "Appears on" } dd { (address(text("url"))) }
+                @if let Some(sources) = entry["sources"].as_array().filter(|all| !all.is_empty()) {
+                    dt { "Rests on" }
+                    @for source in sources {
+                        dd { (address(source["uri"].as_str().or(source["claimHash"].as_str()).unwrap_or_default())) }
+                    }
+                }
+                @for (domain, said) in domains {
+                    dt { bdi { (domain) } }
+                    dd {
+                        (words(said["verdict"].as_str().unwrap_or_default()))
+                        @if let Some(count) = said["validators"].as_u64() {
+                            ", by " (count) " validator" @if count != 1 { "s" }
+                        }
+                    }
+                }
+                dt { "History" }
+                @for event in history.into_iter().flatten() {
+                    dd {
+                        (day(event.time())) " " (words(event.type_name()))
+                        @if let Some(reason) = event.rationale() { ": " bdi { (reason) } }
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Only a web address or a DOI becomes a link.
+fn address(text: &str) -> Markup {
+    let source = SourceId::new(text);
+    let target = match source.as_str().strip_prefix("doi:").filter(|_| source.is_doi()) {
+        Some(doi) => Url::parse("https://doi.org").ok().map(|mut url| {
+            url.set_path(doi);
+            url
+        }),
+        None => Url::parse(text).ok().filter(|url| matches!(url.scheme(), "https" | "http")),
+    };
+    html! { @if let Some(target) = target { a href=(target) { bdi { (text) } } } @else { bdi { (text) } } }
+}
+
+fn words(keyword: &str) -> String {
+    match keyword {
+        "CASCADE_PENDING" => "Review due: a source is retracted or disputed".into(),
+        "CASCADE_TRIGGERED" => "The standing of a source changed".into(),
+        "RE_VERIFIED" => "Reviewed and upheld".into(),
+        _ => keyword
+            .chars()
+            .take(1)
+            .chain(keyword.chars().skip(1).flat_map(char::to_lowercase))
+            .collect(),
+    }
+}
