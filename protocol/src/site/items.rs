@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::{Value, value::RawValue};
+use unicode_normalization::UnicodeNormalization;
 
 use super::{MAX_ITEMS, events::is_event_type};
 use crate::{formats::Unusable, record::MAX_INPUT_BYTES};
@@ -112,6 +113,8 @@ pub(super) fn parse<'a, T: de::Deserialize<'a>>(text: &'a str) -> Result<T, Unus
     match text.trim_start().chars().next() {
         None => Err("the file is empty".into()),
         Some('<') => Err("it is a web page, and not JSON".into()),
+        Some('`') => Err("the file starts with a code fence (```); remove it".into()),
+        Some('/') => Err("the file starts with a comment, which JSON does not allow".into()),
         Some(_) => serde_json::from_str(text).map_err(|error| match error.classify() {
             serde_json::error::Category::Eof => Unusable(format!("the file is cut short: {error}")),
             _ => Unusable(format!("bad JSON: {error}")),
@@ -142,7 +145,9 @@ pub fn decode(bytes: &[u8]) -> Result<String, Unusable> {
     Ok(fallback.decode(bytes).0.into_owned())
 }
 
-/// Reads a keyword as people write it: in any letter case, with spaces or dashes for underscores.
+/// Reads a keyword as people write it: in any letter case or width, with a full stop, or with
+/// spaces or dashes for underscores.
 pub(super) fn keyword(text: &str) -> String {
-    text.trim().to_ascii_uppercase().replace(['-', ' '], "_")
+    let plain: String = text.nfkc().collect();
+    plain.trim().trim_end_matches('.').to_ascii_uppercase().replace(['-', ' '], "_")
 }

@@ -49,7 +49,7 @@ pub(super) fn dated(claims: &Document, events: &[SiteEvent]) -> Rule {
         .chain(numbered(claims).filter_map(|(_, entry)| entry.published))
         .max();
     match (claims.published, last) {
-        (None, _) => rule.fail("the file has no `datePublished` that can be read"),
+        (None, _) => rule.fail("the file has no `datePublished` in a form such as 2026-04-25"),
         (Some(published), Some(last)) if claims.predates(last) => {
             rule.fail(format!("it is {published}, and the last change was at {last}"));
         }

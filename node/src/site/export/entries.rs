@@ -32,8 +32,8 @@ pub(super) struct Exported {
     pub entries: Vec<Value>,
     /// When the newest event was stored.
     pub as_of: Timestamp,
-    /// The entries that have attestations, by their place.
-    attested: Vec<(usize, ClaimHash)>,
+    /// The entries that have attestations, by their place, each with its status.
+    attested: Vec<(usize, ClaimHash, Verdict)>,
 }
 
 impl Exported {
@@ -66,7 +66,7 @@ impl Exported {
             let is_attested =
                 !query.attestations(&target, &Position::default(), 1)?.items.is_empty()
                     || !query.documents_on(&target, 1)?.is_empty();
-            attested.extend(is_attested.then_some((entries.len(), claim)));
+            attested.extend(is_attested.then_some((entries.len(), claim, assertion.status)));
             entries.push(entry(claim, last, first.time(), assertion.status)?);
         }
         let profile =
@@ -102,14 +102,14 @@ impl Exported {
         }
         let profile = engine.profile(b"", Asker::Operator).await?;
         let policy = engine.reader().carrying().policy;
-        for &(at, claim) in &self.attested {
+        for &(at, claim, status) in &self.attested {
             let mut case = engine.case(claim.to_string(), Some(&profile)).await?;
             case.attested.retain(|one| !policy.is_local(&one.author));
             let composed = engine.verdict(&case, &profile, None).await?;
             let counted = composed.explanation.iter().filter(|reason| reason.counted == Some(true));
             let counted: HashSet<_> = counted.filter_map(|reason| reason.attestation).collect();
             let entry = &mut self.entries[at];
-            if !is_in_doubt(entry) {
+            if !is_in_doubt(status) {
                 add_verdicts(entry, &composed, &case, &counted);
             }
             let signer = engine.clone();
@@ -142,18 +142,15 @@ fn entry(claim: ClaimHash, last: &Record, published: Timestamp, status: Verdict)
         (EXTENSION, json!({"record": last.hash()})),
     ];
     members.extend(derived.map(|(name, value)| (name.to_owned(), value)));
-    let mut entry = Value::from(members);
-    if is_in_doubt(&entry) {
-        entry.as_object_mut().map(|members| members.remove("verdictsByDomain"));
+    if is_in_doubt(status) {
+        members.remove("verdictsByDomain");
     }
-    Ok(entry)
+    Ok(members.into())
 }
 
 /// Readers prefer a domain's verdict to the primary one (FACTCHECK §7), so it would hide these.
-fn is_in_doubt(entry: &Value) -> bool {
-    [Verdict::Retracted, Verdict::CascadePending]
-        .iter()
-        .any(|status| entry["primaryVerdict"] == json!(status))
+fn is_in_doubt(status: Verdict) -> bool {
+    matches!(status, Verdict::Retracted | Verdict::CascadePending)
 }
 
 fn add_verdicts(

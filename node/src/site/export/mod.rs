@@ -12,6 +12,7 @@ use std::{
 
 use factmesh_protocol::{
     Body, Did, Record, Timestamp,
+    formats::without_nulls,
     hash::sha256,
     identity::DidDocument,
     site::{CLAIMS_PATH, EVENTS_PATH, EXTENSION, Export, MAX_FILE_BYTES, MAX_ITEMS, RECORDS_PATH},
@@ -31,7 +32,8 @@ use crate::{
 
 const PAGE_PATH: &str = "factcheck/index.html";
 const ATTESTATIONS_PATH: &str = "factcheck/attestations";
-const LAST_EXPORT: &str = "site-export";
+const SITE_URL: &str = "site-url";
+const SITE_DATE: &str = "site-date";
 const LEAST_PAUSE: Duration = Duration::from_millis(500);
 /// The writer rests this many times as long as it worked, so a large site cannot take a core.
 const REST: u32 = 4;
@@ -63,10 +65,10 @@ pub(crate) struct SiteFiles {
 }
 
 /// FACTCHECK §10 wants a new date whenever the claims change, and caches want none otherwise.
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-struct LastExport {
-    url: Option<String>,
-    dated: Option<([u8; 32], Timestamp)>,
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+struct Dated {
+    digest: [u8; 32],
+    date: Timestamp,
 }
 
 /// `factcheck.json`, with its members in the order that a person reads them in.
@@ -87,17 +89,18 @@ struct Collection<'a> {
 
 impl Engine {
     pub async fn export_site(&self, order: ExportOrder) -> Result<SiteFiles> {
-        let last: LastExport = self.recall(LAST_EXPORT).await?.unwrap_or_default();
-        let asked = order.url.as_deref().map(base_url).transpose()?.or(last.url.clone());
+        if let Some(url) = &order.url {
+            self.remember(SITE_URL, &base_url(url)?).await?;
+        }
+        let (asked, last) = (self.recall(SITE_URL).await?, self.recall(SITE_DATE).await?);
         let (identity, authors, now) = (self.identity(), self.identities(), self.now());
         let mut exported = self.read(Exported::read).await?;
-        let url = asked.clone().or_else(|| exported.likely_url(&identity.did));
+        let url = asked.or_else(|| exported.likely_url(&identity.did));
         let base = url.clone().unwrap_or_default();
         let mut files = exported.add_attestations(self, &base).await?;
 
-        let dated = last.dated;
         let made = blocking(move || -> Result<_> {
-            let (claims, dated) = collection(&exported, &identity.did, &base, dated, now)?;
+            let (claims, dated) = collection(&exported, &identity.did, &base, last, now)?;
             let folder = Url::parse(&base).map(|url| url.path().trim_end_matches('/').to_owned());
             let folder = folder.unwrap_or_default();
             let (events, others): (Vec<_>, Vec<_>) = exported
@@ -106,7 +109,7 @@ impl Engine {
                 .partition(|record| matches!(record.body(), Body::Event(..)));
             let (did_path, did_document) = did_file(&identity.did, identity.document, &folder);
             files.extend([
-                (PAGE_PATH.to_owned(), page::render(&exported, &identity.did, &folder, dated.1)),
+                (PAGE_PATH.to_owned(), page::render(&exported, &identity.did, &folder, dated.date)),
                 (CLAIMS_PATH.to_owned(), claims),
                 (EVENTS_PATH.to_owned(), list(&events)),
                 (RECORDS_PATH.to_owned(), list(&others)),
@@ -135,9 +138,8 @@ impl Engine {
             ))
         });
         let (files, dated) = made.await??;
-        let this = LastExport { url: asked, dated: Some(dated) };
-        if this != last {
-            self.remember(LAST_EXPORT, &this).await?;
+        if Some(dated) != last {
+            self.remember(SITE_DATE, &dated).await?;
         }
         Ok(files)
     }
@@ -182,9 +184,9 @@ fn collection(
     exported: &Exported,
     did: &Did,
     base: &str,
-    last: Option<([u8; 32], Timestamp)>,
+    last: Option<Dated>,
     now: Timestamp,
-) -> Result<(String, ([u8; 32], Timestamp))> {
+) -> Result<(String, Dated)> {
     let home = Some(base).filter(|base| !base.is_empty());
     let author = json!({"@type": "Organization", "name": exported.name, "url": home, "did": did});
     let mut collection = Collection {
@@ -192,7 +194,7 @@ fn collection(
         kind: "ClaimReviewCollection",
         url: format!("{base}/factcheck"),
         date_published: Timestamp::UNIX_EPOCH,
-        author: factmesh_protocol::formats::without_nulls(author),
+        author: without_nulls(author),
         extension: json!({EXTENSION: Export { as_of: exported.as_of }}),
         claims: &exported.entries,
     };
@@ -200,13 +202,13 @@ fn collection(
     let now = exported.records.last().map_or(now, |newest| now.max(newest.time()));
     let digest = sha256(&[&serde_json::to_vec(&collection).map_err(Error::internal)?]);
     collection.date_published = match last {
-        Some((known, date)) if known == digest => date,
+        Some(last) if last.digest == digest => last.date,
         // Followers take an earlier date for an outdated copy.
-        Some((_, date)) => now.max(date.plus(Duration::from_millis(1))),
+        Some(last) => now.max(last.date.plus(Duration::from_millis(1))),
         None => now,
     };
     let text = serde_json::to_string_pretty(&collection).map_err(Error::internal)?;
-    Ok((text + "\n", (digest, collection.date_published)))
+    Ok((text + "\n", Dated { digest, date: collection.date_published }))
 }
 
 /// One record on each line.

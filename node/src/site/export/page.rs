@@ -30,6 +30,11 @@ pub(super) fn render(exported: &Exported, did: &Did, folder: &str, updated: Time
             histories.entry(assertion.claim).or_default().push(record);
         }
     }
+    let named = exported
+        .entries
+        .iter()
+        .map(|entry| (entry["claimHash"].as_str(), entry["claimText"].as_str()));
+    let texts: HashMap<_, _> = named.filter_map(|(hash, text)| hash.zip(text)).collect();
     let title =
         exported.name.as_ref().map_or("Our claims".into(), |name| format!("Claims of {name}"));
     let page = html! {
@@ -46,12 +51,12 @@ pub(super) fn render(exported: &Exported, did: &Did, folder: &str, updated: Time
             body {
                 header {
                     h1 { (title) }
-                    p { "What we state as fact, what it rests on, and what we have corrected. " }
+                    p { "What we state, what it rests on, and what we have corrected." }
                     p.quiet { "Updated " (day(updated)) ". Signed as " code { (did) } "." }
                 }
                 main {
                     @if exported.entries.is_empty() { p { "No claims are published." } }
-                    @for entry in exported.entries.iter().rev() { (claim(entry, &histories)) }
+                    @for entry in exported.entries.iter().rev() { (claim(entry, &histories, &texts)) }
                 }
                 footer.quiet {
                     "For programs: " a href={ (folder) "/" (CLAIMS_PATH) } { "the claims" }
@@ -63,7 +68,11 @@ pub(super) fn render(exported: &Exported, did: &Did, folder: &str, updated: Time
     page.into_string()
 }
 
-fn claim(entry: &Value, histories: &HashMap<ClaimHash, Vec<&Record>>) -> Markup {
+fn claim(
+    entry: &Value,
+    histories: &HashMap<ClaimHash, Vec<&Record>>,
+    texts: &HashMap<&str, &str>,
+) -> Markup {
     let text = |name: &str| entry[name].as_str().unwrap_or_default();
     let history = text("claimHash").parse().ok().and_then(|claim: ClaimHash| histories.get(&claim));
     let domains = entry["verdictsByDomain"].as_object().into_iter().flatten();
@@ -76,9 +85,7 @@ fn claim(entry: &Value, histories: &HashMap<ClaimHash, Vec<&Record>>) -> Markup 
                 dt { "Appears on" } dd { (address(text("url"))) }
                 @if let Some(sources) = entry["sources"].as_array().filter(|all| !all.is_empty()) {
                     dt { "Rests on" }
-                    @for source in sources {
-                        dd { (address(source["uri"].as_str().or(source["claimHash"].as_str()).unwrap_or_default())) }
-                    }
+                    @for cited in sources { dd { (source(cited, texts)) } }
                 }
                 @for (domain, said) in domains {
                     dt { bdi { (domain) } }
@@ -98,6 +105,17 @@ fn claim(entry: &Value, histories: &HashMap<ClaimHash, Vec<&Record>>) -> Markup 
                 }
             }
         }
+    }
+}
+
+/// A claim that is on this page too is shown by its text.
+fn source(cited: &Value, texts: &HashMap<&str, &str>) -> Markup {
+    let hash = cited["claimHash"].as_str().unwrap_or_default();
+    match (cited["uri"].as_str(), texts.get(hash)) {
+        (None, Some(text)) => html! {
+            a href={ "#" (hash.trim_start_matches("sha256:")) } { bdi { (text) } }
+        },
+        (uri, _) => address(uri.unwrap_or(hash)),
     }
 }
 

@@ -97,7 +97,9 @@ impl Listing {
             ));
         }
         let successors = successors(planner);
-        let may_erase = is_legible && planner.keeper() == Keeper::Mirror;
+        // Erasing cannot be undone, so a list in doubt erases only if events account for all that it lacks.
+        let may_erase =
+            is_legible && (doubt.is_none() || vanished == 0) && planner.keeper() == Keeper::Mirror;
         let removal = |(claim, is_retracted): (ClaimHash, bool)| {
             let erase = may_erase && erasable.contains(&claim);
             let successor = successors.get(&claim).copied();

@@ -99,10 +99,11 @@ fn an_event_retracts_while_the_list_is_down_and_only_an_event_lifts_it() {
 #[test]
 fn a_claim_that_is_taken_out_and_retracted_is_erased_from_the_mirror() {
     let (site, desk) = following(&[entry(FINDING, "SUPPORTED"), entry(ASIDE, "SUPPORTED")]);
-    site.serve_text(CLAIMS, list(&[entry(ASIDE, "SUPPORTED")]));
+    site.serve_text(EVENTS, json!([event("RETRACTED", FINDING, "2026-05-01")]));
+    site.serve_text(CLAIMS, list(&[]));
     poll(&desk);
     assert!(desk.text(&["export"]).0.contains(FINDING));
-    site.serve_text(EVENTS, json!([event("RETRACTED", FINDING, "2026-05-01")]));
+    site.serve_text(CLAIMS, list(&[entry(ASIDE, "SUPPORTED")]));
     poll(&desk);
     assert!(!desk.text(&["export"]).0.contains(FINDING));
     assert_eq!(desk.status_of(STORY), "CASCADE_PENDING");
