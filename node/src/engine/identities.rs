@@ -16,7 +16,7 @@ const STRANGERS_PER_MINUTE: NonZeroU32 = NonZeroU32::new(60).unwrap();
 const RETRY_CHECK: Duration = Duration::from_secs(1);
 const LONGEST_REFRESH_CHECK: Duration = Duration::from_secs(900);
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize, utoipa::ToSchema)]
 pub(crate) struct Refreshed {
     pub resolved: usize,
     /// Each DID whose last good document stands, and why.

@@ -21,12 +21,13 @@ use crate::{
     query::Query,
 };
 
-#[derive(Debug, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
+#[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "camelCase")]
 pub(crate) enum KeyOrder {
     /// Sign as this `did:web` from now on.
     Adopt(Did),
     Rotate {},
+    #[serde(rename_all = "camelCase")]
     Revoke {
         /// Without one, the present key.
         key: Option<PublicKey>,
@@ -36,13 +37,14 @@ pub(crate) enum KeyOrder {
     },
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Identity {
     pub did: Did,
     pub keys: Vec<KeyView>,
     /// For a `did:web`: its document, the file that holds it, and where that must be served.
     pub document: Option<Value>,
+    #[schema(value_type = Option<String>)]
     pub file: Option<PathBuf>,
     pub url: Option<String>,
     /// The `KEY_REVOKED` records just signed.

@@ -10,7 +10,7 @@ use crate::{Error, Result};
 /// Records purged per batch, so that other writes go on meanwhile.
 const PURGE_STEP: usize = 512;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) enum Order {
     Follow(Did),
@@ -24,7 +24,7 @@ pub(crate) enum Order {
     PurgeRecord(RecordHash),
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize, utoipa::ToSchema)]
 pub(crate) struct OrderResult {
     /// False if the policy already said so.
     pub changed: bool,

@@ -18,7 +18,7 @@ struct Token {
     created: Timestamp,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub(crate) enum TokenOrder {
     Create(String),
@@ -26,7 +26,7 @@ pub(crate) enum TokenOrder {
     List {},
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
 pub(crate) struct Tokens {
     /// Each name, and when its token was made.
     pub tokens: BTreeMap<String, Timestamp>,

@@ -9,7 +9,7 @@ use super::{
     extract::{Posted, read_body},
 };
 use crate::{
-    Error, Result,
+    Error, Multiaddr, Result,
     engine::{ImportBatch, ImportResult, Order, OrderResult},
     service::{Inquiry, Judged, Service},
     view,
@@ -88,8 +88,8 @@ async fn import(
     path = "/v1/orders",
     tag = "Operating",
     security(("ownerToken" = [])),
-    request_body = Object,
-    responses((status = 200, body = Object, description = "What changed")),
+    request_body = Order,
+    responses((status = 200, body = OrderResult, description = "What changed")),
 )]
 async fn obey(
     State(service): State<Service>,
@@ -100,6 +100,8 @@ async fn obey(
 }
 
 /// Ask other nodes about a claim, and judge their answer here.
+///
+/// 502 `PEER` if none of them answers.
 #[utoipa::path(
     post,
     path = "/v1/inquiries",
@@ -113,6 +115,9 @@ async fn inquire(
     _: Signing,
     Posted(inquiry): Posted<Inquiry>,
 ) -> Result<Json<Judged>> {
+    if inquiry.via.as_ref().is_some_and(Multiaddr::is_empty) {
+        return Err(Error::bad_request("`via` is empty; leave it out to ask the connected peers"));
+    }
     service.inquire(inquiry).await.map(Json)
 }
 

@@ -72,6 +72,7 @@ struct Limit {
 struct Wait {
     /// Seconds, up to 30, to hold the request until something matches.
     #[serde(default)]
+    #[param(value_type = usize, required = false)]
     wait: u64,
 }
 

@@ -215,7 +215,7 @@ async fn jws(
     path = "/v1/keys",
     tag = "Operating",
     security(("token" = [])),
-    responses((status = 200, body = Object, description = "The identity")),
+    responses((status = 200, body = Identity, description = "The identity")),
 )]
 async fn identity(State(service): State<Service>, _: Signing) -> Json<Identity> {
     Json(service.engine.identity())
@@ -227,8 +227,8 @@ async fn identity(State(service): State<Service>, _: Signing) -> Json<Identity> 
     path = "/v1/keys",
     tag = "Operating",
     security(("ownerToken" = [])),
-    request_body = Object,
-    responses((status = 200, body = Object, description = "The identity afterwards")),
+    request_body = KeyOrder,
+    responses((status = 200, body = Identity, description = "The identity afterwards")),
 )]
 async fn change_keys(
     State(service): State<Service>,
@@ -244,8 +244,8 @@ async fn change_keys(
     path = "/v1/tokens",
     tag = "Operating",
     security(("ownerToken" = [])),
-    request_body = Object,
-    responses((status = 200, body = Object, description = "The tokens afterwards")),
+    request_body = TokenOrder,
+    responses((status = 200, body = Tokens, description = "The tokens afterwards")),
 )]
 async fn change_tokens(
     State(service): State<Service>,
@@ -261,7 +261,7 @@ async fn change_tokens(
     path = "/v1/refresh",
     tag = "Operating",
     security(("ownerToken" = [])),
-    responses((status = 200, body = Object, description = "What was resolved")),
+    responses((status = 200, body = Refreshed, description = "What was resolved")),
 )]
 async fn refresh(State(service): State<Service>, _: Owning) -> Result<Json<Refreshed>> {
     service.engine.refresh().await.map(Json)

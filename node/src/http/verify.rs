@@ -36,6 +36,9 @@ pub(super) fn routes() -> OpenApiRouter<Service> {
 async fn check(State(service): State<Service>, body: Body) -> Result<Json<Report>> {
     let text = String::from_utf8(read_body(body, MAX_PASTE_BYTES).await?.into());
     let text = text.map_err(|_| Error::bad_request("the body is not UTF-8"))?;
+    if text.is_empty() {
+        return Err(Error::bad_request("the body is empty; send the signed thing as text"));
+    }
     verify::pasted(&service.engine, text).await.map(Json)
 }
 

@@ -212,15 +212,18 @@ fn schemathesis_finds_no_server_error_or_mismatch() {
     let node = desk.run(&["--relay", "--max-streams", "0"]);
     let token = std::fs::read_to_string(desk.dir.join("token")).unwrap();
 
+    let settings = include_str!("../schemathesis.toml")
+        .replace("$TOKEN", token.trim())
+        .replace("$KNOWN_DID", &did)
+        .replace("$KNOWN_CLAIM", finding["claimHash"].as_str().unwrap())
+        .replace("$KNOWN_RECORD", finding["hash"].as_str().unwrap());
     let root = env!("CARGO_MANIFEST_DIR");
     let output = Command::new("nsenter")
         .args(["--target", &node.id().to_string(), "--user", "--net", "--preserve-credentials"])
         .arg(format!("{root}/../target/openapi-tools/bin/schemathesis"))
-        .args(["--no-color", "--config-file", &format!("{root}/tests/schemathesis.toml")])
+        .args(["--no-color", "--config-file", &desk.write("schemathesis.toml", settings)])
         .args(["run", &node.url("/openapi.json")])
-        .envs([("no_proxy", "*"), ("TOKEN", token.trim()), ("KNOWN_DID", &did)])
-        .env("KNOWN_CLAIM", finding["claimHash"].as_str().unwrap())
-        .env("KNOWN_RECORD", finding["hash"].as_str().unwrap())
+        .env("no_proxy", "*")
         .current_dir(&desk.dir)
         .output()
         .unwrap();

@@ -14,6 +14,7 @@ pub struct ChangeQuery {
     /// A cursor from an earlier page or change. Without one, the log is read from its start.
     pub after: Option<String>,
     /// Without `after`, start this many entries before the end.
+    #[param(value_type = Option<usize>)]
     pub last: Option<u64>,
     /// Only this author's records and assertions.
     pub author: Option<Did>,
