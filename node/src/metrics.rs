@@ -14,7 +14,7 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use crate::{Error, Result, service::Service};
+use crate::{Error, Result, net::Net, service::Service};
 
 type Labels<const N: usize> = [(&'static str, String); N];
 
@@ -51,8 +51,9 @@ impl Requests {
 
 /// The metrics in the OpenMetrics text format. It reads the disk.
 pub(crate) fn render(service: &Service, requests: &Requests, load: Load) -> Result<String> {
-    let status = service.status();
+    let (status, gauges) = (service.status(), service.engine.gauges());
     let (head, traffic) = (service.engine.reader().head(), &status.traffic);
+    let sync_lag = service.net.as_ref().and_then(Net::sync_lag).unwrap_or_default();
     let runtime = tokio::runtime::Handle::current().metrics();
     let mut registry = Registry::with_prefix("factmesh");
 
@@ -66,8 +67,11 @@ pub(crate) fn render(service: &Service, requests: &Requests, load: Load) -> Resu
             "Records that peers have and sync has yet to fetch",
             traffic.behind,
         ),
+        ("sync_lag_seconds", "The longest time since a sync round with a peer", sync_lag.as_secs()),
+        ("writer_queue_records", "Records waiting for the writer", gauges.queued_records as u64),
         ("outbox_records", "Own records that no peer has acknowledged", status.outbox),
         ("cascade_backlog", "Steps of cascade work that are queued", head.backlog),
+        ("disk_bytes", "The size of the store's files", gauges.disk_bytes),
         ("quota_used_bytes", "What the records are charged for", status.disk),
         ("quota_bytes", "The budget for them", status.max_disk),
         ("http_connections", "HTTP connections open, streams aside", load.connections as u64),
@@ -87,6 +91,14 @@ pub(crate) fn render(service: &Service, requests: &Requests, load: Load) -> Resu
         registry.register(name, help, ConstCounter::new(value));
     }
 
+    let outcomes = Family::<Labels<2>, Counter>::default();
+    for (outcome, code, count) in gauges.outcomes {
+        let code = code.map(|code| code.to_string()).unwrap_or_default();
+        outcomes
+            .get_or_create(&[("outcome", outcome.as_str().into()), ("code", code)])
+            .inc_by(count);
+    }
+    registry.register("record_outcomes", "What became of the records offered", outcomes);
     registry.register("http_requests", "HTTP requests answered", requests.counts.clone());
     registry.register(
         "http_request_seconds",

@@ -6,7 +6,7 @@ use axum::{Extension, extract::State, http::header, response::IntoResponse};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use super::server::Server;
-use crate::{Result, engine::blocking, metrics, service::Service};
+use crate::{Error, Result, engine::blocking, metrics, service::Service};
 
 pub(super) fn routes() -> OpenApiRouter<Service> {
     OpenApiRouter::new().routes(routes!(health)).routes(routes!(scrape))
@@ -14,7 +14,7 @@ pub(super) fn routes() -> OpenApiRouter<Service> {
 
 /// Ask whether the node takes writes.
 ///
-/// 503 with the cause once its store has failed, as on a full disk, and while it is stopping.
+/// 503 with the cause while its disk is full, once its store has failed, and while it is stopping.
 #[utoipa::path(
     get,
     path = "/healthz",
@@ -22,7 +22,7 @@ pub(super) fn routes() -> OpenApiRouter<Service> {
     responses((status = 200, body = String, description = "It does")),
 )]
 async fn health(State(service): State<Service>) -> Result<&'static str> {
-    service.engine.fault().map_or(Ok("ok\n"), Err)
+    service.engine.fault().map_or(Ok("ok\n"), |fault| Err(Error::new(503, fault.code(), &fault)))
 }
 
 /// Read the node's metrics, for Prometheus.

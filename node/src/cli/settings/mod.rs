@@ -151,12 +151,25 @@ fn parse(text: &str) -> Result<RunFlags> {
             Some((unknown, _)) => format!("{unknown}; `factmesh config` prints every key"),
             None => error.message().to_owned(),
         };
-        anyhow!("line {}: {cause}", before.matches('\n').count() + 1)
+        let lines_before = before.matches('\n').count();
+        let hint = text.lines().nth(lines_before).and_then(lookalike).unwrap_or_default();
+        anyhow!("line {}: {cause}{hint}", lines_before + 1)
     })?;
     if let Some(unknown) = file.quorum.keys().find(|subject| subject_domain(subject).is_none()) {
         bail!("`quorum`: {unknown} is not a known subject");
     }
     Ok(file)
+}
+
+/// Web pages and word processors put in characters that pass for TOML's own.
+fn lookalike(line: &str) -> Option<&'static str> {
+    line.chars().find_map(|c| match c {
+        '“' | '”' | '„' => Some("; the line has curly quotes, so retype them"),
+        _ if c.is_whitespace() && !c.is_ascii() => {
+            Some("; the line has a no-break or other unusual space, so retype it")
+        }
+        _ => None,
+    })
 }
 
 /// Others find a relay by its port, so there a taken one is an error. On loopback any port will do.

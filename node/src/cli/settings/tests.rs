@@ -39,6 +39,14 @@ fn a_misspelt_key_is_named_with_its_line() {
 }
 
 #[test]
+fn a_pasted_character_that_only_looks_right_is_named() {
+    for (line, cause) in [("relay\u{a0}= true", "no-break"), ("cache = “1 GB”", "curly quotes")]
+    {
+        assert!(parse(line).unwrap_err().to_string().contains(cause), "{line}");
+    }
+}
+
+#[test]
 fn a_size_is_read_as_people_write_it_or_refused_with_an_example() {
     for (written, bytes) in [("1024", 1024), ("\"1.5 kB\"", 1500), ("\" 2gib \"", 2 << 30)] {
         assert_eq!(
