@@ -8,7 +8,7 @@ use libp2p::{Multiaddr, PeerId};
 use tokio_util::sync::DropGuard;
 
 use crate::{
-    ChangeQuery, Config, Error, NewClaim, Result, Subscription,
+    ChangeQuery, Config, Error, NewClaim, Result, SearchQuery, Subscription,
     data_dir::DataDir,
     drafting::retraction,
     engine::{Engine, Order, blocking},
@@ -134,6 +134,11 @@ impl Node {
             .engine
             .read(move |query| query.claim(claim, Match::Hash, &ClaimQuery::default()))
             .await
+    }
+
+    /// The claims whose texts match some words, the best first.
+    pub async fn search(&self, query: SearchQuery) -> Result<view::SearchResults> {
+        self.service.engine.read(move |reader| reader.search(&query)).await
     }
 
     /// Follows the change log from `query.after`, or else from its start. The error's code is

@@ -2,7 +2,9 @@
 
 use std::{process::Command, time::Duration};
 
-use factmesh::{ChangeQuery, ClaimHash, Draft, NewClaim, Record, Signer, Verdict, view::Change};
+use factmesh::{
+    ChangeQuery, ClaimHash, Draft, NewClaim, Record, SearchQuery, Signer, Verdict, view::Change,
+};
 use futures::FutureExt;
 use reqwest::{RequestBuilder, Response};
 use serde_json::{Value, json};
@@ -285,6 +287,7 @@ async fn a_program_publishes_retracts_and_hears_of_it_on_another_node() {
     let alert = timeout(PATIENCE, alerts.next()).await.unwrap();
     let Some(Ok(Change::Status(alert))) = alert else { panic!("{alert:?}") };
     assert_eq!(alert.causes_gained, [cause.hash]);
+    assert_eq!(app.search(SearchQuery::new("story")).await.unwrap().results.len(), 1);
 
     assert_eq!(
         app.retract(ClaimHash::of("story"), "Not mine.").await.unwrap_err().code(),
