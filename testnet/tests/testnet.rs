@@ -138,3 +138,20 @@ fn a_full_relay_refuses_strangers_takes_retractions_and_goes_quiet() {
 fn the_verdict_benchmark_counts_the_subscribed_domains() {
     assert_eq!(figures(&["bench", "verdict", "--attestations", "30"])["counted"], 20);
 }
+
+#[test]
+fn every_stream_hears_of_every_retraction_and_the_stalled_one_later() {
+    let found = figures(&["bench", "streams", "--streams", "50", "--rounds", "2"]);
+    assert_eq!([&found["deliveries"], &found["recordsLateToStalledReader"]], [98, 122]);
+}
+
+#[test]
+#[ignore = "needs Linux, and the factmesh binary built beside the testnet's"]
+fn a_short_soak_leaves_no_descriptor_of_a_client_or_peer_open() {
+    let found = figures(&["bench", "soak", "--minutes", "0.1"]);
+    let descriptors = |when: &str| found["fileDescriptors"][when].as_f64().unwrap();
+    let busy = found["fileDescriptors"]["medians"][4].as_f64().unwrap();
+    // The soak's own client keeps a few connections.
+    assert!(busy > descriptors("before") + 16.0, "{found}");
+    assert!(descriptors("after") < descriptors("before") + 8.0, "{found}");
+}

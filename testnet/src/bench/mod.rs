@@ -3,6 +3,8 @@
 mod difference;
 mod feeds;
 mod full_relay;
+mod soak;
+mod streams;
 mod verdict;
 
 use anyhow::{Result, ensure};
@@ -35,6 +37,10 @@ enum Measure {
     FullRelay(full_relay::FullRelay),
     /// Composing a verdict from many attestations
     Verdict(verdict::Compose),
+    /// How soon many open streams hear of a retraction, while one reader has stalled
+    Streams(streams::Streams),
+    /// The memory, tasks and descriptors of a real process, under churn and slow clients (Linux)
+    Soak(soak::Soak),
 }
 
 /// Figures in the order in which to print them.
@@ -48,6 +54,8 @@ impl Bench {
                 Measure::Feeds(bench) => bench.run(dir.path()).await,
                 Measure::Difference(bench) => bench.run(dir.path()).await,
                 Measure::Verdict(bench) => bench.run(dir.path()).await,
+                Measure::Streams(bench) => bench.run(dir.path()).await,
+                Measure::Soak(bench) => bench.run(dir.path()).await,
                 Measure::FullRelay(bench) => bench.run(dir.path()).await,
             }
         };
