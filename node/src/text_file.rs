@@ -1,26 +1,38 @@
-//! Small files that people write by hand.
+//! Files that people write by hand, or save from other programs.
 
 use std::{
     fs::File,
-    io::{self, Read},
+    io::{self, Cursor, Read},
     path::Path,
 };
 
-use encoding_rs_io::DecodeReaderBytesBuilder;
+use factmesh_protocol::formats::read::Text;
 
-/// The file's text. Windows editors add a byte order mark, or save as UTF-16 or Windows-1252.
+/// A small file's text. Windows editors add a byte order mark, or save as UTF-16 or Windows-1252.
 pub(crate) fn read(path: &Path, limit: u64) -> io::Result<String> {
-    let mut bytes = Vec::new();
-    DecodeReaderBytesBuilder::new()
-        .strip_bom(true)
-        .utf8_passthru(true)
-        .build(File::open(path)?)
-        .take(limit + 1)
-        .read_to_end(&mut bytes)?;
-    if bytes.len() as u64 > limit {
-        return Err(io::Error::other(format!("the file is over {}", bytesize::ByteSize(limit))));
+    let too_large = || io::Error::other(format!("the file is over {}", bytesize::ByteSize(limit)));
+    // UTF-16 takes two bytes for each one of the text, and two for its mark.
+    let (most_saved, mut saved) = (2 * limit + 2, Vec::new());
+    if File::open(path)?.take(most_saved + 1).read_to_end(&mut saved)? as u64 > most_saved {
+        return Err(too_large());
     }
-    Ok(String::from_utf8(bytes).unwrap_or_else(|not_utf8| {
-        encoding_rs::WINDOWS_1252.decode(not_utf8.as_bytes()).0.into_owned()
-    }))
+    let text = Text::new(&mut Cursor::new(saved)).and_then(|mut text| text.whole());
+    Some(text.map_err(io::Error::other)?)
+        .filter(|text| text.len() as u64 <= limit)
+        .ok_or_else(too_large)
+}
+
+/// A file that can be read more than once; `-` is standard input. A pipe is first copied to a
+/// temporary file, up to one byte past `limit`.
+pub(crate) fn open(path: &Path, limit: u64) -> io::Result<File> {
+    let spool = |pipe: &mut dyn Read| {
+        let mut file = tempfile::tempfile()?;
+        io::copy(&mut pipe.take(limit + 1), &mut file).map(|_| file)
+    };
+    match path.to_str() {
+        Some("-") => spool(&mut io::stdin()),
+        _ if path.is_dir() => Err(io::Error::other("it is a folder; name the files in it")),
+        _ if path.is_file() => File::open(path),
+        _ => spool(&mut File::open(path)?),
+    }
 }

@@ -92,7 +92,11 @@ impl Query {
         Ok(())
     }
 
-    fn count_sources(&self, assertion: &Assertion, coverage: &mut view::Coverage) -> Result<()> {
+    pub(super) fn count_sources(
+        &self,
+        assertion: &Assertion,
+        coverage: &mut view::Coverage,
+    ) -> Result<()> {
         coverage.claims += 1;
         for citation in content(assertion).into_iter().flat_map(|content| &content.sources) {
             let source = self.source_view(&assertion.id.author, citation)?;

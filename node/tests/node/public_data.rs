@@ -1,15 +1,24 @@
 //! Real files, which are not part of this repository.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, fs};
 
 use factmesh::{ChangeQuery, ClaimHash, Draft, Verdict, view::Change};
+use factmesh_protocol::formats::ratings;
 use futures::{StreamExt, stream};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::{commands::watch_a_line_of_three, harness::*};
 
 fn data(path: &str) -> String {
     format!("{}/{path}", std::env::var("FACTMESH_TEST_DATA").expect("FACTMESH_TEST_DATA is set"))
+}
+
+fn files_in(folder: &str) -> Vec<String> {
+    let entries = fs::read_dir(data(folder)).unwrap();
+    let mut files: Vec<_> =
+        entries.map(|entry| entry.unwrap().path().display().to_string()).collect();
+    files.sort();
+    files
 }
 
 #[test]
@@ -34,9 +43,8 @@ fn the_data_commons_reviews_import_once_and_are_found_from_another_node() {
         (&json!(0), &json!(3798), &held)
     );
 
-    let first = std::fs::read_to_string(&file).unwrap();
-    let first: serde_json::Value =
-        serde_json::from_str(first.split(['>', '<']).nth(2).unwrap()).unwrap();
+    let first = fs::read_to_string(&file).unwrap();
+    let first: Value = serde_json::from_str(first.split(['>', '<']).nth(2).unwrap()).unwrap();
     let found = Desk::new().json(&[
         "show",
         first["claimReviewed"].as_str().unwrap(),
@@ -44,6 +52,77 @@ fn the_data_commons_reviews_import_once_and_are_found_from_another_node() {
         node.address(),
     ]);
     assert_eq!(found["attestations"][0]["rating"], first["reviewRating"]["alternateName"]);
+}
+
+#[test]
+#[ignore = "needs the public data in FACTMESH_TEST_DATA"]
+fn every_other_file_of_reviews_or_notices_imports_once_and_explains_what_it_skips() {
+    let desk = Desk::new();
+    for (path, read, skipped, reason) in [
+        ("claimreview/datafeed", 6, 0, ""),
+        ("claimreview/factckbr.tsv", 898, 12, "the claim's cell is empty"),
+        ("claimreview/google-api", 1239, 0, ""),
+        ("claimreview/jsonld-from-pages", 22, 0, ""),
+        ("retractions/crossref", 18, 9, "each claim to update the other"),
+        ("retractions/retraction-watch", 3836, 70, "`OriginalPaperDOI` is \"unavailable\""),
+    ] {
+        let files = if path.contains('.') { vec![data(path)] } else { files_in(path) };
+        let args: Vec<_> =
+            ["--json", "import"].into_iter().chain(files.iter().map(|file| &**file)).collect();
+        let import = || -> Vec<Value> {
+            desk.text(&args).0.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+        };
+        let reports = import();
+        let skips: Vec<_> =
+            reports.iter().flat_map(|one| one["skipped"].as_array().unwrap()).collect();
+        let total: u64 = reports.iter().map(|one| one["read"].as_u64().unwrap()).sum();
+        assert_eq!((reports.len(), total, skips.len()), (files.len(), read, skipped), "{path}");
+        assert!(
+            skips.iter().all(|skip| skip["reason"].as_str().unwrap().contains(reason)),
+            "{path}"
+        );
+        assert!(import().iter().all(|again| again["stored"] == 0), "{path}");
+    }
+    // The paper and its notice each claim to retract the other.
+    let list = desk.write("list", "10.1016/S0140-6736(20)31180-6\n10.1016/S0140-6736(20)31324-6");
+    let audit: Value =
+        serde_json::from_slice(&desk.output(&["--json", "check", &list]).stdout).unwrap();
+    assert_eq!([0, 1].map(|at| &audit["results"][at]["status"]), ["RETRACTED", "NO_NOTICE"]);
+}
+
+#[test]
+#[ignore = "needs the public data in FACTMESH_TEST_DATA"]
+fn no_rating_maps_against_the_class_that_x_fact_gave_it() {
+    const TRUE: [&str; 3] = ["true", "mostly true", "almost true"];
+    const FALSE: [&str; 7] = [
+        "false",
+        "mostly false",
+        "fake",
+        "fabricated",
+        "total lie",
+        "pepper on the tongue",
+        "almost false",
+    ];
+    let (mut labels, mut mapped) = (0, 0);
+    for file in files_in("claimreview/rating-labels").iter().filter(|file| file.ends_with(".txt")) {
+        for (words, class) in
+            fs::read_to_string(file).unwrap().lines().filter_map(|line| line.rsplit_once('\t'))
+        {
+            labels += 1;
+            let Some(meaning) = ratings::meaning(words) else { continue };
+            mapped += 1;
+            let class = class.trim().to_lowercase();
+            let (is_true, is_false) = (TRUE.contains(&&*class), FALSE.contains(&&*class));
+            let agrees = match meaning.verdict {
+                Verdict::Verified | Verdict::Supported => is_true,
+                Verdict::Disputed => !is_true,
+                _ => !is_true && !is_false,
+            };
+            assert!(agrees, "{words:?} is {class}, and maps to {}", meaning.verdict);
+        }
+    }
+    println!("{mapped} of {labels} labels map");
+    assert!(mapped * 2 > labels);
 }
 
 #[test]
@@ -92,13 +171,13 @@ async fn one_retraction_flags_both_generations_of_a_real_citation_network() {
         (config.follow, config.peers) = (vec![author.did()], addresses(&[&author]))
     })
     .await;
-    reader.until_holds(2738).await;
+    for text in texts.values() {
+        reader.until_status(text, Verdict::Supported).await;
+    }
 
     author.author(retraction(&texts["A000"])).await.unwrap();
-    until("the cascade settles", async || {
-        reader.status().records == 2739 && reader.status().settled
-    })
-    .await;
+    reader.until_status(&texts["A000"], Verdict::Retracted).await;
+    until("the cascade settles", async || reader.status().settled).await;
     let mut flagged = ChangeQuery::default();
     (flagged.status, flagged.limit) = (Some(Verdict::CascadePending), Some(10_000));
     let changes = reader.changes(flagged, Default::default()).await.unwrap().changes;

@@ -167,7 +167,7 @@ impl Lab {
         Self(SigningKey::from_bytes(&[seed; 32]))
     }
 
-    fn did(&self) -> String {
+    pub fn did(&self) -> String {
         format!("did:strata:z{}", bs58::encode(self.0.verifying_key().as_bytes()).into_string())
     }
 

@@ -2,8 +2,13 @@
 
 use serde_json::{Value, json};
 
-use super::{Mirrored, Publisher, Unusable, dates, origin_of, ratings, without_nulls};
-use crate::{Draft, Timestamp, Verdict, claim};
+use super::{
+    Mirrored, Publisher, Review, Unusable,
+    dates::{self, Order},
+    has_words, origin_of,
+    ratings::Ratings,
+    text,
+};
 
 /// The consensus domain of every imported review.
 pub const CONSENSUS_DOMAIN: &str = "journalism-default";
@@ -13,7 +18,7 @@ pub fn find(document: &Value) -> Vec<&Value> {
     let (mut reviews, mut pending) = (Vec::new(), vec![document]);
     while let Some(value) = pending.pop() {
         match value {
-            Value::Object(_) if is_review(value) => reviews.push(value),
+            Value::Object(_) if has_type(value, "ClaimReview") => reviews.push(value),
             Value::Object(members) => pending.extend(members.values().rev()),
             Value::Array(items) => pending.extend(items.iter().rev()),
             _ => {}
@@ -22,50 +27,35 @@ pub fn find(document: &Value) -> Vec<&Value> {
     reviews
 }
 
-/// The attestation that one review makes. An undated review is dated 1970, so that any dated one
-/// of the same claim replaces it.
+/// The attestation that one review makes, by the built-in table of ratings.
 pub fn read(review: &Value) -> Result<Mirrored, Unusable> {
+    read_with(review, &Ratings::default(), None)?.mirrored()
+}
+
+pub(super) fn read_with(
+    review: &Value,
+    ratings: &Ratings,
+    order: Option<Order>,
+) -> Result<Review, Unusable> {
     let claim_text = text(&review["claimReviewed"])
-        .filter(|text| !claim::canonical(text).trim().is_empty())
+        .filter(has_words)
         .ok_or("the review has no `claimReviewed` text")?;
-    let (url, author) = (text(&review["url"]), first(&review["author"]));
-    // A review's own address may be on a link shortener, and a person's on a social network.
-    let organisation = Some(author).filter(|author| !has_type(author, "Person"));
-    let home = organisation.and_then(|organisation| text(&organisation["url"]));
-    let origin = [home, url, text(&author["url"])]
-        .into_iter()
-        .find_map(|address| origin_of(address?))
-        .ok_or("neither `url` nor `author.url` is a web address, so the publisher is unknown")?;
-    let time = match text(&review["datePublished"]) {
-        None => Timestamp::UNIX_EPOCH,
-        Some(date) => dates::parse(date).ok_or_else(|| {
-            Unusable(format!("`datePublished` is {date:?}; write it as YYYY-MM-DD"))
-        })?,
-    };
+    let time = text(&review["datePublished"]).map(|date| dates::read("datePublished", date, order));
     let stated = first(&review["reviewRating"]);
-    let rating = text(&stated["alternateName"]).or_else(|| text(&stated["name"]));
-    let meaning = rating.and_then(ratings::meaning);
-    let draft = Draft::new(&without_nulls(json!({
-        "type": "ATTESTATION",
+    let (draft, unmapped) = ratings.attest(json!({
         "claimText": claim_text,
-        "verdict": meaning.map_or(Verdict::Unverified, |meaning| meaning.verdict),
-        "subject": meaning.and_then(|meaning| meaning.subject),
-        "consensusDomain": CONSENSUS_DOMAIN,
-        "rating": rating,
-        "url": url,
+        "rating": text(&stated["alternateName"]).or_else(|| text(&stated["name"])),
+        "url": text(&review["url"]),
         "language": text(&review["inLanguage"]),
-    })))?;
-    let name = organisation.and_then(|organisation| text(&organisation["name"])).map(str::to_owned);
-    Ok(Mirrored { publisher: Publisher { origin, name }, time, draft })
+    }))?;
+    Ok(Review { publisher: publisher(review), time: time.transpose()?, draft, unmapped })
 }
 
-fn is_review(node: &Value) -> bool {
-    has_type(node, "ClaimReview")
-}
-
-fn has_type(node: &Value, wanted: &str) -> bool {
+/// Whether `node` is of a schema.org type, however the vocabulary's prefix is written.
+pub(super) fn has_type(node: &Value, wanted: &str) -> bool {
     let names = |value: &Value| {
-        value.as_str().and_then(|name| name.rsplit(['/', ':']).next()) == Some(wanted)
+        let name = value.as_str().and_then(|name| name.trim().rsplit(['/', ':']).next());
+        name.is_some_and(|name| name.eq_ignore_ascii_case(wanted))
     };
     match &node["@type"] {
         Value::Array(types) => types.iter().any(names),
@@ -73,20 +63,32 @@ fn has_type(node: &Value, wanted: &str) -> bool {
     }
 }
 
+fn publisher(review: &Value) -> Result<Publisher, Unusable> {
+    let (author, publisher) = (first(&review["author"]), first(&review["publisher"]));
+    // A review's own address may be on a link shortener, and a person's on a social network.
+    let organisation = Some(author).filter(|author| !has_type(author, "Person"));
+    let home = organisation.and_then(|organisation| text(&organisation["url"]));
+    let origin = [home, text(&review["url"]), text(&author["url"]), text(&publisher["url"])]
+        .into_iter()
+        .find_map(|address| origin_of(address?))
+        .ok_or("neither `url` nor `author.url` is a web address, so the publisher is unknown")?;
+    // Some sites type each writer as an organisation, whose address is then a page of the site.
+    let is_whole_site = home
+        .and_then(|home| url::Url::parse(home).ok())
+        .is_none_or(|home| home.path().trim_matches('/').matches('/').count() == 0);
+    let name = organisation.filter(|_| is_whole_site).and_then(|named| text(&named["name"]));
+    Ok(Publisher { origin, name: name.or_else(|| text(&publisher["name"])).map(str::to_owned) })
+}
+
 /// JSON-LD allows a list wherever it allows one value.
 fn first(value: &Value) -> &Value {
     value.get(0).unwrap_or(value)
 }
 
-fn text(value: &Value) -> Option<&str> {
-    let value = first(value);
-    value.get("@value").unwrap_or(value).as_str().map(str::trim).filter(|text| !text.is_empty())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Body;
+    use crate::{Body, Verdict};
 
     fn review() -> Value {
         json!({

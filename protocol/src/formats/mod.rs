@@ -1,13 +1,20 @@
 //! Other people's formats, turned into drafts for a mirror to sign.
 //!
 //! A draft takes its date from the item and nothing from the moment of import, so the same item
-//! always gives the same record.
+//! always gives the same record. Each module here knows one kind of item; [`read`] finds the items
+//! in a file.
 
 pub mod claim_review;
+mod crossref;
 pub(crate) mod dates;
+mod google;
 pub mod ratings;
+pub mod read;
+pub mod references;
 pub mod retraction_watch;
+mod sheet;
 
+pub use self::{dates::Order as DateOrder, sheet::Claim};
 use crate::{Draft, Timestamp};
 
 /// The site that an item came from. Each has its own mirror.
@@ -30,22 +37,53 @@ pub struct Mirrored {
     pub draft: Draft,
 }
 
-/// Why an item cannot be used.
+/// A database's notice on a paper.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Notice {
+    /// The `SOURCE_NOTICE`.
+    pub item: Mirrored,
+    /// The paper's PubMed id, if the notice names the paper by its DOI.
+    pub pubmed_id: Option<u64>,
+}
+
+/// A checker's verdict on a claim.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Review {
+    /// The checker, or why the item does not show who that is.
+    pub publisher: Result<Publisher, Unusable>,
+    /// When it was published, if it says.
+    pub time: Option<Timestamp>,
+    /// The `ATTESTATION`.
+    pub draft: Draft,
+    /// Whether its verdict is `UNVERIFIED` only because its rating is not in the table.
+    pub unmapped: bool,
+}
+
+impl Review {
+    /// The review as its publisher's. An undated one is dated 1970, so that any dated review of
+    /// the same claim replaces it.
+    pub fn mirrored(self) -> Result<Mirrored, Unusable> {
+        let time = self.time.unwrap_or(Timestamp::UNIX_EPOCH);
+        Ok(Mirrored { publisher: self.publisher?, time, draft: self.draft })
+    }
+}
+
+/// Why an item, or a whole file, cannot be used.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct Unusable(pub String);
 
-impl From<crate::Refusal> for Unusable {
-    fn from(refusal: crate::Refusal) -> Self {
-        Self(refusal.to_string())
-    }
+macro_rules! unusable_from {
+    ($($cause:ty),+) => {$(
+        impl From<$cause> for Unusable {
+            fn from(cause: $cause) -> Self {
+                Self(cause.to_string())
+            }
+        }
+    )+};
 }
 
-impl From<&str> for Unusable {
-    fn from(reason: &str) -> Self {
-        Self(reason.to_owned())
-    }
-}
+unusable_from!(&str, String, crate::Refusal, crate::foreign::Invalid, std::io::Error, csv::Error);
 
 /// The origin that names the publisher of the page at `address`. Sites move to HTTPS and drop
 /// `www.` while staying one publisher, so neither counts.
@@ -70,4 +108,38 @@ pub fn without_nulls(mut object: serde_json::Value) -> serde_json::Value {
         members.retain(|_, value| !value.is_null());
     }
     object
+}
+
+/// A column's name without what people vary: letter case, spacing and punctuation.
+fn letters(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+/// The place in `header` of the first of `names` that it has.
+fn column(header: &[&str], names: &[&str]) -> Option<usize> {
+    let header: Vec<_> = header.iter().map(|cell| letters(cell)).collect();
+    names.iter().map(|name| letters(name)).find_map(|name| header.iter().position(|at| *at == name))
+}
+
+/// The trimmed text of a cell, unless that is empty.
+fn cell<'a>(row: &[&'a str], column: Option<usize>) -> Option<&'a str> {
+    filled(row.get(column?)?)
+}
+
+/// The trimmed text of a JSON string, unless that is empty. JSON-LD allows a list, or an object
+/// with a `@value`, wherever it allows one value.
+fn text(value: &serde_json::Value) -> Option<&str> {
+    let value = value.get(0).unwrap_or(value);
+    filled(value.get("@value").unwrap_or(value).as_str()?)
+}
+
+/// Fixed-width exports pad with NULs.
+fn filled(text: &str) -> Option<&str> {
+    Some(text.trim_matches(|c: char| c.is_whitespace() || c == '\0'))
+        .filter(|text| !text.is_empty())
+}
+
+/// Whether a claim's text has anything left once it is made canonical.
+fn has_words(text: &&str) -> bool {
+    !crate::claim::canonical(text).trim().is_empty()
 }

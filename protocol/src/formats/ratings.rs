@@ -3,9 +3,32 @@
 //! Numeric ratings are ignored, since each publisher has its own scale. Words that are not in the
 //! table stay `UNVERIFIED`: a direction is never guessed from part of a sentence.
 
-use std::{collections::HashMap, sync::LazyLock};
+use std::{collections::HashMap, io::Cursor, sync::LazyLock};
 
-use crate::{Verdict, claim};
+use serde_json::{Value, json};
+
+use super::{
+    Unusable, cell,
+    claim_review::CONSENSUS_DOMAIN,
+    column,
+    read::{Table, Text},
+    without_nulls,
+};
+use crate::{Draft, ParseError, Verdict, claim};
+
+/// What may stand between a label and the explanation after it.
+const AFTER_LABEL: [&str; 4] = [":", ". ", " - ", " – "];
+/// The subjects of RFC-0003 §4 that a rating can stand for.
+const SUBJECTS: [&str; 8] = [
+    "FACTUAL_INACCURACY",
+    "OUT_OF_CONTEXT",
+    "CAPTION_MISLEADING",
+    "MISATTRIBUTED_SOURCE",
+    "FABRICATED_EVENT",
+    "MANIPULATED",
+    "ORIGIN_LIKELY_SYNTH",
+    "SCAM",
+];
 
 /// The verdict, and the RFC-0003 subject, that some rating words stand for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -16,42 +39,158 @@ pub struct Meaning {
     pub subject: Option<&'static str>,
 }
 
-static TABLE: LazyLock<HashMap<String, Meaning>> = LazyLock::new(|| {
-    let entry = |line: &'static str| {
-        let mut cells = line.split('\t');
-        let words = claim::loose(cells.next()?);
-        Some((words, Meaning { verdict: cells.next()?.parse().ok()?, subject: cells.next() }))
-    };
-    rows().filter_map(entry).collect()
-});
+/// A user's own rows, which come before the built-in ones.
+#[derive(Debug, Clone, Default)]
+pub struct Ratings(HashMap<String, Meaning>);
 
-/// What `rating` means, if the table knows it. "False: no such law" is read as its label, "False".
+static BUILT_IN: LazyLock<Ratings> =
+    LazyLock::new(|| Ratings::parse(include_str!("ratings.tsv")).unwrap_or_default());
+
+/// What `rating` means by the built-in table alone.
 pub fn meaning(rating: &str) -> Option<Meaning> {
-    let lookup = |words: &str| TABLE.get(&claim::loose(words)).copied();
-    lookup(rating).or_else(|| lookup(rating.split_once(':')?.0))
+    Ratings::default().meaning(rating)
 }
 
-fn rows() -> impl Iterator<Item = &'static str> {
-    include_str!("ratings.tsv").lines().filter(|line| !line.starts_with('#'))
+impl Ratings {
+    /// Reads a table with the columns `rating`, `verdict` and optionally `subject`.
+    pub fn parse(table: &str) -> Result<Self, Unusable> {
+        let mut input = Cursor::new(table);
+        let mut file = Text::new(&mut input)?;
+        let columns = |header: &[&str]| {
+            let [rating, verdict, subject] =
+                ["rating", "verdict", "subject"].map(|name| column(header, &[name]));
+            (rating.is_some() && verdict.is_some()).then_some([rating, verdict, subject])
+        };
+        let (table, columns) = Table::find(&mut file, columns)?
+            .ok_or("the table needs a header with `rating` and `verdict`")?;
+        let mut ratings = Self::default();
+        table.each_row(&mut file, |row| {
+            let added = match row.fault {
+                Some(fault) => Err(fault.into()),
+                None => ratings.add(columns.map(|column| cell(row.cells, column))),
+            };
+            added.map_err(|cause| format!("line {}: {cause}", row.line).into())
+        })?;
+        Ok(ratings)
+    }
+
+    fn add(&mut self, row: [Option<&str>; 3]) -> Result<(), Unusable> {
+        let [Some(words), Some(typed), named] = row else {
+            return Err("a row needs both a rating and a verdict".into());
+        };
+        let meaning =
+            Meaning { verdict: verdict(typed)?, subject: named.map(subject).transpose()? };
+        match self.0.insert(key(words), meaning) {
+            Some(earlier) if earlier != meaning => {
+                Err("an earlier line gives these words another meaning".into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// What `rating` means. "False: no such law" is read as its label, "False".
+    pub fn meaning(&self, rating: &str) -> Option<Meaning> {
+        let lookup = |words: &str| {
+            let key = key(words);
+            // "True?" is a question, unless the user says otherwise.
+            let built_in = || BUILT_IN.0.get(&key).filter(|_| !words.contains(['?', '؟', '？']));
+            self.0.get(&key).or_else(built_in).copied()
+        };
+        let label_end = AFTER_LABEL.iter().filter_map(|mark| rating.find(mark)).min();
+        lookup(rating).or_else(|| lookup(&rating[..label_end?]))
+    }
+
+    /// The attestation with these `members`, and whether its rating is left unmapped. The verdict,
+    /// the subject and the domain are filled in where they are not given.
+    pub(super) fn attest(&self, members: Value) -> Result<(Draft, bool), Unusable> {
+        let mut attestation = without_nulls(members);
+        let mut unmapped = false;
+        if attestation["verdict"].is_null() {
+            let meaning = attestation["rating"].as_str().and_then(|rating| self.meaning(rating));
+            unmapped = meaning.is_none();
+            let Meaning { verdict, subject } =
+                meaning.unwrap_or(Meaning { verdict: Verdict::Unverified, subject: None });
+            attestation["verdict"] = json!(verdict);
+            if attestation["subject"].is_null() {
+                attestation["subject"] = json!(subject);
+            }
+        }
+        if attestation["consensusDomain"].is_null() {
+            attestation["consensusDomain"] = CONSENSUS_DOMAIN.into();
+        }
+        attestation["type"] = "ATTESTATION".into();
+        Ok((Draft::new(&without_nulls(attestation))?, unmapped))
+    }
+}
+
+/// A word such as `OUT_OF_CONTEXT`, from the ways in which people type it.
+pub(super) fn keyword(typed: &str) -> String {
+    key(typed).to_uppercase().replace(' ', "_")
+}
+
+/// A verdict that a person may give. `CASCADE_PENDING` is only ever derived.
+pub(super) fn verdict(typed: &str) -> Result<Verdict, Unusable> {
+    let parsed: Result<Verdict, ParseError> = keyword(typed).parse();
+    parsed.ok().filter(|verdict| *verdict != Verdict::CascadePending).ok_or_else(|| {
+        let known = "VERIFIED, SUPPORTED, QUALIFIED, UNVERIFIED, DISPUTED or RETRACTED";
+        format!("the verdict is {typed:?}, not {known}").into()
+    })
+}
+
+fn subject(typed: &str) -> Result<&'static str, Unusable> {
+    let known = SUBJECTS.into_iter().find(|subject| *subject == keyword(typed));
+    known.ok_or_else(|| {
+        format!("the subject is {typed:?}, not one of {}", SUBJECTS.join(", ")).into()
+    })
+}
+
+/// Arabic's vowel marks and its stretching letter are optional, so they tell no two ratings apart.
+fn key(words: &str) -> String {
+    let is_optional = |c| matches!(c, '\u{640}' | '\u{64b}'..='\u{652}');
+    let words = claim::loose(words).replace(is_optional, "").replace(['_', '-'], " ");
+    words.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn verdict_of(rating: &str) -> Option<Verdict> {
+        meaning(rating).map(|found| found.verdict)
+    }
+
     #[test]
     fn every_row_of_the_table_is_read_once() {
-        assert_eq!(TABLE.len(), rows().count());
+        let table = include_str!("ratings.tsv");
+        assert_eq!(Ratings::parse(table).unwrap().0.len(), table.lines().count() - 2);
     }
 
     #[test]
     fn whole_labels_map_and_sentences_do_not() {
-        let false_claim =
-            Meaning { verdict: Verdict::Disputed, subject: Some("FACTUAL_INACCURACY") };
-        assert_eq!(meaning("Pants on Fire!"), Some(false_claim));
-        assert_eq!(meaning("FALSE: Distorts Facts"), Some(false_claim));
-        assert_eq!(meaning("Mostly True").map(|found| found.verdict), Some(Verdict::Supported));
-        assert_eq!(meaning("We stand by 'True'"), None);
-        assert_eq!(meaning("True in 2010, false since"), None);
+        let subject = Some("FACTUAL_INACCURACY");
+        assert_eq!(
+            meaning("Pants on Fire!"),
+            Some(Meaning { verdict: Verdict::Disputed, subject })
+        );
+        for rating in ["FALSE: Distorts Facts", "False. It is true that…", "غير صحيح", "مضلّل"]
+        {
+            assert_eq!(verdict_of(rating), Some(Verdict::Disputed), "{rating}");
+        }
+        assert_eq!(verdict_of("mostly_true"), Some(Verdict::Supported));
+        for rating in
+            ["We stand by 'True'", "True in 2010, false since", "True?", "True? No: false"]
+        {
+            assert_eq!(meaning(rating), None, "{rating}");
+        }
+    }
+
+    #[test]
+    fn a_users_rows_come_first() {
+        let table = "Ours\nVerdict;Rating;Subject\r\nqualified;Full flop\r\n\r\ndisputed;Mixed;out of context";
+        let ratings = Ratings::parse(table).unwrap();
+        let verdicts =
+            ["full flop", "Mixed", "True"].map(|words| ratings.meaning(words).unwrap().verdict);
+        assert_eq!(verdicts, [Verdict::Qualified, Verdict::Disputed, Verdict::Verified]);
+        assert!(Ratings::parse("rating,verdict\nb,FALSE").unwrap_err().0.starts_with("line 2"));
     }
 }

@@ -1,8 +1,12 @@
 //! Rows of the Retraction Watch database, read as notices by its mirror.
 
-use serde_json::json;
+use serde_json::{Map, Value, json};
 
-use super::{Mirrored, Publisher, Unusable, dates, without_nulls};
+use super::{
+    Mirrored, Notice, Publisher, Unusable, cell, column,
+    dates::{self, Order, Survey},
+    without_nulls,
+};
 use crate::{Draft, SourceId, claim, record::NoticeKind};
 
 /// Where each column that we read stands in a row.
@@ -24,9 +28,7 @@ impl Columns {
     /// Finds the columns by name, whatever their case, spacing and order; or lists the required
     /// ones that `header` lacks.
     pub fn find(header: &[&str]) -> Result<Self, Vec<&'static str>> {
-        let letters = |name: &str| name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
-        let header: Vec<_> = header.iter().map(|name| letters(name)).collect();
-        let column = |name| header.iter().position(|cell| *cell == letters(name));
+        let column = |name: &str| column(header, &[name]);
         let required = Self::REQUIRED;
         let [Some(date), Some(nature), Some(doi)] = required.map(column) else {
             return Err(required.into_iter().filter(|name| column(name).is_none()).collect());
@@ -44,24 +46,28 @@ impl Columns {
 
     /// The notice that one row makes.
     pub fn read(&self, row: &[&str]) -> Result<Mirrored, Unusable> {
-        let cell = |column: Option<usize>| {
-            row.get(column?).map(|text| text.trim()).filter(|text| !text.is_empty())
-        };
-        let doi = |column| cell(column).filter(|text| SourceId::new(text).is_doi());
+        Ok(self.notice(row, Order::MonthFirst)?.item)
+    }
+
+    /// Whether the row's date can only be read day first, as `22/9/2021` can.
+    pub fn is_day_first(&self, row: &[&str]) -> bool {
+        let mut survey = Survey::default();
+        survey.note("the row", self.date(row).unwrap_or_default());
+        survey.month_first().is_err()
+    }
+
+    pub(super) fn notice(&self, row: &[&str], order: Order) -> Result<Notice, Unusable> {
+        let cell = |column| cell(row, column);
+        let doi = |column| SourceId::typed(cell(column)?).filter(|doi| SourceId::new(doi).is_doi());
 
         // The paper is the subject. `RetractionDOI` names the notice, which stands.
-        let source = doi(Some(self.doi))
-            .map(str::to_owned)
-            .or_else(|| pubmed_source(cell(self.pubmed_id)?))
-            .ok_or("the paper has neither a DOI nor a PubMed id")?;
-        let date = cell(Some(self.date)).ok_or("`RetractionDate` is empty")?;
-        let time = dates::parse_month_first(date).ok_or_else(|| {
-            Unusable(format!(
-                "`RetractionDate` is {date:?}; write it month first (9/22/2021) or as YYYY-MM-DD"
-            ))
-        })?;
-        let notice_url = doi(self.notice_doi)
-            .map(|doi| SourceId::new(doi).as_str().replacen("doi:", "https://doi.org/", 1));
+        let (paper, pubmed_id) = (doi(Some(self.doi)), cell(self.pubmed_id).and_then(pubmed_id));
+        let source = (paper.clone())
+            .or_else(|| Some(format!("pmid:{}", pubmed_id?)))
+            .ok_or_else(|| self.lack_of_identifier(row))?;
+        let date = self.date(row).ok_or("`RetractionDate` is empty")?;
+        let time = dates::read("RetractionDate", date, Some(order))?;
+        let notice_url = doi(self.notice_doi).map(|doi| doi_url(&doi));
         let draft = Draft::new(&without_nulls(json!({
             "type": "SOURCE_NOTICE",
             "source": source,
@@ -74,22 +80,69 @@ impl Columns {
             origin: "https://retractionwatch.com".into(),
             name: Some("Retraction Watch".into()),
         };
-        Ok(Mirrored { publisher, time, draft })
+        Ok(Notice { item: Mirrored { publisher, time, draft }, pubmed_id: paper.and(pubmed_id) })
     }
 
-    /// Whether the row's date can only be read day first, as `22/9/2021` can. One such row shows
-    /// that a spreadsheet rewrote them all, and that `2/9/2021` in the same file is not February.
-    pub fn is_day_first(&self, row: &[&str]) -> bool {
-        let date = row.get(self.date).map_or("", |text| text.trim());
-        let mut numbers = date.split('/').map(str::parse::<u8>);
-        matches!((numbers.next(), numbers.next()), (Some(Ok(13..=31)), Some(Ok(1..=12))))
+    /// The row's date, as written.
+    pub(super) fn date<'a>(&self, row: &[&'a str]) -> Option<&'a str> {
+        cell(row, Some(self.date))
+    }
+
+    fn lack_of_identifier(&self, row: &[&str]) -> String {
+        let written = |column| cell(row, column).unwrap_or_default();
+        let pubmed = match self.pubmed_id {
+            None => "there is no `OriginalPaperPubMedID`".to_owned(),
+            column => format!("`OriginalPaperPubMedID` is {:?}", written(column)),
+        };
+        let doi = written(Some(self.doi));
+        format!("the row names no paper: `OriginalPaperDOI` is {doi:?}, and {pubmed}")
     }
 }
 
-fn pubmed_source(cell: &str) -> Option<String> {
-    // Spreadsheets and data frames turn whole numbers into `123.0`.
-    let id: u64 = cell.strip_suffix(".0").unwrap_or(cell).parse().ok()?;
-    (id > 0).then(|| format!("pmid:{id}"))
+/// A row that was saved as a JSON object, whose member names are the header.
+pub(super) struct JsonRow<'a>(&'a Map<String, Value>);
+
+impl<'a> JsonRow<'a> {
+    /// The row that `value` is, if it has more than one of the required columns.
+    pub fn of(value: &'a Value) -> Option<Self> {
+        let row = Self(value.as_object()?);
+        row.columns().err().is_none_or(|missing| missing.len() == 1).then_some(row)
+    }
+
+    pub fn date(&self) -> Option<&'a str> {
+        let names: Vec<_> = self.0.keys().map(String::as_str).collect();
+        self.0.values().nth(column(&names, &["RetractionDate"])?)?.as_str()
+    }
+
+    pub fn read(&self, order: Order) -> Result<Notice, Unusable> {
+        let columns =
+            self.columns().map_err(|missing| format!("the row lacks {}", missing.join(" and ")))?;
+        let cells: Vec<_> = self.0.values().map(cell_text).collect();
+        columns.notice(&cells.iter().map(String::as_str).collect::<Vec<_>>(), order)
+    }
+
+    fn columns(&self) -> Result<Columns, Vec<&'static str>> {
+        Columns::find(&self.0.keys().map(String::as_str).collect::<Vec<_>>())
+    }
+}
+
+/// The address at which a DOI resolves.
+pub(super) fn doi_url(doi: &str) -> String {
+    SourceId::new(doi).as_str().replacen("doi:", "https://doi.org/", 1)
+}
+
+/// Reads a PubMed id. Spreadsheets and data frames turn whole numbers into `123.0`.
+pub(super) fn pubmed_id(cell: &str) -> Option<u64> {
+    cell.strip_suffix(".0").unwrap_or(cell).parse().ok().filter(|id| *id > 0)
+}
+
+fn cell_text(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::String(text) => text.clone(),
+        Value::Array(items) => items.iter().map(cell_text).collect::<Vec<_>>().join(";"),
+        other => other.to_string(),
+    }
 }
 
 fn kind(nature: &str) -> Result<NoticeKind, Unusable> {
@@ -105,9 +158,13 @@ fn kind(nature: &str) -> Result<NoticeKind, Unusable> {
     }
 }
 
-/// The database writes a list as `+One;+Two;`.
+/// The database writes a list as `+One;+Two;`, and Python as `['+One' '+Two']`.
 fn reasons(cell: &str) -> String {
-    let reasons = cell.split(';').map(|reason| reason.trim().trim_start_matches('+'));
+    let listed: Vec<_> = match cell.strip_prefix("['").and_then(|list| list.strip_suffix("']")) {
+        Some(quoted) => quoted.split('\'').step_by(2).collect(),
+        None => cell.split(';').collect(),
+    };
+    let reasons = listed.into_iter().map(|reason| reason.trim().trim_start_matches('+'));
     reasons.filter(|reason| !reason.is_empty()).collect::<Vec<_>>().join("; ")
 }
 
@@ -149,7 +206,14 @@ mod tests {
         let row =
             |pubmed_id| ["10.5555/notice", "2/6/2010", "unavailable", pubmed_id, "Retraction"];
         assert_eq!(notice(row("12")).unwrap().0, "pmid:12");
-        assert_eq!(notice(row("0")), Err("the paper has neither a DOI nor a PubMed id".into()));
+        assert!(notice(row("0")).unwrap_err().0.starts_with("the row names no paper"));
+    }
+
+    #[test]
+    fn reasons_are_one_list_however_they_were_written() {
+        for cell in ["+One thing;+Another;", "['+One thing'\n '+Another']"] {
+            assert_eq!(reasons(cell), "One thing; Another");
+        }
     }
 
     #[test]

@@ -1,13 +1,16 @@
 //! The lists in a site's files, taken apart without building the whole file in memory.
 
-use std::fmt;
+use std::{fmt, io::Cursor};
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::{Value, value::RawValue};
 use unicode_normalization::UnicodeNormalization;
 
 use super::{MAX_ITEMS, events::is_event_type};
-use crate::{formats::Unusable, record::MAX_INPUT_BYTES};
+use crate::{
+    formats::{Unusable, read::Text},
+    record::MAX_INPUT_BYTES,
+};
 
 /// Which of a site's two files a text is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -140,9 +143,7 @@ pub(super) fn too_large(bytes: usize) -> Unusable {
 /// The text of a site's file. Windows editors add a byte order mark, or save as UTF-16 or
 /// Windows-1252.
 pub fn decode(bytes: &[u8]) -> Result<String, Unusable> {
-    let fallback =
-        if str::from_utf8(bytes).is_ok() { encoding_rs::UTF_8 } else { encoding_rs::WINDOWS_1252 };
-    Ok(fallback.decode(bytes).0.into_owned())
+    Text::new(&mut Cursor::new(bytes))?.whole()
 }
 
 /// Reads a keyword as people write it: in any letter case or width, with a full stop, or with

@@ -6,22 +6,24 @@ use std::{
 };
 
 use anyhow::{Result, bail, ensure};
-use factmesh_protocol::Did;
+use factmesh_protocol::{
+    Did,
+    formats::read::{Format, UNKNOWN_FORMAT},
+};
 use serde::Serialize;
 
-use super::{Format, Item};
+use super::{batches::Item, unmapped::Tally};
 use crate::{
     cli::{output::clean, render::count},
     engine::{ImportItem, ImportResult},
     query::shortened,
+    site::Reading,
     view::Outcome,
 };
 
-pub(super) const UNKNOWN_FORMAT: &str =
-    "the file holds no ClaimReview JSON-LD, Retraction Watch rows or signed records";
 /// Every skipped item is listed, so a file with more is given up.
 const MAX_SKIPPED: usize = 100_000;
-const SKIPPED_SHOWN: usize = 20;
+const LINES_SHOWN: usize = 20;
 const REASON_CHARS: usize = 300;
 
 #[derive(Default, Serialize)]
@@ -31,13 +33,21 @@ pub(super) struct Report {
     read: u64,
     stored: u64,
     duplicates: u64,
-    skipped: Vec<Skipped>,
+    skipped: Vec<Remark>,
+    /// For a site's file, the claims that were retracted because it lists them no more.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    removed: Option<u64>,
+    /// On items that are stored or duplicates.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    warnings: Vec<Remark>,
+    #[serde(skip_serializing_if = "Tally::is_empty")]
+    ratings: Tally,
     mirrors: BTreeMap<String, Did>,
     followed: BTreeSet<Did>,
 }
 
 #[derive(Serialize)]
-struct Skipped {
+struct Remark {
     at: String,
     reason: String,
 }
@@ -52,15 +62,15 @@ impl Report {
     }
 
     /// Counts the items that cannot be used, and gives the places and contents of the others.
-    pub fn set_aside_unusable(
-        &mut self,
-        batch: Vec<Item>,
-    ) -> Result<(Vec<String>, Vec<ImportItem>)> {
-        let mut usable = (Vec::new(), Vec::new());
-        for Item { at, format, content } in batch {
+    pub fn set_aside_unusable(&mut self, batch: Vec<Item>) -> Result<Vec<(String, ImportItem)>> {
+        let mut usable = Vec::new();
+        for Item { at, format, rating, content } in batch {
             self.format = self.format.or(format);
             match content {
-                Ok(content) => usable.extend([(at, content)]),
+                Ok(content) => {
+                    rating.into_iter().for_each(|rating| self.ratings.add(rating));
+                    usable.push((at, content));
+                }
                 Err(unusable) => self.skip(at, &unusable.0)?,
             }
         }
@@ -70,54 +80,67 @@ impl Report {
     pub fn add(&mut self, places: Vec<String>, result: ImportResult) -> Result<()> {
         self.mirrors.extend(result.mirrors);
         self.followed.extend(result.followed);
-        for (at, receipt) in places.into_iter().zip(result.results) {
-            if let Some(refusal) = receipt.refusal() {
-                self.skip(at, &refusal.to_string())?;
+        for (index, (at, receipt)) in places.into_iter().zip(result.results).enumerate() {
+            if matches!(receipt.outcome, Outcome::Deferred | Outcome::Invalid) {
+                let reason =
+                    receipt.refusal().map(|refusal| refusal.to_string()).or(receipt.detail);
+                self.skip(at, &reason.unwrap_or_default())?;
                 continue;
             }
             self.read += 1;
-            *(if receipt.outcome == Outcome::Stored {
-                &mut self.stored
-            } else {
-                &mut self.duplicates
-            }) += 1;
+            match receipt.outcome {
+                Outcome::Stored => self.stored += 1,
+                _ => self.duplicates += 1,
+            }
+            let warning = result.warnings.get(&index).filter(|_| self.warnings.len() < MAX_SKIPPED);
+            self.warnings.extend(warning.map(|warning| Remark::new(at, warning)));
         }
         Ok(())
+    }
+
+    pub fn add_site(&mut self, format: Format, reading: Reading) {
+        self.format = Some(format);
+        (self.read, self.stored, self.duplicates) =
+            (reading.read, reading.stored, reading.duplicates);
+        self.skipped
+            .extend(reading.skipped.into_iter().map(|one| Remark::new(one.at, &one.reason)));
+        self.warnings.extend(reading.remarks.iter().map(|one| Remark::new("the file".into(), one)));
+        self.removed = Some(reading.removed);
+        self.mirrors.extend(reading.origin.zip(reading.mirror));
+        self.followed = reading.followed;
     }
 
     /// Some skipped items are no failure; a file that gave nothing at all is one.
     pub fn check(&self) -> Result<()> {
         match self.skipped.first() {
             _ if self.stored + self.duplicates > 0 => Ok(()),
-            Some(Skipped { at, reason }) => bail!("no item could be used; {at}: {reason}"),
+            Some(Remark { at, reason }) => bail!("no item could be used; {at}: {reason}"),
+            None if self.has_format() => bail!("the file lists nothing"),
             None => bail!("{UNKNOWN_FORMAT}"),
         }
     }
 
     pub fn for_people(&self) -> String {
-        let noun = match self.format {
-            Some(Format::ClaimReview) => "review",
-            Some(Format::RetractionWatch) => "Retraction Watch row",
-            Some(Format::Records) | None => "record",
-        };
         let Self { file, stored, duplicates, skipped, .. } = self;
         let mut lines = vec![format!(
             "{file}: read {}; {stored} stored, {duplicates} already held, {} skipped.",
-            count(self.read, noun),
+            count(self.read, self.format.map_or("item", noun)),
             skipped.len()
         )];
-        lines.extend(
-            skipped
-                .iter()
-                .take(SKIPPED_SHOWN)
-                .map(|Skipped { at, reason }| format!("  skipped {at}: {reason}")),
-        );
-        if skipped.len() > SKIPPED_SHOWN {
-            lines.push(format!("  and {} more, which --json lists", skipped.len() - SKIPPED_SHOWN));
+        lines.extend(some_of(skipped, |Remark { at, reason }| format!("  skipped {at}: {reason}")));
+        lines.extend(some_of(&self.warnings, |Remark { at, reason }| {
+            format!("  warning, {at}: {reason}")
+        }));
+        if let Some(removed @ 1..) = self.removed {
+            lines.push(format!(
+                "  retracted {} that the file no longer lists",
+                count(removed, "claim")
+            ));
         }
-        lines.extend(
-            self.mirrors.iter().map(|(origin, did)| format!("  {origin} is mirrored as {did}")),
-        );
+        lines.extend(self.ratings.for_people());
+        lines.extend(some_of(&self.mirrors, |(origin, did)| {
+            format!("  {origin} is mirrored as {did}")
+        }));
         if !self.followed.is_empty() {
             lines.push(format!(
                 "  now following {}, so that their retractions arrive too",
@@ -133,7 +156,36 @@ impl Report {
             "gave up at {at}, after {MAX_SKIPPED} items that could not be used"
         );
         self.read += 1;
-        self.skipped.push(Skipped { at, reason: shortened(reason, REASON_CHARS) });
+        self.skipped.push(Remark::new(at, reason));
         Ok(())
+    }
+}
+
+impl Remark {
+    fn new(at: String, reason: &str) -> Self {
+        Self { at: shortened(&at, REASON_CHARS), reason: shortened(reason, REASON_CHARS) }
+    }
+}
+
+fn some_of<T>(all: impl IntoIterator<Item = T>, line: impl Fn(T) -> String) -> Vec<String> {
+    let mut all = all.into_iter();
+    let mut lines: Vec<_> = all.by_ref().take(LINES_SHOWN).map(line).collect();
+    if let more @ 1.. = all.count() {
+        lines.push(format!("  and {more} more, which --json lists"));
+    }
+    lines
+}
+
+fn noun(format: Format) -> &'static str {
+    match format {
+        Format::ClaimReview | Format::GoogleFactCheck => "review",
+        Format::Verdicts => "verdict",
+        Format::Claims | Format::Factcheck => "claim",
+        Format::FactcheckEvents => "event",
+        Format::RetractionWatch => "Retraction Watch row",
+        Format::Crossref => "Crossref update",
+        Format::Jws => "JWS attestation",
+        Format::Strata => "Strata packet",
+        Format::Records => "record",
     }
 }

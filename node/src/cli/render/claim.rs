@@ -149,7 +149,13 @@ fn assertion(text: &mut Text, assertion: &view::Assertion, authors: &Authors) {
     }
 }
 
-fn causes(text: &mut Text, indent: usize, causes: &[view::Cause], total: u64, authors: &Authors) {
+pub(super) fn causes(
+    text: &mut Text,
+    indent: usize,
+    causes: &[view::Cause],
+    total: u64,
+    authors: &Authors,
+) {
     for cause in causes {
         for (at, step) in cause.path.iter().enumerate() {
             let arrow = if at == 0 { "rests on" } else { "  and on" };

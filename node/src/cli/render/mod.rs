@@ -1,5 +1,6 @@
 //! Output for people. Whatever a stranger wrote goes through [`clean`].
 
+mod audit;
 mod claim;
 mod lists;
 mod node;
@@ -10,6 +11,7 @@ use std::collections::BTreeMap;
 use factmesh_protocol::{ClaimHash, Did, Timestamp};
 
 pub(super) use self::{
+    audit::{audit, audit_summary},
     claim::{claim, pending},
     lists::{change, impact, search},
     node::{feeds, peers, policy, signed, status},

@@ -1,0 +1,173 @@
+//! A file's items, in batches that each fit one request.
+
+use std::{collections::HashSet, io::IsTerminal, path::Path};
+
+use anyhow::{Result, ensure};
+use bytesize::ByteSize;
+use factmesh_protocol::{
+    Body,
+    formats::{
+        Claim, Mirrored, Review, Unusable,
+        read::{self, Content, Format, MAX_FILE_BYTES, Options, Text},
+    },
+    site,
+};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use serde_json::json;
+use tokio::sync::mpsc;
+
+use super::unmapped::Rating;
+use crate::{cli::output::note, engine::ImportItem, text_file};
+
+const ITEMS_PER_BATCH: usize = 512;
+/// With escaping, this stays within the limit on a request.
+const BYTES_PER_BATCH: usize = 2 << 20;
+/// Each publisher gets a mirror, which the node keeps in its policy for good.
+const MAX_PUBLISHERS: usize = 2000;
+
+/// One thing in a file, as the node will be sent it.
+pub(super) struct Item {
+    /// Its place, as a person would look for it.
+    pub at: String,
+    /// None for something that is of no format.
+    pub format: Option<Format>,
+    /// None unless it is a review.
+    pub rating: Option<Rating>,
+    pub content: Result<ImportItem, Unusable>,
+}
+
+struct Batcher<'a> {
+    as_mine: bool,
+    sender: &'a mpsc::Sender<Vec<Item>>,
+    batch: Vec<Item>,
+    bytes: usize,
+    origins: HashSet<String>,
+}
+
+/// A site's file, which is handed over whole, since what it leaves out has a meaning too.
+pub(super) struct SiteFile {
+    pub format: Format,
+    pub text: String,
+}
+
+/// Sends the file's items, unless it is a site's.
+pub(super) fn read(
+    path: &Path,
+    options: &Options,
+    sender: &mpsc::Sender<Vec<Item>>,
+) -> Result<Option<SiteFile>> {
+    let file = text_file::open(path, MAX_FILE_BYTES)?;
+    let progress = progress_bar(file.metadata()?.len());
+    let mut input = progress.wrap_read(file);
+    let mut text = Text::new(&mut input)?;
+    if let Some(kind) = site::Kind::sniff(&text.head()?) {
+        return site_file(kind, &mut text).map(Some);
+    }
+
+    let as_mine = options.as_mine;
+    let mut batcher =
+        Batcher { as_mine, sender, batch: Vec::new(), bytes: 0, origins: HashSet::new() };
+    let ended = read::items(&mut text, options, &mut |item| batcher.add(item));
+    progress.finish_and_clear();
+    text.remarks().iter().for_each(note);
+    // What came before a fault in the file still goes in.
+    ended.and(batcher.send())?;
+    Ok(None)
+}
+
+fn site_file(kind: site::Kind, text: &mut Text<'_>) -> Result<SiteFile> {
+    let limit = ByteSize(site::MAX_FILE_BYTES as u64);
+    ensure!(text.bytes() <= limit.0, "a site's file may have {limit} at most");
+    text.remarks().iter().for_each(note);
+    let format = match kind {
+        site::Kind::Claims => Format::Factcheck,
+        site::Kind::Events => Format::FactcheckEvents,
+    };
+    Ok(SiteFile { format, text: text.whole()? })
+}
+
+impl Batcher<'_> {
+    fn add(&mut self, read::Item { at, format, content }: read::Item) -> Result<(), Unusable> {
+        let rating = match &content {
+            Ok(Content::Review(review)) => Some(rating_of(review)),
+            _ => None,
+        };
+        let content =
+            content.and_then(|content| self.for_node(content)).and_then(|item| self.weigh(item));
+        self.batch.push(Item { at, format, rating, content });
+        if self.batch.len() == ITEMS_PER_BATCH || self.bytes > BYTES_PER_BATCH {
+            self.send()?;
+        }
+        Ok(())
+    }
+
+    fn send(&mut self) -> Result<(), Unusable> {
+        self.bytes = 0;
+        let batch = std::mem::take(&mut self.batch);
+        self.sender.blocking_send(batch).map_err(|_| "the import was given up".into())
+    }
+
+    fn for_node(&mut self, content: Content) -> Result<ImportItem, Unusable> {
+        match content {
+            Content::Record(json) => Ok(ImportItem::Record(json)),
+            Content::Document(document) => Ok(ImportItem::Document(document)),
+            Content::Review(review) if self.as_mine => {
+                Ok(ImportItem::Mine { time: review.time, draft: json!(review.draft) })
+            }
+            Content::Review(review) => self.mirrored(review.mirrored()?, None),
+            Content::Notice(notice) if self.as_mine => Ok(ImportItem::Mine {
+                time: Some(notice.item.time),
+                draft: json!(notice.item.draft),
+            }),
+            Content::Notice(notice) => self.mirrored(notice.item, notice.pubmed_id),
+            Content::Claim(Claim { origin, entry, .. }) => {
+                let origin = (!self.as_mine).then(|| self.admit(&origin).map(|()| origin.clone()));
+                Ok(ImportItem::Claim { origin: origin.transpose()?, entry })
+            }
+        }
+    }
+
+    fn mirrored(&mut self, item: Mirrored, pubmed_id: Option<u64>) -> Result<ImportItem, Unusable> {
+        let Mirrored { publisher, time, draft } = item;
+        self.admit(&publisher.origin)?;
+        Ok(ImportItem::Mirrored { publisher, time, draft: json!(draft), pubmed_id })
+    }
+
+    fn admit(&mut self, origin: &str) -> Result<(), Unusable> {
+        if self.origins.len() == MAX_PUBLISHERS && !self.origins.contains(origin) {
+            return Err(format!("the file has over {MAX_PUBLISHERS} publishers; split it").into());
+        }
+        self.origins.insert(origin.to_owned());
+        Ok(())
+    }
+
+    /// Counts its size in a request, unless it is too large to be a record at all.
+    fn weigh(&mut self, item: ImportItem) -> Result<ImportItem, Unusable> {
+        let bytes = serde_json::to_vec(&item).map_err(|error| error.to_string())?.len();
+        if bytes > BYTES_PER_BATCH {
+            return Err(format!("TOOLARGE: {bytes} bytes, far more than a record holds").into());
+        }
+        self.bytes += bytes;
+        Ok(item)
+    }
+}
+
+fn rating_of(review: &Review) -> Rating {
+    match review.draft.body() {
+        Body::Attestation(attestation) if review.unmapped => {
+            Rating::Unmapped(attestation.rating.clone().unwrap_or_default())
+        }
+        _ => Rating::Mapped,
+    }
+}
+
+fn progress_bar(bytes: u64) -> ProgressBar {
+    let target = if std::io::stderr().is_terminal() {
+        ProgressDrawTarget::stderr()
+    } else {
+        ProgressDrawTarget::hidden()
+    };
+    let style = ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes}, {eta} left")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::with_draw_target(Some(bytes), target).with_style(style)
+}

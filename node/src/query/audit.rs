@@ -1,1 +1,0 @@
-//! Which of a list of references rest on retracted work.

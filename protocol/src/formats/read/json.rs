@@ -1,0 +1,238 @@
+//! The items in JSON: one value a line, an array, or documents of any shape and size.
+
+use std::io::{BufRead, Read};
+
+use serde::de::IgnoredAny;
+use serde_json::Value;
+
+use super::{
+    Content, Format, Item, Options, Sink, Text, UNKNOWN_ITEM,
+    split::{MAX_VALUE_BYTES, Place, split},
+};
+use crate::{
+    foreign::one_or_many,
+    formats::{
+        Unusable,
+        claim_review::{self, has_type},
+        crossref::Work,
+        dates::{Order, Survey},
+        google, letters,
+        retraction_watch::JsonRow,
+    },
+    json::parse_object,
+};
+
+/// Lines looked at to tell JSON Lines from a document, since the first few may be damaged.
+const SAMPLED_LINES: usize = 3;
+/// Every element of an array under one of these names is an item, so one that is not is reported.
+const LISTS_OF_ITEMS: [&str; 3] = ["claims", "dataFeedElement", "items"];
+
+/// What a JSON value was recognised as.
+pub(super) enum Found<'a> {
+    Review(&'a Value),
+    GoogleClaim(&'a Value),
+    Row(JsonRow<'a>),
+    Work(Work<'a>),
+    /// These three come as text, so that a duplicate key is seen.
+    Record(String),
+    Jws(String),
+    Strata(String),
+    Nothing(String),
+}
+
+pub(super) type Visit<'a> = &'a mut dyn FnMut(&Place, Found<'_>) -> Result<(), Unusable>;
+
+pub(super) fn read(file: &mut Text<'_>, options: &Options, sink: Sink<'_>) -> Result<(), Unusable> {
+    let mut survey = Survey::default();
+    if options.dates.is_none() && letters(&file.head()?).contains("retractiondate") {
+        // A fault in the file is met again, and reported, in the second pass.
+        let _ = each_found(file, &mut |place, found| {
+            if let Found::Row(row) = found {
+                survey.note(&place.path, row.date().unwrap_or_default());
+            }
+            Ok(())
+        });
+    }
+    survey.month_first()?;
+    file.add_remark(survey.doubt());
+    each_found(file, &mut |place, found| found.items(place, options, sink))
+}
+
+/// Whether the text is a JWS in its compact form, whose header starts with `{"`.
+pub(super) fn is_compact_jws(text: &str) -> bool {
+    text.starts_with("eyJ") && text.matches('.').count() == 2 && !text.contains([' ', ',', '\t'])
+}
+
+fn each_found(file: &mut Text<'_>, visit: Visit<'_>) -> Result<(), Unusable> {
+    let meter = file.meter();
+    if !is_lines(file)? {
+        return split(&mut file.reader()?, &Place::default(), &mut |place, json| {
+            meter.reset();
+            search_text(&place, json, visit).map(drop)
+        });
+    }
+    for (number, line) in (1..).zip(file.reader()?.lines()) {
+        let (line, place) = (line?, Place::named(format!("line {number}")));
+        meter.reset();
+        match line.trim() {
+            "" => {}
+            token if is_compact_jws(token) => {
+                visit(&place, Found::Jws(Value::from(token).to_string()))?
+            }
+            json => search_piece(&place, json, visit)?,
+        }
+    }
+    Ok(())
+}
+
+fn is_lines(file: &mut Text<'_>) -> Result<bool, Unusable> {
+    let lines = file.reader()?.take(MAX_VALUE_BYTES as u64).lines().map_while(Result::ok);
+    let sample: Vec<_> = lines.filter(|line| !line.trim().is_empty()).take(SAMPLED_LINES).collect();
+    let is_whole = |line: &String| {
+        is_compact_jws(line.trim())
+            || (line.starts_with('{') && serde_json::from_str::<IgnoredAny>(line).is_ok())
+    };
+    let opens_document =
+        |line: &String| line.trim_start().starts_with('[') || line.trim_end().ends_with(['[', '{']);
+    Ok(!sample.first().is_some_and(opens_document) && sample.iter().any(is_whole))
+}
+
+/// Searches one line or script. A fault in it is reported as an item, and spoils nothing after it.
+pub(super) fn search_piece(place: &Place, json: &str, visit: Visit<'_>) -> Result<(), Unusable> {
+    if json.len() <= MAX_VALUE_BYTES {
+        return search_text(place, json.as_bytes(), visit).map(drop);
+    }
+    let (mut found_any, mut given_up) = (false, false);
+    let ended = split(&mut json.as_bytes(), place, &mut |inner, json| {
+        found_any |= search_text(&inner, json, visit).inspect_err(|_| given_up = true)?;
+        Ok(())
+    });
+    match ended {
+        Err(fault) if !given_up => visit(place, Found::Nothing(fault.0)),
+        Ok(()) if !found_any => visit(place, Found::Nothing(UNKNOWN_ITEM.into())),
+        ended => ended,
+    }
+}
+
+/// Gives whether anything was visited.
+fn search_text(place: &Place, json: &[u8], visit: Visit<'_>) -> Result<bool, Unusable> {
+    match serde_json::from_slice(json) {
+        Ok(value) => search(place, &value, Some(json), visit),
+        Err(error) => visit(place, Found::Nothing(format!("bad JSON: {error}"))).map(|()| true),
+    }
+}
+
+/// Visits the items in `value`, wherever they sit. `json` is its text, if it was read by itself.
+fn search(
+    place: &Place,
+    value: &Value,
+    json: Option<&[u8]>,
+    visit: Visit<'_>,
+) -> Result<bool, Unusable> {
+    if let Some(found) = recognise(place, value, json) {
+        return visit(place, found).map(|()| true);
+    }
+    let mut found_any = false;
+    for (name, member) in value.as_object().into_iter().flatten() {
+        if member.is_object() || member.is_array() {
+            found_any |= search(&place.member(name), member, None, visit)?;
+        }
+    }
+    for (number, element) in (1..).zip(value.as_array().into_iter().flatten()) {
+        found_any |= search(&place.item(number), element, None, visit)?;
+    }
+    let should_be_item = match &place.member {
+        Some(name) => place.in_array && LISTS_OF_ITEMS.contains(&name.as_str()),
+        None => true,
+    };
+    if should_be_item && !found_any {
+        visit(place, Found::Nothing(what_else(value)))?;
+    }
+    Ok(found_any || should_be_item)
+}
+
+fn recognise<'a>(place: &Place, value: &'a Value, json: Option<&[u8]>) -> Option<Found<'a>> {
+    let has = |name: &str| value.get(name).is_some();
+    let text =
+        || json.map_or_else(|| value.to_string(), |json| String::from_utf8_lossy(json).into());
+    let is_jws = value["payload"].is_string() && (has("signature") || has("signatures"));
+    Some(match value {
+        Value::String(token) if is_compact_jws(token.trim()) => Found::Jws(text()),
+        _ if !value.is_object() => return None,
+        _ if has("packet_id") || has("attestor_id") => Found::Strata(text()),
+        _ if is_jws && !has("schema") => Found::Jws(text()),
+        _ if has("atomicEventTime") || (has("signature") && place.member.is_none()) => {
+            Found::Record(text())
+        }
+        _ if has_type(value, "ClaimReview") => Found::Review(value),
+        _ if has("claimReview") && !has("@type") => Found::GoogleClaim(value),
+        _ => {
+            return Work::of(value).map(Found::Work).or_else(|| JsonRow::of(value).map(Found::Row));
+        }
+    })
+}
+
+fn what_else(value: &Value) -> String {
+    match value["error"]["message"].as_str() {
+        Some(message) => format!("this is a server's error: {message}"),
+        None if value.get("claimReviewed").is_some() => "its `@type` is not ClaimReview".into(),
+        None if value.get("text").is_some() => "the claim has no `claimReview`".into(),
+        None if has_type(value, "DataFeedItem") => "the feed's item holds no ClaimReview".into(),
+        None => UNKNOWN_ITEM.into(),
+    }
+}
+
+impl Found<'_> {
+    /// Hands over the items that it makes: one for each review of a claim, or update of a work.
+    pub fn items(self, place: &Place, options: &Options, sink: Sink<'_>) -> Result<(), Unusable> {
+        let mut give = |at, format, content| sink(Item { at, format, content });
+        let (format, content) = match self {
+            Self::Review(review) => {
+                let review = claim_review::read_with(review, &options.ratings, options.dates);
+                (Some(Format::ClaimReview), review.map(Content::Review))
+            }
+            Self::GoogleClaim(claim) => {
+                let (format, reviews) =
+                    (Some(Format::GoogleFactCheck), one_or_many(&claim["claimReview"]));
+                for (number, review) in (1..).zip(reviews) {
+                    let review = google::read(claim, review, &options.ratings, options.dates);
+                    give(
+                        place.then(&format!("review {number}")),
+                        format,
+                        review.map(Content::Review),
+                    )?;
+                }
+                if !reviews.is_empty() {
+                    return Ok(());
+                }
+                (format, Err("the claim has no review".into()))
+            }
+            Self::Work(work) => {
+                let (format, mut notices) = (Some(Format::Crossref), work.notices().peekable());
+                if notices.peek().is_some() {
+                    return notices.try_for_each(|(entry, notice)| {
+                        give(place.then(&entry), format, notice.map(Content::Notice))
+                    });
+                }
+                (format, Err("the work has no `update-to` or `updated-by` entry".into()))
+            }
+            Self::Row(row) => {
+                let notice = row.read(options.dates.unwrap_or(Order::MonthFirst));
+                (Some(Format::RetractionWatch), notice.map(Content::Notice))
+            }
+            Self::Record(json) => (Some(Format::Records), Ok(Content::Record(json))),
+            Self::Jws(json) => (Some(Format::Jws), document(&json)),
+            Self::Strata(json) => (Some(Format::Strata), document(&json)),
+            Self::Nothing(reason) => (None, Err(reason.into())),
+        };
+        give(place.to_string(), format, content)
+    }
+}
+
+fn document(json: &str) -> Result<Content, Unusable> {
+    let document = match serde_json::from_str::<String>(json) {
+        Ok(compact) => compact.trim().into(),
+        Err(_) => parse_object(json.as_bytes())?.into(),
+    };
+    Ok(Content::Document(document))
+}

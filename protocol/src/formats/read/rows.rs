@@ -1,0 +1,124 @@
+//! The items in a table: Retraction Watch rows, verdicts or claims.
+
+use std::collections::HashMap;
+
+use serde_json::json;
+
+use super::{Content, Format, Item, Options, Sink, Table, Text, UNKNOWN_FORMAT};
+use crate::{
+    formats::{
+        Unusable,
+        dates::{Order, Survey},
+        retraction_watch, sheet,
+    },
+    hash::sha256,
+};
+
+enum Columns {
+    Notices(retraction_watch::Columns),
+    Sheet(sheet::Columns),
+}
+
+/// For each claim that a row has stated: a digest of what it said, and its line.
+#[derive(Default)]
+struct Stated(HashMap<Digest, (Digest, u64)>);
+
+type Digest = [u8; 16];
+
+pub(super) fn read(file: &mut Text<'_>, options: &Options, sink: Sink<'_>) -> Result<(), Unusable> {
+    let mut near_miss = None;
+    let found = Table::find(file, |header| {
+        Columns::find(header)?.map_err(|lack| near_miss.get_or_insert(lack).clone()).ok()
+    })?;
+    let (table, columns) = found.ok_or_else(|| near_miss.unwrap_or(UNKNOWN_FORMAT.into()))?;
+    let order = match options.dates {
+        Some(order) => order,
+        None => columns.survey(&table, file)?,
+    };
+    let (mut stated, mut is_empty) = (Stated::default(), true);
+    table.each_row(file, |row| {
+        is_empty = false;
+        let content = match row.fault {
+            Some(fault) => Err(fault.into()),
+            None => columns.read(row.cells, options, order),
+        };
+        let content = content.and_then(|content| stated.admit(content, row.line, options));
+        sink(Item { at: format!("line {}", row.line), format: Some(columns.format()), content })
+    })?;
+    if is_empty { Err("the table has a header, but no rows".into()) } else { Ok(()) }
+}
+
+impl Columns {
+    /// `None` for a row that is nothing like a header, and an error for one that lacks a column.
+    fn find(header: &[&str]) -> Option<Result<Self, Unusable>> {
+        let missing = match retraction_watch::Columns::find(header) {
+            Ok(columns) => return Some(Ok(Self::Notices(columns))),
+            Err(missing) => missing,
+        };
+        let lack = || {
+            let names = missing.join(" and ");
+            let lack = format!("the header lacks {names}, which a Retraction Watch table needs");
+            (missing.len() < retraction_watch::Columns::REQUIRED.len()).then(|| Err(lack.into()))
+        };
+        sheet::Columns::find(header).map(|found| found.map(Self::Sheet)).or_else(lack)
+    }
+
+    fn format(&self) -> Format {
+        match self {
+            Self::Notices(_) => Format::RetractionWatch,
+            Self::Sheet(columns) if columns.is_of_verdicts() => Format::Verdicts,
+            Self::Sheet(_) => Format::Claims,
+        }
+    }
+
+    fn survey(&self, table: &Table, file: &mut Text<'_>) -> Result<Order, Unusable> {
+        let mut survey = Survey::default();
+        table.each_row(file, |row| {
+            let date = match self {
+                Self::Notices(columns) => columns.date(row.cells),
+                Self::Sheet(columns) => columns.date(row.cells),
+            };
+            if let Some(date) = date.filter(|_| row.fault.is_none()) {
+                survey.note(&format!("line {}", row.line), date);
+            }
+            Ok(())
+        })?;
+        let Self::Notices(_) = self else { return survey.order() };
+        survey.month_first().inspect(|_| file.add_remark(survey.doubt()))
+    }
+
+    fn read(&self, row: &[&str], options: &Options, order: Order) -> Result<Content, Unusable> {
+        match self {
+            Self::Notices(columns) => columns.notice(row, order).map(Content::Notice),
+            Self::Sheet(columns) if columns.is_of_verdicts() => {
+                columns.review(row, &options.ratings, order).map(Content::Review)
+            }
+            Self::Sheet(columns) => columns.claim(row, order).map(Content::Claim),
+        }
+    }
+}
+
+impl Stated {
+    /// Refuses a claim that contradicts an earlier row. An import takes a difference for an edit,
+    /// so each import of the file would sign both again.
+    fn admit(
+        &mut self,
+        content: Content,
+        line: u64,
+        options: &Options,
+    ) -> Result<Content, Unusable> {
+        let Content::Claim(claim) = &content else { return Ok(content) };
+        let author = (!options.as_mine).then_some(&claim.origin);
+        let [name, said] = [&json!([claim.hash, author]), &claim.entry].map(|value| {
+            let hash = sha256(&[value.to_string().as_bytes()]);
+            std::array::from_fn(|at| hash[at])
+        });
+        match *self.0.entry(name).or_insert((said, line)) {
+            (earlier, _) if earlier == said => Ok(content),
+            (_, line) => {
+                Err(format!("line {line} has the same claim with other details; keep one of them")
+                    .into())
+            }
+        }
+    }
+}
