@@ -16,7 +16,10 @@ use factmesh_protocol::{
 use reqwest::StatusCode;
 use tokio::runtime::Handle;
 
-use crate::{Error, Result, fetch::Fetcher};
+use crate::{
+    Error, Result,
+    fetch::{Fetcher, Version},
+};
 
 pub(crate) const KEYS: &str = "keys/keys.json";
 pub(crate) const LOG: &str = "claims.jsonl";
@@ -88,9 +91,10 @@ impl Shelf {
                 .map_err(|error| unreadable(format!("cannot read {self}/{name}: {error}"))),
             Self::Site { base, fetcher, runtime } => {
                 let absent = [Some(StatusCode::NOT_FOUND), Some(StatusCode::GONE)];
-                match runtime.block_on(fetcher.get(&format!("{base}/{name}"), limit)) {
+                let url = format!("{base}/{name}");
+                match runtime.block_on(fetcher.download(&url, limit, &Version::default())) {
                     Err(error) if absent.contains(&error.status) => Ok(None),
-                    fetched => fetched.map(Some).map_err(unreadable),
+                    fetched => Ok(fetched.map_err(unreadable)?.map(|file| file.body)),
                 }
             }
         }

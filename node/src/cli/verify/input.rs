@@ -14,6 +14,7 @@ use url::Url;
 
 use super::node::Informant;
 use crate::{
+    fetch::Version,
     text_file,
     verify::{Place, Shelf},
 };
@@ -84,9 +85,10 @@ impl Input {
             Some(found) => found,
             None if url.path().ends_with('/') => (url.as_str(), Place::Whole),
             None => {
-                let fetcher = node.fetcher()?;
+                let (fetcher, unknown) = (node.fetcher()?, Version::default());
+                let download = fetcher.download(&whole, MAX_INPUT_BYTES as usize, &unknown);
                 let body =
-                    Handle::current().block_on(fetcher.get(&whole, MAX_INPUT_BYTES as usize))?;
+                    Handle::current().block_on(download)?.map(|file| file.body).unwrap_or_default();
                 let text = decoded(&body).with_context(|| format!("{whole} is not text"))?;
                 return Ok((Self::Text { text, sig: None }, None));
             }
