@@ -18,6 +18,7 @@ mod identity;
 mod importing;
 mod key_changes;
 mod limits;
+mod manual;
 mod namespaces;
 mod operating;
 mod public_data;
