@@ -149,7 +149,7 @@ impl Cast {
     }
 
     fn invite(&self, dir: &Path) -> Result<()> {
-        println!("\nThe nodes are still up:\n");
+        println!("\nThe nodes are still up, each with its own explorer:\n");
         for (name, node) in [
             ("relay", &self.relay),
             ("journal", &self.journal),
@@ -157,12 +157,14 @@ impl Cast {
             ("checker", &self.checker),
             ("blog", &self.blog),
         ] {
-            println!("   {name:9} http://{}/v1/status", node.http_address().context("no HTTP")?);
+            println!("   {name:9} http://{}/", node.http_address().context("no HTTP")?);
         }
         let (relay, factmesh) = (
             self.relay.http_address().context("no HTTP")?,
             format!("cargo run -q --release -- --data-dir {}", dir.display()),
         );
+        println!("\nSee why the blog's advice is flagged, and watch the page change:\n");
+        println!("   http://{relay}/claims/{}", ClaimHash::of(ADVICE));
         println!("\nIn another terminal, try:\n");
         println!("   curl http://{relay}/v1/claims/{}", ClaimHash::of(ADVICE));
         println!("   {factmesh}/blog pending");

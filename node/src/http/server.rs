@@ -89,6 +89,7 @@ pub(crate) fn serve(
         .layer(middleware::from_fn(cut_reads_short))
         .layer(middleware::from_fn_with_state(service.clone(), admission::admit))
         .layer(middleware::from_fn_with_state(Arc::new(cors), cors::share))
+        .layer(middleware::from_fn(crate::web::error_pages_for_browsers))
         .layer(middleware::from_fn(count))
         .layer(middleware::map_response(super::forbid_sniffing))
         .layer(Extension(server.clone()))

@@ -21,6 +21,10 @@ impl Query {
         let end = start.saturating_add(page_size(limit, DEFAULT_DEPENDENTS, MAX_DEPENDENTS)?);
         let (source, author) = match self.read_typed(typed)? {
             Typed::Uri(uri) => (SourceId::new(&uri), None),
+            // A source may be any text, such as `isbn:…`, and then reads like an unknown claim.
+            Typed::Claim { claim, .. } if !self.knows_claim(claim)? && self.is_source(typed)? => {
+                (SourceId::new(typed), None)
+            }
             Typed::Claim { claim, author, .. } => (claim.into(), author),
         };
         let impact = self.impact(&source, author.as_ref(), start..end, MAX_COUNTED)?;
@@ -50,5 +54,12 @@ impl Query {
             dependents,
             next: (end < total).then(|| end.to_string()),
         })
+    }
+
+    /// Whether a notice or a claim names a source in just these words.
+    fn is_source(&self, text: &str) -> Result<bool> {
+        let source = SourceId::new(text);
+        Ok(!self.notices(&source, 1)?.is_empty()
+            || !self.impact(&source, None, 0..0, 1)?.generations.is_empty())
     }
 }

@@ -1,9 +1,41 @@
-//! The explorer.
+//! The explorer: pages for people, made on the server from the query layer.
+//!
+//! Pages take no token, so they show only what the public API does. Whatever a record's author
+//! wrote reaches a page through [`text::said`] or [`text::outside_link`].
 
-use axum::Router;
+mod assets;
+mod claim;
+mod entries;
+mod errors;
+mod feeds;
+mod form;
+mod home;
+mod impact;
+mod links;
+mod node;
+mod notices;
+mod page;
+mod search;
+mod text;
+mod verify;
+mod who;
+mod words;
 
+use axum::{Router, middleware, routing::get};
+
+pub(crate) use self::errors::error_pages_for_browsers;
 use crate::service::Service;
 
 pub(crate) fn routes() -> Router<Service> {
     Router::new()
+        .route("/", get(home::show))
+        .route("/search", get(search::show))
+        .route("/claims/{hash}", get(claim::show).post(claim::show_with_profile))
+        .route("/impact", get(impact::show))
+        .route("/feeds", get(feeds::list))
+        .route("/feeds/{did}", get(feeds::show))
+        .route("/verify", get(verify::ask).post(verify::answer))
+        .route("/node", get(node::show))
+        .route("/assets/{name}", get(assets::serve))
+        .route_layer(middleware::map_response(errors::as_page))
 }

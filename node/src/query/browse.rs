@@ -1,1 +1,0 @@
-//! What the explorer lists and draws.

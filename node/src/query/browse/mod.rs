@@ -1,0 +1,192 @@
+//! What pages need beyond the API's views: who is who, rows for lists of records, and a graph.
+
+mod graph;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use factmesh_protocol::{Body, Did, Record, SourceId, Verdict, status::Link};
+use factmesh_store::{Assertion, Impact};
+
+pub(crate) use self::graph::{Edge, Graph, GraphNode, Row};
+use super::{Query, claim::event_view, content, excerpt};
+use crate::{Result, view};
+
+/// Dependents counted for one page. Past this, a count reads "at least".
+const DEPENDENTS_COUNTED: usize = 10_000;
+/// What each row may count even when earlier rows have used that up.
+const DEPENDENTS_PER_ROW: usize = 100;
+/// An assertion's own retractions that are searched for one that is listed.
+const OWN_CAUSES_READ: usize = 100;
+const FEEDS_COMPARED: usize = 1000;
+
+/// What is known of the authors on a page, and of the operators of those that are mirrors.
+pub(crate) struct Names {
+    pub authors: BTreeMap<Did, view::Author>,
+    /// Those who name an operator whose `SITE` record for them is not held. A node that follows a
+    /// mirror and not its operator sees it so.
+    pub unconfirmed_mirrors: BTreeSet<Did>,
+    pub followed: BTreeSet<Did>,
+    /// The node's identities, former ones included.
+    pub own: BTreeSet<Did>,
+}
+
+/// A count that may have stopped early.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Tally {
+    pub count: usize,
+    pub is_cut_short: bool,
+}
+
+/// One record in a list.
+pub(crate) struct Entry {
+    pub event: view::Event,
+    /// The claim or source that it is about.
+    pub about: Option<SourceId>,
+    /// The start of that claim's text, or of that source's title.
+    pub text: Option<String>,
+    /// For an attestation, its verdict and the checker's own words.
+    pub verdict: Option<Verdict>,
+    pub rating: Option<String>,
+    /// For a retraction or dispute, by an event or a notice.
+    pub effect: Option<Effect>,
+}
+
+pub(crate) enum Effect {
+    /// It stands, and this many assertions rest on what it is about.
+    Reaches(Tally),
+    Lifted,
+    /// A notice by someone who is no authority here.
+    Ignored,
+}
+
+impl Query {
+    pub fn names<'a>(&self, dids: impl IntoIterator<Item = &'a Did>) -> Result<Names> {
+        let dids: BTreeSet<_> = dids.into_iter().collect();
+        let mut authors = self.authors(dids.iter().copied())?;
+        let operators =
+            self.authors(authors.values().filter_map(|author| author.mirrored_by.as_ref()))?;
+        authors.extend(operators);
+        let mut unconfirmed_mirrors = BTreeSet::new();
+        for (did, _) in authors.iter().filter(|(_, author)| author.mirrored_by.is_none()) {
+            if let Some(Body::Profile(profile)) = self.profile(did)?.as_ref().map(Record::body)
+                && profile.operator.is_some()
+            {
+                unconfirmed_mirrors.insert(did.clone());
+            }
+        }
+        Ok(Names {
+            authors,
+            unconfirmed_mirrors,
+            followed: dids.into_iter().filter(|did| self.carrying.follows(did)).cloned().collect(),
+            own: self.carrying.policy.identities().cloned().collect(),
+        })
+    }
+
+    /// Each feed with its number of records.
+    pub fn largest_feeds(&self, limit: usize) -> Vec<(Did, u64)> {
+        let mut feeds: Vec<_> = self
+            .feeds(None, FEEDS_COMPARED)
+            .into_iter()
+            .map(|feed| (feed.summary.feed.clone(), feed.summary.total().count))
+            .collect();
+        feeds.sort_by_key(|(_, records)| std::cmp::Reverse(*records));
+        feeds.truncate(limit);
+        feeds
+    }
+
+    /// How many notices from authorities are held, and how fresh they are.
+    pub fn notices_held(&self) -> view::Coverage {
+        self.notice_coverage()
+    }
+
+    /// The claims that their authors say appear at this address.
+    pub fn hits_on_page(&self, page: &SourceId) -> Result<Vec<view::SearchHit>> {
+        let hit = |assertion: &Assertion| {
+            let (author, status) = (assertion.id.author.clone(), assertion.status);
+            Some(view::SearchHit {
+                claim_hash: assertion.id.claim,
+                claim_text: excerpt(&content(assertion)?.text),
+                score: 0.0,
+                topic: None,
+                assertions: vec![view::Stated { author, status }],
+                attestations: Vec::new(),
+            })
+        };
+        Ok(self.assertions_on_page(page.as_str())?.iter().filter_map(hit).collect())
+    }
+
+    pub fn entries(&self, records: &[Record]) -> Result<Vec<Entry>> {
+        let mut budget = DEPENDENTS_COUNTED;
+        records.iter().map(|record| self.entry(record, &mut budget)).collect()
+    }
+
+    fn entry(&self, record: &Record, budget: &mut usize) -> Result<Entry> {
+        let mut entry = Entry {
+            event: event_view(record),
+            about: record.body().claim().map(SourceId::from),
+            text: record.body().claim_text().map(excerpt),
+            verdict: None,
+            rating: None,
+            effect: self.effect(record, budget)?,
+        };
+        match record.body() {
+            Body::Notice(notice) => {
+                entry.about = Some(SourceId::new(&notice.source));
+                entry.text = notice.title.as_deref().map(excerpt);
+            }
+            Body::Attestation(attestation) => {
+                entry.verdict = attestation.verdict;
+                entry.rating = attestation.rating.as_deref().map(excerpt);
+            }
+            _ => {}
+        }
+        if let (None, Some((id, _))) = (&entry.text, record.event()) {
+            entry.text = self.excerpt_of(&id)?;
+        }
+        Ok(entry)
+    }
+
+    fn effect(&self, record: &Record, budget: &mut usize) -> Result<Option<Effect>> {
+        let Some(severity) = record.body().severity() else { return Ok(None) };
+        let (target, is_lifted) = match (record.body(), record.event()) {
+            (Body::Notice(notice), _) => {
+                if !self.carrying.policy.authorities().contains(record.author()) {
+                    return Ok(Some(Effect::Ignored));
+                }
+                let source = SourceId::new(&notice.source);
+                let notices = self.notice_views(&source)?;
+                let is_lifted =
+                    notices.iter().any(|held| held.hash == record.hash() && !held.in_force);
+                (Link::Source(source), is_lifted)
+            }
+            (_, Some((id, _))) => {
+                let Some(assertion) = self.assertion(&id)? else { return Ok(None) };
+                let in_force = self.own_in_force(&assertion, severity, OWN_CAUSES_READ)?;
+                let is_lifted =
+                    in_force.len() < OWN_CAUSES_READ && !in_force.contains(&record.hash());
+                (Link::Assertion(id), is_lifted)
+            }
+            _ => return Ok(None),
+        };
+        if is_lifted {
+            return Ok(Some(Effect::Lifted));
+        }
+        let reach = tally(&self.resting_on(&target, 0, DEPENDENTS_PER_ROW.max(*budget))?);
+        *budget = budget.saturating_sub(reach.count);
+        Ok(Some(Effect::Reaches(reach)))
+    }
+
+    /// The nearest `listed` assertions that rest on `target`, with a count of up to `counted`.
+    fn resting_on(&self, target: &Link, listed: usize, counted: usize) -> Result<Impact> {
+        Ok(match target {
+            Link::Assertion(id) => {
+                self.impact(&id.claim.into(), Some(&id.author), 0..listed, counted)?
+            }
+            Link::Source(source) => self.impact(source, None, 0..listed, counted)?,
+        })
+    }
+}
+
+fn tally(impact: &Impact) -> Tally {
+    Tally { count: impact.generations.iter().sum(), is_cut_short: !impact.complete }
+}

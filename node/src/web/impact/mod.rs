@@ -1,0 +1,125 @@
+//! A source's page: its notices, and all that rests on it.
+
+mod dependents;
+
+use axum::extract::State;
+use factmesh_protocol::{ClaimHash, SourceId};
+use maud::{Markup, html};
+use serde::Deserialize;
+
+use self::dependents::Dependents;
+use super::{
+    entries::title,
+    links, notices,
+    page::{Page, live_switch},
+    text::{count, date, source_link},
+    words::Badge,
+};
+use crate::{
+    Result,
+    error::NO_CLAIM,
+    http::extract::Params,
+    query::{ClaimQuery, Query, browse::Names},
+    service::Service,
+    view::{self, Coverage, Match},
+};
+
+#[derive(Deserialize)]
+pub(super) struct Asked {
+    source: String,
+    #[serde(default)]
+    after: usize,
+    #[serde(default)]
+    q: String,
+    #[serde(default)]
+    status: String,
+}
+
+struct Found {
+    dependents: Dependents,
+    /// If the source is a claim that is held.
+    claim: Option<view::Claim>,
+    coverage: Coverage,
+    names: Names,
+}
+
+pub(super) async fn show(
+    State(service): State<Service>,
+    Params(asked): Params<Asked>,
+) -> Result<Page> {
+    let cursor = service.status().cursor;
+    let found = service.engine.read(move |query| Found::read(query, asked)).await?;
+    let impact = &found.dependents.impact;
+    let source = SourceId::new(&impact.source);
+    let noticed_title = impact.notices.iter().rev().find_map(|one| one.title.as_deref());
+    let text = found.claim.as_ref().and_then(|claim| claim.claim_text.as_deref()).or(noticed_title);
+
+    let content = html! {
+        header.heading {
+            div.topline { p.eyebrow { "What rests on this source" } (live_switch()) }
+            (title(text, &source))
+            p.meta {
+                @match source.as_str().parse::<ClaimHash>() {
+                    Ok(claim) => a href=(links::claim(claim)) { "The claim’s own page" },
+                    Err(_) => (source_link(&source)),
+                }
+            }
+        }
+        div #standing .stack data-live { (found.standing(&source)) }
+        (found.dependents.sections(&found.names))
+    };
+    let page = Page::new(text.unwrap_or(source.as_str()), content);
+    Ok(page.live(&cursor, "source", source.as_str()))
+}
+
+impl Asked {
+    fn is_narrowed(&self) -> bool {
+        !self.q.is_empty() || !self.status.is_empty()
+    }
+}
+
+impl Found {
+    fn read(query: &Query, asked: Asked) -> Result<Self> {
+        let author = asked.source.rsplit_once('@').and_then(|(_, did)| did.parse().ok());
+        let dependents = Dependents::read(query, asked)?;
+        let impact = &dependents.impact;
+        let brief = ClaimQuery { author, causes: Some(1), after: None };
+        let claim = match impact.source.parse().map(|hash| query.claim(hash, Match::Hash, &brief)) {
+            Ok(Err(error)) if error.code() == NO_CLAIM => None,
+            read => read.ok().transpose()?,
+        };
+        let stating = claim.iter().flat_map(|claim| &claim.assertions).map(|one| &one.author);
+        let resting = impact.dependents.iter().map(|one| &one.author);
+        let noticing = impact.notices.iter().map(|one| &one.author);
+        let names = query.names(stating.chain(resting).chain(noticing))?;
+        Ok(Self { dependents, claim, coverage: query.notices_held(), names })
+    }
+
+    fn standing(&self, source: &SourceId) -> Markup {
+        let held = &self.dependents.impact.notices;
+        let assertions = self.claim.as_ref().map_or(&[][..], |claim| &claim.assertions);
+        html! {
+            (notices::cards(held, &self.names))
+            @for assertion in assertions {
+                @let badge = Badge::of(assertion.status);
+                p class={ "card meta " (badge.0.class()) } {
+                    (badge) span { "as stated by " (self.names.byline(&assertion.author)) }
+                }
+            }
+            @if held.is_empty() && assertions.is_empty() {
+                p.card.is-plain {
+                    strong { "This node holds no notice on this source. " }
+                    @match self.coverage.latest_notice.filter(|_| source.is_paper()) {
+                        Some(latest) => {
+                            "That is not an all-clear: it holds "
+                            (count(self.coverage.notices, "notice")) ", the newest dated "
+                            (date(latest)) "."
+                        }
+                        None if source.is_paper() => "It holds no retraction list, so it cannot tell.",
+                        None => "That is not an all-clear: retraction lists cover only papers.",
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,25 @@
+//! Headless Chromium on two real nodes. The steps are in `tests/browser/explore.mjs`.
+
+use super::*;
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs Chromium and what .ci/tools/browser installs"]
+async fn a_reader_searches_and_sees_a_retraction_arrive_in_a_real_browser() {
+    let node = Local::relay(&[]).await;
+    let peer = Local::relay(&[&node]).await;
+    let retraction = publish_a_chain(&node).await;
+    node.give(&[publish(&person(4), "ينام الطلاب أربع ساعات (فقط).")]).await;
+    let hostile_pages = publish_hostile_fields(&node).await;
+    peer.until_synced(1).await;
+
+    let scene = json!({
+        "node": node.url(""), "peer": peer.url(""), "retraction": retraction.json(),
+        "finding": FINDING, "advice": ADVICE, "markup": MARKUP, "hostilePages": hostile_pages,
+        "laterRetraction": sign(&person(2), &crate::harness::retraction(STORY)).json(), "story": STORY,
+    });
+    let mut script = tokio::process::Command::new("node");
+    script.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/browser/explore.mjs"));
+    let output = script.arg(scene.to_string()).kill_on_drop(true).output().await.unwrap();
+    let printed = [output.stdout, output.stderr].concat();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&printed));
+}
