@@ -8,12 +8,20 @@ use std::{
 
 use factmesh_protocol::formats::read::Text;
 
+const SNIFFED_BYTES: u64 = 4096;
+
 /// A small file's text. Windows editors add a byte order mark, or save as UTF-16 or Windows-1252.
 pub(crate) fn read(path: &Path, limit: u64) -> io::Result<String> {
     let too_large = || io::Error::other(format!("the file is over {}", bytesize::ByteSize(limit)));
-    // UTF-16 takes two bytes for each one of the text, and two for its mark.
-    let (most_saved, mut saved) = (2 * limit + 2, Vec::new());
-    if File::open(path)?.take(most_saved + 1).read_to_end(&mut saved)? as u64 > most_saved {
+    let (mut file, mut saved) = (File::open(path)?, Vec::new());
+    (&mut file).take(SNIFFED_BYTES).read_to_end(&mut saved)?;
+    // UTF-16 takes two bytes for each one of the text. A byte order mark takes three at most.
+    let may_be_utf16 = saved.contains(&0) || matches!(saved[..], [0xfe | 0xff, ..]);
+    let most_saved = if may_be_utf16 { 2 * limit + 3 } else { limit + 3 };
+    // A pipe has no length, so is measured by reading it.
+    if file.metadata()?.len() > most_saved
+        || file.take(most_saved + 1).read_to_end(&mut saved)? as u64 > most_saved
+    {
         return Err(too_large());
     }
     let text = Text::new(&mut Cursor::new(saved)).and_then(|mut text| text.whole());

@@ -5,6 +5,7 @@
 use std::{fs::File, io::Write, time::Instant};
 
 use ciborium::{Value as Cbor, cbor};
+use factmesh::ClaimHash;
 use serde_json::{Value, json};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
@@ -87,6 +88,12 @@ async fn every_route_refuses_an_endless_body() {
         }
     }
     assert!(tried > 20);
+    for form in ["/verify".to_owned(), format!("/claims/{}", ClaimHash::of("a"))] {
+        let head = format!("POST {form} HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\n");
+        let started = Instant::now();
+        assert_eq!(status_of_endless(&node, &head, chunk.as_bytes()).await, 413, "{form}");
+        report(&format!("the form of {form}"), started);
+    }
     assert_eq!(node.terminate(), Some(0));
 }
 
@@ -210,17 +217,21 @@ fn a_file_past_its_limit_is_refused() {
     refuses(&desk, &["import", &vast], "GiB");
     refuses(&desk, &["profile", "check", &vast], "is over 256");
     refuses(&desk, &["credential", "verify", &vast], "is over");
-    refuses(&desk, &["verify", &vast], "over");
+    refuses(&desk, &["check", &vast], "is over");
+    let review = "{\"@type\": \"ClaimReview\", \"claimReviewed\": \"";
+    let review = file_of(&desk, "review.json", review, HUGE as u64);
+    refuses(&desk, &["import", &review], "over 4 MiB");
+    refuses(&desk, &["verify", &vast], "is over 256");
+    refuses(&desk, &["verify", &review], "is over 256");
     file_of(&desk, "factmesh.toml", "#", HUGE as u64);
     refuses(&desk, &["run"], "is over 16");
 }
 
 #[test]
 #[ignore = "needs half a minute in a debug build"]
-fn an_endless_value_row_or_script_is_refused() {
+fn an_endless_row_or_script_is_refused() {
     let desk = capped();
     for (name, start) in [
-        ("value.json", "{\"@type\": \"ClaimReview\", \"claimReviewed\": \""),
         ("row.csv", "OriginalPaperDOI,RetractionNature,RetractionDate\n"),
         ("page.html", "<!doctype html><script type=\"application/ld+json\">"),
     ] {
@@ -234,7 +245,9 @@ fn a_fetched_page_past_its_limit_is_refused() {
     site.introduce(&desk, "follow = [\"did:web:desk.example\"]");
     desk.run(&[]).terminate();
     let page = file_of(&desk, "served", "", HUGE as u64);
-    site.serve_file("desk.example/.well-known/did.json", page.into());
+    site.serve_file("desk.example/.well-known/did.json", page.clone().into());
+    site.serve_file("lab.example/factcheck.json", page.into());
+    refuses(&desk, &["site", "follow", "https://lab.example/factcheck.json"], "the answer is over");
     let (started, refreshed) = (Instant::now(), desk.json(&["refresh"]));
     let failure = refreshed["failed"]["did:web:desk.example"].as_str().unwrap();
     assert!(failure.contains("over 65536 bytes"), "{failure}");
