@@ -30,8 +30,8 @@ pub struct Soak {
     /// How long to keep up the load
     #[arg(long, default_value_t = 20.0)]
     minutes: f64,
-    /// Records submitted a second
-    #[arg(long, default_value_t = 4, value_parser = clap::value_parser!(u16).range(1..))]
+    /// Claims and attestations submitted a second, besides one retraction
+    #[arg(long, default_value_t = 30, value_parser = clap::value_parser!(u16).range(1..))]
     rate: u16,
     /// The relay's page cache. A small one fills early, so that later growth shows
     #[arg(long, default_value = "2MiB")]
