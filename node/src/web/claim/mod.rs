@@ -105,7 +105,7 @@ async fn page(
                 div #checks data-live { (checks::section(&claim, &composed, &names)) }
                 (links::pager(None, next.map(|next| next.address(hash))))
             }
-            aside {
+            aside aria-label="Verdict and quorum" {
                 (verdict::section(hash, &composed, &choices, pasted, &names))
                 div #quorum data-live { (quorum::section(hash, &quorum, &choices)) }
             }
@@ -113,7 +113,7 @@ async fn page(
         div #graph data-live { (graph::section(&claim, &graph, &names)) }
         div.columns {
             div #history data-live { (history::section(&claim, &names)) }
-            aside { (details(hash)) }
+            aside aria-label="Details" { (details(hash)) }
         }
     };
     Ok(Page::new(text.unwrap_or("Claim"), content))
