@@ -123,6 +123,15 @@ fn a_file_that_is_not_read_is_named_for_what_it_is() {
 }
 
 #[test]
+fn a_file_cut_inside_a_character_is_read_up_to_the_cut() {
+    for text in (1..300).map(|length| "a".repeat(length)) {
+        let mut cut = Cursor::new(utf16(&format!("\u{feff}{text}b"), u16::to_be_bytes));
+        cut.get_mut().pop();
+        assert_eq!(Text::new(&mut cut).unwrap().whole(), Ok(format!("{text}\u{fffd}")));
+    }
+}
+
+#[test]
 fn an_unclosed_quote_is_reported_and_not_read_as_a_claim() {
     let swallowed =
         said(VERDICTS.replace("twice.\"", "twice.") + "Next.,True,https://a.example,\n");

@@ -97,6 +97,8 @@ impl<'a> Text<'a> {
             .bom_override(true)
             .strip_bom(true)
             .build(&mut *self.input);
+        // Read a few bytes at a time, the decoder cuts its last character short.
+        let decoded = BufReader::with_capacity(BUFFER_BYTES, decoded);
         let mut after_return = false;
         Ok(Filtered::new(decoded, move |byte| {
             match (byte, std::mem::replace(&mut after_return, byte == b'\r')) {
