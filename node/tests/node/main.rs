@@ -20,6 +20,7 @@ mod key_changes;
 mod limits;
 mod manual;
 mod namespaces;
+mod old_stores;
 mod operating;
 mod public_data;
 mod search;
