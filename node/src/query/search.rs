@@ -21,6 +21,9 @@ const LISTED: usize = 5;
 const ATTESTATIONS_READ: usize = 25;
 const MAX_QUERY_BYTES: usize = 16 << 10;
 
+/// A claim, and the record by which it matches.
+type Found = (ClaimHash, Rank, Record);
+
 /// What to search for. The filters that are set must all match one assertion or attestation.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, utoipa::IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -78,11 +81,7 @@ impl Query {
 
     /// The `wanted` best claims, with all that tie with the last, so that the order depends on the
     /// records and not on when they came.
-    fn best_matches(
-        &self,
-        asked: &SearchQuery,
-        wanted: usize,
-    ) -> Result<(Vec<(ClaimHash, Rank, Record)>, bool)> {
+    fn best_matches(&self, asked: &SearchQuery, wanted: usize) -> Result<(Vec<Found>, bool)> {
         let matches = self.matching(&words_asked(&asked.q))?;
         let (mut complete, mut last_rank) = (matches.complete, None);
         let mut found: HashMap<ClaimHash, (Rank, Record)> = HashMap::new();
