@@ -86,8 +86,8 @@ fn the_rfc_6962_vectors_pass() {
         let new = (case["size2"].as_u64()?, root(&case["root2"]));
         Some(log::is_consistent(old, new, &path(case)?))
     };
-    type Case = (_, &'static dyn Fn(&'static Value) -> Option<bool>);
-    let checks: [Case; 2] = [("inclusion", &inclusion), ("consistency", &consistency)];
+    type Holds<'a> = &'a dyn Fn(&Value) -> Option<bool>;
+    let checks: [(_, Holds); 2] = [("inclusion", &inclusion), ("consistency", &consistency)];
     for (kind, holds) in checks {
         let cases = cases(vectors.join(kind));
         assert_eq!(cases.len(), 98);
