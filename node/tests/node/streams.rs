@@ -287,7 +287,11 @@ async fn a_program_publishes_retracts_and_hears_of_it_on_another_node() {
     let alert = timeout(PATIENCE, alerts.next()).await.unwrap();
     let Some(Ok(Change::Status(alert))) = alert else { panic!("{alert:?}") };
     assert_eq!(alert.causes_gained, [cause.hash]);
-    assert_eq!(app.search(SearchQuery::new("story")).await.unwrap().results.len(), 1);
+    // Corrections go first, so the alert may come before the text.
+    until("the story is found", async || {
+        app.search(SearchQuery::new("story")).await.unwrap().results.len() == 1
+    })
+    .await;
 
     assert_eq!(
         app.retract(ClaimHash::of("story"), "Not mine.").await.unwrap_err().code(),
