@@ -56,7 +56,7 @@ impl Query {
         Self { carrying: reader.carrying(), reader }
     }
 
-    /// A mirror is shown as one only if it names its operator and the operator names it.
+    /// A mirror's operator is shown only if each names the other.
     fn author(&self, did: &Did) -> Result<view::Author> {
         let Some(Body::Profile(profile)) = self.profile(did)?.map(|record| record.body().clone())
         else {
@@ -72,8 +72,14 @@ impl Query {
             Some(Body::Site(site)) => Some(excerpt(&site.origin)),
             _ => self.carrying.policy.mirrors.get(did).map(|mirror| mirror.origin.clone()),
         };
+        let unconfirmed_mirror = profile.operator.is_some() && origin.is_none();
         let mirrored_by = profile.operator.filter(|_| origin.is_some());
-        Ok(view::Author { name: profile.name.as_deref().map(excerpt), origin, mirrored_by })
+        Ok(view::Author {
+            name: profile.name.as_deref().map(excerpt),
+            origin,
+            mirrored_by,
+            unconfirmed_mirror,
+        })
     }
 
     /// Those of `dids` of whom anything is known.

@@ -201,5 +201,8 @@ view! {
         pub origin: Option<String>,
         /// For a mirror, who runs it. The site itself signed nothing.
         pub mirrored_by: Option<Did>,
+        /// It calls itself a mirror, but its operator's `SITE` record is not held here.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        pub unconfirmed_mirror: bool,
     }
 }

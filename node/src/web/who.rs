@@ -56,7 +56,8 @@ impl Names {
     }
 
     pub(super) fn is_mirror(&self, did: &Did) -> bool {
-        self.mirror(did).is_some() || self.unconfirmed_mirrors.contains(did)
+        self.mirror(did).is_some()
+            || self.authors.get(did).is_some_and(|author| author.unconfirmed_mirror)
     }
 
     /// The site that `did` mirrors, and who runs it.

@@ -56,9 +56,13 @@ fn who(did: &Did, authors: &Authors) -> String {
 
 fn describe(did: &Did, author: &view::Author) -> String {
     match author {
-        view::Author { name, origin: Some(origin), mirrored_by: Some(operator) } => {
+        view::Author { name, origin: Some(origin), mirrored_by: Some(operator), .. } => {
             let name = name.as_ref().map(|name| format!("{name}, ")).unwrap_or_default();
             format!("{name}{origin} (mirrored by {operator})")
+        }
+        view::Author { name, unconfirmed_mirror: true, .. } => {
+            let name = name.as_ref().map(|name| format!("“{name}” ")).unwrap_or_default();
+            format!("{name}{did} (mirrored by an unconfirmed operator)")
         }
         view::Author { name: Some(name), .. } => format!("“{name}” {did}"),
         _ => did.to_string(),

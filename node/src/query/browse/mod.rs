@@ -22,9 +22,6 @@ const FEEDS_COMPARED: usize = 1000;
 /// What is known of the authors on a page, and of the operators of those that are mirrors.
 pub(crate) struct Names {
     pub authors: BTreeMap<Did, view::Author>,
-    /// Those who name an operator whose `SITE` record for them is not held. A node that follows a
-    /// mirror and not its operator sees it so.
-    pub unconfirmed_mirrors: BTreeSet<Did>,
     pub followed: BTreeSet<Did>,
     /// The node's identities, former ones included.
     pub own: BTreeSet<Did>,
@@ -66,17 +63,8 @@ impl Query {
         let operators =
             self.authors(authors.values().filter_map(|author| author.mirrored_by.as_ref()))?;
         authors.extend(operators);
-        let mut unconfirmed_mirrors = BTreeSet::new();
-        for (did, _) in authors.iter().filter(|(_, author)| author.mirrored_by.is_none()) {
-            if let Some(Body::Profile(profile)) = self.profile(did)?.as_ref().map(Record::body)
-                && profile.operator.is_some()
-            {
-                unconfirmed_mirrors.insert(did.clone());
-            }
-        }
         Ok(Names {
             authors,
-            unconfirmed_mirrors,
             followed: dids.into_iter().filter(|did| self.carrying.follows(did)).cloned().collect(),
             own: self.carrying.policy.identities().cloned().collect(),
         })

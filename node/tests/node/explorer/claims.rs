@@ -169,6 +169,8 @@ async fn a_mirror_is_still_called_one_where_its_operators_feed_is_not_held() {
     submit(&node, "/verify", "text", withdrawal.json()).await.says(&byline);
     let feed = visit(&node, &format!("/feeds/{}", mirror.did())).await;
     feed.says(&["Mirror of The Daily", "The publisher has signed none of it."]);
+    let shown = node.command(&["show", FINDING]).await;
+    assert_eq!(shown["authors"][mirror.did().as_str()]["unconfirmedMirror"], true);
 }
 
 #[tokio::test]
