@@ -3,7 +3,8 @@
 use factmesh_protocol::{
     AssertionId, ClaimHash, ClaimType, Draft, Verdict, claim::canonical, formats::without_nulls,
 };
-use serde_json::json;
+use serde::Serialize;
+use serde_json::{Value, json};
 
 use crate::{Error, Result, error::NO_CLAIM, query::Query};
 
@@ -60,6 +61,11 @@ impl NewClaim {
             }
             sources.extend(found.entries);
         }
+        Ok(Draft::new(&self.publication(&sources))?)
+    }
+
+    /// The draft's JSON, given the entries that its sources link to.
+    pub(crate) fn publication(&self, sources: &[impl Serialize]) -> Value {
         let claim = without_nulls(json!({
             "claimText": self.text,
             "claimType": self.claim_type,
@@ -68,7 +74,7 @@ impl NewClaim {
             "topic": self.topic,
             "sources": (!sources.is_empty()).then_some(sources),
         }));
-        Ok(Draft::new(&json!({"type": "PUBLISHED", "claim": claim}))?)
+        json!({"type": "PUBLISHED", "claim": claim})
     }
 }
 

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use factmesh_protocol::{Did, Verdict};
 
-use super::{client::Client, output::Output, render};
+use super::{client::Client, output::Output, render, signing::keyword};
 use crate::view;
 
 #[derive(clap::Args)]
@@ -12,7 +12,7 @@ pub(super) struct Search {
     #[arg(required = true)]
     words: Vec<String>,
     /// Only claims with this status, or attested with this verdict
-    #[arg(long, value_parser = status)]
+    #[arg(long, value_parser = keyword::<Verdict>)]
     status: Option<Verdict>,
     /// Only claims that this author states or has checked
     #[arg(long, value_name = "DID")]
@@ -48,9 +48,4 @@ impl Search {
         }
         output.result(&all, || render::search(&all))
     }
-}
-
-fn status(typed: &str) -> Result<Verdict, String> {
-    let named = typed.to_uppercase().replace('-', "_").into();
-    serde_json::from_value(named).map_err(|error| error.to_string())
 }

@@ -129,7 +129,7 @@ async fn warn_if_flagged(client: &Client, claim: ClaimHash) -> Result<()> {
 }
 
 /// Reads a keyword in any letter case, with dashes for underscores.
-fn keyword<T: FromStr<Err = ParseError>>(text: &str) -> Result<T, ParseError> {
+pub(super) fn keyword<T: FromStr<Err = ParseError>>(text: &str) -> Result<T, ParseError> {
     text.to_ascii_uppercase().replace('-', "_").parse()
 }
 

@@ -79,15 +79,9 @@ pub(in crate::cli) struct Update {
 impl Publish {
     pub async fn draft(self, client: &Client) -> Result<Value> {
         warn_of_verdict(self.verdict);
-        let sources = link_all(client, &self.source).await?;
-        Ok(json!({"type": "PUBLISHED", "claim": without_nulls(json!({
-            "claimText": self.text,
-            "claimType": self.claim_type,
-            "url": self.url,
-            "primaryVerdict": self.verdict,
-            "topic": self.topic,
-            "sources": (!sources.is_empty()).then_some(sources),
-        }))}))
+        let Self { text, url, source: sources, verdict, claim_type, topic } = self;
+        let claim = crate::NewClaim { text, url, sources, verdict, claim_type, topic };
+        Ok(claim.publication(&link_all(client, &claim.sources).await?))
     }
 }
 
