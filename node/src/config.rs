@@ -75,7 +75,7 @@ pub struct Config {
     pub max_feed_disk: u64,
     /// No new unnamed feed is taken once this many are held.
     pub max_feeds: u64,
-    /// The bytes of the store's page cache.
+    /// The bytes of memory for what was read from the store.
     pub cache: u64,
     /// A folder in which to keep this node's `/factcheck` files fresh.
     pub site_dir: Option<PathBuf>,

@@ -71,6 +71,7 @@ pub(crate) fn render(service: &Service, requests: &Requests, load: Load) -> Resu
         ("writer_queue_records", "Records waiting for the writer", gauges.queued_records as u64),
         ("outbox_records", "Own records that no peer has acknowledged", status.outbox),
         ("cascade_backlog", "Steps of cascade work that are queued", head.backlog),
+        ("merge_backlog_bytes", "Indexes that are due to be merged or discarded", head.unmerged),
         ("disk_bytes", "The size of the store's files", gauges.disk_bytes),
         ("quota_used_bytes", "What the records are charged for", status.disk),
         ("quota_bytes", "The budget for them", status.max_disk),

@@ -39,7 +39,10 @@ impl ClaimHash {
 /// The steps of FACTCHECK §4.1 in their order. Invisible characters go last, so one that
 /// stood between two spaces leaves both.
 pub fn canonical(text: &str) -> String {
-    let lowercase = text.nfkc().collect::<String>().to_lowercase();
+    let lowercase = match text.is_ascii() {
+        true => text.to_ascii_lowercase(),
+        false => text.nfkc().collect::<String>().to_lowercase(),
+    };
     let mut spaced = single_spaced(&lowercase);
     spaced.retain(|c| !is_invisible(c));
     spaced

@@ -33,6 +33,31 @@ pub fn canonical(value: &impl serde::Serialize) -> Result<String, Refusal> {
     serde_json_canonicalizer::to_string(value).map_err(Refusal::malformed)
 }
 
+/// As [`canonical`], and several times quicker for nearly every record.
+pub(crate) fn canonical_object(object: &Map<String, Value>) -> Result<String, Refusal> {
+    match is_plain_object(object) {
+        true => serde_json::to_string(object).map_err(Refusal::malformed),
+        false => canonical(object),
+    }
+}
+
+/// Whether serde_json writes it as JCS does. They escape strings alike, and differ only in how they
+/// write fractions and large numbers, and in the order of names.
+fn is_plain_object(object: &Map<String, Value>) -> bool {
+    fn is_plain(value: &Value) -> bool {
+        match value {
+            Value::Number(number) => {
+                number.as_i64().is_some_and(|whole| i32::try_from(whole).is_ok())
+            }
+            Value::Array(items) => items.iter().all(is_plain),
+            Value::Object(members) => is_plain_object(members),
+            _ => true,
+        }
+    }
+    object.keys().is_sorted()
+        && object.iter().all(|(name, value)| name.is_ascii() && is_plain(value))
+}
+
 #[derive(Clone, Copy)]
 struct Strict<'a> {
     depth: usize,
@@ -133,6 +158,20 @@ mod tests {
         assert_eq!(code(&nested(32)), Some(Code::TooLarge));
         assert_eq!(code(r#"{"a":-9007199254740991}"#), None);
         assert_eq!(code(r#"{"a":-9007199254740992}"#), Some(Code::Malformed));
+    }
+
+    #[test]
+    fn the_quick_canonical_form_is_the_canonical_form() {
+        let every_escape: String = ('\0'..='\u{a0}').chain(['\u{2028}', '😀']).collect();
+        let names = ["", "a", "B", "\n", "\"", "#", "\u{7f}", "é", "\u{ffff}", "😀"];
+        let values =
+            ["null", "[true,{}]", "-0", "-0.0", "1.0", "0.1", "1e-7", "1e15", "-2147483648"];
+        for (one, other) in names.iter().flat_map(|one| names.map(|other| (*one, other))) {
+            for value in values.map(|value| serde_json::from_str::<Value>(value).unwrap()) {
+                let outer = serde_json::json!({"in": [{one: every_escape, other: value}]});
+                assert_eq!(canonical_object(outer.as_object().unwrap()), canonical(&outer));
+            }
+        }
     }
 
     #[test]

@@ -50,7 +50,11 @@ fn words(text: &str, with_singles: bool, most: usize) -> Vec<Word> {
 
 /// Drops what writers of one word vary in: case, accents, vowel points and letter forms.
 fn folded(text: &str) -> Vec<char> {
-    let plain = claim::canonical(text).replace('ß', "ss");
+    let plain = claim::canonical(text);
+    if plain.is_ascii() {
+        return plain.chars().collect();
+    }
+    let plain = plain.replace('ß', "ss");
     plain.nfd().filter(|c| !is_optional_mark(*c)).nfc().map(usual_form).collect()
 }
 
@@ -89,7 +93,7 @@ fn stem(word: &[char]) -> &[char] {
 
 fn is_letter(c: char) -> bool {
     // Unicode counts one of the apostrophes as a letter.
-    (c.is_alphanumeric() && c != 'ʼ') || is_combining_mark(c)
+    (c.is_alphanumeric() && c != 'ʼ') || (!c.is_ascii() && is_combining_mark(c))
 }
 
 /// Thai, Lao, Myanmar, Khmer, kana and Han; and Hangul, whose particles join their words.

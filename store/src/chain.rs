@@ -80,7 +80,8 @@ impl Kv {
     }
 }
 
-pub(crate) fn is_checkpoint(record: &Record) -> bool {
+/// Whether the record is a checkpoint.
+pub fn is_checkpoint(record: &Record) -> bool {
     matches!(record.body(), Body::Checkpoint(_))
 }
 

@@ -1,20 +1,21 @@
 //! Opening sled, and making what it wrote survive a power cut.
 
 use std::{
-    collections::HashSet,
-    ffi::OsString,
     fs::{self, File},
     io,
     panic::{AssertUnwindSafe, catch_unwind},
     path::{Path, PathBuf},
     thread,
-    time::{Duration, SystemTime},
+    time::Duration,
 };
 
 use crate::{
-    Error, Options, Result,
+    Error, FORMAT_VERSION, Options, Result,
+    blobs::Blobs,
     folder::{self, Folder},
+    keys::Key,
     kv::Kv,
+    packed::{Packer, Pair},
     witness::Witness,
     write::Counters,
 };
@@ -22,14 +23,20 @@ use crate::{
 /// sled's threads hold its own lock for a moment after the store is dropped.
 const SLED_LOCK_RETRIES: u32 = 500;
 const SLED_LOCK_PAUSE: Duration = Duration::from_millis(10);
-/// The coarsest clock that file systems stamp folders with.
-const MTIME_GRAIN: Duration = Duration::from_secs(2);
 
 /// sled's file is no larger than this before anything is stored.
 const BLANK_BYTES: u64 = 1 << 20;
 
+/// The part of the cache that is sled's, which serves the log. The rest holds blocks of runs.
+const SLEDS_SHARE: u64 = 4;
+/// It panics with less.
+const LEAST_SLED_CACHE: u64 = 256;
+
 pub(crate) struct Disk {
-    pub db: sled::Db,
+    db: sled::Db,
+    pub packer: Packer,
+    /// None if nothing was ever committed.
+    format: Option<u32>,
     pub dir: PathBuf,
     pub witness: Witness,
     data: File,
@@ -56,34 +63,80 @@ impl Disk {
         fs::create_dir_all(dir)?;
         let lock = Self::lock(dir)?;
         let bytes_found = fs::metadata(dir.join("db")).map_or(0, |file| file.len());
-        let db = open_sled(&sled::Config::new().path(dir).cache_capacity(options.cache_bytes))?;
+        let sleds = (options.cache_bytes / SLEDS_SHARE).max(LEAST_SLED_CACHE);
+        let db = open_sled(&sled::Config::new().path(dir).cache_capacity(sleds))?;
+        let format = db.get(Key::format().0)?.map(|stamp| format_in(&stamp)).transpose()?;
+        let ours = options.cache_bytes.saturating_sub(sleds).try_into().unwrap_or(usize::MAX);
+        let packer = Packer::open((*db).clone(), ours)?;
         let witness = Witness::open(dir)?;
         for made in [dir.join("conf"), dir.to_owned(), dir.join("..")] {
             File::open(made)?.sync_all()?;
         }
-        let blobs = Blobs {
-            dir: dir.join("blobs"),
-            synced: HashSet::new(),
-            listed: SystemTime::UNIX_EPOCH,
-        };
+        let blobs = Blobs::new(dir.join("blobs"));
         let data = File::open(dir.join("db"))?;
-        Ok(Self { db, dir: dir.to_owned(), witness, data, bytes_found, blobs, _lock: lock })
+        let dir = dir.to_owned();
+        Ok(Self { db, packer, format, dir, witness, data, bytes_found, blobs, _lock: lock })
+    }
+
+    /// Makes a store of `rows`, which are in order, in the empty folder `dir`.
+    pub fn fill(dir: &Path, rows: impl Iterator<Item = Result<Pair>>) -> Result<Self> {
+        let mut disk = Self::open(dir, Options::default())?;
+        let db = &disk.db;
+        disk.packer
+            .fill(rows, || db.flush().map_err(Error::from).and_then(|_| folder::check_room(dir)))?;
+        disk.sync()?;
+        Ok(Self { format: Some(FORMAT_VERSION), ..disk })
+    }
+
+    /// Format 1 had a key in sled for each row. Such a store is copied, and the copy put in its
+    /// place, so that an interruption leaves it as it was.
+    pub fn packed(self, folder: &Folder, options: Options) -> Result<Self> {
+        if self.format != Some(1) {
+            return Ok(self);
+        }
+        tracing::warn!("copying the store into format {FORMAT_VERSION}");
+        folder.replace(false, |new| {
+            Self::fill(new, self.rows())?.close()?;
+            self.close()
+        })?;
+        Self::open(folder.path(), options)
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.format.is_none()
+    }
+
+    pub fn kv(&self) -> Kv {
+        Kv::new(self.packer.tables().clone())
+    }
+
+    /// Every row, in order. It ends at the first error, which sled would give for ever.
+    pub fn rows(&self) -> impl Iterator<Item = Result<Pair>> + use<> {
+        let rows: Box<dyn Iterator<Item = _>> = match self.format {
+            Some(1) => Box::new(self.db.iter().map(|row| row.map_err(Error::from))),
+            _ => Box::new(self.packer.tables().view().rows()),
+        };
+        rows.scan(false, |has_failed, row| {
+            (!std::mem::replace(has_failed, row.is_err())).then_some(row)
+        })
     }
 
     /// Whether it holds less than was once on disk.
     pub fn has_lost_entries(&self) -> Result<bool> {
-        if self.db.first()?.is_none() {
-            return Ok(self.witness.seq().is_some() || self.bytes_found > BLANK_BYTES);
-        }
-        Ok(self.witness.seq() > Some(Counters::read(&Kv::new((*self.db).clone()))?.seq))
+        Ok(match self.format {
+            None => self.witness.seq().is_some() || self.bytes_found > BLANK_BYTES,
+            // It kept no witness.
+            Some(1) => false,
+            Some(_) => self.witness.seq() > Some(Counters::read(&self.kv())?.seq),
+        })
     }
 
     /// Returns once sled's threads have let go. They work by path, so until then the folder must
     /// not be renamed.
     pub fn close(mut self) -> Result<()> {
         self.sync()?;
-        let Self { db, dir, data, _lock, .. } = self;
-        drop(db);
+        let Self { db, packer, dir, data, _lock, .. } = self;
+        drop((db, packer));
         for _ in 0..SLED_LOCK_RETRIES {
             if data.try_lock().is_ok() {
                 data.sync_data()?;
@@ -102,42 +155,11 @@ impl Disk {
     }
 }
 
-/// The folder in which sled writes each large page as a file of its own.
-struct Blobs {
-    dir: PathBuf,
-    /// With its length, in case we met the file half written.
-    synced: HashSet<(OsString, u64)>,
-    listed: SystemTime,
-}
-
-impl Blobs {
-    fn sync_new(&mut self) -> io::Result<()> {
-        let now = SystemTime::now();
-        if fs::metadata(&self.dir)?.modified()? + MTIME_GRAIN < self.listed && self.listed <= now {
-            return Ok(());
-        }
-        let mut present = HashSet::new();
-        for entry in fs::read_dir(&self.dir)? {
-            match self.sync_one(&entry?) {
-                Ok(blob) => drop(present.insert(blob)),
-                // sled deleted it since the listing.
-                Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-                Err(error) => return Err(error),
-            }
-        }
-        if !present.is_subset(&self.synced) {
-            File::open(&self.dir)?.sync_all()?;
-        }
-        (self.synced, self.listed) = (present, now);
-        Ok(())
-    }
-
-    fn sync_one(&self, entry: &fs::DirEntry) -> io::Result<(OsString, u64)> {
-        let blob = (entry.file_name(), entry.metadata()?.len());
-        if !self.synced.contains(&blob) {
-            File::open(entry.path())?.sync_data()?;
-        }
-        Ok(blob)
+pub(crate) fn format_in(stamp: &[u8]) -> Result<u32> {
+    match stamp.try_into().map(u32::from_be_bytes) {
+        Ok(found @ 1..=FORMAT_VERSION) => Ok(found),
+        Ok(found) if found > FORMAT_VERSION => Err(Error::Newer { found }),
+        _ => Err(Error::damaged("no format version")),
     }
 }
 

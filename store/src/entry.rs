@@ -142,7 +142,7 @@ impl Kv {
         self.get(&Table::ByHash.key().hash(hash))
     }
 
-    /// `None` if the record was deleted after the caller found `seq`: sled has no read snapshots.
+    /// `None` if the record was deleted after the caller found `seq`.
     pub fn stored_at(&self, seq: Seq) -> Result<Option<StoredRecord>> {
         match self.bytes(&log_key(seq))?.map(|bytes| Entry::decode(&bytes)).transpose()? {
             Some(Entry::Record(stored)) => Ok(Some(stored)),

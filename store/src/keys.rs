@@ -1,12 +1,12 @@
-//! The whole layout of the store, and its version.
+//! Every table of the store, and the version of its format.
 //!
-//! All tables share one sled tree, because only then is a batch atomic across them. A key is its
-//! table's tag and then the parts listed below. Numbers are big-endian, so keys sort as they do.
+//! A row's key is its table's tag and then the parts listed below. Numbers are big-endian, so keys
+//! sort as they do. [`crate::packed`] lays the rows in sled, and is quickest for scans whose prefix
+//! has a number or a hash after the tag.
 //!
-//! Random writes are what limits sled, so values stand under sequential keys, and feeds and graph
-//! nodes are numbered as they are first met. An uppercase tag marks records and local facts; any
-//! other marks what can be derived from them. Only the log holds claim text, so that
-//! erasing a record erases its words.
+//! Feeds and graph nodes are numbered as they are first met, which keeps keys short. An uppercase
+//! tag marks records and local facts; any other marks what can be derived from them. Only the log
+//! holds claim text, so that erasing a record erases its words.
 
 use factmesh_protocol::{Record, RecordHash, Timestamp};
 use serde::{Deserialize, Serialize};
@@ -144,7 +144,7 @@ pub(crate) enum Table {
     WordTally = b'{',
     /// seq → the words of the texts that one batch stored, up to that one.
     NewWords = b'|',
-    /// segment, low byte of a word → for each such word, the texts that have it.
+    /// word, segment inverted → the segment's texts that have the word.
     Words = b'}',
 }
 
@@ -197,6 +197,10 @@ impl Table {
 impl Key {
     pub fn meta(name: &str) -> Self {
         Table::Meta.key().bytes(name)
+    }
+
+    pub fn format() -> Self {
+        Self::meta("format")
     }
 
     pub fn bytes(mut self, bytes: impl AsRef<[u8]>) -> Self {

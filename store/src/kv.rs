@@ -1,6 +1,6 @@
-//! The sled tree, seen through the writes that a batch has not yet committed.
+//! The store's rows, seen through the writes that a batch has not yet committed.
 
-use std::{cmp::Ordering, collections::BTreeMap, iter, ops::Bound};
+use std::{cmp::Ordering, iter, ops::Bound};
 
 use serde::{Serialize, de::DeserializeOwned};
 use sled::IVec;
@@ -8,13 +8,14 @@ use sled::IVec;
 use crate::{
     Error, Result,
     keys::{Key, Parts},
+    packed::{Changes, Tables},
 };
 
 #[derive(Clone)]
 pub(crate) struct Kv {
-    tree: sled::Tree,
-    /// `None` is a deletion. A reader's is always empty.
-    pending: BTreeMap<Vec<u8>, Option<IVec>>,
+    tables: Tables,
+    /// A reader's is always empty.
+    pending: Changes,
 }
 
 /// One result of a scan.
@@ -44,14 +45,14 @@ impl Row {
 }
 
 impl Kv {
-    pub fn new(tree: sled::Tree) -> Self {
-        Self { tree, pending: BTreeMap::new() }
+    pub fn new(tables: Tables) -> Self {
+        Self { tables, pending: Changes::new() }
     }
 
     pub fn bytes(&self, key: &Key) -> Result<Option<IVec>> {
         match self.pending.get(&key.0) {
             Some(written) => Ok(written.clone()),
-            None => Ok(self.tree.get(&key.0)?),
+            None => self.tables.view().get(&key.0),
         }
     }
 
@@ -81,14 +82,16 @@ impl Kv {
         prefix: &Key,
         after: &[u8],
     ) -> impl Iterator<Item = Result<Row>> + use<'_> {
-        let start = match after {
-            [] => Bound::Included(prefix.0.clone()),
-            _ => Bound::Excluded(prefix.clone().bytes(after).0),
-        };
-        let range = (start, end_of(&prefix.0));
-        let mut stored = self.tree.range(range.clone()).peekable();
-        let mut pending = self.pending.range(range).peekable();
-        let prefix_len = prefix.0.len();
+        let prefix = prefix.0.as_slice();
+        let after = (!after.is_empty()).then(|| [prefix, after].concat());
+        let start = after.as_deref().map_or(Bound::Included(prefix), Bound::Excluded);
+        let mut stored = self.tables.view().scan(prefix, after.as_deref()).peekable();
+        let mut pending = self.pending.range::<[u8], _>((start, Bound::Unbounded)).peekable();
+        // Borrowed from the map, so that the iterator needs no copy of the prefix.
+        let shared = pending.peek().and_then(|(key, _)| key.get(..prefix.len()));
+        let (shared, prefix_len) = (shared.filter(|shared| *shared == prefix), prefix.len());
+        let is_under = move |key: &[u8]| shared.is_some_and(|prefix| key.starts_with(prefix));
+        let mut pending = pending.take_while(move |(key, _)| is_under(key)).peekable();
         iter::from_fn(move || {
             loop {
                 let stored_is = match (stored.peek(), pending.peek()) {
@@ -97,8 +100,7 @@ impl Kv {
                     _ => Ordering::Less,
                 };
                 if stored_is == Ordering::Less {
-                    let row = stored.next()?.map(|(key, bytes)| Row { key, prefix_len, bytes });
-                    return Some(row.map_err(Error::from));
+                    return Some(stored.next()?.map(|(key, bytes)| Row { key, prefix_len, bytes }));
                 }
                 if stored_is == Ordering::Equal {
                     stored.next();
@@ -116,11 +118,8 @@ impl Kv {
 
     /// The keys under `prefix`, the last first. It is for readers, and sees no pending write.
     pub fn scan_back(&self, prefix: &Key) -> impl Iterator<Item = Result<Row>> + use<> {
-        let prefix_len = prefix.0.len();
-        self.tree.scan_prefix(&prefix.0).rev().map(move |row| {
-            let (key, bytes) = row?;
-            Ok(Row { key, prefix_len, bytes })
-        })
+        let (rows, prefix_len) = (self.tables.view().scan_back(&prefix.0), prefix.0.len());
+        rows.map(move |row| row.map(|(key, bytes)| Row { key, prefix_len, bytes }))
     }
 
     /// Deletes every key under `prefix`.
@@ -135,7 +134,12 @@ impl Kv {
     }
 
     pub fn put(&mut self, key: Key, value: &impl Serialize) -> Result<()> {
-        self.put_bytes(key, postcard::to_stdvec(value).map_err(Error::damaged)?);
+        // Most values are a number or two.
+        let bytes = match postcard::to_slice(value, &mut [0; 256]) {
+            Ok(bytes) => IVec::from(&*bytes),
+            Err(_) => postcard::to_stdvec(value).map_err(Error::damaged)?.into(),
+        };
+        self.put_bytes(key, bytes);
         Ok(())
     }
 
@@ -152,43 +156,15 @@ impl Kv {
         Ok(())
     }
 
-    pub fn tree(&self) -> &sled::Tree {
-        &self.tree
+    pub fn tables(&self) -> &Tables {
+        &self.tables
     }
 
-    pub fn pending_keys(&self) -> impl Iterator<Item = &[u8]> {
-        self.pending.keys().map(Vec::as_slice)
-    }
-
-    pub fn is_unchanged(&self) -> bool {
-        self.pending.is_empty()
-    }
-
-    /// Makes the pending writes visible, all at once. They are not yet on disk.
-    pub fn apply(&mut self) -> Result<()> {
-        let mut batch = sled::Batch::default();
-        for (key, written) in std::mem::take(&mut self.pending) {
-            match written {
-                Some(bytes) => batch.insert(key, bytes),
-                None => batch.remove(key),
-            }
-        }
-        Ok(self.tree.apply_batch(batch)?)
+    pub fn changes(&self) -> &Changes {
+        &self.pending
     }
 }
 
 pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     postcard::from_bytes(bytes).map_err(Error::damaged)
-}
-
-/// The bound just past every key that starts with `prefix`.
-fn end_of(prefix: &[u8]) -> Bound<Vec<u8>> {
-    let mut end = prefix.to_vec();
-    while let Some(last) = end.pop() {
-        if last < u8::MAX {
-            end.push(last + 1);
-            return Bound::Excluded(end);
-        }
-    }
-    Bound::Unbounded
 }

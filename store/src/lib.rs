@@ -4,6 +4,7 @@
 //! which reaches the disk whole or not at all. Everything is synchronous. The node depends on an
 //! exact version of this crate, which is not meant for other programs.
 
+mod blobs;
 mod care;
 mod chain;
 mod disk;
@@ -13,6 +14,7 @@ mod folder;
 mod graph;
 mod keys;
 mod kv;
+mod packed;
 mod read;
 mod shared;
 mod snapshot;
@@ -22,7 +24,7 @@ mod write;
 
 pub use self::{
     care::{Checked, Compacted, Replaced, compact, is_backup, rebuild, restore, verify_backup},
-    chain::LogId,
+    chain::{LogId, is_checkpoint},
     entry::{Entry, StatusChange, StoredRecord, Via},
     error::{Error, Result},
     folder::size_on_disk,

@@ -3,7 +3,7 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     path::PathBuf,
-    sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard},
+    sync::Arc,
 };
 
 use factmesh_protocol::{
@@ -11,6 +11,7 @@ use factmesh_protocol::{
     policy::{Policy, Usage},
     sync::Summary,
 };
+use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use serde::{Deserialize, Serialize};
 
 use crate::{keys::FeedNo, snapshot::Snapshots};
@@ -40,6 +41,8 @@ pub struct Head {
     pub outbox: u64,
     /// Steps of cascade work that are queued.
     pub backlog: u64,
+    /// Bytes of indexes that are due to be merged or discarded. No answer depends on it.
+    pub unmerged: u64,
     /// When a declaration of ours is next due to be looked at.
     pub next_declaration: Option<Timestamp>,
     /// When our logs are next due to be looked at for a checkpoint.
@@ -102,17 +105,16 @@ pub(crate) struct Shared {
     memory: RwLock<Memory>,
 }
 
-// Only plain assignments happen under the lock, so a poisoned one still guards whole values.
 impl Shared {
     pub fn new(dir: PathBuf) -> Arc<Self> {
         Arc::new(Self { dir, snapshots: Snapshots::default(), memory: RwLock::default() })
     }
 
     pub fn read(&self) -> RwLockReadGuard<'_, Memory> {
-        self.memory.read().unwrap_or_else(PoisonError::into_inner)
+        self.memory.read()
     }
 
     pub fn write(&self) -> RwLockWriteGuard<'_, Memory> {
-        self.memory.write().unwrap_or_else(PoisonError::into_inner)
+        self.memory.write()
     }
 }

@@ -1,32 +1,34 @@
 //! Reading a store as it stood at one moment, while the writer goes on.
 //!
-//! sled has no snapshots. So while one of ours is open, the writer first hands it the old value of
-//! each key that it is about to change, and the snapshot lays those over what it reads.
+//! A view of the rows does not change, except that entries are deleted from its log. So while a
+//! snapshot is open the writer first hands it each entry that it is about to delete.
 
 use std::{
     collections::BTreeMap,
     iter,
     ops::Bound,
     path::PathBuf,
-    sync::{Arc, Mutex, MutexGuard, PoisonError, Weak},
+    sync::{Arc, Weak},
 };
 
+use parking_lot::Mutex;
 use sled::IVec;
 
-use crate::{Error, Result, keys::Key, kv::Kv};
+use crate::{
+    Error, Result,
+    keys::{Key, Table},
+    packed::{Changes, Packer, Pair, Tables, View},
+};
 
-/// The most memory that one snapshot holds in old values.
+/// The most memory that one snapshot holds in deleted entries.
 const MAX_UNDO_BYTES: usize = 256 << 20;
 /// About what a map spends on an entry.
 const ENTRY_BYTES: usize = 96;
 const ROWS_PER_READ: usize = 256;
 
-/// A key and its value.
-pub(crate) type Pair = (IVec, IVec);
-
 /// A store as it stood between two batches.
 pub struct Snapshot {
-    tree: sled::Tree,
+    view: Arc<View>,
     undo: Arc<Mutex<Undo>>,
     pub(crate) dir: PathBuf,
 }
@@ -36,44 +38,45 @@ pub struct Interest(Weak<Mutex<Undo>>);
 
 /// The snapshots that are open.
 #[derive(Default)]
-pub(crate) struct Snapshots(Mutex<Vec<Weak<Mutex<Undo>>>>);
+pub(crate) struct Snapshots(Mutex<Vec<(Weak<View>, Weak<Mutex<Undo>>)>>);
 
 #[derive(Default)]
 struct Undo {
-    /// `None` for a key that did not exist.
-    old: BTreeMap<IVec, Option<IVec>>,
+    deleted: BTreeMap<IVec, IVec>,
     bytes: usize,
     is_abandoned: bool,
 }
 
 impl Snapshots {
-    pub fn open(&self, tree: sled::Tree, dir: PathBuf) -> Snapshot {
-        let undo = Arc::default();
-        locked(&self.0).push(Arc::downgrade(&undo));
-        Snapshot { tree, undo, dir }
+    pub fn open(&self, tables: &Tables, dir: PathBuf) -> Snapshot {
+        let mut open = self.0.lock();
+        let (view, undo) = (tables.view(), Arc::default());
+        open.push((Arc::downgrade(&view), Arc::downgrade(&undo)));
+        Snapshot { view, undo, dir }
     }
 
-    /// Applies the pending writes of `kv`, and lets no snapshot open meanwhile.
-    pub fn apply(&self, kv: &mut Kv) -> Result<()> {
-        let mut open = locked(&self.0);
-        open.retain(|undo| undo.strong_count() > 0);
-        for undo in open.iter().filter_map(Weak::upgrade) {
-            let mut undo = locked(&undo);
-            for key in kv.pending_keys() {
-                if !undo.is_abandoned && !undo.old.contains_key(key) {
-                    undo.keep(key, kv.tree().get(key)?);
-                }
+    /// Applies `changes`, and lets no snapshot open meanwhile.
+    pub fn apply(&self, packer: &mut Packer, changes: &Changes) -> Result<()> {
+        let mut open = self.0.lock();
+        open.retain(|(_, undo)| undo.strong_count() > 0);
+        for (view, undo) in
+            open.iter().filter_map(|(view, undo)| view.upgrade().zip(undo.upgrade()))
+        {
+            let deletes_entry =
+                |(key, value): &(&Vec<u8>, &Option<IVec>)| value.is_none() && Table::Log.holds(key);
+            for (key, _) in changes.iter().filter(deletes_entry) {
+                view.get(key)?.into_iter().for_each(|entry| undo.lock().keep(key, &entry));
             }
         }
-        kv.apply()
+        packer.apply(changes)
     }
 }
 
 impl Undo {
-    fn keep(&mut self, key: &[u8], old: Option<IVec>) {
-        self.bytes += ENTRY_BYTES + key.len() + old.as_ref().map_or(0, |old| old.len());
-        self.old.insert(key.into(), old);
-        if self.bytes > MAX_UNDO_BYTES {
+    fn keep(&mut self, key: &[u8], entry: &[u8]) {
+        self.bytes += ENTRY_BYTES + key.len() + entry.len();
+        self.deleted.insert(key.into(), entry.into());
+        if self.is_abandoned || self.bytes > MAX_UNDO_BYTES {
             self.abandon();
         }
     }
@@ -90,22 +93,20 @@ impl Snapshot {
     }
 
     pub(crate) fn ensure_wanted(&self) -> Result<()> {
-        if locked(&self.undo).is_abandoned { Err(Error::Outrun) } else { Ok(()) }
+        if self.undo.lock().is_abandoned { Err(Error::Outrun) } else { Ok(()) }
     }
 
-    pub(crate) fn get(&self, key: &Key) -> Result<Option<IVec>> {
-        let stored = self.tree.get(&key.0)?;
-        let old = locked(&self.undo).old.get(key.0.as_slice()).cloned();
-        self.ensure_wanted()?;
-        Ok(old.unwrap_or(stored))
+    pub(crate) fn meta(&self, name: &str) -> Result<Option<IVec>> {
+        self.view.get(&Key::meta(name).0)
     }
 
     /// Every row, in order. It ends at the first error.
     pub(crate) fn rows(&self) -> impl Iterator<Item = Result<Pair>> {
+        let mut stored = self.view.clone().rows();
         let (mut start, mut read) = (Some(Bound::Unbounded), BTreeMap::new());
         iter::from_fn(move || {
             while read.is_empty() {
-                (read, start) = match self.read_from(start.take()?) {
+                (read, start) = match self.read_from(start.take()?, &mut stored) {
                     Ok((rows, end)) => (rows, end.map(Bound::Excluded)),
                     Err(error) => return Some(Err(error)),
                 };
@@ -114,19 +115,19 @@ impl Snapshot {
         })
     }
 
-    /// Some rows, and the last key that they cover unless they reach the end. The old values are
-    /// read second, so they cover every change that the first read saw.
-    fn read_from(&self, start: Bound<IVec>) -> Result<(BTreeMap<IVec, IVec>, Option<IVec>)> {
-        let stored = self.tree.range((start.clone(), Bound::Unbounded)).take(ROWS_PER_READ);
-        let mut rows = stored.collect::<sled::Result<BTreeMap<_, _>>>()?;
+    /// Some rows, and the last key that they cover unless they reach the end. The deleted entries
+    /// are read second, so they cover every deletion that the first read saw.
+    fn read_from(
+        &self,
+        start: Bound<IVec>,
+        stored: impl Iterator<Item = Result<Pair>>,
+    ) -> Result<(BTreeMap<IVec, IVec>, Option<IVec>)> {
+        let mut rows = stored.take(ROWS_PER_READ).collect::<Result<BTreeMap<_, _>>>()?;
         let end = rows.keys().nth(ROWS_PER_READ - 1).cloned();
         let range = (start, end.clone().map_or(Bound::Unbounded, Bound::Included));
-        for (key, old) in locked(&self.undo).old.range(range) {
-            match old {
-                Some(old) => rows.insert(key.clone(), old.clone()),
-                None => rows.remove(key),
-            };
-        }
+        let undo = self.undo.lock();
+        rows.extend(undo.deleted.range(range).map(|(key, entry)| (key.clone(), entry.clone())));
+        drop(undo);
         self.ensure_wanted()?;
         Ok((rows, end))
     }
@@ -134,11 +135,6 @@ impl Snapshot {
 
 impl Drop for Interest {
     fn drop(&mut self) {
-        self.0.upgrade().into_iter().for_each(|undo| locked(&undo).abandon());
+        self.0.upgrade().into_iter().for_each(|undo| undo.lock().abandon());
     }
-}
-
-/// No step under these locks leaves a value half changed.
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -1,11 +1,9 @@
 //! The search index: for each word, the records whose claim text has it.
 //!
-//! A key for each word of each text would be a dozen random writes a record, which is what sled is
-//! slowest at. So a batch appends its texts' words as one value, and when enough have gathered they
-//! are sorted into a segment, which is written once, in order, and never changed. Readers check each
-//! hit against the log, so deleting a record needs no change here; compaction drops what is left.
-
-use std::collections::{BTreeMap, HashMap};
+//! A row for each word of each text would more than double a record's rows. So a batch appends its
+//! texts' words as one value, and when enough have gathered they are sorted into a segment, with a
+//! row for each word. Readers check each hit against the log, so deleting a record needs no change
+//! here; compaction drops what is left.
 
 use factmesh_protocol::{
     Record,
@@ -19,8 +17,7 @@ use crate::{
     kv::Kv,
 };
 
-/// About 5,000 claims. Every search reads up to this many unsorted words, and one value for each of
-/// its words in each segment.
+/// About 5,000 claims. Every search reads up to this many unsorted words.
 const WORDS_PER_SEGMENT: u64 = 1 << 16;
 
 /// The words of one record's claim text.
@@ -38,13 +35,10 @@ pub(crate) struct Posting {
     pub length: u16,
 }
 
-/// The part of a segment whose words share their low byte.
-pub(crate) type Bucket = BTreeMap<Word, Vec<Posting>>;
-
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct WordTally {
     pub texts: u64,
-    pub segments: u64,
+    segments: u32,
     unsorted_words: u64,
 }
 
@@ -58,8 +52,9 @@ impl Text {
     }
 }
 
-pub(crate) fn bucket_key(segment: u64, word: Word) -> Key {
-    Table::Words.key().number(segment).byte(word as u8)
+/// Under it are the word's postings, the newest segment's first.
+pub(crate) fn word_prefix(word: Word) -> Key {
+    Table::Words.key().number(word)
 }
 
 impl Kv {
@@ -90,21 +85,16 @@ impl Kv {
         self.put(Table::WordTally.key(), &tally)
     }
 
-    fn sort_into_segment(&mut self, segment: u64) -> Result<()> {
-        let mut buckets: HashMap<u8, Bucket> = HashMap::new();
+    fn sort_into_segment(&mut self, segment: u32) -> Result<()> {
+        let mut all = Vec::new();
         for text in self.unsorted_texts()? {
-            for &word in &text.words {
-                buckets
-                    .entry(word as u8)
-                    .or_default()
-                    .entry(word)
-                    .or_default()
-                    .push(text.posting());
-            }
+            all.extend(text.words.iter().map(|word| (*word, text.posting())));
         }
+        all.sort_unstable();
         self.clear(&Table::NewWords.key())?;
-        buckets
-            .iter()
-            .try_for_each(|(low, bucket)| self.put(bucket_key(segment, (*low).into()), bucket))
+        all.chunk_by(|one, next| one.0 == next.0).try_for_each(|alike| {
+            let postings: Vec<_> = alike.iter().map(|(_, posting)| posting).collect();
+            self.put(word_prefix(alike[0].0).bytes((!segment).to_be_bytes()), &postings)
+        })
     }
 }

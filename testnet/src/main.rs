@@ -20,7 +20,7 @@ enum Command {
     Demo(demo::Demo),
     /// Run a scenario, and exit with 1 unless the honest nodes converge
     Run(run::Run),
-    /// Measure one thing
+    /// Measure the real binary from empty to a million records (Linux), or one other thing
     Bench(bench::Bench),
 }
 

@@ -155,3 +155,11 @@ fn a_short_soak_leaves_no_descriptor_of_a_client_or_peer_open() {
     assert!(busy > descriptors("before") + 16.0, "{found}");
     assert!(descriptors("after") < descriptors("before") + 8.0, "{found}");
 }
+
+#[test]
+#[ignore = "needs Linux, and the factmesh binary built beside the testnet's"]
+fn the_benchmark_fills_syncs_flags_and_compacts_a_relay() {
+    let found = figures(&["bench", "--records", "1000"]);
+    assert_eq!(found["dependents"], 100);
+    assert!(found["diskPerRecordByte"]["afterCompact"].is_number(), "{found}");
+}

@@ -37,9 +37,8 @@ use self::{
 /// Runs the command line: 0 on success, 1 on a failure, 2 on wrong usage.
 pub fn main() -> ExitCode {
     let args = Args::parse();
-    match args.command {
-        Command::Run(_) => run::limit_arenas(),
-        _ => settings::logging::start_for_command(),
+    if !matches!(args.command, Command::Run(_)) {
+        settings::logging::start_for_command();
     }
     let runtime = tokio::runtime::Runtime::new().map_err(Into::into);
     match runtime.and_then(|runtime| runtime.block_on(dispatch(args))) {

@@ -48,26 +48,6 @@ pub(super) async fn run(data_dir: &Path, flags: RunFlags, output: Output) -> Res
     printed
 }
 
-/// glibc spreads threads over eight arenas a core, and what one frees no other can use. The store's
-/// cache moves between threads, so a node would go on growing long after its cache was full. The
-/// limit is read only as a program starts, so this starts it again, as the same process.
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-pub(super) fn limit_arenas() {
-    use std::{env, os::unix::process::CommandExt, process::Command};
-
-    const ARENAS: &str = "MALLOC_ARENA_MAX";
-    let mut args = env::args_os();
-    let (Ok(program), Some(name)) = (env::current_exe(), args.next()) else { return };
-    // The names differ if we were started through a loader, which our arguments would not suit.
-    if env::var_os(ARENAS).is_none() && program.file_name() == Path::new(&name).file_name() {
-        // If this returns, it has failed, and the node runs as it is.
-        let _ = Command::new(program).arg0(name).args(args).env(ARENAS, "2").exec();
-    }
-}
-
-#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
-pub(super) fn limit_arenas() {}
-
 /// Each stream takes a file descriptor, and a process commonly starts with a limit of 1,024.
 fn make_room_for_streams(config: &mut Config) {
     let streams = &mut config.http_options.max_streams;

@@ -146,6 +146,11 @@ impl State {
                 received => received.ok(),
             };
             (stopping, idle_time) = match (self.lack_of_room()?, first) {
+                (None, None) if self.head.borrow().unmerged > 0 => {
+                    self.write(None)?;
+                    self.tidy()?;
+                    (false, self.idle_time())
+                }
                 (None, first) => (self.write(first)?, self.idle_time()),
                 (Some(full), Some(Message::Write(work, _room))) => {
                     work(Err(full))?();
@@ -162,6 +167,15 @@ impl State {
             is_logged = self.keys.lock().checkpoint(&mut batch, true)?;
             batch.commit()?;
         }
+        // A merge starts again at each opening, so a series of commands would never finish one.
+        while self.writer.reader().head().unmerged > 0 && self.writer.check_room().is_ok() {
+            self.tidy()?;
+        }
+        Ok(())
+    }
+
+    fn tidy(&mut self) -> factmesh_store::Result<()> {
+        self.head.send_replace(self.writer.tidy()?);
         Ok(())
     }
 
@@ -211,7 +225,7 @@ impl State {
     fn idle_time(&self) -> Duration {
         let head = *self.head.borrow();
         match head.next_declaration.into_iter().chain(head.next_checkpoint).min() {
-            _ if head.backlog > 0 => Duration::ZERO,
+            _ if head.backlog > 0 || head.unmerged > 0 => Duration::ZERO,
             Some(_) if self.signing.try_read().is_err() => KEY_CHANGE_PAUSE,
             Some(due) => due.since(self.clock.now()).min(LONGEST_SLEEP),
             None => LONGEST_SLEEP,

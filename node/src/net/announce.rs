@@ -29,8 +29,10 @@ const ENTRIES_PER_STEP: usize = 512;
 const BULK_LAG: u64 = 4096;
 /// A retraction that came by sync is still news to a gossip-only subscriber if it is this recent.
 const RECENT: Duration = Duration::from_secs(24 * 3600);
-/// How long to gather announcements that only back gossip up.
-const BACKUP_PAUSE: Duration = Duration::from_secs(1);
+/// Announcements that only back gossip up are gathered for some pauses, but a correction for one at
+/// most: gossip is not forwarded to a subscriber that has yet to join the mesh.
+const BACKUP_PAUSE: Duration = Duration::from_millis(250);
+const BACKUP_PAUSES: usize = 4;
 const LEAST_PAUSE: Duration = Duration::from_millis(50);
 /// After an announcement fails, as it does to a peer that is overloaded.
 const FAILURE_PAUSE: Duration = Duration::from_secs(2);
@@ -74,6 +76,15 @@ impl News {
     fn mark_lost(&self) {
         self.pending.lock().overflow = true;
         self.any.notify_one();
+    }
+
+    async fn gather(&self) {
+        for _ in 0..BACKUP_PAUSES {
+            let is_urgent = timeout(BACKUP_PAUSE, self.urgent.notified()).await.is_ok();
+            if is_urgent || !self.pending.lock().corrections.is_empty() {
+                break;
+            }
+        }
     }
 
     fn take(&self) -> Option<Request> {
@@ -157,7 +168,7 @@ async fn pass_on(net: &Net, records: Vec<(Record, Via)>, is_bulk: bool) {
 pub(super) async fn send(net: &Net, peer: &Peer) {
     loop {
         peer.news.any.notified().await;
-        let _ = timeout(BACKUP_PAUSE, peer.news.urgent.notified()).await;
+        peer.news.gather().await;
         let Some(announcement) = peer.news.take() else { continue };
         if net.ask(peer, &announcement).await.is_ok() {
             sleep(LEAST_PAUSE).await;

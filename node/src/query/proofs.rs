@@ -1,9 +1,10 @@
 //! Proofs from the checkpoints that are held.
 
 use factmesh_protocol::{
-    Body, Did, Record, RecordHash,
+    Did, Record, RecordHash,
     log::{ConsistencyProof, InclusionProof},
 };
+use factmesh_store::is_checkpoint;
 use serde_json::Value;
 
 use super::Query;
@@ -62,10 +63,6 @@ impl Query {
             || Error::new(404, "NORECORD", format!("this node holds no checkpoint {hash}"));
         self.record(hash)?.filter(is_checkpoint).ok_or_else(unknown)
     }
-}
-
-fn is_checkpoint(record: &Record) -> bool {
-    matches!(record.body(), Body::Checkpoint(_))
 }
 
 fn as_json(record: &Record) -> Result<Value> {

@@ -59,7 +59,7 @@ impl Draft {
             let label = || format!("evt:{}:{}", hex::encode(&claim.0[..6]), time.millis()).into();
             object.entry("id").or_insert_with(label);
         }
-        let signed = json::canonical(&object)?;
+        let signed = json::canonical_object(&object)?;
         let signature = BASE64.encode(signer.sign(signed.as_bytes()));
         object.insert("signature".into(), format!("{SIGNATURE_PREFIX}{signature}").into());
         Record::read(&object, hash_of(&signed), canonical_within_limit(&object)?)

@@ -60,7 +60,7 @@ impl Record {
         let mut object = json::parse_object(input)?;
         let json = canonical_within_limit(&object)?;
         let signature = take_signature(&mut object)?;
-        let signed = json::canonical(&object)?;
+        let signed = json::canonical_object(&object)?;
         let record = Self::read(&object, hash_of(&signed), json)?;
 
         let signature_holds = record.key().verifies(signed.as_bytes(), &signature);
@@ -184,7 +184,7 @@ fn too_large(bytes: usize) -> Refusal {
 }
 
 fn canonical_within_limit(object: &Map<String, Value>) -> Result<String, Refusal> {
-    let json = json::canonical(object)?;
+    let json = json::canonical_object(object)?;
     if json.len() > MAX_RECORD_BYTES {
         return Err(too_large(json.len()));
     }

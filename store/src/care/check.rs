@@ -1,15 +1,15 @@
 //! Checking a store: every signature is verified, all that is derived is worked out again in a
 //! scratch store, and the two are compared row by row.
 
-use factmesh_protocol::RecordHash;
-
-use super::{compare::Comparison, fill, rows_of};
+use super::compare::Comparison;
 use crate::{
-    Error, Result, Snapshot, Writer, folder,
+    Error, Result, Snapshot, Writer,
+    disk::Disk,
+    folder,
     graph::{Mark, State, mark_key},
-    keys::{Key, NodeNo, Table},
+    keys::{NodeNo, Parts, Table},
     kv::decode,
-    snapshot::Pair,
+    packed::{Changes, Pair},
     write::{Continuity, Counters},
 };
 
@@ -36,15 +36,14 @@ impl Snapshot {
     }
 
     fn check_in(&self, scratch: &std::path::Path) -> Result<Checked> {
-        let held =
-            self.get(&Key::meta("counters"))?.ok_or_else(|| Error::damaged("no counters"))?;
+        let held = self.meta("counters")?.ok_or_else(|| Error::damaged("no counters"))?;
         let held: Counters = decode(&held)?;
-        let seeds = self.rows().flat_map(|row| match row.and_then(seed) {
-            Ok(rows) => rows.into_iter().map(Ok).collect(),
-            Err(error) => vec![Err(error)],
-        });
-        let (writer, replayed) =
-            Writer::replay(fill(scratch, seeds)?, Continuity::Kept, || self.ensure_wanted())?;
+        let mut declared = Changes::new();
+        let seeds =
+            self.rows().filter_map(|row| row.and_then(|row| seed(row, &mut declared)).transpose());
+        let mut disk = Disk::fill(scratch, seeds)?;
+        disk.packer.apply(&declared)?;
+        let (writer, replayed) = Writer::replay(disk, Continuity::Kept, || self.ensure_wanted())?;
         let (head, rebuilt) = (writer.reader().head(), writer.into_disk());
 
         let covers_statuses = held.queue.backlog() == 0;
@@ -53,7 +52,7 @@ impl Snapshot {
         if replayed.dropped > problems.len() as u64 {
             problems.push(format!("in all, {} entries of the log are damaged", replayed.dropped));
         }
-        problems.extend(comparison.run(self.rows(), rows_of(&rebuilt))?);
+        problems.extend(comparison.run(self.rows(), rebuilt.rows())?);
         let counted = (head.records, head.usage.feeds, head.usage.disk, head.outbox);
         if (held.records, held.feeds, held.disk, held.outbox) != counted {
             problems.push("the store's totals are not those of its records".into());
@@ -68,21 +67,21 @@ impl Snapshot {
 }
 
 /// What the scratch store starts from. It is given the same numbers for feeds and nodes, each node
-/// as it was when first named, so that equal facts stand under equal keys.
-fn seed((key, value): Pair) -> Result<Vec<Pair>> {
+/// as it was when first named, so that equal facts stand under equal keys. The marks that go with
+/// that would come out of order, and are put in `declared`.
+fn seed((key, value): Pair, declared: &mut Changes) -> Result<Option<Pair>> {
     let encoded = |bytes: postcard::Result<Vec<u8>>| bytes.map(Into::into).map_err(Error::damaged);
     Ok(match Table::of(&key) {
         Some(Table::Assertion) => {
             let blank = State::new(&decode::<State>(&value)?.id());
-            vec![(key, encoded(postcard::to_stdvec(&blank))?)]
+            Some((key, encoded(postcard::to_stdvec(&blank))?))
         }
         Some(Table::DeclaredName) => {
-            let cause: RecordHash = crate::keys::Parts(&key[1..]).hash()?;
-            let mark = mark_key(decode(&value)?, cause).0.into();
-            vec![(key, value), (mark, encoded(postcard::to_stdvec(&Mark::Declared))?)]
+            let mark = mark_key(decode(&value)?, Parts(&key[1..]).hash()?);
+            declared.insert(mark.0, Some(encoded(postcard::to_stdvec(&Mark::Declared))?));
+            Some((key, value))
         }
-        Some(Table::FeedName | Table::AssertionName | Table::SourceName) => vec![(key, value)],
-        _ if Table::is_local(&key) => vec![(key, value)],
-        _ => Vec::new(),
+        Some(Table::FeedName | Table::AssertionName | Table::SourceName) => Some((key, value)),
+        _ => Table::is_local(&key).then_some((key, value)),
     })
 }

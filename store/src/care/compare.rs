@@ -11,7 +11,7 @@ use crate::{
     graph::Mark,
     keys::{NodeNo, Parts, Table},
     kv::decode,
-    snapshot::Pair,
+    packed::Pair,
 };
 
 pub(super) struct Comparison {
@@ -33,8 +33,8 @@ impl Comparison {
         derived: impl Iterator<Item = Result<Pair>>,
     ) -> Result<Vec<String>> {
         let (mut held_words, mut derived_words) = (Postings::default(), Postings::default());
-        let mut held = held.map(|row| held_words.without_the_deleted(row?));
-        let mut derived = derived.map(|row| derived_words.without_the_deleted(row?));
+        let mut held = held_words.without_the_deleted(held);
+        let mut derived = derived_words.without_the_deleted(derived);
         let (mut ours, mut theirs) = (held.next().transpose()?, derived.next().transpose()?);
         loop {
             let (key, order) = match (&ours, &theirs) {
@@ -52,6 +52,8 @@ impl Comparison {
             }
             self.compare(&key, found.map(|row| row.1), expected.map(|row| row.1));
         }
+
+        drop((held, derived));
 
         let sentence = |((table, how), rows)| format!("the table {table} has {how} rows: {rows}");
         let mut problems: Vec<_> = self.differences.into_iter().map(sentence).collect();

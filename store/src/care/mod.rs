@@ -20,15 +20,13 @@ pub use self::{
     check::Checked,
 };
 use crate::{
-    Error, Options, Result, Writer,
+    Options, Result, Writer,
     disk::Disk,
-    folder::{self, Folder, size_on_disk},
+    folder::{Folder, size_on_disk},
     keys::Table,
-    snapshot::Pair,
+    packed::Pair,
     write::{Continuity, Replayed},
 };
-
-const BYTES_PER_BATCH: usize = 4 << 20;
 
 /// What a new store holds, and what became of the one that it replaced.
 #[derive(Debug, Clone)]
@@ -68,8 +66,7 @@ pub fn rebuild(dir: &Path) -> Result<Replaced> {
     let old = Disk::open_existing(&folder)?;
     let continuity = if old.has_lost_entries()? { Continuity::Broken } else { Continuity::Kept };
     let (replayed, old_store) = folder.replace(true, |new| {
-        let local =
-            rows_of(&old).filter(|row| !matches!(row, Ok((key, _)) if !Table::is_local(key)));
+        let local = old.rows().filter(|row| !matches!(row, Ok((key, _)) if !Table::is_local(key)));
         let replayed = derive_from(local, new, continuity)?;
         old.close().map(|()| replayed)
     })?;
@@ -80,16 +77,17 @@ pub fn rebuild(dir: &Path) -> Result<Replaced> {
 pub fn compact(dir: &Path) -> Result<Compacted> {
     let folder = Folder::lock(dir)?;
     // Opening it as a node would refuses damage, and brings it up to this format.
-    let old = Writer::on(Disk::open_existing(&folder)?)?.into_disk();
+    let old =
+        Writer::on(Disk::open_existing(&folder)?.packed(&folder, Options::default())?)?.into_disk();
     let before = size_on_disk(dir);
     folder.replace(false, |new| {
         let (mut postings, mut written) = (Postings::default(), Sha256::new());
-        let live = rows_of(&old).map(|row| postings.without_the_deleted(row?));
-        fill(new, live.inspect(|row| row.iter().for_each(|row| digest(&mut written, row))))?
+        let live = postings.without_the_deleted(old.rows());
+        Disk::fill(new, live.inspect(|row| row.iter().for_each(|row| digest(&mut written, row))))?
             .close()?;
 
         let (copy, mut read) = (Disk::open(new, Options::default())?, Sha256::new());
-        rows_of(&copy).try_for_each(|row| row.map(|row| digest(&mut read, &row)))?;
+        copy.rows().try_for_each(|row| row.map(|row| digest(&mut read, &row)))?;
         if read.finalize() != written.finalize() {
             return Err(std::io::Error::other("the copy did not read back as written").into());
         }
@@ -115,34 +113,8 @@ fn derive_from(
     dir: &Path,
     continuity: Continuity,
 ) -> Result<Replayed> {
-    let (writer, replayed) = Writer::replay(fill(dir, local)?, continuity, || Ok(()))?;
+    let (writer, replayed) = Writer::replay(Disk::fill(dir, local)?, continuity, || Ok(()))?;
     writer.into_disk().close().map(|()| replayed)
-}
-
-/// Makes a store of `rows` in the empty folder `dir`.
-fn fill(dir: &Path, rows: impl Iterator<Item = Result<Pair>>) -> Result<Disk> {
-    let mut disk = Disk::open(dir, Options::default())?;
-    let mut bytes = BYTES_PER_BATCH;
-    for row in rows {
-        let (key, value) = row?;
-        bytes += key.len() + value.len();
-        if bytes > BYTES_PER_BATCH {
-            disk.db.flush()?;
-            folder::check_room(dir)?;
-            bytes = 0;
-        }
-        disk.db.insert(key, value)?;
-    }
-    disk.sync()?;
-    Ok(disk)
-}
-
-/// It ends at the first error, which sled would give for ever.
-fn rows_of(disk: &Disk) -> impl Iterator<Item = Result<Pair>> + use<> {
-    let mut has_failed = false;
-    disk.db.iter().map_while(move |row| {
-        (!std::mem::replace(&mut has_failed, row.is_err())).then(|| row.map_err(Error::from))
-    })
 }
 
 fn digest(sum: &mut Sha256, (key, value): &Pair) {

@@ -1,14 +1,15 @@
 //! The search index's entries for deleted records, which it never removes by itself. They are
 //! hashes of words, from which an erased text could be guessed.
 
+use factmesh_protocol::{hash::sha256, search::Word};
+
 use crate::{
     Error, Result,
     keys::{Parts, Seq, Table},
     kv::decode,
-    snapshot::Pair,
-    words::{Bucket, Posting, Text},
+    packed::Pair,
+    words::{Posting, Text},
 };
-use factmesh_protocol::{hash::sha256, search::Word};
 
 /// Follows a store's rows in order. The log comes before the index.
 #[derive(Default)]
@@ -19,14 +20,22 @@ pub(super) struct Postings {
 }
 
 impl Postings {
-    pub fn without_the_deleted(&mut self, (key, value): Pair) -> Result<Pair> {
+    pub fn without_the_deleted(
+        &mut self,
+        rows: impl Iterator<Item = Result<Pair>>,
+    ) -> impl Iterator<Item = Result<Pair>> {
+        rows.filter_map(|row| row.and_then(|row| self.pruned(row)).transpose())
+    }
+
+    fn pruned(&mut self, (key, value): Pair) -> Result<Option<Pair>> {
         let pruned = if Table::Words.holds(&key) {
-            let mut bucket: Bucket = decode(&value)?;
-            bucket.retain(|word, postings| {
-                postings.retain(|posting| self.count(*word, *posting));
-                !postings.is_empty()
-            });
-            postcard::to_stdvec(&bucket)
+            let (word, mut postings) = (Parts(&key[1..]).number()?, decode::<Vec<_>>(&value)?);
+            postings.retain(|posting| self.count(word, *posting));
+            if postings.is_empty() {
+                // The key itself is the hash of a word.
+                return Ok(None);
+            }
+            postcard::to_stdvec(&postings)
         } else if Table::NewWords.holds(&key) {
             let mut texts: Vec<Text> = decode(&value)?;
             texts.retain(|text| text.words.iter().all(|word| self.count(*word, text.posting())));
@@ -35,9 +44,9 @@ impl Postings {
             if Table::Log.holds(&key) {
                 self.held.push(Parts(&key[1..]).number()?);
             }
-            return Ok((key, value));
+            return Ok(Some((key, value)));
         };
-        Ok((key, pruned.map_err(Error::damaged)?.into()))
+        Ok(Some((key, pruned.map_err(Error::damaged)?.into())))
     }
 
     /// Says whether the posting's record is held.

@@ -74,7 +74,7 @@ impl Reader {
 
     /// The store as it stands now, to back up or to check.
     pub fn snapshot(&self) -> Snapshot {
-        self.shared.snapshots.open(self.kv.tree().clone(), self.shared.dir.clone())
+        self.shared.snapshots.open(self.kv.tables(), self.shared.dir.clone())
     }
 
     /// The policy, and the feeds that it carries.

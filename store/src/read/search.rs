@@ -11,7 +11,7 @@ use super::Reader;
 use crate::{
     Result,
     keys::{Seq, Table},
-    words::{Bucket, Posting, Text, bucket_key},
+    words::{Posting, Text, word_prefix},
 };
 
 /// A word in more texts than this says nothing, and is ignored if the query has any other.
@@ -44,10 +44,8 @@ impl Reader {
         // In this order, a segment that is sorted meanwhile is read twice and not missed.
         let unsorted = self.kv.unsorted_texts()?;
         let tally = self.kv.word_tally()?;
-        let mut lists: Vec<_> = words
-            .iter()
-            .map(|word| self.postings(*word, &unsorted, tally.segments))
-            .collect::<Result<_>>()?;
+        let mut lists: Vec<_> =
+            words.iter().map(|word| self.postings(*word, &unsorted)).collect::<Result<_>>()?;
         let complete = lists.is_empty() || lists.iter().any(|list| list.len() <= COMMON);
         lists.retain(|list| list.len() <= COMMON || !complete);
 
@@ -69,15 +67,14 @@ impl Reader {
         Ok(Matches { reader: self, ranked: ranked.into_iter(), complete })
     }
 
-    fn postings(&self, word: Word, unsorted: &[Text], segments: u64) -> Result<Vec<Posting>> {
+    fn postings(&self, word: Word, unsorted: &[Text]) -> Result<Vec<Posting>> {
         let having = unsorted.iter().filter(|text| text.words.contains(&word));
         let mut postings: Vec<_> = having.map(Text::posting).collect();
-        for segment in (0..segments).rev() {
+        for row in self.kv.scan(&word_prefix(word)) {
             if postings.len() > COMMON {
                 break;
             }
-            let bucket = self.kv.get::<Bucket>(&bucket_key(segment, word))?;
-            postings.extend(bucket.and_then(|mut bucket| bucket.remove(&word)).unwrap_or_default());
+            postings.extend(row?.value::<Vec<Posting>>()?);
         }
         postings.sort_unstable();
         postings.dedup();

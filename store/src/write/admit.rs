@@ -121,10 +121,14 @@ impl Batch<'_> {
         else {
             return Ok(false);
         };
-        let Some(node) = self.kv.assertion_node(&assertion)? else {
+        // Nearly always there is none, which costs less to find out than the assertion's node.
+        let erasures = Table::Erased.key().hash(record.hash());
+        if !self.kv.any(&erasures)? {
             return Ok(false);
-        };
-        self.kv.any(&Table::Erased.key().hash(record.hash()).node(node))
+        }
+        self.kv
+            .assertion_node(&assertion)?
+            .map_or(Ok(false), |node| self.kv.any(&erasures.node(node)))
     }
 
     /// What rides on `record`, if it is the first to correct something. Later ones change no

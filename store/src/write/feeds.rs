@@ -93,13 +93,15 @@ impl Batch<'_> {
     /// Notes that a claim of `citing` rests on one of `cited`, or that `citing` vouches for it.
     pub(super) fn note_citation(&mut self, citing: &Did, cited: &Did) -> Result<()> {
         let key = Table::Cites.key().feed(self.name_feed(citing)?).feed(self.name_feed(cited)?);
-        if citing == cited || self.kv.has(&key)? {
+        if citing == cited {
             return Ok(());
         }
         let carrying = &self.carrying;
         let has_room =
             carrying.upstream.len() < MAX_UPSTREAM_FEEDS || carrying.policy.names(citing);
-        self.upstream_is_stale |= has_room && carrying.follows(citing) && !carrying.follows(cited);
+        let matters = has_room && carrying.follows(citing) && !carrying.follows(cited);
+        // Otherwise it is cheaper to write the row again than to look for it.
+        self.upstream_is_stale |= matters && !self.kv.has(&key)?;
         self.kv.put(key, cited)
     }
 

@@ -1,4 +1,4 @@
-//! Bringing a store of an earlier format up to this one, in place. Each step is a whole batch, so a
+//! Giving a store of an earlier format the tables of this one. Each step is a whole batch, so a
 //! migration that is cut short goes on at the next opening.
 
 use factmesh_protocol::{Body, Record, Timestamp, foreign::wrapped::Wrapped, record::Event};
@@ -22,8 +22,7 @@ impl Writer {
         let place = place();
         let mut batch = self.batch(Timestamp::UNIX_EPOCH);
         if format < FORMAT_VERSION {
-            // From here on an older build must refuse the store, or it would not keep the new tables.
-            batch.kv.put_bytes(Key::meta("format"), &FORMAT_VERSION.to_be_bytes());
+            batch.kv.put_bytes(Key::format(), &FORMAT_VERSION.to_be_bytes());
             batch.kv.put(place.clone(), &0u64)?;
         }
         while let Some(after) = batch.kv.get::<Seq>(&place)? {

@@ -32,7 +32,7 @@ pub use self::{admin::Purged, admit::Outcome};
 use self::{own_log::Logging, queue::Queue, statuses::Touched};
 use crate::{
     Carrying, Entry, Error, FORMAT_VERSION, Feed, Head, Reader, Result,
-    disk::Disk,
+    disk::{Disk, format_in},
     folder::{self, Folder},
     keys::{Key, NodeNo, Seq, Table},
     kv::Kv,
@@ -43,13 +43,13 @@ use crate::{
 /// How to open a store.
 #[derive(Debug, Clone, Copy)]
 pub struct Options {
-    /// The size of sled's page cache. The process uses a few times this once the cache is full.
+    /// The size of the cache of what was read from the disk.
     pub cache_bytes: u64,
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { cache_bytes: 64 << 20 }
+        Self { cache_bytes: 192 << 20 }
     }
 }
 
@@ -114,21 +114,23 @@ impl Writer {
     /// `dir`, whose names start with its own.
     pub fn open(dir: &Path, options: Options) -> Result<Self> {
         let folder = Folder::lock(dir)?;
-        Ok(Self { _folder: Some(folder), ..Self::on(Disk::open(dir, options)?)? })
+        let disk = Disk::open(dir, options)?.packed(&folder, options)?;
+        Ok(Self { _folder: Some(folder), ..Self::on(disk)? })
     }
 
     pub(crate) fn on(mut disk: Disk) -> Result<Self> {
         if disk.has_lost_entries()? {
             return Err(Error::damaged("it has lost entries that it once held"));
         }
-        let mut kv = Kv::new((*disk.db).clone());
-        if disk.db.is_empty() {
+        if disk.is_blank() {
+            let mut kv = disk.kv();
             let counters = Counters { store_id: new_store_id()?, ..Counters::default() };
-            kv.put_bytes(Key::meta("format"), &FORMAT_VERSION.to_be_bytes());
+            kv.put_bytes(Key::format(), &FORMAT_VERSION.to_be_bytes());
             kv.put(Key::meta("counters"), &counters)?;
-            kv.apply()?;
+            disk.packer.apply(kv.changes())?;
             disk.sync()?;
         }
+        let kv = disk.kv();
         let (format, counters) = (read_format(&kv)?, Counters::read(&kv)?);
         // A full disk must not keep a store from being read.
         let _ = disk.witness.note(counters.seq);
@@ -153,12 +155,22 @@ impl Writer {
 
     /// A handle for reading, which any thread may use. The store stays open while one exists.
     pub fn reader(&self) -> Reader {
-        Reader::new(Kv::new((*self.disk.db).clone()), self.shared.clone())
+        Reader::new(self.disk.kv(), self.shared.clone())
     }
 
     /// Fails with [`Error::Full`] if a batch might not fit on the disk.
     pub fn check_room(&self) -> Result<()> {
         folder::check_room(&self.disk.dir)
+    }
+
+    /// Does a few milliseconds of the work that [`Head::unmerged`] counts. Batches do their share
+    /// of it, so this is for when there are none.
+    pub fn tidy(&mut self) -> Result<Head> {
+        self.disk.packer.tidy()?;
+        self.disk.sync()?;
+        let head = &mut self.shared.write().head;
+        head.unmerged = self.disk.packer.backlog();
+        Ok(*head)
     }
 
     pub(crate) fn into_disk(self) -> Disk {
@@ -172,7 +184,7 @@ impl Writer {
             (memory.carrying.clone(), memory.head)
         };
         Batch {
-            kv: Kv::new((*self.disk.db).clone()),
+            kv: self.disk.kv(),
             now,
             counters: self.counters.clone(),
             carrying,
@@ -207,14 +219,14 @@ impl Batch<'_> {
             self.kv.put(Logging::key(), &self.logging)?;
         }
         self.refresh_upstream()?;
-        let head = self.head()?;
-        if !self.kv.is_unchanged() {
+        if !self.kv.changes().is_empty() {
             self.kv.put(Key::meta("counters"), &self.counters)?;
-            self.writer.shared.snapshots.apply(&mut self.kv)?;
+            self.writer.shared.snapshots.apply(&mut self.writer.disk.packer, self.kv.changes())?;
             self.writer.disk.sync()?;
             self.writer.disk.witness.note(self.counters.seq)?;
         }
 
+        let head = self.head()?;
         (self.writer.counters, self.writer.logging) = (self.counters, self.logging);
         let mut memory = self.writer.shared.write();
         for (author, feed) in self.feeds {
@@ -251,6 +263,7 @@ impl Batch<'_> {
             usage: self.usage(),
             outbox,
             backlog: queue.backlog(),
+            unmerged: self.writer.disk.packer.backlog(),
             next_declaration: self.next_declaration()?,
             next_checkpoint: self.logging.due,
             is_recovering: self.logging.is_recovering,
@@ -263,10 +276,5 @@ fn new_store_id() -> Result<u64> {
 }
 
 fn read_format(kv: &Kv) -> Result<u32> {
-    let stamp = kv.bytes(&Key::meta("format"))?.and_then(|bytes| bytes.as_ref().try_into().ok());
-    match stamp.map(u32::from_be_bytes) {
-        Some(found @ 1..=FORMAT_VERSION) => Ok(found),
-        Some(found) if found > FORMAT_VERSION => Err(Error::Newer { found }),
-        _ => Err(Error::damaged("no format version")),
-    }
+    format_in(&kv.bytes(&Key::format())?.unwrap_or_default())
 }

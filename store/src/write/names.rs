@@ -11,8 +11,9 @@ use crate::{
 
 impl Batch<'_> {
     pub(super) fn name_feed(&mut self, author: &Did) -> Result<FeedNo> {
-        if let Some(known) = self.feeds.get(author) {
-            return Ok(known.no);
+        let committed = || self.writer.shared.read().feeds.get(author).map(|feed| feed.no);
+        if let Some(known) = self.feeds.get(author).map(|feed| feed.no).or_else(committed) {
+            return Ok(known);
         }
         if let Some(known) = self.kv.feed_no(author)? {
             return Ok(known);

@@ -11,7 +11,7 @@ use crate::{
     disk::Disk,
     graph::State,
     keys::{Key, NodeNo, Seq, Table},
-    kv::{Kv, Row},
+    kv::Row,
 };
 
 const ROWS_PER_BATCH: usize = 2048;
@@ -48,11 +48,11 @@ struct Replay {
 impl Writer {
     /// `go_on` is asked between batches.
     pub(crate) fn replay(
-        disk: Disk,
+        mut disk: Disk,
         continuity: Continuity,
         go_on: impl Fn() -> Result<()>,
     ) -> Result<(Self, Replayed)> {
-        let mut replay = Replay::prepare(Kv::new((*disk.db).clone()), continuity)?;
+        let mut replay = Replay::prepare(&mut disk, continuity)?;
         let mut writer = Self::on(disk)?;
         writer.is_replaying = true;
         writer.for_each_row(Table::Log, &go_on, |batch, row| replay.take(batch, row))?;
@@ -107,13 +107,14 @@ impl Writer {
 
 impl Replay {
     /// Resets the local facts that count or name derived things.
-    fn prepare(mut kv: Kv, continuity: Continuity) -> Result<Self> {
+    fn prepare(disk: &mut Disk, continuity: Continuity) -> Result<Self> {
+        let mut kv = disk.kv();
         let logged_up_to = match read_format(&kv)? {
             1 => 0,
             _ => kv.get(&migrate::place())?.unwrap_or(Seq::MAX),
         };
         kv.delete(migrate::place());
-        kv.put_bytes(Key::meta("format"), &FORMAT_VERSION.to_be_bytes());
+        kv.put_bytes(Key::format(), &FORMAT_VERSION.to_be_bytes());
         let Counters { store_id, seq, revision, last_feed_no, last_node_no, .. } =
             Counters::read(&kv)?;
         let kept =
@@ -126,7 +127,7 @@ impl Replay {
         };
         let outbox = kv.scan(&Table::Outbox.key()).map(seq_in).collect::<Result<_>>()?;
         kv.clear(&Table::Outbox.key())?;
-        kv.apply()?;
+        disk.packer.apply(kv.changes())?;
         let result = Replayed {
             records: 0,
             dropped: 0,

@@ -36,6 +36,19 @@ fn tamper(dir: &Path, change: impl FnOnce(&sled::Db)) {
     db.flush().unwrap();
 }
 
+/// Sets the bit that marks a deletion, in the first block of a store that has only one run.
+fn delete_first_row(db: &sled::Db, tag: u8) {
+    let (key, block) = db.scan_prefix("R").next().unwrap().unwrap();
+    let number = |at: usize| u32::from_be_bytes(block[at..at + 4].try_into().unwrap()) as usize;
+    let rows = number(block.len() - 4);
+    let ends_of = |row: usize| block.len() - 4 - 8 * (rows - row);
+    let row = (1..rows).find(|row| block[number(ends_of(*row) - 4)] == tag).unwrap();
+    let mut block = block.to_vec();
+    let value_end = block.len() - 8 * (rows - row);
+    block[value_end] |= 0x80;
+    db.insert(key, block).unwrap();
+}
+
 fn holds_bytes(dir: &Path, wanted: &[u8]) -> bool {
     fs::read_dir(dir).unwrap().map(|entry| entry.unwrap().path()).any(|path| match path.is_dir() {
         true => holds_bytes(&path, wanted),
@@ -139,7 +152,8 @@ fn the_loss_of_any_derived_row_is_found_and_a_rebuild_mends_it() {
         let (store, records) = newsroom();
         let (log, store_id) = (store.log(), store.reader().head().store_id);
         let (store, ()) = store.while_closed(|dir| {
-            tamper(dir, |db| drop(db.remove(db.scan_prefix([tag]).next().unwrap().unwrap().0)))
+            compact(dir).unwrap();
+            tamper(dir, |db| delete_first_row(db, tag))
         });
         let problems = store.reader().snapshot().check().unwrap().problems;
         assert!(problems.len() == 1 && problems[0].contains(named), "{named}: {problems:?}");

@@ -14,7 +14,7 @@ use futures::future::try_join_all;
 use rand::{SeedableRng, rngs::StdRng};
 use serde_json::json;
 
-use super::{Corpus, Figures, relay};
+use super::{Figures, Surveys, relay};
 use crate::{
     link::Link,
     support::{millis, person, until},
@@ -41,7 +41,7 @@ pub struct Difference {
 impl Difference {
     pub async fn run(self, dir: &Path) -> Result<Figures> {
         ensure!(self.differing <= self.records, "more records differ than there are");
-        let (corpus, records) = (Corpus::new(self.feeds), self.records as usize);
+        let (surveys, records) = (Surveys::new(self.feeds), self.records as usize);
         let differing = rand::seq::index::sample(
             &mut StdRng::seed_from_u64(0),
             records,
@@ -56,7 +56,7 @@ impl Difference {
         eprintln!("storing {records} records");
         let (left, held_back) =
             (relay(dir, "left", roomy).await?, differing.iter().collect::<BTreeSet<_>>());
-        corpus.fill(&left, (0..records).filter(|number| !held_back.contains(number))).await?;
+        surveys.fill(&left, (0..records).filter(|number| !held_back.contains(number))).await?;
         left.shutdown().await?;
         copy_folder(&dir.join("left/store"), &dir.join("right/store"))?;
         fs::write(dir.join("right/identity.key"), hex::encode([1; 32]))?;
@@ -69,8 +69,8 @@ impl Difference {
             config.peers = vec![link.address()];
         });
         let right = right.await?;
-        let payload = corpus.fill(&left, left_only.iter().copied()).await?
-            + corpus.fill(&right, right_only.iter().copied()).await?;
+        let payload = surveys.fill(&left, left_only.iter().copied()).await?
+            + surveys.fill(&right, right_only.iter().copied()).await?;
 
         link.set_cut(false);
         until("the relays connect", async || right.status().peers > 0).await?;

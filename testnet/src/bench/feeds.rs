@@ -12,7 +12,7 @@ use factmesh::{Clock, Node};
 use futures::future::try_join_all;
 use serde_json::json;
 
-use super::{Corpus, Figures, relay};
+use super::{Figures, Surveys, relay};
 use crate::support::{self, address, millis, retraction, until, until_met, until_stored};
 
 const RECORDS_PER_FEED: usize = 3;
@@ -31,9 +31,9 @@ pub struct Feeds {
 
 impl Feeds {
     pub async fn run(self, dir: &Path) -> Result<Figures> {
-        let (corpus, records) = (Corpus::new(self.feeds), self.feeds as usize * RECORDS_PER_FEED);
+        let (surveys, records) = (Surveys::new(self.feeds), self.feeds as usize * RECORDS_PER_FEED);
         let old = relay(dir, "old", |_| ()).await?;
-        corpus.fill(&old, 0..records).await?;
+        surveys.fill(&old, 0..records).await?;
 
         let (peer, started) = (address(&old)?, Instant::now());
         let new = relay(dir, "new", |config| config.peers = vec![peer]).await?;
@@ -45,7 +45,7 @@ impl Feeds {
         for trial in 0..self.followers.min(self.feeds) {
             let feed = (trial * self.feeds / self.followers.min(self.feeds)) as usize;
             delays.push(
-                live_retraction(&dir.join(feed.to_string()), &corpus, feed, &old, &new).await?,
+                live_retraction(&dir.join(feed.to_string()), &surveys, feed, &old, &new).await?,
             );
         }
         delays.sort();
@@ -69,18 +69,19 @@ impl Feeds {
 /// The time from handing a retraction to `far` until a follower connected to `near` has stored it.
 async fn live_retraction(
     dir: &Path,
-    corpus: &Corpus,
+    surveys: &Surveys,
     feed: usize,
     far: &Node,
     near: &Node,
 ) -> Result<Duration> {
     let mut config = support::config(dir);
-    (config.follow, config.peers) = (vec![corpus.author(feed).did().clone()], vec![address(near)?]);
+    (config.follow, config.peers) =
+        (vec![surveys.author(feed).did().clone()], vec![address(near)?]);
     let follower = Node::start(config).await?;
     until_met(&follower, 1).await?;
 
     let record =
-        retraction(&Corpus::text(feed))?.sign(corpus.author(feed), Clock::system().now())?;
+        retraction(&Surveys::text(feed))?.sign(surveys.author(feed), Clock::system().now())?;
     let (cursor, started) = (follower.status().cursor, Instant::now());
     far.submit([record.json()]).await?;
     until_stored(&follower, cursor, record.hash()).await?;

@@ -9,7 +9,7 @@ use factmesh::{ClaimHash, Clock, Node, Verdict};
 use futures::future::try_join_all;
 use serde_json::json;
 
-use super::{Corpus, Figures, relay};
+use super::{Figures, Surveys, relay};
 use crate::{
     link::Link,
     support::{person, publication, retraction, until, until_met},
@@ -35,9 +35,9 @@ const FEEDS: u32 = 100;
 
 impl FullRelay {
     pub async fn run(self, dir: &Path) -> Result<Figures> {
-        let (corpus, now) = (Corpus::new(FEEDS), Clock::system().now());
+        let (surveys, now) = (Surveys::new(FEEDS), Clock::system().now());
         let large = relay(dir, "large", |_| ()).await?;
-        corpus.fill(&large, 0..self.records as usize).await?;
+        surveys.fill(&large, 0..self.records as usize).await?;
         let link = Link::to(&large).await?;
         let small = relay(dir, "small", |config| {
             (config.max_disk, config.peers) = (self.max_disk.0, vec![link.address()])
@@ -57,7 +57,9 @@ impl FullRelay {
         }
         for first in 0..FEEDS as usize {
             large
-                .submit([retraction(&Corpus::text(first))?.sign(corpus.author(first), now)?.json()])
+                .submit([retraction(&Surveys::text(first))?
+                    .sign(surveys.author(first), now)?
+                    .json()])
                 .await?;
         }
         for &first in &claims_held {
@@ -84,5 +86,5 @@ impl FullRelay {
 }
 
 async fn status(node: &Node, claim: usize) -> Option<Verdict> {
-    Some(node.claim(ClaimHash::of(&Corpus::text(claim))).await.ok()?.assertions.first()?.status)
+    Some(node.claim(ClaimHash::of(&Surveys::text(claim))).await.ok()?.assertions.first()?.status)
 }

@@ -14,7 +14,7 @@ use tokio::{
     time::timeout,
 };
 
-use super::{Corpus, Figures, relay};
+use super::{Figures, Surveys, relay};
 use crate::support::{PATIENCE, millis, percentile, person, retraction};
 
 /// Records of 100 kB for the stalled reader: more than the kernel's buffers hold.
@@ -37,8 +37,8 @@ impl Streams {
             (options.max_streams, options.stall_timeout) = (self.streams, PATIENCE);
         })
         .await?;
-        let (corpus, address) = (Corpus::new(1), node.http_address().context("no HTTP")?);
-        corpus.fill(&node, 0..usize::from(self.rounds)).await?;
+        let (surveys, address) = (Surveys::new(1), node.http_address().context("no HTTP")?);
+        surveys.fill(&node, 0..usize::from(self.rounds)).await?;
         let stalled = stall(address, "last=0").await?;
         let flood = flood(&node).await?;
 
@@ -50,8 +50,8 @@ impl Streams {
         }
         let (mut delays, mut last) = (Vec::new(), String::new());
         for round in 0..usize::from(self.rounds) {
-            let record = retraction(&Corpus::text(round))?;
-            let record = record.sign(corpus.author(round), Clock::system().now())?;
+            let record = retraction(&Surveys::text(round))?;
+            let record = record.sign(surveys.author(round), Clock::system().now())?;
             last = record.hash().to_string();
             let hearing = readers.drain(..).map(|reader| tokio::spawn(hear(reader, last.clone())));
             let (hearing, submitted) = (try_join_all(hearing), Instant::now());

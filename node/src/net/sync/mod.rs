@@ -2,6 +2,7 @@
 //! choosing to push, and no state outlives a round: after an interruption the next one simply finds
 //! a smaller difference. `factmesh_protocol::sync` has the algorithm's parts.
 
+mod exchange;
 mod fetch;
 mod logs;
 mod round;

@@ -5,7 +5,7 @@ use std::{collections::HashSet, sync::Arc};
 
 use factmesh_protocol::{
     Did, RecordHash,
-    sync::{ItemSet, Lane, Stalemates, Summary, Tally},
+    sync::{Lane, Stalemates, Summary, Tally},
     wire::{
         MAX_ITEMS, RawHash,
         sync::{Held, Request, Response},
@@ -14,17 +14,14 @@ use factmesh_protocol::{
 use factmesh_store::Via;
 use futures::{StreamExt, stream};
 
-use super::fetch::Fetched;
+use super::{exchange::Exchange, fetch::Fetched};
 use crate::{
-    Error, Result,
-    engine::blocking,
+    Result,
     net::{Net, peer::Peer, requests::unexpected},
 };
 
 /// Lanes taken on in one round, which bounds its memory. Any more make the next round.
 const MAX_LANES: usize = 20_000;
-/// Frames in one negentropy exchange: enough for 30 million ids.
-const MAX_FRAMES: usize = 4096;
 /// Listing a lane this short costs no more than reconciling it.
 const SHORT_LANE: u64 = 24;
 const LANES_AT_ONCE: usize = 4;
@@ -292,43 +289,4 @@ fn group(gaps: Vec<Gap>) -> Vec<Vec<Gap>> {
     }
     groups.extend((!listed.is_empty()).then_some(listed));
     groups
-}
-
-/// The asking side of one negentropy exchange.
-struct Exchange<'a, F> {
-    round: &'a Round<'a>,
-    ours: Arc<ItemSet>,
-    request: F,
-    next: Option<Vec<u8>>,
-    frames: usize,
-}
-
-impl<'a, F: Fn(Vec<u8>) -> Request> Exchange<'a, F> {
-    fn new(round: &'a Round<'a>, ours: Arc<ItemSet>, request: F) -> Result<Self> {
-        Ok(Self {
-            next: Some(ours.open().map_err(Error::internal)?),
-            round,
-            ours,
-            request,
-            frames: 0,
-        })
-    }
-
-    /// One round trip, and the ids that it showed us to lack.
-    async fn step(&mut self) -> Result<Option<Vec<[u8; 32]>>> {
-        let Some(frame) = self.next.take() else { return Ok(None) };
-        self.frames += 1;
-        if self.frames > MAX_FRAMES {
-            return Err(Error::peer("the peer's answers do not converge"));
-        }
-        let Response::Frame { frame } =
-            self.round.net.ask(self.round.peer, &(self.request)(frame)).await?
-        else {
-            return Err(unexpected());
-        };
-        let ours = self.ours.clone();
-        let progress = blocking(move || ours.advance(&frame)).await?.map_err(Error::peer)?;
-        self.next = progress.next;
-        Ok(Some(progress.needed))
-    }
 }

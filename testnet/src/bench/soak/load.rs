@@ -18,7 +18,7 @@ use tokio::{
 
 use super::Relay;
 use crate::{
-    bench::{Corpus, Figures, streams::stall},
+    bench::{Figures, Surveys, streams::stall},
     support::{config, publication, retraction},
 };
 
@@ -40,7 +40,7 @@ const UNFINISHED: [&str; 3] = [
 pub(super) struct Load<'a> {
     relay: &'a Relay,
     dir: &'a Path,
-    corpus: Corpus,
+    surveys: Surveys,
     records: AtomicUsize,
     peers: AtomicUsize,
     cut_off: AtomicUsize,
@@ -50,7 +50,7 @@ pub(super) struct Load<'a> {
 impl<'a> Load<'a> {
     pub fn new(relay: &'a Relay, dir: &'a Path) -> Self {
         let [records, peers, cut_off, stalled] = Default::default();
-        Self { relay, dir, corpus: Corpus::new(FEEDS), records, peers, cut_off, stalled }
+        Self { relay, dir, surveys: Surveys::new(FEEDS), records, peers, cut_off, stalled }
     }
 
     /// Returns only if something fails.
@@ -83,12 +83,12 @@ impl<'a> Load<'a> {
         for first in (0..).step_by(rate) {
             ticks.tick().await;
             let earlier = first / 2;
-            let text = Corpus::text(earlier);
+            let text = Surveys::text(earlier);
             let withdrawn =
-                retraction(&text)?.sign(self.corpus.author(earlier), Clock::system().now())?;
+                retraction(&text)?.sign(self.surveys.author(earlier), Clock::system().now())?;
             let mut lines = withdrawn.json().to_owned();
             for number in first..first + rate {
-                lines.extend(["\n", self.corpus.record(number)?.json()]);
+                lines.extend(["\n", self.surveys.record(number)?.json()]);
             }
             let post = client.post(self.relay.url("/v1/records")).body(lines);
             let answer = post.header("content-type", "application/x-ndjson").send().await?;
@@ -114,7 +114,7 @@ impl<'a> Load<'a> {
         sleep(PEER_LIFE.mul_f64(place as f64 / PEERS_AT_ONCE as f64)).await;
         loop {
             let mut config = config(&dir);
-            config.follow = vec![self.corpus.author(self.peers.load(Relaxed)).did().clone()];
+            config.follow = vec![self.surveys.author(self.peers.load(Relaxed)).did().clone()];
             (config.http, config.peers) = (None, vec![self.relay.peer_address.clone()]);
             let peer = Node::start(config).await?;
             peer.author(publication("A visitor was here.", &[])?).await?;

@@ -1,22 +1,18 @@
 //! The real binary under a steady load for a long time, to see whether what it holds levels off.
 
 mod load;
-mod relay;
 
-use std::{
-    path::{Path, PathBuf},
-    time::Duration,
-};
+use std::{path::Path, time::Duration};
 
 use anyhow::{Result, ensure};
 use clap::Args;
 use serde_json::{Value, json};
 
-use self::{
-    load::Load,
-    relay::{Relay, Sample},
+use self::load::Load;
+use super::{
+    Figures,
+    process::{Binary, Relay},
 };
-use super::Figures;
 use crate::support::percentile;
 
 const SAMPLES: u32 = 120;
@@ -33,21 +29,28 @@ pub struct Soak {
     /// Claims and attestations submitted a second, besides one retraction
     #[arg(long, default_value_t = 30, value_parser = clap::value_parser!(u16).range(1..))]
     rate: u16,
-    /// The relay's page cache. A small one fills early, so that later growth shows
+    /// The relay's cache. A small one fills early, so that later growth shows
     #[arg(long, default_value = "2MiB")]
     cache: String,
-    /// The node to run [default: the `factmesh` beside this program]
-    #[arg(long, value_name = "FILE")]
-    binary: Option<PathBuf>,
+    #[command(flatten)]
+    binary: Binary,
+}
+
+struct Sample {
+    resident_mib: f64,
+    /// The part of that which is not the program's own file.
+    anonymous_mib: f64,
+    tasks: f64,
+    threads: f64,
+    descriptors: f64,
 }
 
 impl Soak {
     pub async fn run(self, dir: &Path) -> Result<Figures> {
         ensure!((0.01..=100_000.0).contains(&self.minutes), "--minutes is from 0.01 to 100000");
-        let beside = std::env::current_exe()?.with_file_name("factmesh");
-        let binary = self.binary.unwrap_or(beside);
-        let relay = Relay::start(&binary, &dir.join("relay"), &self.cache).await?;
-        let before = relay.sample().await?;
+        let flags = ["--cache", &self.cache, "--stall-timeout=10"];
+        let relay = Relay::start(&self.binary, &dir.join("relay"), &flags).await?;
+        let before = Sample::of(&relay).await?;
 
         let (load, mut samples) = (Load::new(&relay, dir), Vec::new());
         let sampling = async {
@@ -55,7 +58,7 @@ impl Soak {
             let mut ticks = tokio::time::interval_at(tokio::time::Instant::now() + period, period);
             for _ in 0..SAMPLES {
                 ticks.tick().await;
-                samples.push(relay.sample().await?);
+                samples.push(Sample::of(&relay).await?);
             }
             anyhow::Ok(())
         };
@@ -64,7 +67,7 @@ impl Soak {
             failed = load.keep_up(self.rate) => failed?,
         }
         tokio::time::sleep(REST).await;
-        let after = relay.sample().await?;
+        let after = Sample::of(&relay).await?;
 
         let mut figures = vec![("minutes", json!(self.minutes))];
         figures.extend(load.figures());
@@ -78,6 +81,18 @@ impl Soak {
         ]);
         relay.stop().await?;
         Ok(figures)
+    }
+}
+
+impl Sample {
+    async fn of(relay: &Relay) -> Result<Self> {
+        Ok(Self {
+            tasks: relay.metric("tasks").await?,
+            resident_mib: relay.memory_mib("VmRSS")?,
+            anonymous_mib: relay.memory_mib("RssAnon")?,
+            threads: relay.status("Threads")?,
+            descriptors: relay.descriptors()? as f64,
+        })
     }
 }
 

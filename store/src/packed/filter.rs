@@ -1,0 +1,153 @@
+//! Telling, in memory, that a run has no key with some stem.
+//!
+//! Nearly every scan is for a prefix that starts with a table's tag and a number or a hash, so a
+//! filter of stems serves scans as well as look-ups. It is a split-block Bloom filter: a stem sets
+//! one bit in each four bytes of one bucket, and about one absent stem in 700 passes. Its bits are
+//! stored, so its hash is part of the store's format and cannot be left to another crate.
+
+use super::block::{Block, BlockWriter};
+use crate::{Result, keys::Parts};
+
+const STEM_BYTES: usize = 9;
+const STEMS_PER_BUCKET: usize = 16;
+/// A filter is made in parts, so that its size need not be known beforehand.
+const STEMS_PER_PART: usize = 1 << 16;
+
+type Bucket = [u8; 32];
+
+/// The start of a key, and its hash.
+#[derive(Clone, Copy)]
+pub(super) struct Stem {
+    /// Padded with zeros, so that stems sort as their keys do.
+    number: u128,
+    hash: u64,
+}
+
+/// It is stored as a block: for each part, its first stem and its buckets.
+#[derive(Default)]
+pub(super) struct Filter {
+    firsts: Vec<u128>,
+    parts: Vec<Box<[Bucket]>>,
+}
+
+#[derive(Default)]
+pub(super) struct FilterWriter {
+    filter: Filter,
+    hashes: Vec<u64>,
+}
+
+impl Stem {
+    pub fn of_key(key: &[u8]) -> Self {
+        let (bytes, mut padded) = (&key[..key.len().min(STEM_BYTES)], [0; 16]);
+        padded[16 - STEM_BYTES..][..bytes.len()].copy_from_slice(bytes);
+        let number = u128::from_be_bytes(padded);
+        Self { number, hash: mix(number as u64 ^ mix((number >> 64) as u64)) }
+    }
+
+    /// The stem that all keys under `prefix` share, if they share one.
+    pub fn of_prefix(prefix: &[u8]) -> Option<Self> {
+        (prefix.len() >= STEM_BYTES).then(|| Self::of_key(prefix))
+    }
+}
+
+impl Filter {
+    pub fn decode(block: &Block) -> Result<Self> {
+        let first = |row| Parts(block.key(row)).array().map(u128::from_be_bytes);
+        let part = |row| block.value(row).unwrap_or_default().as_chunks().0.into();
+        let rows = 0..block.rows();
+        Ok(Self {
+            firsts: rows.clone().map(first).collect::<Result<_>>()?,
+            parts: rows.map(part).collect(),
+        })
+    }
+
+    pub fn encode(&self) -> Block {
+        let mut block = BlockWriter::default();
+        for (first, part) in self.firsts.iter().zip(&self.parts) {
+            block.push(&first.to_be_bytes(), Some(part.as_flattened()));
+        }
+        block.take()
+    }
+
+    pub fn may_have(&self, stem: Stem) -> bool {
+        let Some(part) = self.firsts.partition_point(|first| *first <= stem.number).checked_sub(1)
+        else {
+            return false;
+        };
+        let buckets = &self.parts[part];
+        let bucket = buckets.get(bucket_of(stem.hash, buckets.len()));
+        // Without a branch on each bit, the processor can wait for several runs' buckets at once.
+        let unset = |bucket: &Bucket| {
+            bits_of(stem.hash).fold(0, |unset, (at, bit)| unset | bit & !bucket[at])
+        };
+        bucket.is_some_and(|bucket| unset(bucket) == 0)
+    }
+}
+
+impl FilterWriter {
+    /// Keys must come in ascending order.
+    pub fn add(&mut self, key: &[u8]) {
+        let stem = Stem::of_key(key);
+        if self.hashes.last() == Some(&stem.hash) {
+            return;
+        }
+        if self.hashes.len() == STEMS_PER_PART {
+            self.close_part();
+        }
+        if self.hashes.is_empty() {
+            self.filter.firsts.push(stem.number);
+        }
+        self.hashes.push(stem.hash);
+    }
+
+    pub fn finish(mut self) -> Filter {
+        self.close_part();
+        self.filter
+    }
+
+    fn close_part(&mut self) {
+        let count = self.hashes.len().div_ceil(STEMS_PER_BUCKET);
+        let mut buckets = vec![Bucket::default(); count];
+        for hash in self.hashes.drain(..) {
+            let bucket = &mut buckets[bucket_of(hash, count)];
+            bits_of(hash).for_each(|(at, bit)| bucket[at] |= bit);
+        }
+        self.filter.parts.push(buckets.into());
+    }
+}
+
+fn bucket_of(hash: u64, buckets: usize) -> usize {
+    (((hash >> 40) * buckets as u64) >> 24) as usize
+}
+
+/// Eight bytes of a bucket, and a bit of each, from the 40 bits that do not choose the bucket.
+fn bits_of(hash: u64) -> impl Iterator<Item = (usize, u8)> {
+    (0..8).map(move |word| {
+        let bit = (hash >> (5 * word)) as usize % 32;
+        (4 * word + bit / 8, 1 << (bit % 8))
+    })
+}
+
+/// The finaliser of SplitMix64.
+fn mix(number: u64) -> u64 {
+    let number = (number ^ number >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let number = (number ^ number >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    number ^ number >> 31
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_stem_that_was_added_passes_and_few_others_do() {
+        let key = |number: u64| [&b"a"[..], &number.to_be_bytes(), b"and more"].concat();
+        let (count, mut writer) = (STEMS_PER_PART as u64 + 1000, FilterWriter::default());
+        (0..count).for_each(|number| writer.add(&key(2 * number)));
+        let filter = Filter::decode(&writer.finish().encode()).unwrap();
+        let passes = |number| filter.may_have(Stem::of_key(&key(number)[..STEM_BYTES]));
+        assert!((0..count).all(|number| passes(2 * number)));
+        let mistaken = (0..count).filter(|number| passes(2 * number + 1)).count();
+        assert!(mistaken < count as usize / 500, "{mistaken}");
+    }
+}

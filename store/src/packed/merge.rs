@@ -1,0 +1,90 @@
+//! Making one run of several, a bounded step at a time.
+
+use std::{mem, ops::Range, sync::Arc};
+
+use super::{
+    cursor::{Cursor, Direction},
+    run::{self, Run, RunWriter, Sealing},
+    shelf::Shelf,
+};
+use crate::Result;
+
+/// About this many runs of one size make one of the next. With more, a row is rewritten less often,
+/// and a read has more filters to ask.
+const FAN_IN: usize = 6;
+
+pub(super) struct Merge {
+    pub inputs: Vec<Arc<Run>>,
+    /// A deletion can go once none of these has the row.
+    older: Vec<Arc<Run>>,
+    stage: Stage,
+    bytes_left: usize,
+}
+
+enum Stage {
+    Copying(Cursor, Box<RunWriter>),
+    Sealing(Sealing),
+    Done(Option<Arc<Run>>),
+}
+
+/// The fewest runs, at the newer end of `runs`, that are due to be merged.
+pub(super) fn due(runs: &[Arc<Run>]) -> Option<Range<usize>> {
+    let mut newer = 0;
+    let first = runs.iter().rposition(|run| {
+        // Batches differ in size, so four fifths will do.
+        let is_outweighed = 5 * newer >= 4 * (FAN_IN - 1) * run.weight();
+        newer += run.weight();
+        is_outweighed
+    });
+    first.map(|first| first..runs.len())
+}
+
+impl Merge {
+    pub fn new(shelf: &Shelf, runs: &[Arc<Run>], which: Range<usize>, id: u64) -> Result<Self> {
+        let (older, inputs) = (runs[..which.start].to_vec(), runs[which].to_vec());
+        let cursor = Cursor::new(shelf, inputs.iter(), |_| false, Direction::Forward)?;
+        let bytes_left = inputs.iter().map(|run| run.shape.bytes).sum();
+        let stage = Stage::Copying(cursor, Box::new(RunWriter::new(id, bytes_left)));
+        Ok(Self { inputs, older, stage, bytes_left })
+    }
+
+    /// Never 0.
+    pub fn bytes_left(&self) -> usize {
+        self.bytes_left.max(1)
+    }
+
+    /// Works through about `budget` bytes. Once it is done, it gives the run, if any row is left.
+    pub fn advance(
+        &mut self,
+        shelf: &Shelf,
+        mut budget: usize,
+    ) -> Result<Option<Option<Arc<Run>>>> {
+        loop {
+            let is_stage_over = match &mut self.stage {
+                Stage::Copying(cursor, output) => {
+                    while let Some((block, row)) = cursor.row().filter(|_| budget > 0) {
+                        let (key, value) = (block.key(row), block.value(row));
+                        if value.is_some() || run::get(shelf, &self.older, key)?.is_some() {
+                            output.push(shelf, key, value)?;
+                        }
+                        let bytes = key.len() + value.map_or(0, <[u8]>::len);
+                        budget = budget.saturating_sub(bytes);
+                        self.bytes_left = self.bytes_left.saturating_sub(bytes);
+                        cursor.advance(shelf)?;
+                    }
+                    cursor.row().is_none()
+                }
+                Stage::Sealing(sealing) => sealing.advance(shelf, &mut budget)?,
+                Stage::Done(run) => return Ok(Some(run.clone())),
+            };
+            if !is_stage_over {
+                return Ok(None);
+            }
+            self.stage = match mem::replace(&mut self.stage, Stage::Done(None)) {
+                Stage::Copying(_, output) => Stage::Sealing(output.seal(shelf)?),
+                Stage::Sealing(sealing) => Stage::Done(sealing.run()),
+                done => done,
+            };
+        }
+    }
+}

@@ -1,0 +1,39 @@
+//! How rows lie in sled: many to a value, and written in order.
+//!
+//! sled copies a page for each key that is written, and keeps a few hundred bytes in memory for
+//! every dozen keys. With a key for each of a record's ten rows, it took more time than the
+//! signature, and more with every record. So it is given few keys, in ascending order:
+//!
+//! - The [`log`] has a value for every few entries.
+//! - All other rows of a batch are sorted into a [`run`], which never changes. A read asks the runs
+//!   from the newest back, and each has a [`filter`] that spares most of them the question.
+//!   The writer [`merge`]s runs a little with each batch, so that there are only a few.
+//! - The manifest names the runs. It goes to sled in one atomic batch with the log, which is the
+//!   moment of the commit. A run that it does not name is rubbish from before a crash.
+
+mod block;
+mod cursor;
+mod filter;
+mod log;
+mod merge;
+mod packer;
+mod run;
+mod shelf;
+#[cfg(test)]
+mod tests;
+mod view;
+
+use std::collections::BTreeMap;
+
+use sled::IVec;
+
+pub(crate) use self::{
+    packer::Packer,
+    view::{Tables, View},
+};
+
+/// A key and its value.
+pub(crate) type Pair = (IVec, IVec);
+
+/// Rows to write. `None` is a deletion.
+pub(crate) type Changes = BTreeMap<Vec<u8>, Option<IVec>>;

@@ -1,0 +1,175 @@
+//! The sled tree as numbered values, used in the ways that it is quick at.
+
+use std::ops::Range;
+
+use lru::LruCache;
+use parking_lot::Mutex;
+use sled::IVec;
+
+use super::block::Block;
+use crate::{Error, Result, keys::Parts};
+
+const LOG: u8 = b'L';
+const RUN: u8 = b'R';
+
+/// sled splits a page at 17 keys by writing both halves anew, which triples what is written. So
+/// keys are first inserted this far ahead with empty values, and the pages split while empty.
+const RESERVED_AHEAD: u64 = 24;
+/// sled evicts from each 256th of its cache only at every 64th access to it. If each access were to
+/// another page, it would hold 16,384 pages more than it was allowed. So a page is accessed again,
+/// for nothing, when it is unlikely to be anyway.
+const ACCESSES_PER_JUMP: usize = 16;
+const ACCESSES_PER_STEP: usize = 2;
+/// About what the cache spends on an entry.
+const ENTRY_BYTES: usize = 128;
+
+/// A sequence of values.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Series {
+    Log,
+    Run(u64),
+}
+
+/// Whether the value after this one is likely to be read next.
+#[derive(Clone, Copy)]
+pub(super) enum Access {
+    Jump,
+    Step,
+}
+
+pub(super) struct Shelf {
+    pub tree: sled::Tree,
+    cache: Mutex<Cache>,
+}
+
+/// Blocks of runs. sled's own cache holds whole pages, of eight blocks each.
+struct Cache {
+    blocks: LruCache<(u64, u64), Block>,
+    bytes: usize,
+    capacity: usize,
+}
+
+impl Series {
+    pub fn key(self, number: u64) -> IVec {
+        let mut key = [RUN; 17];
+        key[9..].copy_from_slice(&number.to_be_bytes());
+        match self {
+            Self::Log => {
+                key[8] = LOG;
+                key[8..].into()
+            }
+            Self::Run(id) => {
+                key[1..9].copy_from_slice(&id.to_be_bytes());
+                key[..].into()
+            }
+        }
+    }
+}
+
+impl Shelf {
+    pub fn new(tree: sled::Tree, capacity: usize) -> Self {
+        Self {
+            tree,
+            cache: Mutex::new(Cache { blocks: LruCache::unbounded(), bytes: 0, capacity }),
+        }
+    }
+
+    pub fn get(&self, series: Series, number: u64, access: Access) -> Result<Option<IVec>> {
+        let key = series.key(number);
+        let accesses = match access {
+            Access::Jump => ACCESSES_PER_JUMP,
+            Access::Step => ACCESSES_PER_STEP,
+        };
+        for _ in 1..accesses {
+            self.tree.contains_key(&key)?;
+        }
+        Ok(self.tree.get(&key)?)
+    }
+
+    /// A value that the manifest says is there.
+    pub fn part_of_run(&self, run: u64, number: u64, access: Access) -> Result<IVec> {
+        let value = self.get(Series::Run(run), number, access)?.filter(|value| !value.is_empty());
+        value.ok_or_else(|| Error::damaged("part of a run of rows is missing"))
+    }
+
+    /// Only a jump fills the cache, so that a long scan or a merge does not empty it.
+    pub fn block(&self, run: u64, number: u64, access: Access) -> Result<Block> {
+        if let Some(cached) = self.cache.lock().blocks.get(&(run, number)) {
+            return Ok(cached.clone());
+        }
+        let block = Block::new(self.part_of_run(run, number, access)?)?;
+        if let Access::Jump = access {
+            self.cache.lock().insert((run, number), block.clone());
+        }
+        Ok(block)
+    }
+
+    /// Prepares for values from `next` on, but none from `end`. Those below `reserved` have been
+    /// prepared for, and it is moved on.
+    pub fn reserve(&self, series: Series, next: u64, end: u64, reserved: &mut u64) -> Result<()> {
+        for number in next.max(*reserved)..end.min(next.saturating_add(RESERVED_AHEAD)) {
+            self.tree.insert(series.key(number), IVec::default())?;
+            *reserved = number + 1;
+        }
+        Ok(())
+    }
+
+    /// The first number in `numbers` that has a value.
+    pub fn first(&self, series: Series, numbers: Range<u64>) -> Result<Option<u64>> {
+        let keys = self.tree.range(series.key(numbers.start)..series.key(numbers.end)).keys();
+        keys.map(|key| number_in(&key?)).next().transpose()
+    }
+
+    /// The ids of all runs that have values, whether whole or not.
+    pub fn run_ids(&self) -> Result<Vec<u64>> {
+        let (mut ids, mut from) = (Vec::new(), Some(0));
+        while let Some(id) = from
+            && let Some(key) =
+                self.tree.range(Series::Run(id).key(0)..).keys().next().transpose()?
+            && let Some(rest) = key.strip_prefix(&[RUN])
+        {
+            from = ids.push_mut(Parts(rest).number()?).checked_add(1);
+        }
+        Ok(ids)
+    }
+
+    /// Deletes a run's values, up to about `budget` bytes, and says whether none is left.
+    pub fn discard(&self, run: u64, budget: &mut usize) -> Result<bool> {
+        let series = Series::Run(run);
+        for row in self.tree.range(series.key(0)..series.key(u64::MAX)) {
+            if *budget == 0 {
+                return Ok(false);
+            }
+            let (key, value) = row?;
+            self.cache.lock().remove((run, number_in(&key)?));
+            self.tree.remove(key)?;
+            *budget = budget.saturating_sub(value.len() + ENTRY_BYTES);
+        }
+        Ok(true)
+    }
+}
+
+impl Cache {
+    fn insert(&mut self, place: (u64, u64), block: Block) {
+        self.remove(place);
+        self.bytes += cost(&block);
+        self.blocks.put(place, block);
+        while self.bytes > self.capacity
+            && let Some((_, evicted)) = self.blocks.pop_lru()
+        {
+            self.bytes -= cost(&evicted);
+        }
+    }
+
+    fn remove(&mut self, place: (u64, u64)) {
+        self.bytes -= self.blocks.pop(&place).as_ref().map_or(0, cost);
+    }
+}
+
+fn cost(block: &Block) -> usize {
+    block.bytes().len() + ENTRY_BYTES
+}
+
+fn number_in(key: &[u8]) -> Result<u64> {
+    Parts(&key[key.len().saturating_sub(8)..]).number()
+}

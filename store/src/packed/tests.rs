@@ -1,0 +1,149 @@
+//! The packed rows against a plain map.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use rand::{RngExt, SeedableRng, rngs::SmallRng};
+use sled::IVec;
+
+use super::{Changes, Packer, Pair, View, block::Block};
+use crate::Result;
+
+type Model = BTreeMap<IVec, IVec>;
+
+fn tree() -> sled::Db {
+    sled::Config::new().temporary(true).open().unwrap()
+}
+
+fn open(tree: &sled::Db) -> Packer {
+    Packer::open((**tree).clone(), 32 << 10).unwrap()
+}
+
+/// Few enough to meet again; some shorter than a stem, and many that share one.
+fn any_key(rng: &mut SmallRng) -> Vec<u8> {
+    let mut key = vec![b"Mam"[rng.random_range(..3usize)]];
+    key.extend(rng.random_range(..40u64).to_be_bytes());
+    key.extend([0, 255].map(|most| rng.random_range(..=most | 7u8) & 0x87));
+    key.truncate(rng.random_range(2..30));
+    key
+}
+
+fn entry(seq: u64) -> Vec<u8> {
+    [&b"L"[..], &seq.to_be_bytes()].concat()
+}
+
+fn any_changes(rng: &mut SmallRng, seq: &mut u64) -> Changes {
+    let mut changes = Changes::new();
+    for _ in 0..[1, 3, 20, 400][rng.random_range(..4usize)] {
+        let longest = if rng.random_bool(0.01) { 9000 } else { 300 };
+        let value = IVec::from(vec![rng.random::<u8>(); rng.random_range(0..longest)]);
+        match rng.random_range(..10u8) {
+            0..5 => changes.insert(any_key(rng), Some(value)),
+            5..8 => changes.insert(any_key(rng), None),
+            8 => changes.insert(entry(rng.random_range(..=*seq)), None),
+            _ => {
+                *seq += if rng.random_bool(0.01) { 500 } else { 1 };
+                changes.insert(entry(*seq), Some(value))
+            }
+        };
+    }
+    changes
+}
+
+fn all(rows: impl Iterator<Item = Result<Pair>>) -> Vec<Pair> {
+    rows.map(Result::unwrap).collect()
+}
+
+fn under(model: &Model, wanted: impl Fn(&[u8]) -> bool) -> Vec<Pair> {
+    model.iter().filter(|row| wanted(row.0)).map(|row| (row.0.clone(), row.1.clone())).collect()
+}
+
+fn assert_reads_as(view: &View, model: &Model, rng: &mut SmallRng, seq: u64) {
+    let (key, place) = (any_key(rng), entry(rng.random_range(..seq + 9)));
+    for key in [&key, &place] {
+        assert_eq!(view.get(key).unwrap().as_ref(), model.get(&key[..]));
+    }
+    let later = under(model, |held| held[0] == b'L' && held > &place[..]);
+    assert!(all(view.scan(b"L", Some(&place))) == later);
+
+    let prefix = &key[..rng.random_range(1..=key.len())];
+    let mut expected = under(model, |held| held.starts_with(prefix));
+    assert!(all(view.scan(prefix, None)) == expected);
+    assert!(all(view.scan_back(prefix)).iter().eq(expected.iter().rev()));
+    expected.retain(|row| row.0[..] > key[..]);
+    assert!(all(view.scan(prefix, Some(&key))) == expected);
+}
+
+#[test]
+fn rows_read_as_a_map_would_have_them_through_merges_and_restarts() {
+    for seed in 0..4 {
+        let (mut rng, tree) = (SmallRng::seed_from_u64(seed), tree());
+        let (mut packer, mut model, mut seq) = (open(&tree), Model::new(), 0);
+        let mut held: Option<(Arc<View>, Model)> = None;
+        for _ in 0..300 {
+            let changes = any_changes(&mut rng, &mut seq);
+            packer.apply(&changes).unwrap();
+            for (key, value) in changes {
+                match value {
+                    Some(value) => model.insert(key.into(), value),
+                    None => model.remove(&key[..]),
+                };
+            }
+            match rng.random_range(..30u8) {
+                0 => (packer, held) = (open(&tree), None),
+                1 => packer.tidy().unwrap(),
+                2 => {
+                    let newer = (packer.tables().view(), model.clone());
+                    for (view, then) in held.replace(newer).iter() {
+                        assert!(all(view.scan(b"a", None)) == under(then, |key| key[0] == b'a'));
+                    }
+                }
+                _ => {}
+            }
+            assert_reads_as(&packer.tables().view(), &model, &mut rng, seq);
+        }
+
+        let mut copy = open(&self::tree());
+        copy.fill(packer.tables().view().rows(), || Ok(())).unwrap();
+        assert!(all(copy.tables().view().rows()) == under(&model, |_| true), "seed {seed}");
+        assert_reads_as(&copy.tables().view(), &model, &mut rng, seq);
+
+        drop(held);
+        packer.tidy().unwrap();
+        while packer.backlog() > 0 {
+            packer.tidy().unwrap();
+        }
+        let view = packer.tables().view();
+        let mut named: Vec<_> = view.runs.iter().map(|run| run.shape.id).collect();
+        named.sort_unstable();
+        assert_eq!(view.shelf.run_ids().unwrap(), named);
+        assert!(named.len() < 20, "{named:?}");
+    }
+}
+
+#[test]
+fn rows_that_were_deleted_take_no_room_in_the_end() {
+    let (tree, key) = (tree(), |number: u64| [&b"q"[..], &number.to_be_bytes()].concat());
+    let mut packer = open(&tree);
+    for batch in 0..200 {
+        let made = (0..50).map(|at| (key(50 * (batch + 1) + at), Some(vec![0; 50].into())));
+        packer
+            .apply(&made.chain((0..50).map(|at| (key(50 * batch + at), None))).collect())
+            .unwrap();
+    }
+    let bytes: usize = packer.tables().view().runs.iter().map(|run| run.shape.bytes).sum();
+    assert!(bytes < 10 * 50 * 60, "{bytes}");
+}
+
+#[test]
+fn no_bytes_make_a_block_that_reads_out_of_bounds() {
+    let (mut rng, mut accepted) = (SmallRng::seed_from_u64(0), 0);
+    for _ in 0..50_000 {
+        let numbers = (0..rng.random_range(..8u8)).map(|_| rng.random_range(..4u32).to_be_bytes());
+        let bytes: Vec<_> = numbers.flatten().collect();
+        let Ok(block) = Block::new(bytes[bytes.len().min(rng.random_range(..3))..].into()) else {
+            continue;
+        };
+        accepted += (0..block.rows()).filter_map(|row| block.pair(row)).count();
+    }
+    assert!(accepted > 100, "{accepted}");
+}
