@@ -27,8 +27,8 @@ const SLED_LOCK_PAUSE: Duration = Duration::from_millis(10);
 /// sled's file is no larger than this before anything is stored.
 const BLANK_BYTES: u64 = 1 << 20;
 
-/// The part of the cache that is sled's, which serves the log. The rest holds blocks of runs.
-const SLEDS_SHARE: u64 = 4;
+/// The part of the cache that is sled's, which needs it for its own index. The rest holds blocks.
+const SLEDS_SHARE: u64 = 8;
 /// It panics with less.
 const LEAST_SLED_CACHE: u64 = 256;
 

@@ -31,7 +31,7 @@ pub use self::{
     keys::FORMAT_VERSION,
     read::{
         Assertion, AttestationRow, Binding, Cause, Completeness, Dependent, Impact, Matches, Page,
-        Path, Position, Rank, Reader,
+        Path, Position, Rank, Reader, Step,
     },
     shared::{Carrying, Feed, Head},
     snapshot::{Interest, Snapshot},

@@ -1,7 +1,7 @@
 //! An assertion's causes, each with the chain that leads to it.
 
 use factmesh_protocol::{AssertionId, Body, Did};
-use factmesh_store::{Assertion, Cause};
+use factmesh_store::{Assertion, Cause, Step};
 
 use super::{Query, claim::event_view, content, excerpt};
 use crate::{Result, view};
@@ -52,7 +52,7 @@ impl Query {
             found.steps.drain(MAX_STEPS - 1..found.steps.len() - 1);
         }
         let mut path: Vec<_> =
-            found.steps.into_iter().map(|id| self.step(id, budget)).collect::<Result<_>>()?;
+            found.steps.into_iter().map(|step| self.step(step, budget)).collect::<Result<_>>()?;
 
         let record = self.record(cause.record)?;
         if let Some(Body::Notice(notice)) =
@@ -72,13 +72,14 @@ impl Query {
         })
     }
 
-    fn step(&self, id: AssertionId, budget: &mut Budget) -> Result<view::Step> {
-        let text = if budget.excerpts > 0 { self.excerpt_of(&id)? } else { None };
+    fn step(&self, step: Step, budget: &mut Budget) -> Result<view::Step> {
+        let record = if budget.excerpts > 0 { self.content_at(&step)? } else { None };
+        let content = record.as_ref().and_then(|record| record.body().content());
         budget.excerpts = budget.excerpts.saturating_sub(1);
         Ok(view::Step {
-            author: Some(id.author),
-            claim_hash: Some(id.claim),
-            excerpt: text,
+            author: Some(step.id.author),
+            claim_hash: Some(step.id.claim),
+            excerpt: content.map(|content| excerpt(&content.text)),
             source: None,
         })
     }

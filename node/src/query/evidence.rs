@@ -155,7 +155,7 @@ impl Gathering<'_> {
             self.add(self.query.record(cause.record)?);
             let path = self.query.path(assertion, cause, &mut budget.links)?;
             self.evidence.truncated |= !path.complete;
-            for step in path.steps {
+            for step in path.steps.into_iter().map(|step| step.id) {
                 self.query.assertion(&step)?.map_or(Ok(()), |cited| self.events(&cited))?;
             }
         }

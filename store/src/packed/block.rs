@@ -1,8 +1,8 @@
 //! Sorted rows in one string of bytes, which is searched without being decoded.
 //!
 //! It is each row's key and value; then for each row where those two end; then the number of rows.
-//! Numbers are four bytes, big-endian. The top bit of a value's end marks a deletion. No bytes at
-//! all are a block with no rows.
+//! Numbers are big-endian: two bytes in a block under 32 KiB, and four in any other. The lowest bit of
+//! an end marks a deletion, and the others are the offset. No bytes at all are a block with no rows.
 
 use std::ops::Range;
 
@@ -11,7 +11,8 @@ use sled::IVec;
 use super::Pair;
 use crate::{Error, Result};
 
-const DELETED: u32 = 1 << 31;
+const DELETED: usize = 1;
+const SMALL_BYTES: usize = 1 << 15;
 
 #[derive(Clone, Default)]
 pub(super) struct Block {
@@ -24,18 +25,20 @@ pub(super) struct Block {
 #[derive(Default)]
 pub(super) struct BlockWriter {
     bytes: Vec<u8>,
-    ends: Vec<[u8; 4]>,
+    ends: Vec<usize>,
 }
 
 impl Block {
     /// Checks every offset, so that no other method can go out of bounds.
     pub fn new(bytes: IVec) -> Result<Self> {
         let damaged = || Error::damaged("a block of rows cannot be read");
-        let Some((rest, rows)) = bytes.split_last_chunk() else {
-            return if bytes.is_empty() { Ok(Self::default()) } else { Err(damaged()) };
-        };
-        let rows = u32::from_be_bytes(*rows) as usize;
-        let ends_at = rest.len().checked_sub(rows.saturating_mul(8)).ok_or_else(damaged)?;
+        if bytes.is_empty() {
+            return Ok(Self::default());
+        }
+        let width = width_in(bytes.len());
+        let rows_at = bytes.len().checked_sub(width).ok_or_else(damaged)?;
+        let rows = number_at(&bytes, rows_at, 0);
+        let ends_at = rows_at.checked_sub(rows.saturating_mul(2 * width)).ok_or_else(damaged)?;
         let block = Self { bytes, rows, ends_at };
         let ends = (0..2 * rows).map(|at| block.end(at));
         if ends.chain([ends_at]).is_sorted() { Ok(block) } else { Err(damaged()) }
@@ -97,11 +100,11 @@ impl Block {
     }
 
     fn end(&self, at: usize) -> usize {
-        (self.number(at) & !DELETED) as usize
+        self.number(at) >> 1
     }
 
-    fn number(&self, at: usize) -> u32 {
-        u32::from_be_bytes(self.bytes[self.ends_at..].as_chunks().0[at])
+    fn number(&self, at: usize) -> usize {
+        number_at(&self.bytes, self.ends_at, at)
     }
 }
 
@@ -109,26 +112,41 @@ impl BlockWriter {
     /// Keys must come in ascending order.
     pub fn push(&mut self, key: &[u8], value: Option<&[u8]>) {
         self.bytes.extend_from_slice(key);
-        self.ends.push((self.bytes.len() as u32).to_be_bytes());
+        self.ends.push(self.bytes.len() << 1);
         self.bytes.extend_from_slice(value.unwrap_or_default());
-        let flag = if value.is_some() { 0 } else { DELETED };
-        self.ends.push((self.bytes.len() as u32 | flag).to_be_bytes());
+        self.ends.push(self.bytes.len() << 1 | if value.is_some() { 0 } else { DELETED });
     }
 
+    /// As a small block, and without the number of rows.
     pub fn size(&self) -> usize {
-        self.bytes.len() + 4 * self.ends.len()
+        self.bytes.len() + 2 * self.ends.len()
     }
 
     /// Gives the rows so far, and starts again.
     pub fn take(&mut self) -> Block {
         let (rows, ends_at) = (self.ends.len() / 2, self.bytes.len());
-        if rows > 0 {
-            self.bytes.extend_from_slice(self.ends.as_flattened());
-            self.bytes.extend((rows as u32).to_be_bytes());
+        let is_small = width_in(self.size() + 2) == 2;
+        for &number in self.ends.iter().chain((rows > 0).then_some(&rows)) {
+            match is_small {
+                true => self.bytes.extend((number as u16).to_be_bytes()),
+                false => self.bytes.extend((number as u32).to_be_bytes()),
+            }
         }
         let block = Block { bytes: self.bytes.as_slice().into(), rows, ends_at };
         self.bytes.clear();
         self.ends.clear();
         block
+    }
+}
+
+fn width_in(block_bytes: usize) -> usize {
+    if block_bytes < SMALL_BYTES { 2 } else { 4 }
+}
+
+/// One of the numbers in the list that starts at `start`.
+fn number_at(block: &[u8], start: usize, at: usize) -> usize {
+    match width_in(block.len()) {
+        2 => u16::from_be_bytes(block[start..].as_chunks().0[at]).into(),
+        _ => u32::from_be_bytes(block[start..].as_chunks().0[at]) as usize,
     }
 }

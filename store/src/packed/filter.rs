@@ -15,12 +15,12 @@ const STEMS_PER_PART: usize = 1 << 16;
 
 type Bucket = [u8; 32];
 
-/// The start of a key, and its hash.
-#[derive(Clone, Copy)]
+/// The start of a key, ready to be asked of many filters.
 pub(super) struct Stem {
     /// Padded with zeros, so that stems sort as their keys do.
     number: u128,
     hash: u64,
+    bits: Bucket,
 }
 
 /// It is stored as a block: for each part, its first stem and its buckets.
@@ -38,10 +38,9 @@ pub(super) struct FilterWriter {
 
 impl Stem {
     pub fn of_key(key: &[u8]) -> Self {
-        let (bytes, mut padded) = (&key[..key.len().min(STEM_BYTES)], [0; 16]);
-        padded[16 - STEM_BYTES..][..bytes.len()].copy_from_slice(bytes);
-        let number = u128::from_be_bytes(padded);
-        Self { number, hash: mix(number as u64 ^ mix((number >> 64) as u64)) }
+        let number = stem_of(key);
+        let hash = hash_of(number);
+        Self { number, hash, bits: bits_of(hash) }
     }
 
     /// The stem that all keys under `prefix` share, if they share one.
@@ -69,35 +68,32 @@ impl Filter {
         block.take()
     }
 
-    pub fn may_have(&self, stem: Stem) -> bool {
+    pub fn may_have(&self, stem: &Stem) -> bool {
         let Some(part) = self.firsts.partition_point(|first| *first <= stem.number).checked_sub(1)
         else {
             return false;
         };
         let buckets = &self.parts[part];
         let bucket = buckets.get(bucket_of(stem.hash, buckets.len()));
-        // Without a branch on each bit, the processor can wait for several runs' buckets at once.
-        let unset = |bucket: &Bucket| {
-            bits_of(stem.hash).fold(0, |unset, (at, bit)| unset | bit & !bucket[at])
-        };
-        bucket.is_some_and(|bucket| unset(bucket) == 0)
+        bucket.is_some_and(|bucket| united(*bucket, stem.bits) == *bucket)
     }
 }
 
 impl FilterWriter {
     /// Keys must come in ascending order.
     pub fn add(&mut self, key: &[u8]) {
-        let stem = Stem::of_key(key);
-        if self.hashes.last() == Some(&stem.hash) {
+        let stem = stem_of(key);
+        let hash = hash_of(stem);
+        if self.hashes.last() == Some(&hash) {
             return;
         }
         if self.hashes.len() == STEMS_PER_PART {
             self.close_part();
         }
         if self.hashes.is_empty() {
-            self.filter.firsts.push(stem.number);
+            self.filter.firsts.push(stem);
         }
-        self.hashes.push(stem.hash);
+        self.hashes.push(hash);
     }
 
     pub fn finish(mut self) -> Filter {
@@ -110,7 +106,7 @@ impl FilterWriter {
         let mut buckets = vec![Bucket::default(); count];
         for hash in self.hashes.drain(..) {
             let bucket = &mut buckets[bucket_of(hash, count)];
-            bits_of(hash).for_each(|(at, bit)| bucket[at] |= bit);
+            *bucket = united(*bucket, bits_of(hash));
         }
         self.filter.parts.push(buckets.into());
     }
@@ -120,12 +116,30 @@ fn bucket_of(hash: u64, buckets: usize) -> usize {
     (((hash >> 40) * buckets as u64) >> 24) as usize
 }
 
-/// Eight bytes of a bucket, and a bit of each, from the 40 bits that do not choose the bucket.
-fn bits_of(hash: u64) -> impl Iterator<Item = (usize, u8)> {
-    (0..8).map(move |word| {
-        let bit = (hash >> (5 * word)) as usize % 32;
-        (4 * word + bit / 8, 1 << (bit % 8))
-    })
+/// A bit in each four bytes of a bucket, from the 40 bits that do not choose the bucket.
+fn bits_of(hash: u64) -> Bucket {
+    let mut bits = Bucket::default();
+    for (at, word) in bits.as_chunks_mut().0.iter_mut().enumerate() {
+        *word = (1u32 << ((hash >> (5 * at)) % 32)).to_le_bytes();
+    }
+    bits
+}
+
+fn united(one: Bucket, other: Bucket) -> Bucket {
+    std::array::from_fn(|at| one[at] | other[at])
+}
+
+fn stem_of(key: &[u8]) -> u128 {
+    let [tag, rest @ ..] = key.first_chunk().copied().unwrap_or_else(|| {
+        let mut padded = [0; STEM_BYTES];
+        padded[..key.len()].copy_from_slice(key);
+        padded
+    });
+    u128::from(tag) << 64 | u128::from(u64::from_be_bytes(rest))
+}
+
+fn hash_of(stem: u128) -> u64 {
+    mix(stem as u64 ^ mix((stem >> 64) as u64))
 }
 
 /// The finaliser of SplitMix64.
@@ -145,7 +159,7 @@ mod tests {
         let (count, mut writer) = (STEMS_PER_PART as u64 + 1000, FilterWriter::default());
         (0..count).for_each(|number| writer.add(&key(2 * number)));
         let filter = Filter::decode(&writer.finish().encode()).unwrap();
-        let passes = |number| filter.may_have(Stem::of_key(&key(number)[..STEM_BYTES]));
+        let passes = |number| filter.may_have(&Stem::of_key(&key(number)[..STEM_BYTES]));
         assert!((0..count).all(|number| passes(2 * number)));
         let mistaken = (0..count).filter(|number| passes(2 * number + 1)).count();
         assert!(mistaken < count as usize / 500, "{mistaken}");

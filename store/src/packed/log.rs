@@ -8,7 +8,7 @@ use sled::IVec;
 use super::{
     Pair,
     block::{Block, BlockWriter},
-    shelf::{Access, Series, Shelf},
+    shelf::{Access, Place, Series, Shelf},
 };
 use crate::{
     Result,
@@ -24,6 +24,9 @@ pub(super) struct Log {
     last: Seq,
     /// Values below this have been reserved or written.
     reserved: u64,
+    /// Grows when a full value is rewritten, so that no cached copy of it is found again.
+    #[serde(skip)]
+    edition: u64,
 }
 
 impl Log {
@@ -32,7 +35,14 @@ impl Log {
         if seq > self.last {
             return Ok(None);
         }
-        let block = read(shelf, seq / ENTRIES_PER_BLOCK, Access::Jump)?.unwrap_or_default();
+        let number = seq / ENTRIES_PER_BLOCK;
+        let load = || Ok(shelf.get(Series::Log, number, Access::Jump)?.unwrap_or_default());
+        let block = match self.is_full(number) {
+            true => {
+                shelf.cached(Place::Log { edition: self.edition, number }, Access::Jump, load)?
+            }
+            false => Block::new(load()?)?,
+        };
         Ok(block.find(key).and_then(|row| block.shared_value(row)))
     }
 
@@ -80,6 +90,7 @@ impl Log {
         while let Some((first, _)) = changes.peek() {
             let number = seq_in(first)? / ENTRIES_PER_BLOCK;
             let is_new = number > self.last / ENTRIES_PER_BLOCK;
+            self.edition += u64::from(self.is_full(number));
             let old = if is_new { None } else { read(shelf, number, Access::Jump)? };
             let old = old.unwrap_or_default();
             let mut rows: BTreeMap<_, _> =
@@ -98,6 +109,10 @@ impl Log {
             put(Series::Log.key(number), writer.take().bytes().clone())?;
         }
         Ok(())
+    }
+
+    fn is_full(self, number: u64) -> bool {
+        number < self.last / ENTRIES_PER_BLOCK
     }
 }
 

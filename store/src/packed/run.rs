@@ -79,13 +79,13 @@ impl Run {
     }
 
     /// False if it surely has no key under `prefix`, whose stem is given if it has one.
-    pub fn may_have(&self, prefix: &[u8], stem: Option<Stem>) -> bool {
+    pub fn may_have(&self, prefix: &[u8], stem: Option<&Stem>) -> bool {
         let has_table = |tag: &u8| self.shape.tags[usize::from(tag / 8)] & 1 << (tag % 8) != 0;
         prefix.first().is_none_or(has_table) && stem.is_none_or(|stem| self.filter.may_have(stem))
     }
 
     /// What the run says of `key`, if anything: a value, or that it is deleted.
-    pub fn get(&self, shelf: &Shelf, key: &[u8], stem: Stem) -> Result<Option<Option<IVec>>> {
+    pub fn get(&self, shelf: &Shelf, key: &[u8], stem: &Stem) -> Result<Option<Option<IVec>>> {
         let number = self.may_have(key, Some(stem)).then(|| self.fences.last_up_to(key)).flatten();
         let Some(number) = number else { return Ok(None) };
         let block = shelf.block(self.shape.id, number as u64, Access::Jump)?;
@@ -101,7 +101,7 @@ impl Run {
 /// The value of `key` in `runs`, the oldest first.
 pub(super) fn get(shelf: &Shelf, runs: &[Arc<Run>], key: &[u8]) -> Result<Option<IVec>> {
     let stem = Stem::of_key(key);
-    let newest = runs.iter().rev().find_map(|run| run.get(shelf, key, stem).transpose());
+    let newest = runs.iter().rev().find_map(|run| run.get(shelf, key, &stem).transpose());
     Ok(newest.transpose()?.flatten())
 }
 

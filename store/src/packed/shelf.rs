@@ -42,9 +42,16 @@ pub(super) struct Shelf {
     cache: Mutex<Cache>,
 }
 
-/// Blocks of runs. sled's own cache holds whole pages, of eight blocks each.
+/// A name for a block that will never change.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Place {
+    Run { id: u64, number: u64 },
+    Log { edition: u64, number: u64 },
+}
+
+/// sled's own cache holds whole pages, of eight blocks each.
 struct Cache {
-    blocks: LruCache<(u64, u64), Block>,
+    blocks: LruCache<Place, Block>,
     bytes: usize,
     capacity: usize,
 }
@@ -92,14 +99,23 @@ impl Shelf {
         value.ok_or_else(|| Error::damaged("part of a run of rows is missing"))
     }
 
+    pub fn block(&self, id: u64, number: u64, access: Access) -> Result<Block> {
+        self.cached(Place::Run { id, number }, access, || self.part_of_run(id, number, access))
+    }
+
     /// Only a jump fills the cache, so that a long scan or a merge does not empty it.
-    pub fn block(&self, run: u64, number: u64, access: Access) -> Result<Block> {
-        if let Some(cached) = self.cache.lock().blocks.get(&(run, number)) {
+    pub fn cached(
+        &self,
+        place: Place,
+        access: Access,
+        read: impl FnOnce() -> Result<IVec>,
+    ) -> Result<Block> {
+        if let Some(cached) = self.cache.lock().blocks.get(&place) {
             return Ok(cached.clone());
         }
-        let block = Block::new(self.part_of_run(run, number, access)?)?;
+        let block = Block::new(read()?)?;
         if let Access::Jump = access {
-            self.cache.lock().insert((run, number), block.clone());
+            self.cache.lock().insert(place, block.clone());
         }
         Ok(block)
     }
@@ -141,7 +157,7 @@ impl Shelf {
                 return Ok(false);
             }
             let (key, value) = row?;
-            self.cache.lock().remove((run, number_in(&key)?));
+            self.cache.lock().remove(Place::Run { id: run, number: number_in(&key)? });
             self.tree.remove(key)?;
             *budget = budget.saturating_sub(value.len() + ENTRY_BYTES);
         }
@@ -150,7 +166,7 @@ impl Shelf {
 }
 
 impl Cache {
-    fn insert(&mut self, place: (u64, u64), block: Block) {
+    fn insert(&mut self, place: Place, block: Block) {
         self.remove(place);
         self.bytes += cost(&block);
         self.blocks.put(place, block);
@@ -161,7 +177,7 @@ impl Cache {
         }
     }
 
-    fn remove(&mut self, place: (u64, u64)) {
+    fn remove(&mut self, place: Place) {
         self.bytes -= self.blocks.pop(&place).as_ref().map_or(0, cost);
     }
 }

@@ -5,7 +5,10 @@ use std::{collections::BTreeMap, sync::Arc};
 use rand::{RngExt, SeedableRng, rngs::SmallRng};
 use sled::IVec;
 
-use super::{Changes, Packer, Pair, View, block::Block};
+use super::{
+    Changes, Packer, Pair, View,
+    block::{Block, BlockWriter},
+};
 use crate::Result;
 
 type Model = BTreeMap<IVec, IVec>;
@@ -138,7 +141,7 @@ fn rows_that_were_deleted_take_no_room_in_the_end() {
 fn no_bytes_make_a_block_that_reads_out_of_bounds() {
     let (mut rng, mut accepted) = (SmallRng::seed_from_u64(0), 0);
     for _ in 0..50_000 {
-        let numbers = (0..rng.random_range(..8u8)).map(|_| rng.random_range(..4u32).to_be_bytes());
+        let numbers = (0..rng.random_range(..8u8)).map(|_| rng.random_range(..6u16).to_be_bytes());
         let bytes: Vec<_> = numbers.flatten().collect();
         let Ok(block) = Block::new(bytes[bytes.len().min(rng.random_range(..3))..].into()) else {
             continue;
@@ -146,4 +149,16 @@ fn no_bytes_make_a_block_that_reads_out_of_bounds() {
         accepted += (0..block.rows()).filter_map(|row| block.pair(row)).count();
     }
     assert!(accepted > 100, "{accepted}");
+}
+
+#[test]
+fn a_block_reads_back_on_either_side_of_the_size_at_which_its_numbers_widen() {
+    for length in 32_740..32_780 {
+        let (mut writer, value) = (BlockWriter::default(), vec![7; length]);
+        writer.push(b"a", Some(&value));
+        writer.push(b"b", None);
+        let block = Block::new(writer.take().bytes().clone()).unwrap();
+        assert!(block.value(0) == Some(&value), "{length}");
+        assert_eq!((block.rows(), block.key(1), block.value(1)), (2, &b"b"[..], None));
+    }
 }

@@ -80,7 +80,7 @@ impl View {
 
     fn walk(&self, prefix: &[u8], is_before: impl Fn(&[u8]) -> bool, direction: Direction) -> Rows {
         let stem = Stem::of_prefix(prefix);
-        let may_have = |run: &&Arc<Run>| run.may_have(prefix, stem);
+        let may_have = |run: &&Arc<Run>| run.may_have(prefix, stem.as_ref());
         let cursor =
             Cursor::new(&self.shelf, self.runs.iter().filter(may_have), is_before, direction);
         let rows = |mut cursor: Cursor| -> AnyRows {

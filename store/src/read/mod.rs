@@ -20,7 +20,7 @@ pub use self::{
     identities::Binding,
     logs::Completeness,
     search::{Matches, Rank},
-    walks::{Dependent, Impact, Path},
+    walks::{Dependent, Impact, Path, Step},
 };
 pub(crate) use self::{
     attestations::target_key,

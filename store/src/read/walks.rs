@@ -2,13 +2,13 @@
 
 use std::collections::{HashMap, HashSet, VecDeque, hash_map::Entry};
 
-use factmesh_protocol::{AssertionId, ClaimHash, Did, SourceId};
+use factmesh_protocol::{AssertionId, ClaimHash, Did, Record, SourceId};
 
 use super::{Assertion, Cause, Reader};
 use crate::{
     Result,
-    graph::Mark,
-    keys::{NodeNo, Table},
+    graph::{Mark, State},
+    keys::{NodeNo, Seq, Table},
 };
 
 /// A chain of sources from an assertion to one of its causes.
@@ -16,9 +16,17 @@ use crate::{
 pub struct Path {
     /// The assertions on the way, starting with one that it cites. The last is the one retracted or
     /// disputed, or the one that cites the noticed source or declares the cause.
-    pub steps: Vec<AssertionId>,
+    pub steps: Vec<Step>,
     /// False if the budget ran out first.
     pub complete: bool,
+}
+
+/// An assertion on a [`Path`].
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Step {
+    /// Whose statement of what.
+    pub id: AssertionId,
+    content: Option<Seq>,
 }
 
 /// An assertion that rests on a source.
@@ -70,11 +78,18 @@ impl Reader {
             }
         }
         let back = std::iter::successors(Some(end), |node| came_from.get(node).copied());
+        let step =
+            |state: State| Step { id: state.id(), content: state.content.map(|(seq, _)| seq) };
         let steps =
-            back.take_while(|node| *node != start).map(|node| Ok(self.kv.state(node)?.id()));
+            back.take_while(|node| *node != start).map(|node| self.kv.state(node).map(step));
         let mut steps: Vec<_> = steps.collect::<Result<_>>()?;
         steps.reverse();
         Ok(Path { steps, complete })
+    }
+
+    /// The last publication of the assertion at `step`.
+    pub fn content_at(&self, step: &Step) -> Result<Option<Record>> {
+        step.content.map_or(Ok(None), |seq| self.kv.record_at(seq))
     }
 
     /// Walks down from `source`, or with `author` from that author's assertion of the claim that

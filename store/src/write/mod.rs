@@ -49,7 +49,7 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { cache_bytes: 192 << 20 }
+        Self { cache_bytes: 128 << 20 }
     }
 }
 

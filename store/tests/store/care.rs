@@ -39,13 +39,12 @@ fn tamper(dir: &Path, change: impl FnOnce(&sled::Db)) {
 /// Sets the bit that marks a deletion, in the first block of a store that has only one run.
 fn delete_first_row(db: &sled::Db, tag: u8) {
     let (key, block) = db.scan_prefix("R").next().unwrap().unwrap();
-    let number = |at: usize| u32::from_be_bytes(block[at..at + 4].try_into().unwrap()) as usize;
-    let rows = number(block.len() - 4);
-    let ends_of = |row: usize| block.len() - 4 - 8 * (rows - row);
-    let row = (1..rows).find(|row| block[number(ends_of(*row) - 4)] == tag).unwrap();
     let mut block = block.to_vec();
-    let value_end = block.len() - 8 * (rows - row);
-    block[value_end] |= 0x80;
+    let number = |at: usize| usize::from(u16::from_be_bytes([block[at], block[at + 1]]));
+    let (last, rows) = (block.len() - 2, number(block.len() - 2));
+    let ends_of = |row: usize| last - 4 * (rows - row);
+    let row = (1..rows).find(|row| block[number(ends_of(*row) - 2) >> 1] == tag).unwrap();
+    block[ends_of(row) + 3] |= 1;
     db.insert(key, block).unwrap();
 }
 

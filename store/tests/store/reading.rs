@@ -76,7 +76,8 @@ fn the_path_is_the_shortest_whichever_route_came_first() {
     let story = reader.assertion(&at("story")).unwrap().unwrap();
     let cause = reader.causes(&story).next().unwrap().unwrap();
     let path = reader.path(&story, cause, &mut 100).unwrap();
-    assert_eq!((path.steps, path.complete), (vec![at("near"), at("root")], true));
+    let steps: Vec<_> = path.steps.into_iter().map(|step| step.id).collect();
+    assert_eq!((steps, path.complete), (vec![at("near"), at("root")], true));
     assert!(!reader.path(&story, cause, &mut 2).unwrap().complete);
 
     let impact = reader.impact(&at("root").claim.into(), None, 0..1, 100).unwrap();

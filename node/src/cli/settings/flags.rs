@@ -110,7 +110,7 @@ pub(in crate::cli) struct RunFlags {
     /// Take no new unnamed feed once this many are held [default: 100000]
     #[arg(long, env = "FACTMESH_MAX_FEEDS", value_name = "COUNT")]
     pub(super) max_feeds: Option<u64>,
-    /// Memory for what was read from the store; taken only as needed [default: 192MiB]
+    /// Memory for what was read from the store; taken only as needed [default: 128MiB]
     #[arg(long, env = "FACTMESH_CACHE", value_name = "SIZE")]
     pub(super) cache: Option<Size>,
     /// Keep the files of `site export` fresh in this folder

@@ -24,7 +24,7 @@ use crate::{
 const MAX_LANES: usize = 20_000;
 /// Listing a lane this short costs no more than reconciling it.
 const SHORT_LANE: u64 = 24;
-const LANES_AT_ONCE: usize = 4;
+const LANES_AT_ONCE: usize = 6;
 /// How far back one round follows a chain of checkpoints. The next goes on from there.
 const MAX_CHECKPOINT_STEPS: usize = 64;
 
