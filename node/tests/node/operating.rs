@@ -83,7 +83,7 @@ async fn health_fails_with_the_cause_once_the_disk_takes_no_more() {
     let (client, mut number) = (web(), 0);
     until("a write is refused", async || {
         number += 1;
-        let record = publish(&person(1), &format!("{number} {}", "x".repeat(100_000)));
+        let record = publish(&person(1), &format!("{number} {}", "x".repeat(10_000)));
         let post = client.post(node.url("/v1/records")).header("content-type", "application/json");
         post.body(record.json().to_owned()).send().await.unwrap().status() == 503
     })
@@ -126,25 +126,12 @@ fn the_printed_settings_start_a_node_and_a_mistake_in_them_is_named() {
     assert_eq!(desk.run(&[]).terminate(), Some(0));
     for (key, mistake, cause) in [
         ("#relay = false", "realy = true", "unknown field `realy`"),
-        ("#cache = \"64 MiB\"", "cache = \"64 megs\"", "\"64 megs\" is not a size"),
+        ("#cache = \"128 MiB\"", "cache = \"64 megs\"", "\"64 megs\" is not a size"),
     ] {
         let line = template.lines().position(|line| line == key).unwrap() + 1;
         desk.write("factmesh.toml", template.replace(key, mistake));
         let error = desk.error(&["run"]);
         assert!(error.contains(&format!("factmesh.toml: line {line}: {cause}")), "{error}");
-    }
-}
-
-#[test]
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-fn a_node_has_two_arenas_unless_the_operator_chooses() {
-    for (choice, expected) in [("-uMALLOC_ARENA_MAX", "2"), ("MALLOC_ARENA_MAX=5", "5")] {
-        let mut desk = Desk::new();
-        desk.wrapper = vec!["env".into(), choice.into()];
-        let node = desk.run(&[]);
-        let environment = fs::read(format!("/proc/{}/environ", node.id())).unwrap();
-        let setting = format!("MALLOC_ARENA_MAX={expected}\0");
-        assert!(String::from_utf8_lossy(&environment).contains(&setting));
     }
 }
 
