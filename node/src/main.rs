@@ -1,6 +1,6 @@
 //! The `factmesh` command.
 
-/// The system's allocator took a fifth of the writer's time, and kept what other threads had freed.
+/// glibc's allocator takes less memory, but makes a large store a third slower.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 

@@ -38,8 +38,8 @@ use crate::{
     Clock, Error, Result, data_dir::DataDir, fetch::Fetcher, query::Query, trust::WebCache,
 };
 
-/// Reads that run at once. More wait, so that a burst cannot start hundreds of threads.
-const CONCURRENT_READS: usize = 32;
+/// Reads that run at once. More wait, since each thread keeps some megabytes for its own use.
+const CONCURRENT_READS: usize = 12;
 
 #[derive(Clone)]
 pub(crate) struct Engine(Arc<Inner>);

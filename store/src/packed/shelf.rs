@@ -20,6 +20,9 @@ const RESERVED_AHEAD: u64 = 24;
 /// for nothing, when it is unlikely to be anyway.
 const ACCESSES_PER_JUMP: usize = 16;
 const ACCESSES_PER_STEP: usize = 2;
+/// A jump this near to a recent one is likely to land on the same page.
+const NEAR: u64 = 2;
+const RECENT_JUMPS: usize = 4;
 /// About what the cache spends on an entry.
 const ENTRY_BYTES: usize = 128;
 
@@ -40,6 +43,8 @@ pub(super) enum Access {
 pub(super) struct Shelf {
     pub tree: sled::Tree,
     cache: Mutex<Cache>,
+    /// The last few values that were jumped to, the latest first.
+    jumps: Mutex<[(Series, u64); RECENT_JUMPS]>,
 }
 
 /// A name for a block that will never change.
@@ -78,19 +83,28 @@ impl Shelf {
         Self {
             tree,
             cache: Mutex::new(Cache { blocks: LruCache::unbounded(), bytes: 0, capacity }),
+            jumps: Mutex::new([(Series::Log, 0); RECENT_JUMPS]),
         }
     }
 
     pub fn get(&self, series: Series, number: u64, access: Access) -> Result<Option<IVec>> {
         let key = series.key(number);
         let accesses = match access {
-            Access::Jump => ACCESSES_PER_JUMP,
-            Access::Step => ACCESSES_PER_STEP,
+            Access::Jump if self.is_far(series, number) => ACCESSES_PER_JUMP,
+            _ => ACCESSES_PER_STEP,
         };
         for _ in 1..accesses {
             self.tree.contains_key(&key)?;
         }
         Ok(self.tree.get(&key)?)
+    }
+
+    fn is_far(&self, series: Series, number: u64) -> bool {
+        let mut jumps = self.jumps.lock();
+        let is_far = !jumps.iter().any(|to| to.0 == series && to.1.abs_diff(number) <= NEAR);
+        jumps.rotate_right(1);
+        jumps[0] = (series, number);
+        is_far
     }
 
     /// A value that the manifest says is there.

@@ -94,10 +94,14 @@ impl Relay {
 
     /// Waits until no work is left in the background.
     pub async fn until_idle(&self) -> Result<()> {
+        self.until_none(&["cascade_backlog", "merge_backlog_bytes"]).await
+    }
+
+    pub async fn until_none(&self, backlogs: &[&str]) -> Result<()> {
         let work_left = async || {
             let metrics = self.metrics().await?;
-            let merging = figure(&metrics, "factmesh_merge_backlog_bytes ")?;
-            anyhow::Ok(figure(&metrics, "factmesh_cascade_backlog ")? + merging)
+            let left = backlogs.iter().map(|name| figure(&metrics, &format!("factmesh_{name} ")));
+            left.sum::<Result<f64>>()
         };
         let mut left = Ok(0.0);
         until("the relay is idle", async || {

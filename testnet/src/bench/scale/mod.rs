@@ -123,7 +123,7 @@ impl Run<'_> {
     }
 
     async fn cascade(&mut self, relay: &Relay) -> Result<()> {
-        let retraction = Upload::of(&[self.corpus.retraction_of_much_cited()?], 1);
+        let retraction = self.corpus.retraction_of_much_cited()?;
         let mut writes = Times::default();
         let writing = async {
             loop {
@@ -132,8 +132,15 @@ impl Run<'_> {
                 writes.0.push(millis(started.elapsed()));
             }
         };
-        let took = tokio::select! {
-            took = retraction.post(relay) => took?,
+        let settling = async {
+            let started = Instant::now();
+            post(relay, retraction.json().to_owned().into(), 1).await?;
+            relay.until_none(&["cascade_backlog"]).await?;
+            let flagged = started.elapsed();
+            relay.until_idle().await.map(|()| [flagged, started.elapsed()].map(seconds))
+        };
+        let [flagged, idle] = tokio::select! {
+            took = settling => took?,
             failed = writing => return failed,
         };
         for story in stories_among(self.held).rev().step_by(100) {
@@ -142,7 +149,7 @@ impl Run<'_> {
             ensure!(claim["assertions"][0]["status"] == "CASCADE_PENDING", "not flagged: {claim}");
         }
         self.note("dependents", stories_among(self.held).count());
-        self.note("cascadeSeconds", seconds(took));
+        self.note("cascadeSeconds", json!({"allFlagged": flagged, "idle": idle}));
         self.note("writeMsDuringCascade", writes.summary());
         Ok(())
     }
