@@ -38,7 +38,9 @@ pub struct Interest(Weak<Mutex<Undo>>);
 
 /// The snapshots that are open.
 #[derive(Default)]
-pub(crate) struct Snapshots(Mutex<Vec<(Weak<View>, Weak<Mutex<Undo>>)>>);
+pub(crate) struct Snapshots(Mutex<Vec<Open>>);
+
+type Open = (Weak<View>, Weak<Mutex<Undo>>);
 
 #[derive(Default)]
 struct Undo {
