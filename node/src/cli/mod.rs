@@ -21,12 +21,13 @@ mod trust;
 mod verify;
 mod watch;
 
-use std::process::ExitCode;
+use std::{process::ExitCode, time::Duration};
 
 use anyhow::Result;
 use clap::Parser;
 use factmesh_protocol::ClaimHash;
 use serde_json::json;
+use tokio::runtime::Builder;
 
 use self::{
     args::{Args, Command},
@@ -34,14 +35,18 @@ use self::{
     output::{Output, clean},
 };
 
+/// Until a thread ends, the allocator and sled keep for it much of what it has used. Work goes to
+/// idle threads in turn, so only a short wait lets those of a burst end.
+const IDLE_THREAD: Duration = Duration::from_millis(10);
+
 /// Runs the command line: 0 on success, 1 on a failure, 2 on wrong usage.
 pub fn main() -> ExitCode {
     let args = Args::parse();
     if !matches!(args.command, Command::Run(_)) {
         settings::logging::start_for_command();
     }
-    let runtime = tokio::runtime::Runtime::new().map_err(Into::into);
-    match runtime.and_then(|runtime| runtime.block_on(dispatch(args))) {
+    let runtime = Builder::new_multi_thread().enable_all().thread_keep_alive(IDLE_THREAD).build();
+    match runtime.map_err(Into::into).and_then(|runtime| runtime.block_on(dispatch(args))) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {
