@@ -64,10 +64,8 @@ impl Merge {
                 Stage::Copying(cursor, output) => {
                     while let Some((block, row)) = cursor.row().filter(|_| budget > 0) {
                         let (key, value) = (block.key(row), block.value(row));
-                        if value.is_some() || run::get(shelf, &self.older, key)?.is_some() {
-                            output.push(shelf, key, value)?;
-                        }
-                        let bytes = key.len() + value.map_or(0, <[u8]>::len);
+                        output.push_over(shelf, &self.older, key, value)?;
+                        let bytes = run::row_bytes(key, value);
                         budget = budget.saturating_sub(bytes);
                         self.bytes_left = self.bytes_left.saturating_sub(bytes);
                         cursor.advance(shelf)?;

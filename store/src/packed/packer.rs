@@ -75,14 +75,12 @@ impl Packer {
     pub fn apply(&mut self, changes: &Changes) -> Result<()> {
         let rows = || changes.iter().map(|(key, value)| (key.as_slice(), value.as_deref()));
         let others = || rows().filter(|(key, _)| !Table::Log.holds(key));
-        let bytes = others().map(|(key, value)| key.len() + value.map_or(0, <[u8]>::len)).sum();
+        let bytes = others().map(|(key, value)| run::row_bytes(key, value)).sum();
         let (mut output, mut batch) =
             (RunWriter::new(self.new_id(), bytes), sled::Batch::default());
         let View { shelf, runs, log } = &mut self.view;
         for (key, value) in others() {
-            if value.is_some() || run::get(shelf, runs, key)?.is_some() {
-                output.push(shelf, key, value)?;
-            }
+            output.push_over(shelf, runs, key, value)?;
         }
         runs.extend(output.finish(shelf)?);
         log.write(shelf, rows().filter(|(key, _)| Table::Log.holds(key)), |key, value| {

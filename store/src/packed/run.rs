@@ -14,7 +14,7 @@ use super::{
 use crate::Result;
 
 /// sled reads eight values at a time, and keeps several hundred bytes in memory for each eight.
-pub(super) const BLOCK_BYTES: usize = 4096;
+const BLOCK_BYTES: usize = 4096;
 /// Every scan that meets a deletion pays for it, so runs that have many are merged sooner.
 const DELETION_WEIGHT: usize = 256;
 
@@ -105,6 +105,11 @@ pub(super) fn get(shelf: &Shelf, runs: &[Arc<Run>], key: &[u8]) -> Result<Option
     Ok(newest.transpose()?.flatten())
 }
 
+/// What a row adds to [`Shape::bytes`].
+pub(super) fn row_bytes(key: &[u8], value: Option<&[u8]>) -> usize {
+    key.len() + value.map_or(0, <[u8]>::len)
+}
+
 impl RunWriter {
     pub fn new(id: u64, expected_bytes: usize) -> Self {
         // Fences, filter and the rows' ends add about a quarter.
@@ -119,7 +124,7 @@ impl RunWriter {
     }
 
     pub fn push(&mut self, shelf: &Shelf, key: &[u8], value: Option<&[u8]>) -> Result<()> {
-        let bytes = key.len() + value.map_or(0, <[u8]>::len);
+        let bytes = row_bytes(key, value);
         if self.block.size() + bytes > BLOCK_BYTES {
             self.close_block(shelf)?;
         }
@@ -133,6 +138,20 @@ impl RunWriter {
         }
         self.shape.bytes += bytes;
         self.shape.deletions += usize::from(value.is_none());
+        Ok(())
+    }
+
+    /// As [`Self::push`], but leaves out the deletion of a row that `older` does not have.
+    pub fn push_over(
+        &mut self,
+        shelf: &Shelf,
+        older: &[Arc<Run>],
+        key: &[u8],
+        value: Option<&[u8]>,
+    ) -> Result<()> {
+        if value.is_some() || get(shelf, older, key)?.is_some() {
+            self.push(shelf, key, value)?;
+        }
         Ok(())
     }
 

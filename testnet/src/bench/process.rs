@@ -9,6 +9,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, ensure};
+use bytes::Bytes;
 use clap::Args;
 use factmesh::Multiaddr;
 use serde::Deserialize;
@@ -86,6 +87,15 @@ impl Relay {
 
     pub fn url(&self, path: &str) -> String {
         format!("http://{}{path}", self.http)
+    }
+
+    /// Posts lines of JSON, and fails unless that many records are stored.
+    pub async fn submit(&self, lines: Bytes, records: usize) -> Result<()> {
+        let request = self.client.post(self.url("/v1/records")).body(lines);
+        let answer = request.header("content-type", "application/x-ndjson").send().await?;
+        let answer = answer.error_for_status()?.text().await?;
+        ensure!(answer.matches("\"stored\"").count() == records, "not all stored: {answer:.2000}");
+        Ok(())
     }
 
     pub async fn metric(&self, name: &str) -> Result<f64> {

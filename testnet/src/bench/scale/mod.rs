@@ -19,7 +19,7 @@ use serde_json::{Value, json};
 use self::{
     corpus::{Corpus, claim_hash, stories_among},
     reads::{Reads, Times},
-    upload::{Upload, post},
+    upload::Upload,
 };
 use super::{
     Figures,
@@ -128,13 +128,13 @@ impl Run<'_> {
         let writing = async {
             loop {
                 let (aside, started) = (self.corpus.aside(writes.0.len())?, Instant::now());
-                post(relay, aside.json().to_owned().into(), 1).await?;
+                relay.submit(aside.json().to_owned().into(), 1).await?;
                 writes.0.push(millis(started.elapsed()));
             }
         };
         let settling = async {
             let started = Instant::now();
-            post(relay, retraction.json().to_owned().into(), 1).await?;
+            relay.submit(retraction.json().to_owned().into(), 1).await?;
             relay.until_none(&["cascade_backlog"]).await?;
             let flagged = started.elapsed();
             relay.until_idle().await.map(|()| [flagged, started.elapsed()].map(seconds))

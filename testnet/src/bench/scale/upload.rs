@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use bytes::Bytes;
 use factmesh::Record;
 use futures::{StreamExt, TryStreamExt, stream};
@@ -56,17 +56,9 @@ impl Upload {
     pub async fn post(&self, relay: &Relay) -> Result<Duration> {
         let started = Instant::now();
         let posts =
-            stream::iter(&self.0).map(|(body, records)| post(relay, body.clone(), *records));
+            stream::iter(&self.0).map(|(body, records)| relay.submit(body.clone(), *records));
         posts.buffer_unordered(CONNECTIONS).try_collect::<()>().await?;
         relay.until_idle().await?;
         Ok(started.elapsed())
     }
-}
-
-pub(super) async fn post(relay: &Relay, body: Bytes, records: usize) -> Result<()> {
-    let request = relay.client.post(relay.url("/v1/records")).body(body);
-    let answer = request.header("content-type", "application/x-ndjson").send().await?;
-    let answer = answer.error_for_status()?.text().await?;
-    ensure!(answer.matches("\"stored\"").count() == records, "not all stored: {answer:.2000}");
-    Ok(())
 }

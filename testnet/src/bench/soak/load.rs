@@ -90,10 +90,7 @@ impl<'a> Load<'a> {
             for number in first..first + rate {
                 lines.extend(["\n", self.surveys.record(number)?.json()]);
             }
-            let post = client.post(self.relay.url("/v1/records")).body(lines);
-            let answer = post.header("content-type", "application/x-ndjson").send().await?;
-            let answer = answer.error_for_status()?.text().await?;
-            ensure!(answer.matches("\"stored\"").count() == rate + 1, "not all stored: {answer}");
+            self.relay.submit(lines.into(), rate + 1).await?;
             self.records.fetch_add(rate + 1, Relaxed);
             let claim = self.relay.url(&format!("/v1/claims/{}", ClaimHash::of(&text)));
             client.get(claim).send().await?.error_for_status()?.bytes().await?;
