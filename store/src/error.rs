@@ -45,7 +45,9 @@ pub enum Error {
         free: u64,
     },
     /// A snapshot was given up. A retry can work.
-    #[error("the store changed too much while it was being read; try again when it is quieter")]
+    #[error(
+        "too much was erased or purged while the store was being read; try again when it is quieter"
+    )]
     Outrun,
     /// The disk failed.
     #[error("the store's disk failed: {0}")]
