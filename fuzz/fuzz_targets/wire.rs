@@ -25,5 +25,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     round_trip::<query::Response>(input);
     round_trip::<sync::Request>(input);
     round_trip::<sync::Response>(input);
+    round_trip::<wire::arrivals::Request>(input);
+    round_trip::<wire::arrivals::Response>(input);
     let _ = (HELD.answer(input), HELD.advance(input));
 });

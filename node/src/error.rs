@@ -17,6 +17,7 @@ pub struct Error {
     detail: String,
 }
 
+pub(crate) const BAD_REQUEST: &str = "BADREQUEST";
 pub(crate) const BUSY: &str = "BUSY";
 pub(crate) const LOCKED: &str = "LOCKED";
 pub(crate) const NO_CLAIM: &str = "NOCLAIM";
@@ -36,7 +37,7 @@ impl Error {
     }
 
     pub(crate) fn bad_request(detail: impl fmt::Display) -> Self {
-        Self::new(400, "BADREQUEST", detail)
+        Self::new(400, BAD_REQUEST, detail)
     }
 
     pub(crate) fn too_large(detail: impl fmt::Display) -> Self {

@@ -21,7 +21,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::{Net, peer::Peer};
+use super::{Net, peer::Peer, sync::FAR_BEHIND};
 use crate::{Result, query::Query};
 
 const ENTRIES_PER_STEP: usize = 512;
@@ -152,6 +152,10 @@ async fn pass_on(net: &Net, records: Vec<(Record, Via)>, is_bulk: bool) {
             let state = peer.state.lock();
             let subscribes = state.topics.contains(record.author());
             has_subscriber |= subscribes;
+            // It most likely came from there, and a flood of news would keep the peer at rounds.
+            if via == Via::Sync && !is_correction && state.behind >= FAR_BEHIND {
+                continue;
+            }
             // Until it has answered we cannot tell a relay, and must not leave it out.
             if state.carries(record.author()) || !state.speaks_sync() {
                 peer.news.add(&record, !subscribes);

@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
-use factmesh_protocol::wire::{self, Failure, query, sync};
+use factmesh_protocol::wire::{self, Failure, arrivals, query, sync};
 use libp2p::request_response::{Event, Message, OutboundRequestId, ResponseChannel};
 use serde::{Serialize, de::DeserializeOwned};
 use tokio::sync::oneshot;
@@ -50,6 +50,15 @@ impl Request for sync::Request {
 
     fn failure(response: &sync::Response) -> Option<&Failure> {
         if let sync::Response::Error(failure) = response { Some(failure) } else { None }
+    }
+}
+
+impl Request for arrivals::Request {
+    type Response = arrivals::Response;
+    const CHANNEL: Channel = Channel::Sync;
+
+    fn failure(response: &arrivals::Response) -> Option<&Failure> {
+        if let arrivals::Response::Error(failure) = response { Some(failure) } else { None }
     }
 }
 

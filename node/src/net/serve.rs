@@ -12,7 +12,7 @@ use factmesh_protocol::{
 };
 use factmesh_store::Via;
 
-use super::{Net, peer::Peer, requests::Channel};
+use super::{Net, peer::Peer, requests::Channel, sync::arrivals};
 use crate::{
     ChangeQuery, Error, Result,
     query::{Case, Evidence, Query, position},
@@ -38,11 +38,15 @@ impl Net {
                         .answer_query(peer, wire::decode(&request).map_err(Error::bad_request)?)
                         .await?,
                 ),
-                Channel::Sync => wire::encode(
-                    &self
-                        .answer_sync(peer, wire::decode(&request).map_err(Error::bad_request)?)
-                        .await?,
-                ),
+                Channel::Sync => match wire::decode(&request) {
+                    Ok(request) => wire::encode(&self.answer_sync(peer, request).await?),
+                    Err(error) => {
+                        let request = wire::decode(&request).or(Err(Error::bad_request(error)))?;
+                        wire::encode(
+                            &self.engine.read(|query| arrivals::answer(query, request)).await?,
+                        )
+                    }
+                },
             }
             .map_err(Error::internal)
         };
@@ -110,8 +114,6 @@ impl Net {
 }
 
 fn records(query: &Query, hashes: &[RawHash]) -> Result<Response> {
-    let policy = &query.carrying.policy;
-    let has_local_feeds = policy.mirrors.values().any(|mirror| mirror.local);
     let (mut records, mut bytes, mut covered) = (Vec::new(), 0, 0);
     for hash in hashes {
         if bytes >= RECORD_BYTES_PER_MESSAGE {
@@ -119,7 +121,7 @@ fn records(query: &Query, hashes: &[RawHash]) -> Result<Response> {
         }
         covered += 1;
         let Some(stored) = query.stored(RecordHash(**hash))? else { continue };
-        if !(has_local_feeds && policy.is_local(stored.clone().parse()?.author())) {
+        if query.is_shared(&stored)? {
             bytes += stored.json.len();
             records.push(RawRecord::from(stored.json));
         }

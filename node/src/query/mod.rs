@@ -21,7 +21,7 @@ mod wrappers;
 use std::{collections::BTreeMap, ops::Deref};
 
 use factmesh_protocol::{Body, Did, Record};
-use factmesh_store::{Assertion, Carrying, Position, Reader};
+use factmesh_store::{Assertion, Carrying, Position, Reader, StoredRecord};
 
 pub(crate) use self::{
     attested::Attested,
@@ -54,6 +54,13 @@ impl Deref for Query {
 impl Query {
     pub fn new(reader: Reader) -> Self {
         Self { carrying: reader.carrying(), reader }
+    }
+
+    /// Whether peers may know of the record. It is parsed only if some feed is local.
+    pub fn is_shared(&self, stored: &StoredRecord) -> Result<bool> {
+        let policy = &self.carrying.policy;
+        let has_local_feeds = policy.mirrors.values().any(|mirror| mirror.local);
+        Ok(!(has_local_feeds && policy.is_local(stored.clone().parse()?.author())))
     }
 
     /// A mirror's operator is shown only if each names the other.

@@ -4,6 +4,7 @@
 mod api;
 mod audit;
 mod bundles;
+mod catching_up;
 mod commands;
 mod crashes;
 mod credentials;

@@ -1,5 +1,6 @@
 //! What peers send each other. Each request and each response is one CBOR map.
 
+pub mod arrivals;
 pub mod query;
 pub mod sync;
 

@@ -42,11 +42,14 @@ struct Reservation<'a> {
 pub(in crate::net) struct Fetched {
     /// When a record that was refused for its date becomes acceptable.
     pub retry_at: Option<Timestamp>,
+    /// Whether a quota or a block refused a record.
+    pub is_any_kept_out: bool,
 }
 
 impl Fetched {
     pub fn add(&mut self, other: Self) {
         self.retry_at = self.retry_at.into_iter().chain(other.retry_at).min();
+        self.is_any_kept_out |= other.is_any_kept_out;
     }
 }
 
@@ -133,7 +136,10 @@ impl Net {
             let retry_at = earliest.map(|time| {
                 Timestamp::from_millis(time.millis() - MAX_CLOCK_LEAD.as_millis() as i64)
             });
-            fetched.add(Fetched { retry_at });
+            let is_any_kept_out = receipts
+                .iter()
+                .any(|receipt| matches!(receipt.code, Some(Code::Quota | Code::Blocked)));
+            fetched.add(Fetched { retry_at, is_any_kept_out });
 
             if let invalid @ 1.. = count(Outcome::Invalid) {
                 self.punish(peer, invalid, "invalid records in sync").await;

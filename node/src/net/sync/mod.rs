@@ -2,6 +2,7 @@
 //! choosing to push, and no state outlives a round: after an interruption the next one simply finds
 //! a smaller difference. `factmesh_protocol::sync` has the algorithm's parts.
 
+pub(super) mod arrivals;
 mod exchange;
 mod fetch;
 mod logs;
@@ -26,6 +27,8 @@ pub(super) use self::{fetch::Fetching, logs::seek_missing, sets::Sets};
 use super::{Net, peer::Peer, requests::unexpected};
 use crate::Result;
 
+/// Lacking this many records of a peer's, we are catching up, and not just filling gaps.
+pub(super) const FAR_BEHIND: u64 = 4096;
 /// Signs of loss come in bursts, and one round serves them all.
 const LEAST_PAUSE: Duration = Duration::from_millis(200);
 const FIRST_RETRY: Duration = Duration::from_secs(1);

@@ -14,7 +14,7 @@ use factmesh_protocol::{
 use factmesh_store::Via;
 use futures::{StreamExt, stream};
 
-use super::{exchange::Exchange, fetch::Fetched};
+use super::{arrivals, exchange::Exchange, fetch::Fetched};
 use crate::{
     Result,
     net::{Net, peer::Peer, requests::unexpected},
@@ -72,14 +72,21 @@ impl Round<'_> {
             );
             self.compare(&feeds, &mut gaps).await?;
         }
-        let lead = |gap: &Gap| gap.theirs.count.saturating_sub(gap.ours.count);
-        self.peer.state.lock().behind =
-            gaps.corrections.iter().chain(&gaps.rest).map(lead).fold(0, u64::saturating_add);
+        self.peer.state.lock().behind = lead(&gaps.corrections).saturating_add(lead(&gaps.rest));
 
+        let has_all_corrections = gaps.corrections.len() < MAX_LANES;
         self.close(gaps.corrections).await?;
-        // Feeds that we follow go before strangers'.
-        gaps.rest.sort_by_cached_key(|gap| !carrying.follows(&gap.feed));
-        self.close(gaps.rest).await?;
+        let (followed, mut strangers): (Vec<_>, _) =
+            gaps.rest.into_iter().partition(|gap| carrying.follows(&gap.feed));
+        self.close(followed).await?;
+        let held = self.net.engine.reader().head().records;
+        if has_all_corrections && arrivals::is_worthwhile(lead(&strangers), held) {
+            arrivals::fetch(self.net, self.peer).await?;
+            strangers.iter_mut().for_each(|gap| gap.ours = self.ours(&gap.feed).lane(gap.lane));
+            strangers.retain(|gap| gap.ours != gap.theirs);
+            self.peer.state.lock().behind = lead(&strangers);
+        }
+        self.close(strangers).await?;
         if !carrying.policy.settings.relay {
             self.fetch_awaited_checkpoints().await?;
         }
@@ -269,6 +276,12 @@ impl Gap {
         self.theirs.count <= SHORT_LANE
             || (self.ours.count == 0 && self.theirs.count <= MAX_ITEMS as u64)
     }
+}
+
+/// How many more records the peer has in these lanes.
+fn lead(gaps: &[Gap]) -> u64 {
+    let leads = gaps.iter().map(|gap| gap.theirs.count.saturating_sub(gap.ours.count));
+    leads.fold(0, u64::saturating_add)
 }
 
 /// Groups lanes that one list can hold. Any other lane is a group of its own.
