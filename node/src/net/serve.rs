@@ -30,30 +30,34 @@ impl Net {
         channel: Channel,
         request: Vec<u8>,
     ) -> Vec<u8> {
-        // A request that we cannot read may be from a later version, so it is no offence.
-        let encoded = async {
-            match channel {
-                Channel::Query => wire::encode(
-                    &self
-                        .answer_query(peer, wire::decode(&request).map_err(Error::bad_request)?)
-                        .await?,
-                ),
-                Channel::Sync => match wire::decode(&request) {
-                    Ok(request) => wire::encode(&self.answer_sync(peer, request).await?),
-                    Err(error) => {
-                        let request = wire::decode(&request).or(Err(Error::bad_request(error)))?;
-                        wire::encode(
-                            &self.engine.read(|query| arrivals::answer(query, request)).await?,
-                        )
-                    }
-                },
-            }
-            .map_err(Error::internal)
-        };
-        encoded
+        self.try_answer(peer, channel, &request)
             .await
             .or_else(|error| wire::encode(&Response::Error(error.into())))
             .unwrap_or_default()
+    }
+
+    /// A request that we cannot read may be from a later version, so it is no offence.
+    async fn try_answer(
+        &self,
+        peer: &Arc<Peer>,
+        channel: Channel,
+        bytes: &[u8],
+    ) -> Result<Vec<u8>> {
+        let encoded = match channel {
+            Channel::Query => {
+                let request = wire::decode(bytes).map_err(Error::bad_request)?;
+                wire::encode(&self.answer_query(peer, request).await?)
+            }
+            Channel::Sync => match wire::decode(bytes) {
+                Ok(request) => wire::encode(&self.answer_sync(peer, request).await?),
+                // `arrivals` shares the channel, but has a type of its own.
+                Err(error) => {
+                    let request = wire::decode(bytes).map_err(|_| Error::bad_request(error))?;
+                    wire::encode(&self.engine.read(|query| arrivals::answer(query, request)).await?)
+                }
+            },
+        };
+        encoded.map_err(Error::internal)
     }
 
     /// The case on a claim or other target without what local feeds say of it, and the records
@@ -114,6 +118,7 @@ impl Net {
 }
 
 fn records(query: &Query, hashes: &[RawHash]) -> Result<Response> {
+    let is_shared = query.shared_filter();
     let (mut records, mut bytes, mut covered) = (Vec::new(), 0, 0);
     for hash in hashes {
         if bytes >= RECORD_BYTES_PER_MESSAGE {
@@ -121,7 +126,7 @@ fn records(query: &Query, hashes: &[RawHash]) -> Result<Response> {
         }
         covered += 1;
         let Some(stored) = query.stored(RecordHash(**hash))? else { continue };
-        if query.is_shared(&stored)? {
+        if is_shared(&stored)? {
             bytes += stored.json.len();
             records.push(RawRecord::from(stored.json));
         }

@@ -56,11 +56,12 @@ impl Query {
         Self { carrying: reader.carrying(), reader }
     }
 
-    /// Whether peers may know of the record. It is parsed only if some feed is local.
-    pub fn is_shared(&self, stored: &StoredRecord) -> Result<bool> {
+    /// Tells whether peers may know of a record, which is parsed only if some feed is local.
+    /// Finding that out reads every mirror, so one filter serves a whole request.
+    pub fn shared_filter(&self) -> impl Fn(&StoredRecord) -> Result<bool> {
         let policy = &self.carrying.policy;
         let has_local_feeds = policy.mirrors.values().any(|mirror| mirror.local);
-        Ok(!(has_local_feeds && policy.is_local(stored.clone().parse()?.author())))
+        move |stored| Ok(!(has_local_feeds && policy.is_local(stored.clone().parse()?.author())))
     }
 
     /// A mirror's operator is shown only if each names the other.

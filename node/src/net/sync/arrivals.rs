@@ -70,12 +70,13 @@ async fn next_page(
 
 pub(in crate::net) fn answer(query: &Query, request: Request) -> Result<Response> {
     let (Request::Arrivals { after }, head) = (request, query.head());
+    let is_shared = query.shared_filter();
     let (mut hashes, mut bytes, mut next) = (Vec::<RawHash>::new(), 0, None);
     for (entries, entry) in (1..).zip(query.log(after, head)) {
         let (seq, entry) = entry?;
         if let Entry::Record(stored) = entry {
             bytes += stored.json.len();
-            hashes.extend(query.is_shared(&stored)?.then(|| RawHash::from(stored.hash.0)));
+            hashes.extend(is_shared(&stored)?.then(|| RawHash::from(stored.hash.0)));
         }
         if hashes.len() == MAX_ITEMS || bytes >= BYTES_PER_PAGE || entries == ENTRIES_PER_PAGE {
             next = Some(seq);
