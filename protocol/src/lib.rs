@@ -31,7 +31,7 @@ pub use claim::{ClaimType, Verdict};
 pub use hash::{ClaimHash, RecordHash};
 pub use identity::{Did, Signer};
 pub use record::{Body, Code, Draft, Record, Refusal};
-pub use source::SourceId;
+pub use source::{SourceId, SourceKind};
 pub use status::AssertionId;
 pub use text_serde::ParseError;
 pub use time::Timestamp;

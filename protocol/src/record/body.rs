@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{
-    Refusal,
+    Refusal, Work,
     members::{Count, Fraction, Members},
 };
 use crate::{ClaimHash, ClaimType, Did, RecordHash, Verdict, text_serde::keyword_enum};
@@ -16,6 +16,8 @@ pub enum Body {
     Event(ClaimHash, Event),
     /// News about a source.
     Notice(Notice),
+    /// A source's other names, and what it cites.
+    Work(Box<Work>),
     /// A verdict on anyone's claim.
     Attestation(Box<Attestation>),
     /// Withdraws an attestation, if both have one author.
@@ -257,6 +259,7 @@ impl Body {
                 title: members.optional("title")?,
                 url: members.optional("url")?,
             }),
+            "WORK" => Work::read(members).map_or(Self::Other, |work| Self::Work(Box::new(work))),
             "ATTESTATION" => Self::Attestation(Box::new(Attestation::read(members)?)),
             "ATTESTATION_RETRACTION" => Self::AttestationRetraction {
                 target: members.required("target")?,

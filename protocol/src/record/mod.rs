@@ -4,6 +4,7 @@ mod body;
 mod draft;
 mod members;
 mod refusal;
+mod work;
 
 use std::{fmt, sync::Arc, time::Duration};
 
@@ -18,6 +19,7 @@ pub use self::{
     },
     draft::Draft,
     refusal::{Code, Refusal},
+    work::{MAX_SAME_AS, Work},
 };
 use crate::{
     AssertionId, ClaimHash, Did, RecordHash, Timestamp, claim, hash::sha256, identity::PublicKey,

@@ -1,0 +1,187 @@
+//! The keys of a text that names a source. Two names match if they share a key.
+//!
+//! Records keep a name as it was signed. [`SourceId::keys`] is the one rule by which notices,
+//! citations, checks, filters and pages compare names, so they cannot disagree.
+
+mod archive;
+mod doi;
+mod page;
+
+use std::{borrow::Cow, fmt};
+
+use unicode_normalization::UnicodeNormalization;
+use unicode_properties::{GeneralCategory, UnicodeGeneralCategory};
+
+use self::page::Address;
+use crate::ClaimHash;
+
+/// One key of a name.
+#[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct SourceId {
+    text: String,
+    kind: SourceKind,
+}
+
+/// What a key stands for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum SourceKind {
+    /// `doi:` and the DOI.
+    Doi,
+    /// `pmid:` and a number.
+    PubMed,
+    /// `pmc:` and a number.
+    Pmc,
+    /// `arxiv:` and an id without its version.
+    Arxiv,
+    /// A host, a path and a query.
+    Page,
+    /// A claim hash or any other text, which matches only itself.
+    Other,
+}
+
+impl SourceId {
+    /// The keys of `name`, of which there is at least one. Only a page with a DOI in its address
+    /// has more: one for each place where that DOI could end.
+    pub fn keys(name: &str) -> Vec<Self> {
+        let visible = visible(name);
+        let folded = fold(&visible);
+        if let Some(paper) = doi::named(&folded).or_else(|| archive::named(&folded)) {
+            return vec![paper];
+        }
+        let Some(address) = Address::parse(&visible) else {
+            return vec![Self { text: name.to_owned(), kind: SourceKind::Other }];
+        };
+        match doi::resolved_by(&address).or_else(|| archive::shown_at(&address)) {
+            Some(paper) => vec![paper],
+            None => [address.key()].into_iter().chain(doi::within(&address)).collect(),
+        }
+    }
+
+    /// The first of [`Self::keys`], which stands for the name itself. To match, use them all.
+    pub fn new(name: &str) -> Self {
+        Self::keys(name).swap_remove(0)
+    }
+
+    /// Whether two names share a key.
+    pub fn same(one: &str, other: &str) -> bool {
+        let keys = Self::keys(one);
+        Self::keys(other).iter().any(|key| keys.contains(key))
+    }
+
+    /// The key of the front page of a web origin, which [`Self::site`] gives for all its pages.
+    pub fn of_site(origin: &str) -> Option<Self> {
+        Address::parse(origin.trim())?.key().site()
+    }
+
+    /// What to write in a record for one identifier or address that a person typed; `None` for
+    /// other text. A label is put in the spelling that every release reads.
+    pub fn typed(text: &str) -> Option<String> {
+        let text = text.trim();
+        let key = Self::new(text);
+        let written = match key.kind {
+            SourceKind::Doi => doi::without_loose_label(text).to_owned(),
+            SourceKind::PubMed | SourceKind::Pmc | SourceKind::Arxiv if !text.contains("://") => {
+                key.text
+            }
+            _ if text.contains("://") => text.to_owned(),
+            SourceKind::Page if text.contains('/') || text.starts_with("www.") => {
+                format!("https://{text}")
+            }
+            _ => return None,
+        };
+        Some(written).filter(|written| !written.contains(char::is_whitespace))
+    }
+
+    /// The key as text.
+    pub fn as_str(&self) -> &str {
+        &self.text
+    }
+
+    /// What it stands for.
+    pub fn kind(&self) -> SourceKind {
+        self.kind
+    }
+
+    /// Whether this is a DOI.
+    pub fn is_doi(&self) -> bool {
+        self.kind == SourceKind::Doi
+    }
+
+    /// Whether this is a web page.
+    pub fn is_page(&self) -> bool {
+        self.kind == SourceKind::Page
+    }
+
+    /// Whether this is a DOI, or a PubMed, PMC or arXiv id.
+    pub fn is_paper(&self) -> bool {
+        !matches!(self.kind, SourceKind::Page | SourceKind::Other)
+    }
+
+    /// For a page, the key of its site's front page.
+    pub fn site(&self) -> Option<Self> {
+        let host = self.text.split(['/', '?']).next().filter(|_| self.is_page())?;
+        Some(Self { text: host.to_owned(), kind: SourceKind::Page })
+    }
+}
+
+impl From<ClaimHash> for SourceId {
+    fn from(hash: ClaimHash) -> Self {
+        Self { text: hash.to_string(), kind: SourceKind::Other }
+    }
+}
+
+impl fmt::Display for SourceId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+/// Without the spaces around it, and the invisible marks that a copied text picks up.
+fn visible(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() {
+        return text.trim().into();
+    }
+    let shown: String =
+        text.chars().filter(|c| c.general_category() != GeneralCategory::Format).collect();
+    shown.trim().to_owned().into()
+}
+
+/// Percent-decoded, NFKC and lowercase, with nothing invisible and one kind of dash.
+fn fold(text: &str) -> String {
+    let decoded = percent_encoding::percent_decode_str(text).decode_utf8_lossy();
+    if decoded.is_ascii() {
+        return decoded.trim().to_ascii_lowercase();
+    }
+    let is_dash = |c: char| c == '−' || c.general_category() == GeneralCategory::DashPunctuation;
+    let lowercase = visible(&decoded).nfkc().collect::<String>().to_lowercase();
+    lowercase.chars().map(|c| if is_dash(c) { '-' } else { c }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn labels_that_people_type_are_mended() {
+        for text in [" DOI: 10.5555/Ab", "doi.org/10.5555/Ab", "https://www.doi.org/10.5555/Ab"] {
+            assert_eq!(SourceId::typed(text).as_deref(), Some("10.5555/Ab"));
+        }
+        assert_eq!(SourceId::typed("PMID: 12").as_deref(), Some("pmid:12"));
+        assert_eq!(SourceId::typed("news.example/a").as_deref(), Some("https://news.example/a"));
+    }
+
+    #[test]
+    fn a_sentence_is_no_name() {
+        for text in ["See https://example.org/ for more", "10.5555/a is retracted", "Node.js"] {
+            assert_eq!(SourceId::typed(text), None);
+        }
+    }
+
+    #[test]
+    fn a_page_belongs_to_its_host() {
+        let site = SourceId::new("http://www.News.example/a/b?c=d").site();
+        assert_eq!(site, SourceId::of_site("https://news.example"));
+        assert_ne!(site, SourceId::of_site("https://news.example:8443"));
+        assert_eq!(SourceId::new("10.5555/a").site(), None);
+    }
+}
