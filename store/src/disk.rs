@@ -13,7 +13,7 @@ use crate::{
     Error, FORMAT_VERSION, Options, Result,
     blobs::Blobs,
     folder::{self, Folder},
-    keys::Key,
+    keys::{Key, Table},
     kv::Kv,
     packed::{Packer, Pair},
     witness::Witness,
@@ -88,18 +88,8 @@ impl Disk {
         Ok(Self { format: Some(FORMAT_VERSION), ..disk })
     }
 
-    /// Format 1 had a key in sled for each row. Such a store is copied, and the copy put in its
-    /// place, so that an interruption leaves it as it was.
-    pub fn packed(self, folder: &Folder, options: Options) -> Result<Self> {
-        if self.format != Some(1) {
-            return Ok(self);
-        }
-        tracing::warn!("copying the store into format {FORMAT_VERSION}");
-        folder.replace(false, |new| {
-            Self::fill(new, self.rows())?.close()?;
-            self.close()
-        })?;
-        Self::open(folder.path(), options)
+    pub fn is_outdated(&self) -> bool {
+        self.format.is_some_and(|format| format < FORMAT_VERSION)
     }
 
     pub fn is_blank(&self) -> bool {
@@ -113,12 +103,25 @@ impl Disk {
     /// Every row, in order. It ends at the first error, which sled would give for ever.
     pub fn rows(&self) -> impl Iterator<Item = Result<Pair>> + use<> {
         let rows: Box<dyn Iterator<Item = _>> = match self.format {
+            // It had a key in sled for each row.
             Some(1) => Box::new(self.db.iter().map(|row| row.map_err(Error::from))),
             _ => Box::new(self.packer.tables().view().rows()),
         };
         rows.scan(false, |has_failed, row| {
             (!std::mem::replace(has_failed, row.is_err())).then_some(row)
         })
+    }
+
+    /// The records and local facts, in order.
+    pub fn local_rows(&self) -> impl Iterator<Item = Result<Pair>> + use<> {
+        self.rows().filter(|row| !matches!(row, Ok((key, _)) if !Table::is_local(key)))
+    }
+
+    pub fn ensure_whole(&self) -> Result<()> {
+        match self.has_lost_entries()? {
+            true => Err(Error::damaged("it has lost entries that it once held")),
+            false => Ok(()),
+        }
     }
 
     /// Whether it holds less than was once on disk.

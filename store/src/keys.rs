@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, Result};
 
 /// Raise this with any change to the layout or to a value's encoding, and migrate the old one.
-pub const FORMAT_VERSION: u32 = 2;
+pub const FORMAT_VERSION: u32 = 3;
 
 /// The place of an entry in the log.
 pub(crate) type Seq = u64;

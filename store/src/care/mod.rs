@@ -23,9 +23,8 @@ use crate::{
     Options, Result, Writer,
     disk::Disk,
     folder::{Folder, size_on_disk},
-    keys::Table,
     packed::Pair,
-    write::{Continuity, Replayed},
+    write::{Continuity, Replayed, upgraded},
 };
 
 /// What a new store holds, and what became of the one that it replaced.
@@ -66,8 +65,7 @@ pub fn rebuild(dir: &Path) -> Result<Replaced> {
     let old = Disk::open_existing(&folder)?;
     let continuity = if old.has_lost_entries()? { Continuity::Broken } else { Continuity::Kept };
     let (replayed, old_store) = folder.replace(true, |new| {
-        let local = old.rows().filter(|row| !matches!(row, Ok((key, _)) if !Table::is_local(key)));
-        let replayed = derive_from(local, new, continuity)?;
+        let replayed = derive_from(old.local_rows(), new, continuity)?;
         old.close().map(|()| replayed)
     })?;
     Ok(replayed.replacing(old_store))
@@ -77,8 +75,8 @@ pub fn rebuild(dir: &Path) -> Result<Replaced> {
 pub fn compact(dir: &Path) -> Result<Compacted> {
     let folder = Folder::lock(dir)?;
     // Opening it as a node would refuses damage, and brings it up to this format.
-    let old =
-        Writer::on(Disk::open_existing(&folder)?.packed(&folder, Options::default())?)?.into_disk();
+    let old = Writer::on(upgraded(Disk::open_existing(&folder)?, &folder, Options::default())?)?
+        .into_disk();
     let before = size_on_disk(dir);
     folder.replace(false, |new| {
         let (mut postings, mut written) = (Postings::default(), Sha256::new());

@@ -5,7 +5,11 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use factmesh_protocol::{AssertionId, ClaimHash, Did, Record, RecordHash, Timestamp, Verdict};
 
-use super::{Batch, Counters, Writer, migrate, new_store_id, read_format};
+use super::{
+    Batch, Counters, Writer,
+    counters::{new_store_id, read_format},
+    migrate,
+};
 use crate::{
     Entry, Error, FORMAT_VERSION, Result, StatusChange, StoredRecord,
     disk::Disk,
@@ -114,12 +118,12 @@ impl Replay {
             _ => kv.get(&migrate::place())?.unwrap_or(Seq::MAX),
         };
         kv.delete(migrate::place());
-        kv.put_bytes(Key::format(), &FORMAT_VERSION.to_be_bytes());
         let Counters { store_id, seq, revision, last_feed_no, last_node_no, .. } =
             Counters::read(&kv)?;
         let kept =
             Counters { store_id, seq, revision, last_feed_no, last_node_no, ..Default::default() };
         kv.put(Key::meta("counters"), &kept)?;
+        kv.put_bytes(Key::format(), &FORMAT_VERSION.to_be_bytes());
         let seq_in = |row: Result<Row>| {
             let row = row?;
             let mut parts = row.parts();

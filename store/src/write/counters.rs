@@ -1,0 +1,51 @@
+//! A store's name and totals, which every batch writes.
+
+use serde::{Deserialize, Serialize};
+
+use super::queue;
+use crate::{
+    Error, FORMAT_VERSION, Result,
+    disk::format_in,
+    keys::{Key, Seq},
+    kv::{Kv, decode},
+};
+
+/// Every format starts with the first three, which are local facts. The rest are derived.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Counters {
+    pub store_id: u64,
+    pub seq: Seq,
+    pub revision: u64,
+    pub records: u64,
+    pub disk: u64,
+    pub feeds: u64,
+    pub outbox: u64,
+    pub last_feed_no: u64,
+    pub last_node_no: u64,
+    pub queue: queue::Spans,
+}
+
+impl Counters {
+    pub fn of_new_store() -> Result<Self> {
+        Ok(Self { store_id: new_store_id()?, ..Self::default() })
+    }
+
+    pub fn read(kv: &Kv) -> Result<Self> {
+        let format = read_format(kv)?;
+        let bytes =
+            kv.bytes(&Key::meta("counters"))?.ok_or_else(|| Error::damaged("no counters"))?;
+        if format == FORMAT_VERSION {
+            return decode(&bytes);
+        }
+        let (store_id, seq, revision) = decode(&bytes)?;
+        Ok(Self { store_id, seq, revision, ..Self::default() })
+    }
+}
+
+pub(super) fn new_store_id() -> Result<u64> {
+    Ok(getrandom::u64().map_err(std::io::Error::other)?)
+}
+
+pub(super) fn read_format(kv: &Kv) -> Result<u32> {
+    format_in(&kv.bytes(&Key::format())?.unwrap_or_default())
+}
