@@ -3,11 +3,10 @@
 
 use std::io::Cursor;
 
-use factmesh_protocol::formats::{read::Text, references};
+use factmesh_protocol::formats::references;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let mut input = Cursor::new(input);
-    let list = Text::new(&mut input).and_then(|mut text| references::read(&mut text));
+    let list = references::read(&mut Cursor::new(input)).map(|listing| listing.references);
     for reference in list.unwrap_or_default() {
         assert!(reference.line >= 1);
         references::identifiers(&reference.source);

@@ -9,10 +9,7 @@ use axum::{
     http::{HeaderMap, HeaderName, header},
     response::{IntoResponse, Response},
 };
-use factmesh_protocol::formats::{
-    read::Text,
-    references::{self, Reference},
-};
+use factmesh_protocol::formats::references::{self, Reference};
 use serde::Deserialize;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
@@ -76,14 +73,12 @@ fn references_in(body: &[u8], is_json: bool) -> Result<Vec<Reference>> {
     let references: Vec<_> = match listed {
         Ok(sources) => (1..)
             .zip(sources)
-            .map(|(line, source)| Reference { line, label: None, source })
+            .map(|(line, source)| Reference { line, ..Reference::from_text(&source) })
             .collect(),
         Err(error) if is_json => {
             return Err(Error::bad_request(format!(r#"expected {{"sources": ["…"]}}: {error}"#)));
         }
-        Err(_) => Text::new(&mut Cursor::new(body))
-            .and_then(|mut text| references::read(&mut text))
-            .map_err(Error::bad_request)?,
+        Err(_) => references::read(&mut Cursor::new(body)).map_err(Error::bad_request)?.references,
     };
     if references.len() > MAX_CHECKED {
         return Err(Error::too_large(format!(

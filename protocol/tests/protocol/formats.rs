@@ -227,7 +227,7 @@ fn a_list_gives_the_same_references_in_every_form() {
          @misc{b, pmid = 12}\n@book{c, title = {An {almanac}}}",
         "TY  - JOUR\nDO  - 10.5555/a_1\nER  -\nTY  - JOUR\nUR  - pmid:12\nTY  - BOOK\nTI  - An almanac\n",
     ] {
-        let found = references::read(&mut Text::new(&mut Cursor::new(list)).unwrap()).unwrap();
+        let found = references::read(&mut Cursor::new(list)).unwrap().references;
         let sources: Vec<_> =
             found.iter().map(|one| one.source.trim_start_matches("doi:")).collect();
         assert_eq!(sources, ["10.5555/a_1", "pmid:12", "An almanac"], "{list}");

@@ -3,10 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use factmesh_protocol::formats::{
-    read::Text,
-    references::{self, MAX_LIST_BYTES, Reference},
-};
+use factmesh_protocol::formats::references::{self, MAX_DOCUMENT_BYTES, Reference};
 use serde_json::json;
 
 use super::{
@@ -64,11 +61,10 @@ impl Args {
 }
 
 fn read(path: &Path) -> Result<Vec<Reference>> {
-    let mut file = text_file::open(path, MAX_LIST_BYTES)?;
-    references::check_size(file.metadata()?.len())?;
-    let mut text = Text::new(&mut file)?;
-    text.remarks().iter().for_each(note);
-    Ok(references::read(&mut text)?)
+    let mut file = text_file::open(path, MAX_DOCUMENT_BYTES)?;
+    let listing = references::read(&mut file)?;
+    listing.remarks.iter().chain(&listing.unread).for_each(note);
+    Ok(listing.references)
 }
 
 async fn ask(client: &Client, references: Vec<Reference>) -> Result<Audit> {

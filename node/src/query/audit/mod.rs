@@ -61,7 +61,7 @@ impl Query {
 
 impl Auditor<'_> {
     /// A reference with several identifiers has the gravest status of any.
-    fn check(&mut self, Reference { line, label, source }: Reference) -> Result<Finding> {
+    fn check(&mut self, Reference { line, label, source, .. }: Reference) -> Result<Finding> {
         let mut finding = Finding {
             line,
             source: excerpt(&source),

@@ -3,23 +3,32 @@
 mod bibliography;
 mod identifiers;
 
+use std::io::SeekFrom;
+
 use serde::de::IgnoredAny;
 
 pub use self::identifiers::identifiers;
 pub(super) use self::identifiers::{identifier, words};
 use super::{
     Unusable, cell, column, filled, letters,
-    read::{Table, Text},
+    read::{Input, Table, Text},
     retraction_watch::pubmed_id,
 };
 use crate::SourceId;
 
+/// The largest file of any format, which only a PDF or a Word file may reach.
+pub const MAX_DOCUMENT_BYTES: u64 = 128 << 20;
 /// The largest list, which is held in memory whole.
 pub const MAX_LIST_BYTES: u64 = 16 << 20;
 /// The most references in one list.
 pub const MAX_REFERENCES: usize = 100_000;
 /// The most identifiers that one reference has.
 pub const MAX_IDENTIFIERS: usize = 8;
+
+/// The most other readings of one reference's DOI.
+pub const MAX_DOUBTS: usize = 8;
+/// The most characters that are kept of a citation's text.
+pub const MAX_WORDS_CHARS: usize = 1_000;
 
 const LABEL_CHARS: usize = 300;
 /// A longer cell is a sentence, and not a column's name.
@@ -31,7 +40,8 @@ const OTHER_NAMES: &[&str] =
 const WORDS: &[&str] = &["claim", "claimText", "story", "title", "article title"];
 
 /// One thing that a list cites.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
 pub struct Reference {
     /// The line on which it starts.
     pub line: u64,
@@ -39,6 +49,53 @@ pub struct Reference {
     pub label: Option<String>,
     /// Its identifiers with spaces between them; with none, its words.
     pub source: String,
+    /// Its title, where the format has a field for that.
+    pub title: Option<String>,
+    /// The citation's text, in which to look for a title.
+    pub words: String,
+    /// Other readings of a DOI that may be wrapped, cut or stuck to text. A notice on one of them
+    /// is a possible match, and no more.
+    pub doubts: Vec<String>,
+    /// Whether its DOI shows signs of being incomplete or damaged, and could not be mended. That no
+    /// notice names such a DOI proves nothing.
+    pub is_cut: bool,
+}
+
+impl Reference {
+    /// One name or citation, as a person typed or pasted it.
+    pub fn from_text(text: &str) -> Self {
+        let found = identifiers(text);
+        let source = if found.is_empty() { text.trim().to_owned() } else { found.join(" ") };
+        let words = text.trim().chars().take(MAX_WORDS_CHARS).collect();
+        Self { line: 1, source, words, ..Self::default() }
+    }
+}
+
+/// What a file cites.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Listing {
+    /// In the order of the file.
+    pub references: Vec<Reference>,
+    /// What its content showed the file to be.
+    pub format: Format,
+    /// What the user should know about how it was read.
+    pub remarks: Vec<String>,
+    /// Each part of the file that could not be read, and so may cite anything.
+    pub unread: Vec<String>,
+}
+
+/// A kind of file that has references.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Format {
+    /// Plain text or Markdown.
+    Text,
+    /// CSV and its kin.
+    Table,
+    /// BibTeX or BibLaTeX.
+    Bibtex,
+    /// RIS.
+    Ris,
 }
 
 #[derive(Default)]
@@ -46,8 +103,9 @@ struct List(Vec<Reference>);
 
 /// The references in a file. One with no identifier is listed too, so that it is seen to be
 /// unchecked.
-pub fn read(file: &mut Text<'_>) -> Result<Vec<Reference>, Unusable> {
-    check_size(file.bytes())?;
+pub fn read(input: &mut dyn Input) -> Result<Listing, Unusable> {
+    check_size(input.seek(SeekFrom::End(0))?)?;
+    let file = &mut Text::new(input)?;
     let text = file.whole()?;
     if text.trim_start().starts_with(['{', '['])
         && serde_json::from_str::<IgnoredAny>(&text).is_ok()
@@ -55,12 +113,14 @@ pub fn read(file: &mut Text<'_>) -> Result<Vec<Reference>, Unusable> {
         return Err("the file is JSON; export the list as CSV, BibTeX or RIS".into());
     }
     let mut list = List::default();
-    if bibliography::is_bibtex(&text) {
+    let format = if bibliography::is_bibtex(&text) {
         list.add_cited(text.lines().take_while(|line| bibliography::bibtex_type(line).is_none()))?;
         bibliography::read_bibtex(&text, &mut list)?;
+        Format::Bibtex
     } else if text.lines().any(bibliography::is_ris) {
         list.add_cited(text.lines().take_while(|line| !bibliography::is_ris(line)))?;
         bibliography::read_ris(&text, &mut list)?;
+        Format::Ris
     } else if let Some((table, columns)) = Table::find(file, Columns::find)? {
         list.add_cited((1..table.header_line()).zip(text.lines()).map(|(_, line)| line))?;
         table.each_row(file, |row| match row.fault {
@@ -69,17 +129,19 @@ pub fn read(file: &mut Text<'_>) -> Result<Vec<Reference>, Unusable> {
             Some(_) => list.add(row.line, None, &row.cells.join(" "), &row.cells.join(" ")),
             None => columns.add(row.line, row.cells, &mut list),
         })?;
+        Format::Table
     } else {
         read_lines(&text, &mut list)?;
-    }
+        Format::Text
+    };
     if list.0.is_empty() {
         return Err("the file lists no references".into());
     }
-    Ok(list.0)
+    Ok(Listing { references: list.0, format, remarks: file.remarks().to_vec(), unread: Vec::new() })
 }
 
 /// Refuses a list by its size alone.
-pub fn check_size(bytes: u64) -> Result<(), Unusable> {
+fn check_size(bytes: u64) -> Result<(), Unusable> {
     match bytes {
         ..=MAX_LIST_BYTES => Ok(()),
         _ => Err(format!("the file is over {} MiB; split it", MAX_LIST_BYTES >> 20).into()),
@@ -137,7 +199,8 @@ impl List {
         for source in sources {
             let label = label.and_then(filled).filter(|label| *label != source);
             let label = label.map(|label| label.chars().take(LABEL_CHARS).collect());
-            self.0.push(Reference { line, label, source });
+            let words = words.trim().chars().take(MAX_WORDS_CHARS).collect();
+            self.0.push(Reference { line, label, source, words, ..Reference::default() });
         }
         Ok(())
     }
