@@ -5,7 +5,7 @@ use std::io::Cursor;
 
 use factmesh_protocol::formats::{
     ratings::Ratings,
-    read::{self, Options, Text},
+    read::{self, Content, Options, Text},
 };
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
@@ -14,6 +14,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let _ = Ratings::parse(&text.whole().expect("decoded text is UTF-8"));
     let _ = read::items(&mut text, &Options::default(), &mut |item| {
         assert!(!item.at.is_empty());
+        if let Ok(Content::Review(review)) = &item.content {
+            let _ = review.misreadings();
+        }
         Ok(())
     });
 });

@@ -1,33 +1,45 @@
 //! Files that people write by hand, or save from other programs.
 
 use std::{
+    fmt::Display,
     fs::File,
-    io::{self, Cursor, Read},
+    io::{self, Read, Write},
     path::Path,
 };
 
-use factmesh_protocol::formats::read::Text;
+use factmesh_protocol::formats::read::{Decoded, Text};
 
-const SNIFFED_BYTES: u64 = 4096;
-
-/// A small file's text. Windows editors add a byte order mark, or save as UTF-16 or Windows-1252.
+/// A small file's text, for a command. It tells the user of any encoding but UTF-8.
 pub(crate) fn read(path: &Path, limit: u64) -> io::Result<String> {
-    let too_large = || io::Error::other(format!("the file is over {}", bytesize::ByteSize(limit)));
-    let (mut file, mut saved) = (File::open(path)?, Vec::new());
-    (&mut file).take(SNIFFED_BYTES).read_to_end(&mut saved)?;
-    // UTF-16 takes two bytes for each one of the text. A byte order mark takes three at most.
-    let may_be_utf16 = saved.contains(&0) || matches!(saved[..], [0xfe | 0xff, ..]);
-    let most_saved = if may_be_utf16 { 2 * limit + 3 } else { limit + 3 };
-    // A pipe has no length, so is measured by reading it.
-    if file.metadata()?.len() > most_saved
-        || file.take(most_saved + 1).read_to_end(&mut saved)? as u64 > most_saved
-    {
-        return Err(too_large());
+    Ok(announce(path.display(), load(path, limit)?))
+}
+
+/// A small file's text, with remarks that the caller is to pass on.
+pub(crate) fn load(path: &Path, limit: u64) -> io::Result<Decoded> {
+    let file = File::open(path)?;
+    if file.metadata()?.len() > limit {
+        return Err(too_large(limit));
     }
-    let text = Text::new(&mut Cursor::new(saved)).and_then(|mut text| text.whole());
-    Some(text.map_err(io::Error::other)?)
-        .filter(|text| text.len() as u64 <= limit)
-        .ok_or_else(too_large)
+    decode(file, limit)
+}
+
+/// The text of `input`, which may have `limit` bytes both as saved and as UTF-8.
+pub(crate) fn decode(input: impl Read, limit: u64) -> io::Result<Decoded> {
+    let mut saved = Vec::new();
+    if input.take(limit + 1).read_to_end(&mut saved)? as u64 > limit {
+        return Err(too_large(limit));
+    }
+    let decoded = Text::decode(&saved).map_err(io::Error::other)?;
+    if decoded.text.len() as u64 > limit { Err(too_large(limit)) } else { Ok(decoded) }
+}
+
+/// Prints the remarks on the input called `name`, and gives its text.
+pub(crate) fn announce(name: impl Display, Decoded { text, remarks }: Decoded) -> String {
+    for remark in remarks {
+        // With stderr gone there is nobody left to tell.
+        let _ = writeln!(io::stderr(), "{name}: {remark}");
+    }
+    text
 }
 
 /// A file that can be read more than once; `-` is standard input. A pipe is first copied to a
@@ -43,4 +55,8 @@ pub(crate) fn open(path: &Path, limit: u64) -> io::Result<File> {
         _ if path.is_file() => File::open(path),
         _ => spool(&mut File::open(path)?),
     }
+}
+
+fn too_large(limit: u64) -> io::Error {
+    io::Error::other(format!("the file is over {}", bytesize::ByteSize(limit)))
 }

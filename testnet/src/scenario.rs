@@ -1,10 +1,11 @@
 //! A scenario as its TOML file gives it. Shares are of the honest nodes, so `--nodes` scales them
 //! all.
 
-use std::{fs, io::Read, path::Path, time::Duration};
+use std::{fs, path::Path, time::Duration};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use bytesize::ByteSize;
+use factmesh_protocol::formats::read::Text;
 use serde::Deserialize;
 
 /// More than this will not run on any one machine.
@@ -131,18 +132,13 @@ pub struct Seconds(pub Duration);
 impl Scenario {
     pub fn load(path: &Path, nodes: Option<usize>, seed: Option<u64>) -> Result<Self> {
         let load = || {
-            let file = fs::File::open(path)?;
+            let mut file = fs::File::open(path)?;
             ensure!(
                 file.metadata()?.len() <= MAX_FILE_BYTES,
                 "the file is over {}",
                 ByteSize(MAX_FILE_BYTES)
             );
-            let mut bytes = Vec::new();
-            encoding_rs_io::DecodeReaderBytesBuilder::new()
-                .strip_bom(true)
-                .build(file)
-                .read_to_end(&mut bytes)?;
-            Self::parse(&String::from_utf8_lossy(&bytes), nodes, seed)
+            Self::parse(&Text::new(&mut file)?.whole()?, nodes, seed)
         };
         load().with_context(|| path.display().to_string())
     }

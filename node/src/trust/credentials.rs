@@ -167,10 +167,10 @@ impl<'a> Checker<'a> {
             false => {
                 let path = std::path::PathBuf::from(source);
                 let read =
-                    blocking(move || crate::text_file::read(&path, MAX_FETCHED_BYTES as u64))
+                    blocking(move || crate::text_file::load(&path, MAX_FETCHED_BYTES as u64))
                         .await
                         .map_err(Invalid::new)?;
-                read.map_err(Invalid::new)?.into_bytes().into()
+                read.map_err(Invalid::new)?.text.into_bytes().into()
             }
         };
         Directory::parse(&body)

@@ -313,7 +313,8 @@ fn a_factcheck_json_is_recognised_in_any_encoding() {
     let desk = Desk::new();
     let claim = json!({"claimText": "Café.", "url": "/a", "primaryVerdict": "SUPPORTED"});
     let file = json!({"url": "https://news.example/", "claims": [claim]}).to_string();
-    let utf16: Vec<_> = file.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16: Vec<_> =
+        format!("\u{feff}{file}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     assert_eq!(counts(&import(&desk, utf16)), json!(["factcheck", 1, 1, 0, 0]));
     assert_eq!(counts(&import(&desk, file)), json!(["factcheck", 1, 0, 1, 0]));
 }

@@ -24,6 +24,7 @@ mod namespaces;
 mod old_stores;
 mod operating;
 mod public_data;
+mod reviews;
 mod search;
 mod sites;
 mod store_care;

@@ -1,5 +1,7 @@
 //! Dates as publishers and spreadsheets write them.
 
+use std::borrow::Cow;
+
 use jiff::{
     civil::{Date, DateTime, Time},
     fmt::{rfc2822, strtime},
@@ -23,8 +25,15 @@ const PLAIN: [&str; 9] = [
 ];
 
 /// More of those, which no signed document may use.
-const INFORMAL: [&str; 6] =
-    ["%B %d %Y", "%b %d %Y", "%d %B, %Y", "%d %b, %Y", "%A, %B %d, %Y", "%Y年%m月%d日"];
+const INFORMAL: [&str; 7] = [
+    "%a, %d %b %Y",
+    "%B %d %Y",
+    "%b %d %Y",
+    "%d %B, %Y",
+    "%d %b, %Y",
+    "%A, %B %d, %Y",
+    "%Y年%m月%d日",
+];
 const ADVICE: &str = "pass --dates day-first or --dates month-first, or write dates as YYYY-MM-DD";
 
 /// Which number is the day in `9/2/2021`.
@@ -45,8 +54,14 @@ pub fn parse(text: &str) -> Option<Timestamp> {
 /// the `order` is known. An error names `field`, and says how to mend it.
 pub fn read(field: &str, text: &str, order: Option<Order>) -> Result<Timestamp, Unusable> {
     let fault = |advice: &str| Err(Unusable(format!("`{field}` is {text:?}{advice}")));
+    let text = &*with_plain_zone(text);
     let from_feed = || from_instant(rfc2822::DateTimeParser::new().parse_timestamp(text).ok()?);
     if let Some(time) = parse(text).or_else(|| parse_with(text, &INFORMAL)).or_else(from_feed) {
+        return Ok(time);
+    }
+    // "IST" is India's, Ireland's and Israel's. Taken as UTC, the time keeps the day as written.
+    let text = without_zone_name(text);
+    if let Some(time) = parse(text).or_else(|| parse_with(text, &INFORMAL)) {
         return Ok(time);
     }
     let day_first = parse_with(text, &["%d/%m/%Y", "%d-%m-%Y"]);
@@ -121,6 +136,24 @@ impl Survey {
             _ => Ok(Order::MonthFirst),
         }
     }
+}
+
+/// Joins an offset that stands apart, as in `2021-09-02 10:00 GMT+0530`, to its time.
+fn with_plain_zone(text: &str) -> Cow<'_, str> {
+    let joined = text.trim().rsplit_once(' ').and_then(|(time, zone)| {
+        let offset = zone.trim_start_matches("GMT").trim_start_matches("UTC");
+        let joined = format!("{time}{offset}");
+        (offset.starts_with(['+', '-']) && joined.parse::<jiff::Timestamp>().is_ok())
+            .then_some(joined)
+    });
+    joined.map_or(text.into(), Cow::Owned)
+}
+
+fn without_zone_name(text: &str) -> &str {
+    let time = text.trim_end().trim_end_matches(|c: char| c.is_ascii_uppercase());
+    let name = text[time.len()..].trim_end();
+    let is_zone = (2..=5).contains(&name.len()) && !matches!(name, "AM" | "PM");
+    if is_zone && time.contains(':') { time.trim_end() } else { text }
 }
 
 fn from_instant(instant: jiff::Timestamp) -> Option<Timestamp> {

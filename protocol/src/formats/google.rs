@@ -19,17 +19,16 @@ pub fn read(
 ) -> Result<Review, Unusable> {
     let claim_text = text(&claim["text"]).filter(has_words).ok_or("the claim has no `text`")?;
     let time = text(&review["reviewDate"]).map(|date| dates::read("reviewDate", date, order));
-    let (draft, unmapped) = ratings.attest(json!({
-        "claimText": claim_text,
+    let members = json!({
         "rating": text(&review["textualRating"]),
         "url": text(&review["url"]),
         "language": text(&review["languageCode"]),
-    }))?;
+    });
     let site = text(&review["publisher"]["site"]).and_then(|host| origin_of(&format!("{host}/")));
     let name = text(&review["publisher"]["name"]).map(str::to_owned);
     let publisher = site
         .or_else(|| origin_of(text(&review["url"])?))
         .map(|origin| Publisher { origin, name })
         .ok_or_else(|| "neither `publisher.site` nor `url` names the publisher's site".into());
-    Ok(Review { publisher, time: time.transpose()?, draft, unmapped })
+    ratings.review(claim_text, members, publisher, time.transpose()?)
 }

@@ -8,6 +8,7 @@ pub mod claim_review;
 mod crossref;
 pub(crate) mod dates;
 mod google;
+mod markup;
 pub mod ratings;
 pub mod read;
 pub mod references;
@@ -15,7 +16,7 @@ pub mod retraction_watch;
 mod sheet;
 
 pub use self::{dates::Order as DateOrder, sheet::Claim};
-use crate::{Draft, Timestamp};
+use crate::{ClaimHash, Draft, Timestamp};
 
 /// The site that an item came from. Each has its own mirror.
 #[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -57,9 +58,46 @@ pub struct Review {
     pub draft: Draft,
     /// Whether its verdict is `UNVERIFIED` only because its rating is not in the table.
     pub unmapped: bool,
+    /// What the user should know of how it was read.
+    pub warnings: Vec<String>,
+    /// Its claim's text with the file's markup.
+    verbatim_claim: String,
+    /// That text in the encodings for which the file may have been taken.
+    misspelled_claims: Vec<String>,
+    /// The origin of the first address that it gives, whoever's site that is.
+    first_origin: Option<String>,
+}
+
+/// Where a review is held if an import took its markup for words, its encoding for another, or
+/// a shared site for its publisher. The right reading is in another slot, so does not replace it.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct Misreading {
+    /// The origin of the mirror that signed it, if that is not the publisher's.
+    pub origin: Option<String>,
+    /// The claim that it attests.
+    pub target: ClaimHash,
 }
 
 impl Review {
+    /// Empty if it can be read in one way only.
+    pub fn misreadings(&self) -> Vec<Misreading> {
+        let publisher = self.publisher.as_ref().ok().map(|publisher| &publisher.origin);
+        let origin = self.first_origin.as_ref().filter(|origin| Some(*origin) != publisher);
+        let mut all = Vec::new();
+        for text in self.misspelled_claims.iter().chain([&self.verbatim_claim]) {
+            for text in [text, &markup::plain(text)] {
+                let target = ClaimHash::of(text);
+                let is_other_claim = self.draft.body().claim() != Some(target);
+                all.extend(is_other_claim.then_some(Misreading { origin: None, target }));
+                all.extend(
+                    origin.map(|origin| Misreading { origin: Some(origin.clone()), target }),
+                );
+            }
+        }
+        all.dedup();
+        all
+    }
+
     /// The review as its publisher's. An undated one is dated 1970, so that any dated review of
     /// the same claim replaces it.
     pub fn mirrored(self) -> Result<Mirrored, Unusable> {

@@ -8,16 +8,32 @@ use std::{collections::HashMap, io::Cursor, sync::LazyLock};
 use serde_json::{Value, json};
 
 use super::{
-    Unusable, cell,
+    Publisher, Review, Unusable, cell,
     claim_review::CONSENSUS_DOMAIN,
-    column,
+    column, has_words, markup,
     read::{Table, Text},
     without_nulls,
 };
-use crate::{Draft, ParseError, Verdict, claim};
+use crate::{Draft, ParseError, Timestamp, Verdict, claim};
 
 /// What may stand between a label and the explanation after it.
-const AFTER_LABEL: [&str; 4] = [":", ". ", " - ", " – "];
+const AFTER_LABEL: [&str; 6] = [FULL_STOP, ":", "：", " - ", " – ", " — "];
+const FULL_STOP: &str = ". ";
+/// Words that only announce a rating, as in "Verdict: False".
+const HEADINGS: &str = "rating|our rating|verdict|our verdict|ruling|our ruling|fact check|\
+    factcheck|conclusion|result|calificación|veredicto|classificação|veredito|bewertung|fazit|\
+    verdetto|ocena|вердикт|sonuç|kesimpulan|التقييم|निष्कर्ष|查核結果";
+/// "No" and "not", in the languages of the table.
+const DENIALS: &str = "no|not|nope|never|não|non|pas|nein|nicht|kein|keine|nie|нет|не|жоқ|емес|\
+    tidak|bukan|nu|nei|ikke|nee|niet|geen|jo|nuk|არა|არ|hayir|değil|لا|ليس|نه|نیست|نہیں|नहीं|否|不是";
+/// Words with which an explanation takes back some of its label.
+const RESERVATIONS: &str = "but|however|although|though|yet|except|only|unless|technically|\
+    partly|partially|mas|porém|embora|pero|aunque|embargo|mais|cependant|toutefois|aber|jedoch|\
+    allerdings|doch|ma|però|tuttavia|ale|jednak|jednakże|choć|chociaż|lecz|но|однако|хотя|бірақ|\
+    namun|tetapi|tapi|dar|însă|men|maar|echter|por|მაგრამ|თუმცა|ama|ancak|fakat|لكن|ولكن|اما|ولی|\
+    لیکن|लेकिन|मगर|परंतु";
+const MAX_EXPLAINED_BYTES: usize = 16 << 10;
+const QUESTION_MARKS: [char; 3] = ['?', '؟', '？'];
 /// The subjects of RFC-0003 §4 that a rating can stand for.
 const SUBJECTS: [&str; 8] = [
     "FACTUAL_INACCURACY",
@@ -88,22 +104,67 @@ impl Ratings {
         }
     }
 
-    /// What `rating` means. "False: no such law" is read as its label, "False".
+    /// What `rating` means. "Verdict: False" and "False: no such law" are read as "False".
     pub fn meaning(&self, rating: &str) -> Option<Meaning> {
-        let lookup = |words: &str| {
-            let key = key(words);
-            // "True?" is a question, unless the user says otherwise.
-            let built_in = || BUILT_IN.0.get(&key).filter(|_| !words.contains(['?', '؟', '？']));
-            self.0.get(&key).or_else(built_in).copied()
-        };
-        let label_end = AFTER_LABEL.iter().filter_map(|mark| rating.find(mark)).min();
-        lookup(rating).or_else(|| lookup(&rating[..label_end?]))
+        let by_label = |rating| self.lookup(rating).or_else(|| self.explained(rating));
+        by_label(rating).or_else(|| {
+            let (heading, _, rest) = split_label(rating)?;
+            by_label(is_listed(&key(heading), HEADINGS).then_some(rest)?)
+        })
     }
 
-    /// The attestation with these `members`, and whether its rating is left unmapped. The verdict,
-    /// the subject and the domain are filled in where they are not given.
-    pub(super) fn attest(&self, members: Value) -> Result<(Draft, bool), Unusable> {
+    fn lookup(&self, words: &str) -> Option<Meaning> {
+        let key = key(words);
+        // "True?" is a question, unless the user says otherwise.
+        let built_in = || BUILT_IN.0.get(&key).filter(|_| !words.contains(QUESTION_MARKS));
+        self.0.get(&key).or_else(built_in).copied()
+    }
+
+    /// The meaning of the label that `rating` starts with, unless the rest may take it back.
+    fn explained(&self, rating: &str) -> Option<Meaning> {
+        let (label, mark, rest) = split_label(rating)?;
+        let meaning = self.lookup(label)?;
+        let stands = match self.lookup(rest) {
+            Some(second) if meaning.affirms() => second.verdict == meaning.verdict,
+            Some(second) => !second.affirms(),
+            // In "True: the photo is real" the label is about the photo, and not about the claim.
+            None if meaning.affirms() => mark == FULL_STOP && !self.has_reservation(rest),
+            None => !is_listed(&key(rest), DENIALS),
+        };
+        stands.then_some(meaning)
+    }
+
+    fn has_reservation(&self, explanation: &str) -> bool {
+        let folded = key(explanation);
+        let is_break = |c: char| c.is_whitespace() || c.is_ascii_punctuation() || c == '،';
+        let words: Vec<_> = folded.split(is_break).filter(|word| !word.is_empty()).collect();
+        let is_doubt = |word: &&str| is_listed(word, DENIALS) || is_listed(word, RESERVATIONS);
+        let is_lower_rating = |phrase: &[&str]| {
+            self.lookup(&phrase.join(" ")).is_some_and(|meaning| !meaning.affirms())
+        };
+        // These leave no word to find: a question, "isn't", and Chinese "but" and "not".
+        explanation.contains(QUESTION_MARKS)
+            || ["n't", "n’t", "但", "不"].iter().any(|mark| explanation.contains(mark))
+            || words.iter().any(is_doubt)
+            || (1..=3).any(|length| words.windows(length).any(is_lower_rating))
+    }
+
+    /// The review of a claim with these `members`. The verdict, the subject and the domain are
+    /// filled in where they are not given.
+    pub(super) fn review(
+        &self,
+        claim_text: &str,
+        members: Value,
+        publisher: Result<Publisher, Unusable>,
+        time: Option<Timestamp>,
+    ) -> Result<Review, Unusable> {
+        let plain_claim = markup::plain(claim_text);
+        if !has_words(&plain_claim.as_str()) {
+            return Err("the claim's text is only markup".into());
+        }
         let mut attestation = without_nulls(members);
+        attestation["claimText"] = plain_claim.into();
+        attestation["rating"] = json!(attestation["rating"].as_str().map(markup::plain));
         let mut unmapped = false;
         if attestation["verdict"].is_null() {
             let meaning = attestation["rating"].as_str().and_then(|rating| self.meaning(rating));
@@ -119,8 +180,36 @@ impl Ratings {
             attestation["consensusDomain"] = CONSENSUS_DOMAIN.into();
         }
         attestation["type"] = "ATTESTATION".into();
-        Ok((Draft::new(&without_nulls(attestation))?, unmapped))
+        Ok(Review {
+            publisher,
+            time,
+            draft: Draft::new(&without_nulls(attestation))?,
+            unmapped,
+            warnings: Vec::new(),
+            verbatim_claim: claim_text.to_owned(),
+            misspelled_claims: Vec::new(),
+            first_origin: None,
+        })
     }
+}
+
+impl Meaning {
+    pub(super) fn affirms(self) -> bool {
+        matches!(self.verdict, Verdict::Verified | Verdict::Supported)
+    }
+}
+
+/// The label, the mark after it, and the rest. A rating longer than any that a checker writes is
+/// not searched.
+fn split_label(rating: &str) -> Option<(&str, &str, &str)> {
+    let rating = Some(rating).filter(|rating| rating.len() <= MAX_EXPLAINED_BYTES)?;
+    let (at, mark) =
+        AFTER_LABEL.iter().filter_map(|mark| Some((rating.find(mark)?, *mark))).min()?;
+    Some((&rating[..at], mark, &rating[at + mark.len()..]))
+}
+
+fn is_listed(key: &str, list: &str) -> bool {
+    list.split('|').any(|word| word == key)
 }
 
 /// A word such as `OUT_OF_CONTEXT`, from the ways in which people type it.
@@ -145,9 +234,11 @@ fn subject(typed: &str) -> Result<&'static str, Unusable> {
 }
 
 /// Arabic's vowel marks and its stretching letter are optional, so they tell no two ratings apart.
+/// Nor do Turkish ı and İ or German ß, which do not come back from capitals as they went.
 fn key(words: &str) -> String {
-    let is_optional = |c| matches!(c, '\u{640}' | '\u{64b}'..='\u{652}');
+    let is_optional = |c| matches!(c, '\u{307}' | '\u{640}' | '\u{64b}'..='\u{652}');
     let words = claim::loose(words).replace(is_optional, "").replace(['_', '-'], " ");
+    let words = words.replace('ı', "i").replace('ß', "ss");
     words.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 

@@ -79,6 +79,17 @@ impl Columns {
         self.rating.or(self.domain).is_some()
     }
 
+    /// Whether the cells of the column at `place` are read.
+    pub fn reads(&self, place: usize) -> bool {
+        let common =
+            [self.claim, self.url, self.date, self.verdict, self.topic, self.language, self.reason];
+        let particular: &[_] = match self.is_of_verdicts() {
+            true => &[self.rating, self.domain, self.subject],
+            false => &[self.claim_type, self.sources],
+        };
+        common.iter().chain(particular).any(|column| *column == Some(place))
+    }
+
     /// The row's date, as written.
     pub fn date<'a>(&self, row: &[&'a str]) -> Option<&'a str> {
         cell(row, self.date)
@@ -94,8 +105,7 @@ impl Columns {
         let cell = |column| cell(row, column);
         let claim_text = self.claim_text(row)?;
         cell(self.verdict).or(cell(self.rating)).ok_or("the row has no verdict and no rating")?;
-        let (draft, unmapped) = ratings.attest(json!({
-            "claimText": claim_text,
+        let members = json!({
             "verdict": cell(self.verdict).map(ratings::verdict).transpose()?,
             "rating": cell(self.rating),
             "consensusDomain": cell(self.domain).map(str::to_lowercase),
@@ -104,7 +114,7 @@ impl Columns {
             "topic": cell(self.topic),
             "language": cell(self.language),
             "rationale": cell(self.reason),
-        }))?;
+        });
         let publisher = cell(self.url)
             .and_then(origin_of)
             .map(|origin| Publisher { origin, name: None })
@@ -113,7 +123,7 @@ impl Columns {
                  are your own, pass --as-mine"
                     .into()
             });
-        Ok(Review { publisher, time: self.time(row, order)?, draft, unmapped })
+        ratings.review(claim_text, members, publisher, self.time(row, order)?)
     }
 
     /// The claim that a row of a sheet of claims states.

@@ -1,6 +1,6 @@
 //! The lists in a site's files, taken apart without building the whole file in memory.
 
-use std::{fmt, io::Cursor};
+use std::fmt;
 
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::{Value, value::RawValue};
@@ -140,10 +140,9 @@ pub(super) fn too_large(bytes: usize) -> Unusable {
     Unusable(format!("TOOLARGE: {bytes} bytes, far more than a record holds"))
 }
 
-/// The text of a site's file. Windows editors add a byte order mark, or save as UTF-16 or
-/// Windows-1252.
+/// The text of a site's file, however it was saved.
 pub fn decode(bytes: &[u8]) -> Result<String, Unusable> {
-    Text::new(&mut Cursor::new(bytes))?.whole()
+    Ok(Text::decode(bytes)?.text)
 }
 
 /// Reads a keyword as people write it: in any letter case or width, with a full stop, or with

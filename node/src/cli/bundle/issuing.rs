@@ -109,6 +109,7 @@ impl<'a> Desk<'a> {
             ));
         }
         Ok(Summary {
+            warnings: Vec::new(),
             claims: self.folder.listed,
             root: hex::encode(head.root),
             leaf_count,

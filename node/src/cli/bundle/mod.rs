@@ -94,6 +94,9 @@ struct Summary {
     leaf_count: usize,
     /// The lines to publish, if the keys changed.
     dns: Vec<String>,
+    /// On how the file of statements was decoded.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    warnings: Vec<String>,
 }
 
 impl Args {
@@ -118,6 +121,7 @@ impl Args {
 
 impl Change {
     async fn run(self, client: &Client) -> Result<Summary> {
+        let mut warnings = Vec::new();
         let desk = match self {
             Self::Init { dir, name, url, role, repo, no_pages } => {
                 let issuer = Issuer { name, role, url, repo };
@@ -127,7 +131,8 @@ impl Change {
             }
             Self::Add { dir, statements } => {
                 let mut desk = Desk::resume(Folder::open(&dir)?, client).await?;
-                let added = async { desk.issue(statements.read(&desk.folder)?).await }.await;
+                let added =
+                    async { desk.issue(statements.read(&desk.folder, &mut warnings)?).await }.await;
                 desk.unless_failed(added).await?
             }
             Self::Export { dir } => {
@@ -142,7 +147,7 @@ impl Change {
                 desk.unless_failed(updated).await?
             }
         };
-        desk.finish().await
+        Ok(Summary { warnings, ..desk.finish().await? })
     }
 }
 

@@ -43,10 +43,11 @@ pub(super) struct Given {
 }
 
 impl Given {
-    pub fn read(self, folder: &Folder) -> Result<Vec<Statement>> {
+    pub fn read(self, folder: &Folder, warnings: &mut Vec<String>) -> Result<Vec<Statement>> {
         let mut corrected = HashSet::new();
         if let Some(path) = &self.from {
-            let statements = read_file(path).with_context(|| path.display().to_string())?;
+            let statements =
+                read_file(path, warnings).with_context(|| path.display().to_string())?;
             for (number, statement) in (1..).zip(&statements) {
                 check(statement, folder, &mut corrected)
                     .with_context(|| format!("{}: statement {number}", path.display()))?;
@@ -74,8 +75,10 @@ pub(super) fn with_predecessors(id: &ClaimId, folder: &Folder) -> Vec<ClaimId> {
     folder.head.predecessors(id).into_iter().chain([id.clone()]).collect()
 }
 
-fn read_file(path: &Path) -> Result<Vec<Statement>> {
-    let text = text_file::read(path, MAX_FILE_BYTES)?;
+fn read_file(path: &Path, warnings: &mut Vec<String>) -> Result<Vec<Statement>> {
+    let file = text_file::load(path, MAX_FILE_BYTES)?;
+    warnings.clone_from(&file.remarks);
+    let text = text_file::announce(path.display(), file);
     let statements: Vec<Statement> = match text.trim_start().starts_with('[') {
         true => serde_json::from_str(&text)?,
         false => serde_json::Deserializer::from_str(&text).into_iter().collect::<Result<_, _>>()?,

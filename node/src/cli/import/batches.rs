@@ -1,23 +1,28 @@
 //! A file's items, in batches that each fit one request.
 
-use std::{collections::HashSet, io::IsTerminal, path::Path};
+use std::{
+    collections::{HashMap, HashSet},
+    io::IsTerminal,
+    path::Path,
+};
 
 use anyhow::{Result, ensure};
 use bytesize::ByteSize;
 use factmesh_protocol::{
-    Body,
+    Body, Timestamp,
     formats::{
-        Claim, Mirrored, Review, Unusable,
+        Claim, Mirrored, Misreading, Review, Unusable,
+        claim_review::MODIFIED,
         read::{self, Content, Format, MAX_FILE_BYTES, Options, Text},
     },
     site,
 };
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::sync::mpsc;
 
 use super::unmapped::Rating;
-use crate::{cli::output::note, engine::ImportItem, text_file};
+use crate::{engine::ImportItem, text_file};
 
 const ITEMS_PER_BATCH: usize = 512;
 /// With escaping, this stays within the limit on a request.
@@ -33,7 +38,17 @@ pub(super) struct Item {
     pub format: Option<Format>,
     /// None unless it is a review.
     pub rating: Option<Rating>,
+    /// What the user should know of how it was read.
+    pub warnings: Vec<String>,
     pub content: Result<ImportItem, Unusable>,
+}
+
+/// What there is to say of a file as a whole.
+#[derive(Default)]
+pub(super) struct Remarks {
+    /// None for UTF-8.
+    pub encoding: Option<&'static str>,
+    pub lines: Vec<String>,
 }
 
 struct Batcher<'a> {
@@ -42,6 +57,8 @@ struct Batcher<'a> {
     batch: Vec<Item>,
     bytes: usize,
     origins: HashSet<String>,
+    /// For each claim and date of a review in the batch, when that review was last modified.
+    versions: HashMap<(String, Option<Timestamp>), Value>,
 }
 
 /// A site's file, which is handed over whole, since what it leaves out has a meaning too.
@@ -55,30 +72,43 @@ pub(super) fn read(
     path: &Path,
     options: &Options,
     sender: &mpsc::Sender<Vec<Item>>,
+    remarks: &mut Remarks,
 ) -> Result<Option<SiteFile>> {
     let file = text_file::open(path, MAX_FILE_BYTES)?;
     let progress = progress_bar(file.metadata()?.len());
     let mut input = progress.wrap_read(file);
-    let mut text = Text::new(&mut input)?;
-    if let Some(kind) = site::Kind::sniff(&text.head()?) {
-        return site_file(kind, &mut text).map(Some);
-    }
-
-    let as_mine = options.as_mine;
-    let mut batcher =
-        Batcher { as_mine, sender, batch: Vec::new(), bytes: 0, origins: HashSet::new() };
-    let ended = read::items(&mut text, options, &mut |item| batcher.add(item));
+    let mut text = Text::saved_as(&mut input, options.encoding)?;
+    let ended = match site::Kind::sniff(&text.head()?) {
+        Some(kind) => site_file(kind, &mut text).map(Some),
+        None => send_items(&mut text, options, sender).map(|()| None),
+    };
     progress.finish_and_clear();
-    text.remarks().iter().for_each(note);
+    remarks.encoding = Some(text.encoding().name()).filter(|name| *name != "UTF-8");
+    remarks.lines = text.remarks().to_vec();
+    ended
+}
+
+fn send_items(
+    text: &mut Text<'_>,
+    options: &Options,
+    sender: &mpsc::Sender<Vec<Item>>,
+) -> Result<()> {
+    let mut batcher = Batcher {
+        as_mine: options.as_mine,
+        sender,
+        batch: Vec::new(),
+        bytes: 0,
+        origins: HashSet::new(),
+        versions: HashMap::new(),
+    };
+    let ended = read::items(text, options, &mut |item| batcher.add(item));
     // What came before a fault in the file still goes in.
-    ended.and(batcher.send())?;
-    Ok(None)
+    Ok(ended.and(batcher.send())?)
 }
 
 fn site_file(kind: site::Kind, text: &mut Text<'_>) -> Result<SiteFile> {
     let limit = ByteSize(site::MAX_FILE_BYTES as u64);
     ensure!(text.bytes() <= limit.0, "a site's file may have {limit} at most");
-    text.remarks().iter().for_each(note);
     let format = match kind {
         site::Kind::Claims => Format::Factcheck,
         site::Kind::Events => Format::FactcheckEvents,
@@ -88,21 +118,39 @@ fn site_file(kind: site::Kind, text: &mut Text<'_>) -> Result<SiteFile> {
 
 impl Batcher<'_> {
     fn add(&mut self, read::Item { at, format, content }: read::Item) -> Result<(), Unusable> {
-        let rating = match &content {
-            Ok(Content::Review(review)) => Some(rating_of(review)),
-            _ => None,
+        let (rating, mut warnings) = match &content {
+            Ok(Content::Review(review)) => {
+                self.part_versions(review)?;
+                (Some(rating_of(review)), review.warnings.clone())
+            }
+            _ => (None, Vec::new()),
         };
-        let content =
-            content.and_then(|content| self.for_node(content)).and_then(|item| self.weigh(item));
-        self.batch.push(Item { at, format, rating, content });
+        let content = content
+            .and_then(|content| self.for_node(content))
+            .and_then(|item| self.weigh(item, &mut warnings));
+        self.batch.push(Item { at, format, rating, warnings, content });
         if self.batch.len() == ITEMS_PER_BATCH || self.bytes > BYTES_PER_BATCH {
             self.send()?;
         }
         Ok(())
     }
 
+    /// Two versions of a review go in separate batches, since the node compares an item with what
+    /// it holds, and not with the rest of its batch.
+    fn part_versions(&mut self, review: &Review) -> Result<(), Unusable> {
+        let Body::Attestation(attestation) = review.draft.body() else { return Ok(()) };
+        let name = (attestation.target.clone(), review.time);
+        let version = json!(review.draft)[MODIFIED].take();
+        if self.versions.get(&name).is_some_and(|batched| *batched != version) {
+            self.send()?;
+        }
+        self.versions.insert(name, version);
+        Ok(())
+    }
+
     fn send(&mut self) -> Result<(), Unusable> {
         self.bytes = 0;
+        self.versions.clear();
         let batch = std::mem::take(&mut self.batch);
         self.sender.blocking_send(batch).map_err(|_| "the import was given up".into())
     }
@@ -112,14 +160,19 @@ impl Batcher<'_> {
             Content::Record(json) => Ok(ImportItem::Record(json)),
             Content::Document(document) => Ok(ImportItem::Document(document)),
             Content::Review(review) if self.as_mine => {
-                Ok(ImportItem::Mine { time: review.time, draft: json!(review.draft) })
+                let misreadings = review.misreadings();
+                Ok(ImportItem::Mine { time: review.time, draft: json!(review.draft), misreadings })
             }
-            Content::Review(review) => self.mirrored(review.mirrored()?, None),
+            Content::Review(review) => {
+                let misreadings = review.misreadings();
+                self.mirrored(review.mirrored()?, None, misreadings)
+            }
             Content::Notice(notice) if self.as_mine => Ok(ImportItem::Mine {
                 time: Some(notice.item.time),
                 draft: json!(notice.item.draft),
+                misreadings: Vec::new(),
             }),
-            Content::Notice(notice) => self.mirrored(notice.item, notice.pubmed_id),
+            Content::Notice(notice) => self.mirrored(notice.item, notice.pubmed_id, Vec::new()),
             Content::Claim(Claim { origin, entry, .. }) => {
                 let origin = (!self.as_mine).then(|| self.admit(&origin).map(|()| origin.clone()));
                 Ok(ImportItem::Claim { origin: origin.transpose()?, entry })
@@ -127,10 +180,15 @@ impl Batcher<'_> {
         }
     }
 
-    fn mirrored(&mut self, item: Mirrored, pubmed_id: Option<u64>) -> Result<ImportItem, Unusable> {
+    fn mirrored(
+        &mut self,
+        item: Mirrored,
+        pubmed_id: Option<u64>,
+        misreadings: Vec<Misreading>,
+    ) -> Result<ImportItem, Unusable> {
         let Mirrored { publisher, time, draft } = item;
         self.admit(&publisher.origin)?;
-        Ok(ImportItem::Mirrored { publisher, time, draft: json!(draft), pubmed_id })
+        Ok(ImportItem::Mirrored { publisher, time, draft: json!(draft), pubmed_id, misreadings })
     }
 
     fn admit(&mut self, origin: &str) -> Result<(), Unusable> {
@@ -142,8 +200,16 @@ impl Batcher<'_> {
     }
 
     /// Counts its size in a request, unless it is too large to be a record at all.
-    fn weigh(&mut self, item: ImportItem) -> Result<ImportItem, Unusable> {
-        let bytes = serde_json::to_vec(&item).map_err(|error| error.to_string())?.len();
+    fn weigh(
+        &mut self,
+        item: ImportItem,
+        warnings: &mut Vec<String>,
+    ) -> Result<ImportItem, Unusable> {
+        let json = serde_json::to_string(&item).map_err(|error| error.to_string())?;
+        if json.contains(char::REPLACEMENT_CHARACTER) {
+            warnings.push("it has �, which stands for bytes that could not be read".into());
+        }
+        let bytes = json.len();
         if bytes > BYTES_PER_BATCH {
             return Err(format!("TOOLARGE: {bytes} bytes, far more than a record holds").into());
         }

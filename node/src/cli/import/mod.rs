@@ -12,10 +12,14 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
+use encoding_rs::Encoding;
 use factmesh_protocol::formats::{DateOrder, ratings::Ratings, read::Options};
 use tokio::sync::mpsc;
 
-use self::{batches::SiteFile, report::Report};
+use self::{
+    batches::{Remarks, SiteFile},
+    report::Report,
+};
 use super::{
     client::Client,
     output::{Output, clean, note},
@@ -45,6 +49,9 @@ pub(super) struct Files {
     /// How to read 9/2/2021, if the file does not show it
     #[arg(long, value_name = "ORDER")]
     dates: Option<Dates>,
+    /// How the files are saved, such as windows-1250, if the guess is wrong
+    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    encoding: Option<&'static Encoding>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -56,10 +63,12 @@ enum Dates {
 impl Files {
     /// A file that fails does not keep the others out.
     pub async fn run(self, client: &Client, output: Output) -> Result<()> {
-        let options = Arc::new(self.options()?);
+        let mut on_ratings = Vec::new();
+        let options = Arc::new(self.options(&mut on_ratings)?);
         let mut failures = Vec::new();
         for path in &self.files {
             let mut report = Report::new(path);
+            report.add_noted("the ratings", &on_ratings);
             let imported = self.import(client, path, options.clone(), &mut report).await;
             if report.has_format() {
                 output.result(&report, || report.for_people())?;
@@ -74,9 +83,13 @@ impl Files {
         last.map_or(Ok(()), Err)
     }
 
-    fn options(&self) -> Result<Options> {
+    fn options(&self, on_ratings: &mut Vec<String>) -> Result<Options> {
         let read = |path: &PathBuf| {
-            let parse = || anyhow::Ok(Ratings::parse(&text_file::read(path, MAX_RATINGS_BYTES)?)?);
+            let mut parse = || {
+                let table = text_file::load(path, MAX_RATINGS_BYTES)?;
+                on_ratings.clone_from(&table.remarks);
+                anyhow::Ok(Ratings::parse(&text_file::announce(path.display(), table))?)
+            };
             parse().with_context(|| format!("the ratings in {}", path.display()))
         };
         Ok(Options {
@@ -85,6 +98,7 @@ impl Files {
                 Dates::DayFirst => DateOrder::DayFirst,
                 Dates::MonthFirst => DateOrder::MonthFirst,
             }),
+            encoding: self.encoding,
             as_mine: self.as_mine,
         })
     }
@@ -97,8 +111,11 @@ impl Files {
         report: &mut Report,
     ) -> Result<()> {
         let (sender, mut read) = mpsc::channel(2);
-        let path = path.to_owned();
-        let reading = tokio::task::spawn_blocking(move || batches::read(&path, &options, &sender));
+        let file = path.to_owned();
+        let reading = tokio::task::spawn_blocking(move || {
+            let mut remarks = Remarks::default();
+            (batches::read(&file, &options, &sender, &mut remarks), remarks)
+        });
         while let Some(batch) = read.recv().await {
             let (places, items): (Vec<_>, Vec<_>) =
                 report.set_aside_unusable(batch)?.into_iter().unzip();
@@ -110,9 +127,19 @@ impl Files {
             ensure!(result.results.len() == places.len(), "the node did not answer for every item");
             report.add(places, result)?;
         }
-        if let Some(SiteFile { format, text }) = reading.await?? {
+        let (ended, remarks) = reading.await?;
+        for remark in &remarks.lines {
+            note(clean(&format!("{}: {remark}", path.display())));
+        }
+        report.add_remarks(&remarks);
+        if let Some(SiteFile { format, text }) = ended? {
             report.add_site(format, site::import(client, text, self.as_mine, self.local).await?);
         }
         Ok(())
     }
+}
+
+fn encoding(name: &str) -> Result<&'static Encoding> {
+    Encoding::for_label_no_replacement(name.as_bytes())
+        .context("expected a name such as utf-8, utf-16le, windows-1250 or shift_jis")
 }

@@ -12,7 +12,10 @@ use factmesh_protocol::{
 };
 use serde::Serialize;
 
-use super::{batches::Item, unmapped::Tally};
+use super::{
+    batches::{Item, Remarks},
+    unmapped::Tally,
+};
 use crate::{
     cli::{output::clean, render::count},
     engine::{ImportItem, ImportResult},
@@ -30,6 +33,9 @@ const REASON_CHARS: usize = 300;
 pub(super) struct Report {
     file: String,
     format: Option<Format>,
+    /// Unless it is UTF-8.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    encoding: Option<&'static str>,
     read: u64,
     stored: u64,
     duplicates: u64,
@@ -37,9 +43,12 @@ pub(super) struct Report {
     /// For a site's file, the claims that were retracted because it lists them no more.
     #[serde(skip_serializing_if = "Option::is_none")]
     removed: Option<u64>,
-    /// On items that are stored or duplicates.
+    /// On the file as a whole, and then on items that are stored or duplicates.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     warnings: Vec<Remark>,
+    /// How many of the first warnings have gone to stderr already.
+    #[serde(skip)]
+    noted: usize,
     #[serde(skip_serializing_if = "Tally::is_empty")]
     ratings: Tally,
     mirrors: BTreeMap<String, Did>,
@@ -52,6 +61,12 @@ struct Remark {
     reason: String,
 }
 
+/// An item that the node is sent.
+pub(super) struct Sent {
+    at: String,
+    warnings: Vec<String>,
+}
+
 impl Report {
     pub fn new(path: &Path) -> Self {
         Self { file: path.display().to_string(), ..Self::default() }
@@ -61,15 +76,29 @@ impl Report {
         self.format.is_some()
     }
 
+    pub fn add_remarks(&mut self, remarks: &Remarks) {
+        self.encoding = remarks.encoding;
+        self.add_noted("the file", &remarks.lines);
+    }
+
+    /// Keeps for `--json` some remarks that have gone to stderr.
+    pub fn add_noted(&mut self, at: &str, remarks: &[String]) {
+        for remark in remarks {
+            let reason = remark.trim_start_matches("warning: ").trim_start_matches("note: ");
+            self.warnings.insert(self.noted, Remark { at: at.into(), reason: reason.into() });
+            self.noted += 1;
+        }
+    }
+
     /// Counts the items that cannot be used, and gives the places and contents of the others.
-    pub fn set_aside_unusable(&mut self, batch: Vec<Item>) -> Result<Vec<(String, ImportItem)>> {
+    pub fn set_aside_unusable(&mut self, batch: Vec<Item>) -> Result<Vec<(Sent, ImportItem)>> {
         let mut usable = Vec::new();
-        for Item { at, format, rating, content } in batch {
+        for Item { at, format, rating, warnings, content } in batch {
             self.format = self.format.or(format);
             match content {
                 Ok(content) => {
                     rating.into_iter().for_each(|rating| self.ratings.add(rating));
-                    usable.push((at, content));
+                    usable.push((Sent { at, warnings }, content));
                 }
                 Err(unusable) => self.skip(at, &unusable.0)?,
             }
@@ -77,10 +106,12 @@ impl Report {
         Ok(usable)
     }
 
-    pub fn add(&mut self, places: Vec<String>, result: ImportResult) -> Result<()> {
+    pub fn add(&mut self, places: Vec<Sent>, result: ImportResult) -> Result<()> {
         self.mirrors.extend(result.mirrors);
         self.followed.extend(result.followed);
-        for (index, (at, receipt)) in places.into_iter().zip(result.results).enumerate() {
+        for (index, (Sent { at, warnings }, receipt)) in
+            places.into_iter().zip(result.results).enumerate()
+        {
             if matches!(receipt.outcome, Outcome::Deferred | Outcome::Invalid) {
                 let reason =
                     receipt.refusal().map(|refusal| refusal.to_string()).or(receipt.detail);
@@ -92,8 +123,9 @@ impl Report {
                 Outcome::Stored => self.stored += 1,
                 _ => self.duplicates += 1,
             }
-            let warning = result.warnings.get(&index).filter(|_| self.warnings.len() < MAX_SKIPPED);
-            self.warnings.extend(warning.map(|warning| Remark::new(at, warning)));
+            let room = MAX_SKIPPED.saturating_sub(self.warnings.len());
+            let warnings = warnings.iter().chain(result.warnings.get(&index)).take(room);
+            self.warnings.extend(warnings.map(|warning| Remark::new(at.clone(), warning)));
         }
         Ok(())
     }
@@ -128,7 +160,7 @@ impl Report {
             skipped.len()
         )];
         lines.extend(some_of(skipped, |Remark { at, reason }| format!("  skipped {at}: {reason}")));
-        lines.extend(some_of(&self.warnings, |Remark { at, reason }| {
+        lines.extend(some_of(&self.warnings[self.noted..], |Remark { at, reason }| {
             format!("  warning, {at}: {reason}")
         }));
         if let Some(removed @ 1..) = self.removed {

@@ -47,7 +47,7 @@ impl Input {
         let is_literal =
             argument.trim_start().starts_with(['{', '[']) || argument.starts_with("eyJ");
         let (input, around, online) = match argument.parse::<ClaimId>() {
-            _ if argument == "-" => (text(read_stdin()?), None, online),
+            _ if argument == "-" => (text(read("stdin", io::stdin())?), None, online),
             _ if is_url(argument) => {
                 let (input, around) = Self::at_url(argument, node)?;
                 (input, around, true)
@@ -89,7 +89,7 @@ impl Input {
                 let download = fetcher.download(&whole, MAX_INPUT_BYTES as usize, &unknown);
                 let body =
                     Handle::current().block_on(download)?.map(|file| file.body).unwrap_or_default();
-                let text = decoded(&body).with_context(|| format!("{whole} is not text"))?;
+                let text = read(&whole, &*body)?;
                 return Ok((Self::Text { text, sig: None }, None));
             }
         };
@@ -158,14 +158,7 @@ fn bundle_named_in(text: &str) -> Option<String> {
     }
 }
 
-fn read_stdin() -> Result<String> {
-    let mut bytes = Vec::new();
-    io::stdin().take(MAX_INPUT_BYTES + 1).read_to_end(&mut bytes).context("stdin")?;
-    ensure!(bytes.len() as u64 <= MAX_INPUT_BYTES, "stdin is over {MAX_INPUT_BYTES} bytes");
-    decoded(&bytes).context("stdin is not text in UTF-8 or UTF-16")
-}
-
-fn decoded(bytes: &[u8]) -> Option<String> {
-    let (text, _, is_damaged) = encoding_rs::UTF_8.decode(bytes);
-    (!is_damaged).then(|| text.into_owned())
+fn read(name: &str, input: impl Read) -> Result<String> {
+    let decoded = text_file::decode(input, MAX_INPUT_BYTES).with_context(|| name.to_owned())?;
+    Ok(text_file::announce(name, decoded))
 }

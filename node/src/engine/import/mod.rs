@@ -3,13 +3,14 @@
 
 mod claims;
 mod documents;
+mod misread;
 mod prepare;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use factmesh_protocol::{
     Did, Draft, Record, Signer, Timestamp,
-    formats::{Publisher, without_nulls},
+    formats::{Misreading, Publisher, without_nulls},
     policy::Mirror,
 };
 use futures::future::try_join_all;
@@ -47,9 +48,17 @@ pub(crate) enum ImportItem {
         /// For a notice on a DOI, the same paper's PubMed id.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         pubmed_id: Option<u64>,
+        /// For a review, where an earlier import may have put it wrongly.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        misreadings: Vec<Misreading>,
     },
     /// An attestation or a notice of the node's own. One without a time is dated now.
-    Mine { time: Option<Timestamp>, draft: Value },
+    Mine {
+        time: Option<Timestamp>,
+        draft: Value,
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        misreadings: Vec<Misreading>,
+    },
     /// An entry of FACTCHECK §2: the node's own, or else that of the site at `origin`.
     Claim { origin: Option<String>, entry: Value },
 }
@@ -75,6 +84,7 @@ impl Engine {
         let named =
             mirrors.iter().map(|(origin, one)| (origin.clone(), one.did().clone())).collect();
         let aliases: Vec<_> = items.iter().filter_map(ImportItem::pubmed_alias).collect();
+        let suspects = self.suspects(&items, local);
         // The operator is waiting, and a stopped node has nothing that would fetch keys later.
         let (inner_signers, items) = blocking(move || (documents::signers(&items), items)).await?;
         self.resolve_all(inner_signers.iter()).await;
@@ -90,9 +100,11 @@ impl Engine {
         let followed = self.follow_new(authors.clone()).await?;
         self.resolve_all(authors.into_iter()).await;
         let warnings = prepared.iter().map(|one| one.warning.clone()).enumerate();
-        let warnings = warnings.filter_map(|(at, warning)| Some((at, warning?))).collect();
+        let mut warnings: BTreeMap<_, _> =
+            warnings.filter_map(|(at, warning)| Some((at, warning?))).collect();
         let offered = prepared.into_iter().map(|one| (one.record, one.via)).collect();
         let (results, ()) = tokio::try_join!(self.admit_each(offered), self.keep_aliases(aliases))?;
+        warnings.extend(self.withdraw_misreadings(suspects, &results).await?);
         Ok(ImportResult { results, warnings, mirrors: named, followed })
     }
 

@@ -2,7 +2,9 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use factmesh_protocol::{Body, Code, Did, Draft, Record, Refusal, Signer, Timestamp};
+use factmesh_protocol::{
+    Body, Code, Did, Draft, Record, Refusal, Signer, Timestamp, formats::claim_review::MODIFIED,
+};
 use factmesh_store::Via;
 use serde_json::{Value, json};
 
@@ -11,7 +13,7 @@ use crate::{Result, query::Query};
 
 /// A review that changes under one date is signed again a millisecond later, so that the new
 /// reading replaces the old. All its readings lie within this span of the date.
-const REVISIONS: Duration = Duration::from_secs(1);
+pub(super) const REVISIONS: Duration = Duration::from_secs(1);
 const STEP: Duration = Duration::from_millis(1);
 
 pub(super) struct Signers {
@@ -58,7 +60,7 @@ impl Signers {
                 let detail = "only an attestation or a notice can be imported as the node's own";
                 Ok(Prepared::signed(Err(Refusal::new(Code::Malformed, detail))))
             }
-            ImportItem::Mine { time, draft } => self.sign(&draft, &self.own, time, query),
+            ImportItem::Mine { time, draft, .. } => self.sign(&draft, &self.own, time, query),
         }
     }
 
@@ -88,6 +90,13 @@ impl Signers {
             });
             return Ok(Prepared { warning, ..Prepared::signed(Ok(rivals.swap_remove(place))) });
         }
+        if let Some(held) = rivals.first().and_then(|last| modified(&members(last)))
+            && dated.is_some()
+            && Some(held) > modified(&json!(draft))
+        {
+            let warning = Some(format!("a later version, modified at {held}, is held and stands"));
+            return Ok(Prepared { warning, ..Prepared::signed(Ok(rivals.swap_remove(0))) });
+        }
         let after_rivals = rivals.first().map(|last| last.time().plus(STEP));
         let time = dated.unwrap_or(self.now);
         Ok(Prepared::signed(draft.sign(signer, after_rivals.map_or(time, |after| after.max(time)))))
@@ -104,8 +113,17 @@ fn last_first_in_slot(draft: &Draft, author: &Did, query: &Query) -> Result<Vec<
 
 fn says(record: &Record, draft: &Draft) -> bool {
     let has_members = || {
-        let (held, wanted) = (serde_json::from_str::<Value>(record.json()).ok()?, json!(draft));
-        Some(wanted.as_object()?.iter().all(|(name, value)| held[name] == *value))
+        let held = members(record);
+        json!(draft).as_object().into_iter().flatten().all(|(name, value)| held[name] == *value)
     };
-    record.body() == draft.body() && has_members() == Some(true)
+    record.body() == draft.body() && has_members()
+}
+
+fn members(record: &Record) -> Value {
+    serde_json::from_str(record.json()).unwrap_or_default()
+}
+
+/// When the review behind an attestation was last changed, if that was after its publication.
+fn modified(attestation: &Value) -> Option<Timestamp> {
+    attestation[MODIFIED].as_str()?.parse().ok()
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use factmesh_protocol::{
-    formats::{Unusable, origin_of},
+    formats::{Unusable, origin_of, read::Text},
     site::{
         CLAIMS_PATH, Document, EVENTS_PATH, Kind, MAX_FILE_BYTES, RECORDS_PATH, decode, find_link,
         read_events,
@@ -40,6 +40,8 @@ pub(super) struct Fetched {
     pub has_no_events: bool,
     pub versions: Versions,
     pub failures: Vec<String>,
+    /// On how the files were decoded.
+    pub remarks: Vec<String>,
     pub retry_after: Option<Duration>,
 }
 
@@ -153,10 +155,20 @@ impl Fetched {
         else {
             return Ok(None);
         };
-        let parsed = blocking(move || parse(&decode(&body)?)).await?;
-        let parsed =
-            parsed.inspect_err(|cause| self.failures.push(format!("cannot read {url}: {cause}")));
-        Ok(parsed.ok().map(|parsed| (parsed, version)))
+        let read = move || {
+            let decoded = Text::decode(&body)?;
+            Ok::<_, Unusable>((parse(&decoded.text)?, decoded.remarks))
+        };
+        match blocking(read).await? {
+            Ok((parsed, remarks)) => {
+                self.remarks.extend(remarks.iter().map(|remark| format!("{url}: {remark}")));
+                Ok(Some((parsed, version)))
+            }
+            Err(cause) => {
+                self.failures.push(format!("cannot read {url}: {cause}"));
+                Ok(None)
+            }
+        }
     }
 
     async fn read_feed(

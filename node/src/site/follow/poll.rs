@@ -69,13 +69,15 @@ impl Engine {
         if expected.is_some() && current.as_ref().map(|site| site.next_poll) != expected {
             return Ok(current);
         }
-        let Fetched { versions, failures, retry_after, .. } = fetched.unwrap_or_else(|| Fetched {
-            versions: subscription.versions.clone(),
-            ..Fetched::default()
-        });
+        let Fetched { versions, failures, remarks, retry_after, .. } =
+            fetched.unwrap_or_else(|| Fetched {
+                versions: subscription.versions.clone(),
+                ..Fetched::default()
+            });
         if let Some(delivery) = delivery {
             subscription.versions = versions;
             self.take_delivery(&mut subscription, delivery).await?;
+            subscription.site.reading.remarks.splice(..0, remarks);
         }
         subscription.failures = if is_down { subscription.failures.saturating_add(1) } else { 0 };
         if !failures.is_empty() {

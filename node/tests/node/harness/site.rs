@@ -9,6 +9,7 @@ use std::{
     sync::{Arc, Mutex},
 };
 
+use axum::body::Body;
 use factmesh_protocol::hash::sha256;
 use hyper::{
     Request, Response, body::Incoming, http::response::Builder, server::conn::http1,
@@ -161,17 +162,17 @@ async fn serve(listener: TcpListener, tls: TlsAcceptor, state: Arc<Mutex<State>>
     }
 }
 
-fn answer(state: &Mutex<State>, request: &Request<Incoming>) -> Response<String> {
+fn answer(state: &Mutex<State>, request: &Request<Incoming>) -> Response<Body> {
     let host = request.headers()["host"].to_str().unwrap().split(':').next().unwrap();
     let (url, mut state) = (format!("{host}{}", request.uri().path()), state.lock().unwrap());
     let in_folder = || {
         let path = state.folders.get(host)?.join(&request.uri().path()[1..]);
         [path.join("index.html"), path].into_iter().find(|path| path.is_file()).map(Page::File)
     };
-    let bare = |response: Builder| response.body(String::new()).unwrap();
+    let bare = |response: Builder| response.body(Body::empty()).unwrap();
     let response = match state.pages.get(&url).cloned().or_else(in_folder) {
-        Some(Page::File(path)) => tagged(request, std::fs::read_to_string(path).unwrap()),
-        Some(Page::Text(text)) => tagged(request, text),
+        Some(Page::File(path)) => tagged(request, std::fs::read(path).unwrap()),
+        Some(Page::Text(text)) => tagged(request, text.into()),
         Some(Page::Redirect(to)) => bare(Builder::new().status(302).header("location", to)),
         Some(Page::Failure(status, Some(seconds))) => {
             bare(Builder::new().status(status).header("retry-after", seconds))
@@ -183,11 +184,11 @@ fn answer(state: &Mutex<State>, request: &Request<Incoming>) -> Response<String>
     response
 }
 
-fn tagged(request: &Request<Incoming>, text: String) -> Response<String> {
-    let tag = format!("\"{}\"", hex::encode(sha256(&[text.as_bytes()])));
+fn tagged(request: &Request<Incoming>, bytes: Vec<u8>) -> Response<Body> {
+    let tag = format!("\"{}\"", hex::encode(sha256(&[&bytes])));
     let response = Builder::new().header("etag", &tag);
     match request.headers().get("if-none-match") {
-        Some(known) if *known == *tag => response.status(304).body(String::new()).unwrap(),
-        _ => response.body(text).unwrap(),
+        Some(known) if *known == *tag => response.status(304).body(Body::empty()).unwrap(),
+        _ => response.body(bytes.into()).unwrap(),
     }
 }

@@ -241,3 +241,15 @@ fn polls_are_conditional_and_keep_their_schedule_across_a_restart() {
         node.node.shutdown().await.unwrap();
     });
 }
+
+#[test]
+fn a_sites_encoding_is_named_unless_it_is_utf_8() {
+    let site = Site::start();
+    let desk = desk_near(&site);
+    let claim = "Vláda zvýšila daně třikrát během čtyř měsíců.";
+    let file = list(&[entry(claim, "SUPPORTED")]).to_string();
+    site.serve_file(CLAIMS, desk.write("served", encoding_rs::WINDOWS_1250.encode(&file).0).into());
+    let followed = desk.json(&["site", "follow", "lab.example"]);
+    assert!(followed["reading"]["remarks"][0].as_str().unwrap().contains("windows-1250"));
+    assert_eq!(desk.status_of(claim), "SUPPORTED");
+}

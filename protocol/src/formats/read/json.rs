@@ -13,11 +13,12 @@ use crate::{
     foreign::one_or_many,
     formats::{
         Unusable,
-        claim_review::{self, has_type},
+        claim_review::{self, Graph, has_type},
         crossref::Work,
         dates::{Order, Survey},
         google, letters,
         retraction_watch::JsonRow,
+        text,
     },
     json::parse_object,
 };
@@ -26,6 +27,8 @@ use crate::{
 const SAMPLED_LINES: usize = 3;
 /// Every element of an array under one of these names is an item, so one that is not is reported.
 const LISTS_OF_ITEMS: [&str; 3] = ["claims", "dataFeedElement", "items"];
+const NEXT_PAGE: &str = "warning: the reply has a `nextPageToken`, so it is one page of a longer \
+    list; fetch the next with `pageToken`, and import that too";
 
 /// What a JSON value was recognised as.
 pub(super) enum Found<'a> {
@@ -37,6 +40,8 @@ pub(super) enum Found<'a> {
     Record(String),
     Jws(String),
     Strata(String),
+    /// The token with which a reply of Google's says that it is one page of several.
+    NextPage,
     Nothing(String),
 }
 
@@ -55,7 +60,13 @@ pub(super) fn read(file: &mut Text<'_>, options: &Options, sink: Sink<'_>) -> Re
     }
     survey.month_first()?;
     file.add_remark(survey.doubt());
-    each_found(file, &mut |place, found| found.items(place, options, sink))
+    let mut has_next_page = false;
+    let ended = each_found(file, &mut |place, found| {
+        has_next_page |= matches!(found, Found::NextPage);
+        found.items(place, options, sink)
+    });
+    file.add_remark(has_next_page.then(|| NEXT_PAGE.into()));
+    ended
 }
 
 /// Whether the text is a JWS in its compact form, whose header starts with `{"`.
@@ -117,7 +128,7 @@ pub(super) fn search_piece(place: &Place, json: &str, visit: Visit<'_>) -> Resul
 /// Gives whether anything was visited.
 fn search_text(place: &Place, json: &[u8], visit: Visit<'_>) -> Result<bool, Unusable> {
     match serde_json::from_slice(json) {
-        Ok(value) => search(place, &value, Some(json), visit),
+        Ok(value) => search(place, &value, Some(json), &Graph::of(&value), visit),
         Err(error) => visit(place, Found::Nothing(format!("bad JSON: {error}"))).map(|()| true),
     }
 }
@@ -127,19 +138,29 @@ fn search(
     place: &Place,
     value: &Value,
     json: Option<&[u8]>,
+    graph: &Graph<'_>,
     visit: Visit<'_>,
 ) -> Result<bool, Unusable> {
-    if let Some(found) = recognise(place, value, json) {
-        return visit(place, found).map(|()| true);
+    match recognise(place, value, json) {
+        Some(Found::Review(review)) => {
+            return visit(place, Found::Review(&graph.linked(review))).map(|()| true);
+        }
+        Some(found) => return visit(place, found).map(|()| true),
+        None => {}
+    }
+    // A reply too large to parse whole comes member by member.
+    let is_token = place.member.as_deref() == Some("nextPageToken");
+    if text(if is_token { value } else { &value["nextPageToken"] }).is_some() {
+        visit(place, Found::NextPage)?;
     }
     let mut found_any = false;
     for (name, member) in value.as_object().into_iter().flatten() {
         if member.is_object() || member.is_array() {
-            found_any |= search(&place.member(name), member, None, visit)?;
+            found_any |= search(&place.member(name), member, None, graph, visit)?;
         }
     }
     for (number, element) in (1..).zip(value.as_array().into_iter().flatten()) {
-        found_any |= search(&place.item(number), element, None, visit)?;
+        found_any |= search(&place.item(number), element, None, graph, visit)?;
     }
     let should_be_item = match &place.member {
         Some(name) => place.in_array && LISTS_OF_ITEMS.contains(&name.as_str()),
@@ -188,8 +209,20 @@ impl Found<'_> {
         let mut give = |at, format, content| sink(Item { at, format, content });
         let (format, content) = match self {
             Self::Review(review) => {
-                let review = claim_review::read_with(review, &options.ratings, options.dates);
-                (Some(Format::ClaimReview), review.map(Content::Review))
+                let format = Some(Format::ClaimReview);
+                match claim_review::read_each(review, &options.ratings, options.dates) {
+                    Ok(reviews) => {
+                        let is_one = reviews.len() == 1;
+                        return (1..).zip(reviews).try_for_each(|(number, review)| {
+                            let at = match is_one {
+                                true => place.to_string(),
+                                false => place.then(&format!("claim {number}")),
+                            };
+                            give(at, format, review.map(Content::Review))
+                        });
+                    }
+                    Err(cause) => (format, Err(cause)),
+                }
             }
             Self::GoogleClaim(claim) => {
                 let (format, reviews) =
@@ -223,6 +256,7 @@ impl Found<'_> {
             Self::Record(json) => (Some(Format::Records), Ok(Content::Record(json))),
             Self::Jws(json) => (Some(Format::Jws), document(&json)),
             Self::Strata(json) => (Some(Format::Strata), document(&json)),
+            Self::NextPage => return Ok(()),
             Self::Nothing(reason) => (None, Err(reason.into())),
         };
         give(place.to_string(), format, content)

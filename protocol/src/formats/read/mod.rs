@@ -3,8 +3,10 @@
 
 mod html;
 mod json;
+mod microdata;
 mod page;
 mod rows;
+mod script;
 mod split;
 mod table;
 mod text;
@@ -12,11 +14,11 @@ mod text;
 use serde_json::Value;
 
 pub(super) use self::table::Table;
-pub use self::text::{Input, MAX_FILE_BYTES, Text};
+pub use self::text::{Decoded, Input, MAX_FILE_BYTES, Text};
 use super::{Claim, DateOrder, Notice, Review, Unusable, ratings::Ratings};
 
 /// Why a file that gave no item at all is of no use.
-pub const UNKNOWN_FORMAT: &str = "the file holds no ClaimReview JSON-LD, notices or signed \
+pub const UNKNOWN_FORMAT: &str = "the file holds no ClaimReview, notices or signed \
     records, and no table whose header has `claim` or Retraction Watch's columns";
 const UNKNOWN_ITEM: &str = "not a review, a notice, a signed record, a JWS or a Strata packet";
 
@@ -27,6 +29,8 @@ pub struct Options {
     pub ratings: Ratings,
     /// The order of day and month, if the file is not left to show it.
     pub dates: Option<DateOrder>,
+    /// The encoding of a file without a byte order mark, if it is not left to be guessed.
+    pub encoding: Option<&'static encoding_rs::Encoding>,
     /// Whether all its items have one author, the user.
     pub as_mine: bool,
 }
@@ -91,6 +95,13 @@ pub type Sink<'a> = &'a mut dyn FnMut(Item) -> Result<(), Unusable>;
 
 /// Hands each item in `file` to `sink`. An error means that the rest of the file cannot be read.
 pub fn items(file: &mut Text<'_>, options: &Options, sink: Sink<'_>) -> Result<(), Unusable> {
+    let misspell = file.misspeller();
+    let sink: Sink<'_> = &mut |mut item| {
+        if let Ok(Content::Review(review)) = &mut item.content {
+            review.misspelled_claims = misspell(&review.verbatim_claim);
+        }
+        sink(item)
+    };
     let head = file.head()?;
     let first_line = head.lines().next().unwrap_or_default().trim();
     match head.as_bytes() {

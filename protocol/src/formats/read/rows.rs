@@ -1,6 +1,6 @@
 //! The items in a table: Retraction Watch rows, verdicts or claims.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use serde_json::json;
 
@@ -9,10 +9,13 @@ use crate::{
     formats::{
         Unusable,
         dates::{Order, Survey},
-        retraction_watch, sheet,
+        filled, retraction_watch, sheet,
     },
     hash::sha256,
 };
+
+const COLUMNS_NAMED: usize = 20;
+const NAME_CHARS: usize = 40;
 
 enum Columns {
     Notices(retraction_watch::Columns),
@@ -36,16 +39,36 @@ pub(super) fn read(file: &mut Text<'_>, options: &Options, sink: Sink<'_>) -> Re
         None => columns.survey(&table, file)?,
     };
     let (mut stated, mut is_empty) = (Stated::default(), true);
-    table.each_row(file, |row| {
+    let mut dropped = BTreeSet::new();
+    let ended = table.each_row(file, |row| {
         is_empty = false;
+        if let (Columns::Sheet(sheet), None) = (&columns, &row.fault) {
+            let is_dropped = |at: &usize| !sheet.reads(*at) && filled(row.cells[*at]).is_some();
+            dropped.extend((0..row.cells.len()).filter(is_dropped));
+        }
         let content = match row.fault {
             Some(fault) => Err(fault.into()),
             None => columns.read(row.cells, options, order),
         };
         let content = content.and_then(|content| stated.admit(content, row.line, options));
         sink(Item { at: format!("line {}", row.line), format: Some(columns.format()), content })
-    })?;
-    if is_empty { Err("the table has a header, but no rows".into()) } else { Ok(()) }
+    });
+    file.add_remark(dropped_columns(&table, &dropped));
+    if is_empty { ended.and(Err("the table has a header, but no rows".into())) } else { ended }
+}
+
+/// A warning for the columns at `places`, which hold something and are not read.
+fn dropped_columns(table: &Table, places: &BTreeSet<usize>) -> Option<String> {
+    let name = |place: &usize| match table.name(*place) {
+        Some(name) => format!("{:?}", name.chars().take(NAME_CHARS).collect::<String>()),
+        None => format!("column {}", place + 1),
+    };
+    let mut names: Vec<_> = places.iter().take(COLUMNS_NAMED).map(name).collect();
+    if places.len() > COLUMNS_NAMED {
+        names.push(format!("and {} more", places.len() - COLUMNS_NAMED));
+    }
+    let names = Some(names.join(", ")).filter(|names| !names.is_empty())?;
+    Some(format!("warning: these columns are not read, and what they hold is dropped: {names}"))
 }
 
 impl Columns {

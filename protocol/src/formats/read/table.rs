@@ -60,6 +60,11 @@ impl Table {
         self.header_line
     }
 
+    /// What the header calls the column at `place`, if anything.
+    pub fn name(&self, place: usize) -> Option<&str> {
+        filled(self.header.get(place)?)
+    }
+
     /// Visits the rows under the header, but not empty ones or the header again.
     pub fn each_row(
         &self,

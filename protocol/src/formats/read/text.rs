@@ -2,11 +2,12 @@
 
 use std::{
     cell::Cell,
-    io::{self, BufRead, BufReader, Read, Seek, SeekFrom},
+    io::{self, BufRead, BufReader, Cursor, Read, Seek, SeekFrom},
     rc::Rc,
 };
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use crate::formats::Unusable;
@@ -16,6 +17,9 @@ pub const MAX_FILE_BYTES: u64 = 4 << 30;
 /// The most that is held in memory at once: one row, line or script.
 const MAX_PIECE_BYTES: u64 = 32 << 20;
 const BUFFER_BYTES: usize = 64 * 1024;
+/// The detector is slow, so it is given this many pieces, of those that are not all ASCII.
+const SAMPLED_PIECES: usize = 64;
+const PIECE_BYTES: usize = 4096;
 
 /// Bytes that can be read again from the start.
 pub trait Input: Read + Seek {}
@@ -27,8 +31,19 @@ pub struct Text<'a> {
     input: &'a mut dyn Input,
     bytes: u64,
     encoding: &'static Encoding,
+    /// What the encoding would be if the user had not stated it.
+    guessed: &'static Encoding,
     remarks: Vec<String>,
     meter: Meter,
+}
+
+/// A whole input as text.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Decoded {
+    /// The text.
+    pub text: String,
+    /// What the user should know about how it was read.
+    pub remarks: Vec<String>,
 }
 
 /// Counts the bytes that a parser has taken since it last finished something.
@@ -38,19 +53,63 @@ pub(in crate::formats) struct Meter(Rc<Cell<u64>>);
 impl<'a> Text<'a> {
     /// Finds the encoding, or says what the input is if it is not text.
     pub fn new(input: &'a mut dyn Input) -> Result<Self, Unusable> {
+        Self::saved_as(input, None)
+    }
+
+    /// As [`Self::new`], with the encoding that the user `stated`. A byte order mark overrules it.
+    pub fn saved_as(
+        input: &'a mut dyn Input,
+        stated: Option<&'static Encoding>,
+    ) -> Result<Self, Unusable> {
         let bytes = input.seek(SeekFrom::End(0))?;
         if bytes > MAX_FILE_BYTES {
             return Err(format!("the file is over {} GiB; split it", MAX_FILE_BYTES >> 30).into());
         }
         input.rewind()?;
-        let (encoding, remark) = detect(BufReader::with_capacity(BUFFER_BYTES, &mut *input))?;
-        Ok(Self {
-            input,
-            bytes,
-            encoding,
-            remarks: Vec::from_iter(remark),
-            meter: Meter::default(),
-        })
+        let mut start = BufReader::with_capacity(PIECE_BYTES, &mut *input);
+        let marked = Encoding::for_bom(start.fill_buf()?).map(|(encoding, _)| encoding);
+        let known = marked.or(stated);
+        let is_wide = known.is_some_and(|encoding| !encoding.is_ascii_compatible());
+        refuse_binary(start.fill_buf()?, is_wide)?;
+        let guessed = marked.map_or_else(|| guess(start), Ok)?;
+        let encoding = known.unwrap_or(guessed);
+        let name = encoding.name();
+        let remark = (encoding != UTF_8).then(|| match known {
+            Some(_) => format!("note: the file is not UTF-8, and is read as {name}"),
+            None => format!(
+                "warning: the file is not UTF-8, and is read as {name}, which is a guess; if \
+                 letters come out wrong, save it as UTF-8"
+            ),
+        });
+        let remarks = Vec::from_iter(remark);
+        Ok(Self { input, bytes, encoding, guessed, remarks, meter: Meter::default() })
+    }
+
+    /// The text of `bytes`.
+    pub fn decode(bytes: &[u8]) -> Result<Decoded, Unusable> {
+        let mut input = Cursor::new(bytes);
+        let mut file = Text::new(&mut input)?;
+        Ok(Decoded { text: file.whole()?, remarks: file.remarks })
+    }
+
+    /// How the input is saved.
+    pub fn encoding(&self) -> &'static Encoding {
+        self.encoding
+    }
+
+    /// Gives what a piece of the text spells if its bytes are taken for Windows-1252, or for the
+    /// detector's guess, where those are wrong.
+    pub(super) fn misspeller(&self) -> impl Fn(&str) -> Vec<String> + use<> {
+        let encoding = self.encoding;
+        let western = (encoding.output_encoding() != UTF_8).then_some(WINDOWS_1252);
+        let mistakes = [western, Some(self.guessed)];
+        move |text| {
+            let wrong = mistakes.into_iter().flatten().filter(|mistake| *mistake != encoding);
+            let spell = |mistake: &'static Encoding| {
+                mistake.decode_without_bom_handling(&encoding.encode(text).0).0.into_owned()
+            };
+            wrong.map(spell).collect()
+        }
     }
 
     /// The size of the input.
@@ -76,7 +135,12 @@ impl<'a> Text<'a> {
 
     /// All the text. The caller has checked [`Self::bytes`] against a limit of its own.
     pub fn whole(&mut self) -> Result<String, Unusable> {
-        Ok(io::read_to_string(self.decoded()?)?)
+        let text = io::read_to_string(self.decoded()?)?;
+        let remark = "warning: the text has �, which stands for bytes that could not be read";
+        if text.contains(char::REPLACEMENT_CHARACTER) && !self.remarks.iter().any(|r| r == remark) {
+            self.remarks.push(remark.into());
+        }
+        Ok(text)
     }
 
     pub(in crate::formats) fn meter(&self) -> Meter {
@@ -166,8 +230,28 @@ impl<R: Read, F: FnMut(u8) -> Option<u8>> Read for Filtered<R, F> {
     }
 }
 
-fn detect(mut input: impl BufRead) -> Result<(&'static Encoding, Option<String>), Unusable> {
-    let not_text = match input.fill_buf()? {
+fn guess(mut input: impl BufRead) -> io::Result<&'static Encoding> {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    let mut sampled = 0;
+    while sampled < SAMPLED_PIECES {
+        let piece = input.fill_buf()?;
+        let length = piece.len();
+        if length == 0 {
+            detector.feed(piece, true);
+            break;
+        }
+        if !piece.is_ascii() {
+            detector.feed(piece, false);
+            sampled += 1;
+        }
+        input.consume(length);
+    }
+    Ok(detector.guess(None, Utf8Detection::Allow))
+}
+
+/// Names what a file is, if it is not text. `is_wide` is for UTF-16, which is full of NULs.
+fn refuse_binary(start: &[u8], is_wide: bool) -> Result<(), Unusable> {
+    let not_text = match start {
         [0x1f, 0x8b, ..] => "the file is compressed; gunzip it first",
         [0xfd, b'7', b'z', ..]
         | [0x28, 0xb5, 0x2f, 0xfd, ..]
@@ -180,13 +264,12 @@ fn detect(mut input: impl BufRead) -> Result<(&'static Encoding, Option<String>)
             "this is a PDF or RTF document; copy its text into a plain file"
         }
         [0x89, b'P', b'N', b'G', ..] | [0xff, 0xd8, 0xff, ..] => "this is an image, not text",
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] | [_, 0, 0, 0, ..] => {
-            "the file is UTF-32 or not text; save it as UTF-8"
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => "the file is UTF-32; save it as UTF-8",
+        _ if !is_wide && is_binary(start) => {
+            "the file is not text, or is UTF-16 or UTF-32 without a byte order mark; save it as \
+             CSV, JSON or plain text in UTF-8"
         }
-        [0xff, 0xfe, ..] | [_, 0, _, 0, ..] => return Ok((UTF_16LE, None)),
-        [0xfe, 0xff, ..] | [0, _, 0, _, ..] => return Ok((UTF_16BE, None)),
-        start if is_binary(start) => "the file is not text; save it as CSV, JSON or plain text",
-        _ => return detect_in_bytes(input),
+        _ => return Ok(()),
     };
     Err(not_text.into())
 }
@@ -195,44 +278,4 @@ fn detect(mut input: impl BufRead) -> Result<(&'static Encoding, Option<String>)
 fn is_binary(start: &[u8]) -> bool {
     let controls = start.iter().filter(|byte| matches!(byte, 0..=8 | 14..=26 | 28..=31)).count();
     controls > 4 && controls > start.len() / 20
-}
-
-fn detect_in_bytes(
-    mut input: impl BufRead,
-) -> Result<(&'static Encoding, Option<String>), Unusable> {
-    let (mut good, mut bad, mut high, mut in_runs, mut chunk) = (0, 0, 0, 0, Vec::new());
-    while input.by_ref().take(BUFFER_BYTES as u64).read_to_end(&mut chunk)? > 0 {
-        // Ending after a whole character keeps a good one from counting as bad.
-        while let Some(&byte @ 0x80..0xc0) =
-            input.fill_buf()?.first().filter(|_| chunk.len() < BUFFER_BYTES + 3)
-        {
-            chunk.push(byte);
-            input.consume(1);
-        }
-        if !chunk.is_ascii() {
-            for run in chunk.utf8_chunks() {
-                good += run.valid().bytes().filter(|byte| *byte >= 0xc0).count();
-                bad += run.invalid().len().min(1);
-            }
-            for run in chunk.split(u8::is_ascii) {
-                high += run.len();
-                in_runs += if run.len() >= 4 { run.len() } else { 0 };
-            }
-        }
-        chunk.clear();
-    }
-    // A few bad bytes in a UTF-8 file must not turn all its good characters into nonsense.
-    if bad <= good {
-        let warning =
-            format!("warning: {bad} character(s) in the file are not UTF-8, and are read as �");
-        return Ok((UTF_8, (bad > 0).then_some(warning)));
-    }
-    // Western text has an accent here and there. Other alphabets fill whole words.
-    if in_runs > high / 2 {
-        return Err(
-            "the file is not UTF-8, and does not look like Windows-1252 either; save it as UTF-8"
-                .into(),
-        );
-    }
-    Ok((WINDOWS_1252, Some("note: the file is not UTF-8, so it is read as Windows-1252".into())))
 }
