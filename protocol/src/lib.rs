@@ -24,6 +24,7 @@ pub mod status;
 pub mod sync;
 mod text_serde;
 pub mod time;
+pub mod title;
 pub mod trust;
 pub mod wire;
 

@@ -9,6 +9,30 @@ use crate::{Did, RecordHash};
 /// The most feeds that a node follows only because held claims cite them.
 pub const MAX_UPSTREAM_FEEDS: usize = 10_000;
 
+/// The largest correction that passes a full quota when no followed feed has a stake in it.
+pub const SMALL_CORRECTION_BYTES: usize = 4096;
+
+/// Whose work comes first, and who is listed first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Tier {
+    /// The node's own feed, one that the operator named, or a confirmed mirror of such a one.
+    Named,
+    /// Cited or vouched for by a named feed, directly or not.
+    Upstream,
+    /// Any other.
+    Stranger,
+}
+
+impl Tier {
+    /// Every tier, the first first.
+    pub const ALL: [Self; 3] = [Self::Named, Self::Upstream, Self::Stranger];
+
+    /// Whether it is named or upstream.
+    pub fn is_followed(self) -> bool {
+        self != Self::Stranger
+    }
+}
+
 /// The part of the policy that each `run` replaces.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -108,27 +132,46 @@ impl Default for Quotas {
 /// What a node holds, as quotas count it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Usage {
-    /// Disk used by all feeds.
+    /// What all feeds are charged, for their records and for the work that these cause.
     pub disk: u64,
+    /// The part of that which named and upstream feeds are charged.
+    pub followed_disk: u64,
     /// Feeds with at least one record.
     pub feeds: u64,
 }
 
 impl Quotas {
-    /// The limit that keeps out a stranger whose feed uses `feed_disk`, if one does.
+    /// The limit that keeps out a feed which is charged `feed_disk`, if one does. Strangers cannot
+    /// use up the room of upstream feeds.
     ///
     /// The next record's size plays no part, so once one record is refused all are: a claim
     /// cannot slip in behind its own refused retraction.
-    pub fn exceeded(&self, usage: Usage, feed_disk: u64) -> Option<&'static str> {
-        if usage.disk >= self.max_disk / 5 * 4 {
+    pub fn exceeded(&self, tier: Tier, usage: Usage, feed_disk: u64) -> Option<&'static str> {
+        let used = match tier {
+            Tier::Named => return None,
+            Tier::Upstream => usage.followed_disk,
+            Tier::Stranger => usage.disk,
+        };
+        if used >= self.max_disk / 5 * 4 {
             Some("this node's room for feeds that it does not follow is full")
         } else if feed_disk >= self.max_feed_disk {
             Some("this author has used its room on this node")
-        } else if feed_disk == 0 && usage.feeds >= self.max_feeds {
+        } else if feed_disk == 0 && tier == Tier::Stranger && usage.feeds >= self.max_feeds {
             Some("this node takes no more feeds")
         } else {
             None
         }
+    }
+
+    /// Whether the cascade work of a feed that is charged so much for its `records` and its `work`
+    /// must wait. However full the node is, there is room to flag each claim about twice.
+    pub fn parks(&self, tier: Tier, usage: Usage, records: u64, work: u64) -> bool {
+        work > 4096 + records / 4 && self.exceeded(tier, usage, records + work).is_some()
+    }
+
+    /// The room, past the other limits, for corrections of claims that only strangers cite.
+    pub fn room_for_cited(&self) -> u64 {
+        self.max_disk / 10
     }
 }
 

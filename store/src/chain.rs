@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Error, Result,
-    keys::{FeedNo, Key, Table},
+    keys::{FeedId, Key, Table},
     kv::Kv,
 };
 
@@ -44,7 +44,7 @@ pub(crate) enum Phase {
 /// One log, as the indexes name it.
 #[derive(Clone, Copy)]
 pub(crate) struct Chain {
-    pub feed: FeedNo,
+    pub feed: FeedId,
     pub key: PublicKey,
 }
 

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Error, Result,
-    keys::{Key, Seq, Table},
-    kv::{Kv, decode},
+    keys::{EventKind, FeedId, Key, NodeNo, Seq, Table},
+    kv::{Kv, Row, decode},
 };
 
 /// How a record reached this node.
@@ -59,6 +59,14 @@ pub struct StatusChange {
     pub gained: Vec<RecordHash>,
     /// Causes that no longer do.
     pub lost: Vec<RecordHash>,
+}
+
+/// What is known of a held record without reading it, which a small record that names many large
+/// ones must not make us do.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Located {
+    pub seq: Seq,
+    pub event: Option<(NodeNo, EventKind)>,
 }
 
 /// The form on disk, which keeps hashes as bytes.
@@ -133,12 +141,28 @@ pub(crate) fn log_key(seq: Seq) -> Key {
     Table::Log.key().number(seq)
 }
 
+impl Row {
+    /// The record hash with which the key ends.
+    pub fn final_hash(&self) -> RecordHash {
+        RecordHash(self.suffix().last_chunk().copied().unwrap_or_default())
+    }
+}
+
 impl Kv {
+    pub fn author_of(&self, feed: FeedId) -> Result<Did> {
+        self.get(&Table::FeedName.key().feed(feed))?
+            .ok_or_else(|| Error::damaged("a nameless feed"))
+    }
+
     pub fn put_entry(&mut self, seq: Seq, entry: Entry) -> Result<()> {
         self.put(log_key(seq), &entry.encoded())
     }
 
     pub fn seq_of(&self, hash: RecordHash) -> Result<Option<Seq>> {
+        Ok(self.locate(hash)?.map(|found| found.seq))
+    }
+
+    pub fn locate(&self, hash: RecordHash) -> Result<Option<Located>> {
         self.get(&Table::ByHash.key().hash(hash))
     }
 
@@ -153,6 +177,14 @@ impl Kv {
 
     pub fn record_at(&self, seq: Seq) -> Result<Option<Record>> {
         self.stored_at(seq)?.map(StoredRecord::parse).transpose()
+    }
+
+    /// As [`Self::record_at`], unless it is set aside.
+    pub fn effective_at(&self, seq: Seq) -> Result<Option<Record>> {
+        match self.has(&Table::SetAside.key().number(seq))? {
+            true => Ok(None),
+            false => self.record_at(seq),
+        }
     }
 
     pub fn record(&self, hash: RecordHash) -> Result<Option<Record>> {

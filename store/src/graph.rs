@@ -4,16 +4,18 @@
 //! the authorities' notices on it, and a *declared* node the one cause that some
 //! `CASCADE_TRIGGERED` names. An assertion links to its sources and to the causes that it declares,
 //! so that one walk serves all three.
+//!
+//! A *page* node gives off nothing. It links to all that one author asserts on one page and passes
+//! their causes on, so many claims on a page and many citations of it need few links.
 
 use factmesh_protocol::{
-    AssertionId, ClaimHash, Did, RecordHash, SourceId, Verdict, hash::sha256, record::Severity,
-    status::Standing,
+    AssertionId, ClaimHash, Did, RecordHash, Verdict, record::Severity, status::Standing,
 };
 use serde::{Deserialize, Serialize};
 
 use crate::{
     Error, Result,
-    keys::{FeedNo, Key, NodeNo, Seq, Table},
+    keys::{FeedId, Key, NodeNo, Seq, SourceHash, Table},
     kv::Kv,
 };
 
@@ -25,8 +27,8 @@ pub(crate) struct State {
     pub events: u64,
     /// Its last publication, and that publication's verdict.
     pub content: Option<(Seq, Verdict)>,
-    /// Its sources in their order, then the causes that it declares.
-    pub links: Vec<NodeNo>,
+    /// Where that publication says that it appears.
+    pub page: Option<SourceHash>,
     /// Its own retractions in force.
     pub retractions: u64,
     /// Its own disputes in force.
@@ -43,7 +45,7 @@ impl State {
             author: assertion.author.clone(),
             events: 0,
             content: None,
-            links: Vec::new(),
+            page: None,
             retractions: 0,
             disputes: 0,
             causes: 0,
@@ -55,6 +57,10 @@ impl State {
         AssertionId { claim: ClaimHash(self.claim), author: self.author.clone() }
     }
 
+    pub fn feed(&self) -> FeedId {
+        FeedId::of(&self.author)
+    }
+
     pub fn status(&self) -> Option<Verdict> {
         let standing = Standing {
             retracted: self.retractions > 0,
@@ -64,6 +70,14 @@ impl State {
         };
         (self.events > 0).then(|| standing.status())
     }
+}
+
+/// The two lists of an assertion's links, which change apart.
+#[derive(Clone, Copy)]
+#[repr(u8)]
+pub(crate) enum LinkKind {
+    Sources,
+    Declared,
 }
 
 /// How one cause stands on one node.
@@ -105,26 +119,56 @@ pub(crate) fn mark_key(node: NodeNo, cause: RecordHash) -> Key {
     Table::Mark.key().node(node).hash(cause)
 }
 
-pub(crate) fn source_key(source: &SourceId) -> Key {
-    Table::SourceName.key().bytes(sha256(&[source.as_str().as_bytes()]))
+pub(crate) fn links_key(node: NodeNo, kind: LinkKind) -> Key {
+    Table::Links.key().node(node).byte(kind as u8)
 }
 
-pub(crate) fn assertion_key(claim: ClaimHash, feed: FeedNo) -> Key {
+/// Under it are the nodes that link to `node`.
+pub(crate) fn citers_key(node: NodeNo) -> Key {
+    Table::Link.key().node(node)
+}
+
+pub(crate) fn assertion_key(claim: ClaimHash, feed: FeedId) -> Key {
     Table::AssertionName.key().bytes(claim.0).feed(feed)
 }
 
 impl Kv {
-    pub fn feed_no(&self, author: &Did) -> Result<Option<FeedNo>> {
-        self.get(&Table::FeedName.key().bytes(author.as_str()))
-    }
-
     pub fn assertion_node(&self, assertion: &AssertionId) -> Result<Option<NodeNo>> {
-        let feed = self.feed_no(&assertion.author)?;
-        feed.map_or(Ok(None), |feed| self.get(&assertion_key(assertion.claim, feed)))
+        self.get(&assertion_key(assertion.claim, FeedId::of(&assertion.author)))
     }
 
-    pub fn source_node(&self, source: &SourceId) -> Result<Option<NodeNo>> {
-        self.get(&source_key(source))
+    pub fn source_node(&self, source: SourceHash) -> Result<Option<NodeNo>> {
+        self.get(&Table::SourceName.key().source(source))
+    }
+
+    pub fn page_node(&self, page: SourceHash, feed: FeedId) -> Result<Option<NodeNo>> {
+        self.get(&Table::PageName.key().source(page).feed(feed))
+    }
+
+    pub fn page_of(&self, node: NodeNo) -> Result<(SourceHash, FeedId)> {
+        self.get(&Table::PageOf.key().node(node))?.ok_or_else(|| Error::damaged("a nameless page"))
+    }
+
+    /// The feed of an assertion or a page.
+    pub fn owner(&self, node: NodeNo) -> Result<FeedId> {
+        Ok(if node.is_page() { self.page_of(node)?.1 } else { self.state(node)?.feed() })
+    }
+
+    /// What an assertion links to: its sources in their order, then the causes that it declares.
+    /// For a page, the assertions on it, in the order of their claims.
+    pub fn links(&self, node: NodeNo) -> Result<Box<dyn Iterator<Item = Result<NodeNo>> + '_>> {
+        if node.is_page() {
+            let (page, feed) = self.page_of(node)?;
+            let members = self.scan(&Table::Page.key().source(page).feed(feed));
+            return Ok(Box::new(members.map(|row| row?.value())));
+        }
+        let mut links = self.links_of_kind(node, LinkKind::Sources)?;
+        links.extend(self.links_of_kind(node, LinkKind::Declared)?);
+        Ok(Box::new(links.into_iter().map(Ok)))
+    }
+
+    pub fn links_of_kind(&self, node: NodeNo, kind: LinkKind) -> Result<Vec<NodeNo>> {
+        Ok(self.get(&links_key(node, kind))?.unwrap_or_default())
     }
 
     pub fn state(&self, node: NodeNo) -> Result<State> {
@@ -147,14 +191,15 @@ impl Kv {
             .map(|row| row.and_then(|row| Ok((row.parts().hash()?, row.value()?))))
     }
 
-    /// The assertions that link to `node`.
+    /// The nodes of one feed that link to `node`.
     pub fn citers(
         &self,
         node: NodeNo,
+        feed: FeedId,
         after: Option<NodeNo>,
     ) -> impl Iterator<Item = Result<NodeNo>> + use<'_> {
         let after = after.map(|node| node.0.to_be_bytes().to_vec()).unwrap_or_default();
-        self.scan_after(&Table::Link.key().node(node), &after).map(|row| row?.parts().node())
+        self.scan_after(&citers_key(node).feed(feed), &after).map(|row| row?.parts().node())
     }
 
     pub fn has_acknowledged(&self, node: NodeNo, cause: RecordHash) -> Result<bool> {

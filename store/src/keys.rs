@@ -4,11 +4,14 @@
 //! sort as they do. [`crate::packed`] lays the rows in sled, and is quickest for scans whose prefix
 //! has a number or a hash after the tag.
 //!
-//! Feeds and graph nodes are numbered as they are first met, which keeps keys short. An uppercase
-//! tag marks records and local facts; any other marks what can be derived from them. Only the log
-//! holds claim text, so that erasing a record erases its words.
+//! Graph nodes are numbered as they are first met, which keeps keys short; no answer's order depends
+//! on those numbers. Where strangers can add rows under a prefix, the feed comes next in the key, so
+//! that [`crate::ranked`] can find the followed feeds' rows among any number of others.
+//!
+//! An uppercase tag marks records and local facts; any other marks what can be derived from them.
+//! Only the log holds claim text, so that erasing a record erases its words.
 
-use factmesh_protocol::{Record, RecordHash, Timestamp};
+use factmesh_protocol::{Did, Record, RecordHash, SourceId, Timestamp, hash::sha256};
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
@@ -19,13 +22,40 @@ pub const FORMAT_VERSION: u32 = 3;
 /// The place of an entry in the log.
 pub(crate) type Seq = u64;
 
-/// A feed's number in this store.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct FeedNo(pub u64);
+/// Half the hash of a feed's DID, which is the same in every store.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct FeedId(pub [u8; 16]);
 
-/// A node of the citation graph: an assertion, a source, or a declared cause.
+/// Half the hash of one key of a source's name.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct SourceHash([u8; 16]);
+
+/// A node of the citation graph. Those of pages are odd.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) struct NodeNo(pub u64);
+
+impl FeedId {
+    pub fn of(author: &Did) -> Self {
+        Self(half_hash(author.as_str()))
+    }
+}
+
+impl SourceHash {
+    pub fn of(key: &SourceId) -> Self {
+        Self(half_hash(key.as_str()))
+    }
+}
+
+impl NodeNo {
+    pub fn is_page(self) -> bool {
+        self.0 % 2 == 1
+    }
+}
+
+fn half_hash(text: &str) -> [u8; 16] {
+    let hash = sha256(&[text.as_bytes()]);
+    std::array::from_fn(|at| hash[at])
+}
 
 #[derive(Debug, Clone, Copy, strum::FromRepr)]
 #[repr(u8)]
@@ -46,33 +76,47 @@ pub(crate) enum Table {
     /// DID → the last good document that was fetched for it.
     Binding = b'B',
 
-    /// record hash → seq.
+    /// record hash → seq, and for an event its assertion's node and its kind.
     ByHash = b'h',
-    /// DID → feed, for authors and for those only cited.
+    /// feed → its DID, for authors and for those only cited.
     FeedName = b'd',
     /// feed → its tallies, while it has records.
     Feed = b'f',
     /// feed, lane, time, record hash → seq.
     FeedItem = b'i',
-    /// citing feed, cited feed → the cited DID.
+    /// citing feed, cited feed, seq → ().
     Cites = b'c',
 
     /// claim hash, feed → node.
     AssertionName = b'n',
-    /// hash of a source id → node.
+    /// claim hash, feed → node, while the assertion has events.
+    Stated = b'!',
+    /// source → node.
     SourceName = b's',
+    /// source of a site's front page → the node that all citations of the site's pages link to.
+    SiteName = b'"',
+    /// source of a page, feed → node, once somebody cites what that feed asserts there.
+    PageName = b'#',
+    /// page's node → its source and feed.
+    PageOf = b'$',
     /// record hash of a declared cause → node.
     DeclaredName = b'j',
     /// node → an assertion's state.
     Assertion = b'a',
-    /// cited node, citing node → ().
+    /// assertion's node, kind of link → the nodes that it links to, in order.
+    Links = b'%',
+    /// cited node, citing feed, citing node → the start of the citing claim's hash, to sort by.
     Link = b'l',
     /// node, cause → how the cause reaches the node.
     Mark = b'm',
     /// cause → (): it is known to be lifted.
     Lifted = b'y',
-    /// phase, number → cascade work to do.
-    Work = b'q',
+    /// queue, phase, number → cascade work to do.
+    Task = b'q',
+    /// queue → the numbers of its tasks, while it has any.
+    Backlog = b'&',
+    /// feed → why its cascade work is not being done.
+    Parked = b'(',
     /// node → (): our own assertion that has causes.
     OwnFlagged = b'p',
     /// time, node → (): look then at whether our own assertion needs a declaration.
@@ -84,8 +128,23 @@ pub(crate) enum Table {
     Acknowledged = b'k',
     /// record hash, node, seq of the `RETRACTED` → ().
     Erased = b'x',
-    /// source's node, feed, last first → seq.
+    /// source, feed, last first → seq of a notice that has this key.
     Notice = b'o',
+    /// hash of a notice in force → the nodes that give it off, and those of them that are DOIs.
+    Noticed = b')',
+    /// DOI, a zero, hash of a notice in force on it → ().
+    NoticedDoi = b'*',
+    /// short anchor of a title, record hash → the title of an authority's notice or work.
+    Title = b',',
+    /// source, feed, last first → seq of a `WORK` with this `source`.
+    Work = b'-',
+    /// source, hash of a `WORK` that counts and has this key → all its names.
+    Alias = b'.',
+    /// source, hash of a `WORK` that counts and cites it → ().
+    CitedBy = b'/',
+    /// source of a site's front page, feed, seq of an authority's `SITE` → (). For a local mirror,
+    /// which has no such record, the seq is 0.
+    Speaker = b':',
     /// target, slot, last first → seq.
     Attestation = b't',
     /// attestation's hash, feed, seq of its retraction → seq.
@@ -96,7 +155,7 @@ pub(crate) enum Table {
     Site = b'b',
     /// short hash of a loose claim text, seq → claim hash.
     LooseText = b'z',
-    /// short hash of a claim's page, seq → node.
+    /// source of a page, feed, claim hash → node of an assertion whose content is there.
     Page = b'g',
     /// target, lane, seq → seq of a `DOCUMENT` that wraps an attestation on it, or a retraction of
     /// one.
@@ -149,7 +208,7 @@ pub(crate) enum Table {
 }
 
 /// Events that compete to be last share a kind.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[repr(u8)]
 pub(crate) enum EventKind {
     Retraction,
@@ -180,6 +239,15 @@ impl Table {
     /// Whether the key is of a record or a local fact, which nothing else could bring back.
     pub fn is_local(key: &[u8]) -> bool {
         key.first().is_some_and(u8::is_ascii_uppercase)
+    }
+
+    /// Whether its rows name feeds or nodes. Those stay when the records that they came from go.
+    pub fn is_name(self) -> bool {
+        use Table::*;
+        matches!(
+            self,
+            FeedName | AssertionName | SourceName | SiteName | PageName | PageOf | DeclaredName
+        )
     }
 
     /// Whether the key sorts after all such keys.
@@ -220,8 +288,12 @@ impl Key {
         self.number(node.0)
     }
 
-    pub fn feed(self, feed: FeedNo) -> Self {
-        self.number(feed.0)
+    pub fn feed(self, feed: FeedId) -> Self {
+        self.bytes(feed.0)
+    }
+
+    pub fn source(self, source: SourceHash) -> Self {
+        self.bytes(source.0)
     }
 
     pub fn hash(self, hash: RecordHash) -> Self {
@@ -259,8 +331,8 @@ impl Parts<'_> {
         self.number().map(NodeNo)
     }
 
-    pub fn feed(&mut self) -> Result<FeedNo> {
-        self.number().map(FeedNo)
+    pub fn feed(&mut self) -> Result<FeedId> {
+        self.array().map(FeedId)
     }
 
     pub fn hash(&mut self) -> Result<RecordHash> {

@@ -15,9 +15,11 @@ mod graph;
 mod keys;
 mod kv;
 mod packed;
+mod ranked;
 mod read;
 mod shared;
 mod snapshot;
+mod sources;
 mod witness;
 mod words;
 mod write;
@@ -30,8 +32,8 @@ pub use self::{
     folder::size_on_disk,
     keys::FORMAT_VERSION,
     read::{
-        Assertion, AttestationRow, Binding, Cause, Completeness, Dependent, Impact, Matches, Page,
-        Path, Position, Rank, Reader, Step,
+        Assertion, AttestationRow, Binding, Cause, Completeness, Dependent, Impact, Limited,
+        Matches, Page, Path, Position, Rank, Reader, Step,
     },
     shared::{Carrying, Feed, Head},
     snapshot::{Interest, Snapshot},

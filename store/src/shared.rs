@@ -8,13 +8,13 @@ use std::{
 
 use factmesh_protocol::{
     Did, Timestamp,
-    policy::{Policy, Usage},
+    policy::{MAX_UPSTREAM_FEEDS, Policy, Tier, Usage},
     sync::Summary,
 };
 use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use serde::{Deserialize, Serialize};
 
-use crate::{keys::FeedNo, snapshot::Snapshots};
+use crate::{keys::FeedId, snapshot::Snapshots};
 
 /// Where a store stands.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -41,6 +41,10 @@ pub struct Head {
     pub outbox: u64,
     /// Steps of cascade work that are queued.
     pub backlog: u64,
+    /// Those of them that bear on named and upstream feeds.
+    pub followed_backlog: u64,
+    /// Feeds whose cascade work is not being done, as they are past a quota.
+    pub parked: u64,
     /// Bytes of indexes that are due to be merged or discarded. No answer depends on it.
     pub unmerged: u64,
     /// When a declaration of ours is next due to be looked at.
@@ -54,15 +58,26 @@ pub struct Head {
 /// What a store holds of one feed.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Feed {
-    pub(crate) no: FeedNo,
+    pub(crate) id: FeedId,
     /// Its counts and digests.
     pub summary: Summary,
-    /// The disk that it is charged for.
+    /// The disk that its records are charged for.
     pub disk: u64,
+    /// What it is charged besides: for marks, changes of status and the writer's time.
+    pub work: u64,
+    /// The part of `disk` that passed a quota only because a stranger cites it.
+    pub(crate) excused: u64,
     /// How many of its records are notices.
     pub notices: u64,
     /// The date of the newest notice that it has had.
     pub latest_notice: Option<Timestamp>,
+}
+
+impl Feed {
+    /// All that it is charged.
+    pub fn charged(&self) -> u64 {
+        self.disk + self.work
+    }
 }
 
 /// The feeds that a node carries.
@@ -70,14 +85,33 @@ pub struct Feed {
 pub struct Carrying {
     /// The operator's decisions.
     pub policy: Arc<Policy>,
-    /// Feeds that the operator did not name, but that named feeds cite, directly or not.
+    /// Others' mirrors whose operators are named, and name them.
+    pub mirrors: Arc<BTreeSet<Did>>,
+    /// Feeds that are not named, but that named feeds cite or vouch for, directly or not.
     pub upstream: Arc<BTreeSet<Did>>,
+    /// Every feed that is no stranger.
+    pub(crate) followed: Arc<BTreeMap<FeedId, Tier>>,
 }
 
 impl Carrying {
+    /// Where the feed stands in every queue and every list.
+    pub fn tier(&self, author: &Did) -> Tier {
+        if self.policy.names(author) || self.mirrors.contains(author) {
+            Tier::Named
+        } else if self.upstream.contains(author) {
+            Tier::Upstream
+        } else {
+            Tier::Stranger
+        }
+    }
+
+    pub(crate) fn tier_of(&self, feed: FeedId) -> Tier {
+        self.followed.get(&feed).copied().unwrap_or(Tier::Stranger)
+    }
+
     /// Whether the node follows this feed, by name or upstream.
     pub fn follows(&self, author: &Did) -> bool {
-        self.policy.names(author) || self.upstream.contains(author)
+        self.tier(author).is_followed()
     }
 
     /// Whether the node takes this feed's records, room allowing.
@@ -87,8 +121,18 @@ impl Carrying {
 
     /// The feeds to ask peers for, those named first.
     pub fn wanted(&self) -> Vec<Did> {
-        let followed = self.policy.named().into_iter().chain(self.upstream.iter().cloned());
-        followed.filter(|author| !self.policy.is_local(author)).collect()
+        self.all_followed().filter(|author| !self.policy.is_local(author)).collect()
+    }
+
+    /// Every feed that is no stranger, those named first.
+    pub fn all_followed(&self) -> impl Iterator<Item = Did> {
+        let unnamed = self.mirrors.iter().chain(self.upstream.iter()).cloned();
+        self.policy.named().into_iter().chain(unnamed)
+    }
+
+    /// Whether followed feeds may cite more feeds than the node follows.
+    pub fn is_upstream_cut(&self) -> bool {
+        self.upstream.len() == MAX_UPSTREAM_FEEDS
     }
 }
 

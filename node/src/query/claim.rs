@@ -22,7 +22,6 @@ use crate::{
 pub(super) const ASSERTIONS_PER_PAGE: usize = 100;
 pub(super) const ATTESTATIONS_PER_PAGE: usize = 500;
 pub(super) const EVENTS_PER_KIND: usize = 10;
-pub(super) const NOTICES_PER_AUTHORITY: usize = 10;
 /// The record itself lists them all.
 pub(super) const SOURCES_SHOWN: usize = 200;
 const DEFAULT_CAUSES: usize = 100;
@@ -102,23 +101,6 @@ impl Query {
             authors,
             next,
         })
-    }
-
-    pub(super) fn notice_views(&self, source: &SourceId) -> Result<Vec<view::Notice>> {
-        let view = |(record, in_force): (Record, bool)| match record.body() {
-            Body::Notice(notice) => Some(view::Notice {
-                hash: record.hash(),
-                author: record.author().clone(),
-                time: record.time(),
-                notice: notice.kind,
-                in_force,
-                title: notice.title.as_deref().map(excerpt),
-                rationale: rationale(&record),
-                url: notice.url.clone(),
-            }),
-            _ => None,
-        };
-        Ok(self.notices(source, NOTICES_PER_AUTHORITY)?.into_iter().filter_map(view).collect())
     }
 
     fn claim_pages(

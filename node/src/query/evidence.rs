@@ -13,12 +13,10 @@ use factmesh_store::{Assertion, Binding, Options, Page, Position, Via, Writer};
 use super::{
     Case, ClaimQuery, Query,
     causes::Budget,
-    claim::{
-        ASSERTIONS_PER_PAGE, ATTESTATIONS_PER_PAGE, EVENTS_PER_KIND, NOTICES_PER_AUTHORITY,
-        SOURCES_SHOWN,
-    },
+    claim::{ASSERTIONS_PER_PAGE, ATTESTATIONS_PER_PAGE, EVENTS_PER_KIND, SOURCES_SHOWN},
     content,
     lookup::no_claim,
+    notices::NOTICES_PER_AUTHORITY,
 };
 use crate::{Error, Result, view};
 

@@ -11,6 +11,7 @@ mod evidence;
 mod feeds;
 mod impact;
 mod lookup;
+mod notices;
 mod pending;
 mod proofs;
 mod search;

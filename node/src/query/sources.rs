@@ -93,7 +93,7 @@ impl Query {
 
     fn link_page(&self, source: &SourceId) -> Result<Linked> {
         let uri = Some(source.to_string());
-        let mut stated = self.assertions_on_page(source.as_str())?;
+        let mut stated = self.assertions_on_page(source, &Position::default(), CANDIDATES)?.items;
         stated.retain(|assertion| self.carrying.follows(&assertion.id.author));
         let authors: BTreeSet<_> = stated.iter().map(|assertion| &assertion.id.author).collect();
         let (linked, explanation) = match (authors.first(), authors.len()) {

@@ -15,7 +15,7 @@ use unicode_properties::{GeneralCategory, UnicodeGeneralCategory};
 use self::page::Address;
 use crate::ClaimHash;
 
-/// One key of a name.
+/// A name in the form in which it is matched, which is also the first of its keys.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct SourceId {
     text: String,
@@ -40,26 +40,30 @@ pub enum SourceKind {
 }
 
 impl SourceId {
-    /// The keys of `name`, of which there is at least one. Only a page with a DOI in its address
-    /// has more: one for each place where that DOI could end.
-    pub fn keys(name: &str) -> Vec<Self> {
+    /// The source that `name` names. To match it, use [`Self::all_keys`].
+    pub fn new(name: &str) -> Self {
         let visible = visible(name);
         let folded = fold(&visible);
-        if let Some(paper) = doi::named(&folded).or_else(|| archive::named(&folded)) {
-            return vec![paper];
-        }
-        let Some(address) = Address::parse(&visible) else {
-            return vec![Self { text: name.to_owned(), kind: SourceKind::Other }];
+        let addressed = || {
+            let address = Address::parse(&visible)?;
+            let paper = doi::resolved_by(&address).or_else(|| archive::shown_at(&address));
+            Some(paper.unwrap_or_else(|| address.key()))
         };
-        match doi::resolved_by(&address).or_else(|| archive::shown_at(&address)) {
-            Some(paper) => vec![paper],
-            None => [address.key()].into_iter().chain(doi::within(&address)).collect(),
-        }
+        (doi::named(&folded).or_else(|| archive::named(&folded)).or_else(addressed))
+            .unwrap_or_else(|| Self { text: name.to_owned(), kind: SourceKind::Other })
     }
 
-    /// The first of [`Self::keys`], which stands for the name itself. To match, use them all.
-    pub fn new(name: &str) -> Self {
-        Self::keys(name).swap_remove(0)
+    /// The keys of `name`.
+    pub fn keys(name: &str) -> Vec<Self> {
+        Self::new(name).all_keys()
+    }
+
+    /// This key and, for a page with a DOI in its address, one for each place where that DOI could
+    /// end.
+    pub fn all_keys(&self) -> Vec<Self> {
+        let may_have_doi = self.is_page() && self.text.contains("10.");
+        let address = may_have_doi.then(|| Address::parse(&format!("https://{self}"))).flatten();
+        [self.clone()].into_iter().chain(address.iter().flat_map(doi::within)).collect()
     }
 
     /// Whether two names share a key.

@@ -27,7 +27,7 @@ pub struct AssertionId {
 pub enum Link {
     /// Passes on its own retractions and disputes, and its causes.
     Assertion(AssertionId),
-    /// Passes on the authorities' notices about it.
+    /// One key of a name. It passes on the authorities' notices that match it.
     Source(SourceId),
 }
 
@@ -47,9 +47,17 @@ pub fn links(author: &Did, content: &Content) -> Vec<Link> {
     for citation in &content.sources {
         links.extend(citation.assertion(author).map(Link::Assertion));
         links.extend(citation.claim.map(|claim| Link::Source(claim.into())));
-        links.extend(citation.uri.as_deref().map(|uri| Link::Source(SourceId::new(uri))));
+        links.extend(citation.uri.iter().flat_map(|uri| SourceId::keys(uri)).map(Link::Source));
     }
     links
+}
+
+impl Content {
+    /// The page that `key` is, unless that is this claim's own. A citation of it links to what the
+    /// citing author, and those who speak for its site, assert there.
+    pub fn cited_page<'a>(&self, key: &'a SourceId) -> Option<&'a SourceId> {
+        Some(key).filter(|key| key.is_page() && **key != SourceId::new(&self.url))
+    }
 }
 
 /// All that decides one assertion's status.

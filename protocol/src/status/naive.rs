@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{AssertionId, Link, Standing, links};
 use crate::{
     Body, Did, Record, RecordHash, SourceId, Verdict,
-    record::{Event, NoticeKind, Severity},
+    record::{Content, Event, NoticeKind, Severity},
 };
 
 type Hashes = BTreeSet<RecordHash>;
@@ -44,10 +44,7 @@ pub fn assess(
         let standing = Standing {
             retracted: in_force(Severity::Retracted),
             disputed: in_force(Severity::Disputed),
-            verdict: history
-                .publication()
-                .and_then(|last| last.body().content())
-                .map(|content| content.verdict),
+            verdict: history.content().map(|content| content.verdict),
             flagged: !causes.is_empty(),
         };
         let grounded_causes = grounded.remove(assertion).unwrap_or_default();
@@ -73,6 +70,19 @@ pub fn erased(records: &[Record]) -> Hashes {
     records.iter().filter(is_erased).map(Record::hash).collect()
 }
 
+/// The keys of each author's last `WORK` for each source.
+fn last_works(records: &[&Record]) -> Vec<Vec<SourceId>> {
+    let mut in_order = records.to_vec();
+    in_order.sort_by_key(|record| record.order());
+    let mut last = BTreeMap::new();
+    for record in in_order {
+        if let Body::Work(work) = record.body() {
+            last.insert((record.author(), SourceId::new(&work.source)), work.keys());
+        }
+    }
+    last.into_values().collect()
+}
+
 /// The events of one assertion.
 #[derive(Default)]
 struct History<'a>(Vec<&'a Record>);
@@ -90,9 +100,8 @@ impl History<'_> {
         self.last(|body| body.content().is_some())
     }
 
-    fn links(&self) -> Vec<Link> {
-        let of = |record: &Record| Some(links(record.author(), record.body().content()?));
-        self.publication().and_then(of).unwrap_or_default()
+    fn content(&self) -> Option<&Content> {
+        self.publication()?.body().content()
     }
 
     fn declared(&self) -> Vec<RecordHash> {
@@ -123,6 +132,8 @@ impl History<'_> {
 
 struct Graph<'a> {
     histories: BTreeMap<AssertionId, History<'a>>,
+    /// Each site's key with an author whom an authority has found to speak for it.
+    speakers: BTreeSet<(SourceId, Did)>,
     in_force: BTreeMap<Link, Hashes>,
     lifted: Hashes,
 }
@@ -148,36 +159,65 @@ impl<'a> Graph<'a> {
             }
         }
 
-        let notices = records.iter().filter_map(|record| match record.body() {
-            Body::Notice(notice) if authorities.contains(record.author()) => {
-                Some((record, SourceId::new(&notice.source), notice.kind))
-            }
+        let counted: Vec<_> =
+            records.iter().filter(|record| authorities.contains(record.author())).collect();
+        let works = last_works(&counted);
+        let notices = counted.iter().filter_map(|record| match record.body() {
+            Body::Notice(notice) => Some((*record, SourceId::keys(&notice.source), notice.kind)),
             _ => None,
         });
-        for (cause, source, _) in
+        for (cause, own_keys, _) in
             notices.clone().filter(|(record, ..)| record.body().severity().is_some())
         {
-            let reinstated = notices.clone().any(|(other, other_source, kind)| {
+            let listed = works.iter().filter(|work| work.iter().any(|key| own_keys.contains(key)));
+            let keys: BTreeSet<_> = listed.flatten().chain(&own_keys).collect();
+            let reinstated = notices.clone().any(|(other, other_keys, kind)| {
                 kind == NoticeKind::Reinstated
                     && other.author() == cause.author()
-                    && other_source == source
+                    && other_keys.iter().any(|key| keys.contains(key))
                     && other.time() > cause.time()
             });
-            judge(Link::Source(source), cause, reinstated);
+            for key in keys {
+                judge(Link::Source(key.clone()), cause, reinstated);
+            }
         }
-        Self { histories, in_force, lifted }
+
+        let speaker = |record: &&Record| match record.body() {
+            Body::Site(site) => Some((SourceId::of_site(&site.origin)?, site.did.clone())),
+            _ => None,
+        };
+        Self { histories, speakers: counted.iter().filter_map(speaker).collect(), in_force, lifted }
+    }
+
+    /// What the assertion's sources link to, the assertions on the pages that it cites included.
+    fn links(&self, citing: &AssertionId) -> Vec<Link> {
+        let Some(content) = self.histories[citing].content() else { return Vec::new() };
+        let mut found = links(&citing.author, content);
+        for link in found.clone() {
+            let Link::Source(key) = link else { continue };
+            let Some(site) = content.cited_page(&key).and_then(SourceId::site) else { continue };
+            for (made, history) in &self.histories {
+                let is_there = history.content().is_some_and(|it| SourceId::new(&it.url) == key);
+                let speaks = self.speakers.contains(&(site.clone(), made.author.clone()));
+                if is_there && (speaks || made.author == citing.author) {
+                    found.push(Link::Assertion(made.clone()));
+                }
+            }
+        }
+        found
     }
 
     /// Grows every set from empty until none changes, which gives the least sets even in cycles.
     fn least_causes(&self, with_declarations: bool) -> BTreeMap<AssertionId, Hashes> {
         let mut causes: BTreeMap<AssertionId, Hashes> = BTreeMap::new();
+        let links: BTreeMap<_, _> = self.histories.keys().map(|id| (id, self.links(id))).collect();
         let mut grew = true;
         while std::mem::take(&mut grew) {
             for (assertion, history) in &self.histories {
                 let mut found = Hashes::new();
-                for link in history.links() {
-                    found.extend(self.in_force.get(&link).into_iter().flatten());
-                    if let Link::Assertion(cited) = &link {
+                for link in &links[assertion] {
+                    found.extend(self.in_force.get(link).into_iter().flatten());
+                    if let Link::Assertion(cited) = link {
                         found.extend(causes.get(cited).into_iter().flatten());
                     }
                 }

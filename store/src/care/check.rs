@@ -46,14 +46,18 @@ impl Snapshot {
         let (writer, replayed) = Writer::replay(disk, Continuity::Kept, || self.ensure_wanted())?;
         let (head, rebuilt) = (writer.reader().head(), writer.into_disk());
 
-        let covers_statuses = held.queue.backlog() == 0;
+        let covers_statuses = held.is_settled() && head.parked == 0;
         let comparison = Comparison::new(NodeNo(held.last_node_no), covers_statuses);
         let mut problems = replayed.faults;
         if replayed.dropped > problems.len() as u64 {
             problems.push(format!("in all, {} entries of the log are damaged", replayed.dropped));
         }
-        problems.extend(comparison.run(self.rows(), rebuilt.rows())?);
-        let counted = (head.records, head.usage.feeds, head.usage.disk, head.outbox);
+        // While a feed is half set aside, any of its rows may differ.
+        if held.restanding == 0 {
+            problems.extend(comparison.run(self.rows(), rebuilt.rows())?);
+        }
+        let counted =
+            (head.records, head.usage.feeds, Counters::read(&rebuilt.kv())?.disk, head.outbox);
         if (held.records, held.feeds, held.disk, held.outbox) != counted {
             problems.push("the store's totals are not those of its records".into());
         }
@@ -66,7 +70,7 @@ impl Snapshot {
     }
 }
 
-/// What the scratch store starts from. It is given the same numbers for feeds and nodes, each node
+/// What the scratch store starts from. It is given the same numbers for nodes, each node
 /// as it was when first named, so that equal facts stand under equal keys. The marks that go with
 /// that would come out of order, and are put in `declared`.
 fn seed((key, value): Pair, declared: &mut Changes) -> Result<Option<Pair>> {
@@ -81,7 +85,7 @@ fn seed((key, value): Pair, declared: &mut Changes) -> Result<Option<Pair>> {
             declared.insert(mark.0, Some(encoded(postcard::to_stdvec(&Mark::Declared))?));
             Some((key, value))
         }
-        Some(Table::FeedName | Table::AssertionName | Table::SourceName) => Some((key, value)),
+        Some(table) if table.is_name() => Some((key, value)),
         _ => Table::is_local(&key).then_some((key, value)),
     })
 }

@@ -91,17 +91,24 @@ impl Comparison {
         match table {
             Table::Outbox => false,
             _ if Table::is_local(key) => true,
-            Table::Work | Table::Due | Table::Cites => true,
+            Table::Task | Table::Backlog | Table::Parked | Table::Due => true,
             Table::Words | Table::NewWords | Table::WordTally => true,
             // A lost name shows as stray rows under its number.
-            Table::FeedName | Table::AssertionName | Table::SourceName | Table::DeclaredName => {
-                true
-            }
+            _ if table.is_name() => true,
             Table::KeyUser => expected.is_none(),
             Table::Assertion | Table::Mark | Table::OwnFlagged if !self.is_settled => true,
+            Table::Links | Table::Link if !self.is_settled => true,
             Table::Assertion => is_new_node(),
+            Table::Link => key
+                .last_chunk()
+                .is_some_and(|page| NodeNo(u64::from_be_bytes(*page)) > self.last_node),
             Table::Mark => is_new_node() || alike(found, expected, by_any_path),
-            Table::Feed => alike(found, expected, |feed| Feed { latest_notice: None, ..feed }),
+            Table::Feed => alike(found, expected, |feed| Feed {
+                latest_notice: None,
+                work: 0,
+                excused: 0,
+                ..feed
+            }),
             _ => false,
         }
     }

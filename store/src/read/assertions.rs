@@ -1,8 +1,6 @@
 //! Assertions, their causes and their history.
 
-use factmesh_protocol::{
-    AssertionId, ClaimHash, Record, RecordHash, SourceId, Verdict, record::Severity,
-};
+use factmesh_protocol::{AssertionId, ClaimHash, Record, RecordHash, Verdict, record::Severity};
 
 use super::{Page, Position, Reader};
 use crate::{
@@ -47,14 +45,14 @@ impl Reader {
         self.kv.assertion_node(id)?.map_or(Ok(None), |node| Ok(self.kv.state(node)?.status()))
     }
 
-    /// Everyone's assertions of a claim.
+    /// Everyone's assertions of a claim, by tier.
     pub fn assertions(
         &self,
         claim: ClaimHash,
         after: &Position,
         limit: usize,
     ) -> Result<Page<Assertion>> {
-        self.page(&Table::AssertionName.key().bytes(claim.0), after, limit, |row| {
+        self.ranked(&Table::Stated.key().bytes(claim.0), after, limit, |row| {
             self.assertion_at(row.value()?)
         })
     }
@@ -103,28 +101,6 @@ impl Reader {
             EventKind::ALL.into_iter().flat_map(of_kind).collect::<Result<_>>()?;
         events.sort_by_key(Record::order);
         Ok(events)
-    }
-
-    /// The authorities' notices on a source, oldest first, each with whether it is in force.
-    pub fn notices(&self, source: &SourceId, per_authority: usize) -> Result<Vec<(Record, bool)>> {
-        let Some(node) = self.kv.source_node(source)? else { return Ok(Vec::new()) };
-        let mut notices = Vec::new();
-        for authority in self.carrying().policy.authorities() {
-            let Some(feed) = self.feed(&authority).filter(|feed| feed.notices > 0) else {
-                continue;
-            };
-            for notice in self
-                .kv
-                .records_under(&Table::Notice.key().node(node).feed(feed.no))
-                .take(per_authority)
-            {
-                let notice = notice?;
-                let in_force = self.kv.mark(node, notice.hash())?.is_some();
-                notices.push((notice, in_force));
-            }
-        }
-        notices.sort_by_key(|(notice, _)| notice.order());
-        Ok(notices)
     }
 
     pub(super) fn assertion_at(&self, node: NodeNo) -> Result<Option<Assertion>> {

@@ -11,7 +11,7 @@ use factmesh_protocol::{
 use super::{Page, Position, Reader};
 use crate::{
     Result, StoredRecord,
-    keys::{Key, Table},
+    keys::{FeedId, Key, Table},
     kv::{Kv, Row},
 };
 
@@ -76,9 +76,8 @@ impl Reader {
         let naming = Table::Withdrawal.key().hash(attestation);
         let mut all: Vec<_> =
             self.kv.records_under(&naming).take(MAX_WITHDRAWALS).collect::<Result<_>>()?;
-        if !all.is_empty()
-            && let Some(feed) = self.kv.feed_no(author)?
-        {
+        if !all.is_empty() {
+            let feed = FeedId::of(author);
             all.retain(|withdrawal| withdrawal.author() != author);
             all.sort_by_key(Record::order);
             all.splice(..0, self.kv.records_under(&naming.feed(feed)).next().transpose()?);
@@ -109,10 +108,7 @@ impl Reader {
 
 impl Kv {
     pub fn is_withdrawn(&self, attestation: RecordHash, by: &Did) -> Result<bool> {
-        let feed = self.feed_no(by)?;
-        feed.map_or(Ok(false), |feed| {
-            self.any(&Table::Withdrawal.key().hash(attestation).feed(feed))
-        })
+        self.any(&Table::Withdrawal.key().hash(attestation).feed(FeedId::of(by)))
     }
 }
 

@@ -5,7 +5,11 @@ use std::{cmp::Reverse, ops::Bound};
 use factmesh_protocol::{Did, Record, RecordHash, sync::Lane};
 
 use super::{Page, Position, Reader};
-use crate::{Feed, Result, StoredRecord, chain::is_checkpoint, keys::Table};
+use crate::{
+    Feed, Result, StoredRecord,
+    chain::is_checkpoint,
+    keys::{FeedId, Table},
+};
 
 /// A quiet feed has a checkpoint a day, so this looks back about three years.
 const CHECKPOINTS_SKIPPED: usize = 1000;
@@ -27,18 +31,19 @@ impl Reader {
     pub fn is_closed_to(&self, author: &Did) -> bool {
         let memory = self.shared.read();
         let policy = &memory.carrying.policy;
-        let feed_disk = memory.feeds.get(author).map_or(0, |feed| feed.disk);
-        let over_quota = || policy.settings.quotas.exceeded(memory.head.usage, feed_disk).is_some();
+        let charged = memory.feeds.get(author).map_or(0, Feed::charged);
+        let tier = memory.carrying.tier(author);
         policy.blocked_authors.contains(author)
             || !memory.carrying.carries(author)
-            || (!policy.names(author) && over_quota())
+            || policy.settings.quotas.exceeded(tier, memory.head.usage, charged).is_some()
     }
 
     /// Whether a record in this lane might be stored, and so is worth fetching. A closed feed's
     /// corrections may be exempt, unless its author was never held or cited here.
     pub fn may_take(&self, author: &Did, lane: Lane) -> Result<bool> {
         Ok(!self.is_closed_to(author)
-            || (lane == Lane::Corrections && self.kv.feed_no(author)?.is_some()))
+            || (lane == Lane::Corrections
+                && self.kv.has(&Table::FeedName.key().feed(FeedId::of(author)))?))
     }
 
     /// The time, as an ordinal, and the hash of each record in one lane of a feed, oldest first.
@@ -48,7 +53,7 @@ impl Reader {
         lane: Lane,
     ) -> impl Iterator<Item = Result<(u64, RecordHash)>> + use<'_> {
         let prefix =
-            self.feed(author).map(|feed| Table::FeedItem.key().feed(feed.no).byte(lane as u8));
+            self.feed(author).map(|feed| Table::FeedItem.key().feed(feed.id).byte(lane as u8));
         prefix.into_iter().flat_map(|prefix| self.kv.scan(&prefix)).map(|row| {
             let row = row?;
             let mut parts = row.parts();
@@ -66,7 +71,7 @@ impl Reader {
         let Some(feed) = self.feed(author) else {
             return Ok(Page::whole(None));
         };
-        self.page(&Table::FeedItem.key().feed(feed.no), after, limit, |row| {
+        self.page(&Table::FeedItem.key().feed(feed.id), after, limit, |row| {
             self.kv.stored_at(row.value()?)
         })
     }
@@ -77,7 +82,7 @@ impl Reader {
             return Ok(Vec::new());
         };
         for lane in Lane::ALL {
-            let items = self.kv.scan_back(&Table::FeedItem.key().feed(feed.no).byte(*lane as u8));
+            let items = self.kv.scan_back(&Table::FeedItem.key().feed(feed.id).byte(*lane as u8));
             let records = items
                 .take(limit + CHECKPOINTS_SKIPPED)
                 .filter_map(|row| row.and_then(|row| self.kv.record_at(row.value()?)).transpose())
@@ -102,7 +107,7 @@ impl Reader {
         let Some(feed) = self.feed(author) else {
             return Ok(Page::whole(None));
         };
-        self.page(&Table::Outbox.key().feed(feed.no), after, limit, |row| {
+        self.page(&Table::Outbox.key().feed(feed.id), after, limit, |row| {
             self.kv.record_at(row.parts().number()?)
         })
     }

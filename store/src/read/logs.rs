@@ -11,7 +11,7 @@ use super::{Position, Reader};
 use crate::{
     LogId, Page, Result,
     chain::{Chain, OwnLog, Phase, checkpoint_of, first_leaf},
-    keys::{FeedNo, Table},
+    keys::{FeedId, Table},
     kv::Kv,
 };
 
@@ -34,7 +34,7 @@ pub struct Completeness {
 impl Reader {
     /// What the checkpoints of a feed say, with up to `limit` of its missing records.
     pub fn completeness(&self, author: &Did, limit: usize) -> Result<Completeness> {
-        let Some(feed) = self.kv.feed_no(author)? else { return Ok(Completeness::default()) };
+        let feed = FeedId::of(author);
         let Some(newest) = self.kv.first(&Table::Checkpoint.key().feed(feed))? else {
             return Ok(Completeness::default());
         };
@@ -65,7 +65,7 @@ impl Reader {
 
     /// The last verified checkpoint of the log that `checkpoint` is of.
     pub fn last_checkpoint(&self, checkpoint: &Record) -> Result<Option<Record>> {
-        self.chain_of(checkpoint)?.map_or(Ok(None), |chain| self.kv.tip(chain))
+        self.kv.tip(chain_of(checkpoint))
     }
 
     /// A record's place in its author's log, its audit path, and the checkpoint that this leads to:
@@ -77,7 +77,7 @@ impl Reader {
     ) -> Result<Option<(u64, Vec<Hash>, Record)>> {
         let mut listings = Table::Listed.key().short(hash.0);
         if let Some(author) = author {
-            let Some(feed) = self.kv.feed_no(author)? else { return Ok(None) };
+            let feed = FeedId::of(author);
             listings = listings.feed(feed);
         }
         for row in self.kv.scan(&listings).take(LISTINGS_TRIED) {
@@ -116,7 +116,8 @@ impl Reader {
         head: &Record,
         ranges: Option<Vec<Range<u64>>>,
     ) -> Result<Option<Vec<Hash>>> {
-        let (Some(chain), Some(ranges)) = (self.chain_of(head)?, ranges) else { return Ok(None) };
+        let Some(ranges) = ranges else { return Ok(None) };
+        let chain = chain_of(head);
         let mut hashes = Vec::new();
         for Range { start, end } in ranges {
             let Some(adding) = self.adding(chain, head, end - 1)? else { return Ok(None) };
@@ -142,11 +143,7 @@ impl Reader {
         from_there.next().map_or(Ok(None), |row| self.kv.record_at(row?.value()?))
     }
 
-    fn chain_of(&self, checkpoint: &Record) -> Result<Option<Chain>> {
-        Ok(self.kv.feed_no(checkpoint.author())?.map(|feed| Chain { feed, key: checkpoint.key() }))
-    }
-
-    fn fork(&self, feed: FeedNo) -> Result<Option<[RecordHash; 2]>> {
+    fn fork(&self, feed: FeedId) -> Result<Option<[RecordHash; 2]>> {
         let Some(fork) = self.kv.first(&Table::Fork.key().feed(feed))? else { return Ok(None) };
         let siblings = self.kv.scan(&Table::Successor.key().feed(feed).bytes(fork.suffix()));
         let pair: Vec<_> =
@@ -173,4 +170,8 @@ impl Kv {
         let is_listed = binding.is_none_or(|binding| binding.keys.contains(&(log.key, None)));
         Ok(is_listed && !self.is_revoked(log.key)?)
     }
+}
+
+fn chain_of(checkpoint: &Record) -> Chain {
+    Chain { feed: FeedId::of(checkpoint.author()), key: checkpoint.key() }
 }

@@ -2,12 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use factmesh_protocol::{ClaimHash, Did, Record, claim, hash::sha256};
+use factmesh_protocol::{ClaimHash, Did, Record, SourceId, claim, hash::sha256};
 
-use super::{Assertion, Reader};
+use super::{Assertion, Page, Position, Reader};
 use crate::{
     Result,
     keys::{Key, Table},
+    ranked::Among,
+    sources::source_key,
 };
 
 /// The index entries that one look-up reads at most.
@@ -18,7 +20,7 @@ impl Reader {
     pub fn claims_starting_with(&self, prefix: &str) -> Result<BTreeSet<ClaimHash>> {
         let mut found = BTreeSet::new();
         let Ok(floor) = hex::decode(format!("{prefix:0<64}")) else { return Ok(found) };
-        for table in [Table::AssertionName.key(), Table::Attestation.key().byte(0)] {
+        for table in [Table::Stated.key(), Table::Attestation.key().byte(0)] {
             // Two hits show that the prefix is ambiguous, so skip past all entries of the first.
             let mut after = floor.clone();
             for _ in 0..2 {
@@ -39,30 +41,30 @@ impl Reader {
         self.kv.scan(&prefix).take(MAX_HITS).map(|row| row?.value().map(ClaimHash)).collect()
     }
 
-    /// The assertions whose content says that they appear at `url`.
-    pub fn assertions_on_page(&self, url: &str) -> Result<Vec<Assertion>> {
-        let prefix = Table::Page.key().short(sha256(&[url.as_bytes()]));
-        let nodes: BTreeSet<_> =
-            self.kv.scan(&prefix).take(MAX_HITS).map(|row| row?.value()).collect::<Result<_>>()?;
-        let is_there = |assertion: &Assertion| {
-            assertion
-                .content
-                .as_ref()
-                .and_then(|record| record.body().content())
-                .is_some_and(|content| content.url == url)
-        };
-        nodes
-            .into_iter()
-            .filter_map(|node| {
-                self.assertion_at(node).map(|found| found.filter(is_there)).transpose()
-            })
-            .collect()
+    /// The assertions whose content says that they appear on a page, by tier.
+    pub fn assertions_on_page(
+        &self,
+        page: &SourceId,
+        after: &Position,
+        limit: usize,
+    ) -> Result<Page<Assertion>> {
+        self.ranked(&source_key(Table::Page, page), after, limit, |row| {
+            self.assertion_at(row.value()?)
+        })
+    }
+
+    /// Those whom an authority has found to speak for the site of a page.
+    pub fn speakers(&self, page: &SourceId) -> Result<Vec<Did>> {
+        let (Some(site), carrying) = (page.site(), self.carrying()) else { return Ok(Vec::new()) };
+        let speaking = source_key(Table::Speaker, &site);
+        let feeds = self.kv.feeds_among(&speaking, None, &carrying, Among::All);
+        feeds.map(|feed| self.kv.author_of(feed?)).collect()
     }
 
     /// The author's last `PROFILE`.
     pub fn profile(&self, author: &Did) -> Result<Option<Record>> {
         let feed = self.feed(author);
-        feed.and_then(|feed| self.kv.records_under(&Table::Profile.key().feed(feed.no)).next())
+        feed.and_then(|feed| self.kv.records_under(&Table::Profile.key().feed(feed.id)).next())
             .transpose()
     }
 

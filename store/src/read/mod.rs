@@ -4,23 +4,28 @@ mod assertions;
 mod attestations;
 mod feeds;
 mod identities;
+mod impact;
 mod logs;
 mod lookup;
+mod paths;
 mod search;
-mod walks;
+mod settled;
+mod sources;
 mod wrapped;
 
 use std::{fmt, str::FromStr, sync::Arc};
 
-use factmesh_protocol::{Record, RecordHash};
+use factmesh_protocol::{Record, RecordHash, policy::Tier};
 
 pub use self::{
     assertions::{Assertion, Cause},
     attestations::AttestationRow,
     identities::Binding,
+    impact::{Dependent, Impact},
     logs::Completeness,
+    paths::{Path, Step},
     search::{Matches, Rank},
-    walks::{Dependent, Impact, Path, Step},
+    sources::Limited,
 };
 pub(crate) use self::{
     attestations::target_key,
@@ -32,6 +37,7 @@ use crate::{
     Carrying, Entry, Head, Result, Snapshot, StoredRecord,
     keys::{Key, Table},
     kv::{Kv, Row},
+    ranked::Among,
     shared::Shared,
 };
 
@@ -131,6 +137,33 @@ impl Reader {
             let row = row?;
             items.extend(read(&row)?);
             last = Position(row.suffix().to_vec());
+        }
+        Ok(Page { items, next: rows.next().map(|_| last) })
+    }
+
+    /// As [`Self::page`] for a prefix whose keys go on with a feed: named feeds' rows first, then
+    /// upstream ones', then strangers'.
+    fn ranked<T>(
+        &self,
+        prefix: &Key,
+        after: &Position,
+        limit: usize,
+        mut read: impl FnMut(&Row) -> Result<Option<T>>,
+    ) -> Result<Page<T>> {
+        let carrying = self.carrying();
+        let (first, resume) =
+            after.0.split_first().map_or((0, &[][..]), |(tier, rest)| (*tier, rest));
+        let mut rows = Tier::ALL.into_iter().filter(|tier| *tier as u8 >= first).flat_map(|tier| {
+            let after = if tier as u8 == first { resume } else { &[] };
+            self.kv
+                .rows_among(prefix, after, &carrying, Among::Tier(tier))
+                .map(move |row| (tier, row))
+        });
+        let (mut items, mut last) = (Vec::new(), after.clone());
+        for (tier, row) in rows.by_ref().take(limit) {
+            let row = row?;
+            items.extend(read(&row)?);
+            last = Position([&[tier as u8], row.suffix()].concat());
         }
         Ok(Page { items, next: rows.next().map(|_| last) })
     }

@@ -10,7 +10,7 @@ use factmesh_protocol::{
 use super::Reader;
 use crate::{
     Result,
-    keys::{Seq, Table},
+    keys::Seq,
     words::{Posting, Text, word_prefix},
 };
 
@@ -80,13 +80,6 @@ impl Reader {
         postings.dedup();
         Ok(postings)
     }
-
-    fn effective_at(&self, seq: Seq) -> Result<Option<Record>> {
-        match self.kv.has(&Table::SetAside.key().number(seq))? {
-            true => Ok(None),
-            false => self.kv.record_at(seq),
-        }
-    }
 }
 
 impl Iterator for Matches<'_> {
@@ -94,7 +87,7 @@ impl Iterator for Matches<'_> {
 
     fn next(&mut self) -> Option<Self::Item> {
         self.ranked.find_map(|(seq, rank)| {
-            self.reader.effective_at(seq).transpose().map(|record| Ok((rank, record?)))
+            self.reader.kv.effective_at(seq).transpose().map(|record| Ok((rank, record?)))
         })
     }
 }

@@ -1,13 +1,13 @@
 //! An operator's changes: policy, purges, and the node's own notes.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::sync::Arc;
 
-use factmesh_protocol::{Body, Did, Record, RecordHash, SourceId, policy::Policy, sync::Lane};
+use factmesh_protocol::{Did, RecordHash, policy::Policy, sync::Lane};
 
-use super::Batch;
+use super::{Batch, schedule::Parking};
 use crate::{
     Error, Result,
-    keys::{Key, Table},
+    keys::{FeedId, Key, Seq, Table},
     read::note_key,
 };
 
@@ -35,9 +35,11 @@ impl Batch<'_> {
         self.carrying.policy = Arc::new(new);
         self.policy_revision += 1;
         self.upstream_is_stale = true;
+        self.payer = None;
 
+        self.set_local_speakers(&old)?;
         for author in authorities.symmetric_difference(&old.authorities()) {
-            self.rejudge_notices(author)?;
+            self.rejudge_authority(author, authorities.contains(author))?;
         }
         if old.identities().eq(&own) { Ok(()) } else { self.adopt_assertions(&own) }
     }
@@ -57,7 +59,12 @@ impl Batch<'_> {
     /// Deletes up to `limit` records of a feed, and adds them to `purged`. Corrections go last, so
     /// that no claim is ever shown without its retraction.
     pub fn purge_feed(&mut self, author: &Did, limit: usize, purged: &mut Purged) -> Result<()> {
-        let items = Table::FeedItem.key().feed(self.name_feed(author)?);
+        let feed = self.name_feed(author)?;
+        if !self.carrying.tier_of(feed).is_followed() {
+            self.park(feed, Parking::Purge)?;
+            self.has_more_room = true;
+        }
+        let items = Table::FeedItem.key().feed(feed);
         let [rest, corrections] =
             [Lane::Rest, Lane::Corrections].map(|lane| items.clone().byte(lane as u8));
         let doomed = self.kv.records_under(&rest).chain(self.kv.records_under(&corrections));
@@ -74,36 +81,29 @@ impl Batch<'_> {
         self.kv.put_bytes(note_key(name), bytes);
     }
 
-    fn rejudge_notices(&mut self, author: &Did) -> Result<()> {
-        let source = |record: &Record| match record.body() {
-            Body::Notice(notice) => Some(SourceId::new(&notice.source)),
-            _ => None,
-        };
-        self.gather(author, source)?
-            .iter()
-            .try_for_each(|source| self.judge_notices(author, source))
-    }
-
-    fn adopt_assertions(&mut self, identities: &[Did]) -> Result<()> {
-        self.kv.clear(&Table::OwnFlagged.key())?;
-        for own in identities {
-            for assertion in
-                self.gather(own, |record| record.event().map(|(assertion, _)| assertion))?
-            {
-                let node = self.name_assertion(&assertion)?;
-                self.redeclare(node)?;
+    fn rejudge_authority(&mut self, author: &Did, counts: bool) -> Result<()> {
+        for (_, seq) in self.items(author)? {
+            if let Some(record) = self.kv.effective_at(seq)? {
+                self.set_authority_effect(&record, seq, counts)?;
             }
         }
         Ok(())
     }
 
-    fn gather<T: Ord>(
-        &self,
-        author: &Did,
-        pick: impl Fn(&Record) -> Option<T>,
-    ) -> Result<BTreeSet<T>> {
-        let Some(feed) = self.kv.feed_no(author)? else { return Ok(BTreeSet::new()) };
-        let records = self.kv.records_under(&Table::FeedItem.key().feed(feed));
-        records.filter_map(|record| record.map(|record| pick(&record)).transpose()).collect()
+    fn adopt_assertions(&mut self, identities: &[Did]) -> Result<()> {
+        self.kv.clear(&Table::OwnFlagged.key())?;
+        for own in identities {
+            for (hash, _) in self.items(own)? {
+                if let Some((node, _)) = self.kv.locate(hash)?.and_then(|found| found.event) {
+                    self.redeclare(node)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn items(&self, author: &Did) -> Result<Vec<(RecordHash, Seq)>> {
+        let items = self.kv.scan(&Table::FeedItem.key().feed(FeedId::of(author)));
+        items.map(|row| row.and_then(|row| Ok((row.final_hash(), row.value()?)))).collect()
     }
 }

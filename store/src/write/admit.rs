@@ -2,14 +2,17 @@
 
 use factmesh_protocol::{
     Body, Code, Record, Refusal,
+    policy::{SMALL_CORRECTION_BYTES, Tier},
     record::{Event, MAX_CLOCK_LEAD, Severity},
 };
 
 use super::Batch;
 use crate::{
     Entry, Result, StoredRecord, Via,
-    entry::log_key,
-    keys::{Seq, Table},
+    entry::{Located, log_key},
+    graph::citers_key,
+    keys::{EventKind, NodeNo, Seq, Table},
+    ranked::Among,
     words::Text,
 };
 
@@ -29,8 +32,10 @@ pub enum Outcome {
 enum Stake {
     /// We would go on showing what its author took back.
     Held,
-    /// We would go on showing claims that rest on it.
+    /// We would go on showing followed claims that rest on it.
     Cited,
+    /// As `Cited`, but they are strangers', who can cite anything.
+    CitedByStrangers,
     /// As `Held`, but in a wrapper that anyone else could sign as well.
     Relayed,
 }
@@ -41,9 +46,10 @@ impl Batch<'_> {
         if self.kv.seq_of(record.hash())?.is_some() {
             return Ok(Outcome::Duplicate);
         }
-        if let Some(refusal) = self.objection(record)? {
-            return Ok(Outcome::Refused(refusal));
-        }
+        let stake = match self.judge(record)? {
+            Ok(stake) => stake,
+            Err(refusal) => return Ok(Outcome::Refused(refusal)),
+        };
         // Last, since this refusal has the node fetch the author's document.
         if !self.is_bound(record)? {
             let detail =
@@ -54,6 +60,9 @@ impl Batch<'_> {
             StoredRecord { hash: record.hash(), seen: self.now, via, json: record.json().into() };
         let seq = self.append(Entry::Record(stored))?;
         self.derive(record, seq)?;
+        if stake == Some(Stake::CitedByStrangers) {
+            self.excuse(record)?;
+        }
         self.join_outbox(record, seq, via)?;
         self.join_own_log(record, seq, via)?;
         Ok(Outcome::Stored)
@@ -61,7 +70,11 @@ impl Batch<'_> {
 
     /// Works out all that follows from a record in the log.
     pub(super) fn derive(&mut self, record: &Record, seq: Seq) -> Result<()> {
-        self.kv.put(Table::ByHash.key().hash(record.hash()), &seq)?;
+        let mut located = Located { seq, event: None };
+        if let Some((assertion, event)) = record.event() {
+            located.event = Some((self.name_assertion(&assertion)?, EventKind::of(event)));
+        }
+        self.kv.put(Table::ByHash.key().hash(record.hash()), &located)?;
         self.review_listings(record.hash())?;
         self.count_in(record, seq)?;
         self.texts.extend(Text::of(record, seq));
@@ -78,8 +91,9 @@ impl Batch<'_> {
         self.lose_effect(record, seq)
     }
 
-    fn objection(&mut self, record: &Record) -> Result<Option<Refusal>> {
-        let refuse = |code, detail: &str| Ok(Some(Refusal::new(code, detail)));
+    /// Admits a record, with the stake that it needed to get in, or says why not.
+    fn judge(&mut self, record: &Record) -> Result<std::result::Result<Option<Stake>, Refusal>> {
+        let refuse = |code, detail: &str| Ok(Err(Refusal::new(code, detail)));
         let (author, policy) = (record.author(), self.carrying.policy.clone());
         if self.is_erased(record)? {
             return refuse(Code::Erased, "its author erased it");
@@ -95,20 +109,20 @@ impl Batch<'_> {
         if policy.blocked_authors.contains(author) && self.stake(record)? != Some(Stake::Held) {
             return refuse(Code::Blocked, "this node's operator blocked the author");
         }
-        if policy.names(author) || self.stake(record)?.is_some() {
-            return Ok(None);
-        }
+        let tier = self.carrying.tier(author);
+        let exceeded =
+            policy.settings.quotas.exceeded(tier, self.usage(), self.feed_charge(author));
         // Without its checkpoints a revocation would void what its author kept, and without what
         // they list a feed would never be complete. Either can be any length, so quotas still apply.
-        if !self.carrying.carries(author) && !self.is_awaited(record)? {
-            return refuse(
-                Code::NotCarried,
-                "this node does not follow the author, and is no relay",
-            );
+        let is_wanted = self.carrying.carries(author) || self.is_awaited(record)?;
+        if is_wanted && exceeded.is_none() {
+            return Ok(Ok(None));
         }
-        let feed_disk = self.feed_disk(author);
-        let exceeded = policy.settings.quotas.exceeded(self.usage(), feed_disk);
-        Ok(exceeded.map(|limit| Refusal::new(Code::Quota, limit)))
+        match (self.stake(record)?, exceeded) {
+            (Some(stake), _) => Ok(Ok(Some(stake))),
+            (None, Some(limit)) if is_wanted => refuse(Code::Quota, limit),
+            _ => refuse(Code::NotCarried, "this node does not follow the author, and is no relay"),
+        }
     }
 
     fn is_awaited(&self, record: &Record) -> Result<bool> {
@@ -131,11 +145,34 @@ impl Batch<'_> {
             .map_or(Ok(false), |node| self.kv.any(&erasures.node(node)))
     }
 
+    /// What lets a correction past a quota. One that no followed feed has a stake in must be small.
+    fn stake(&self, record: &Record) -> Result<Option<Stake>> {
+        let is_small = record.json().len() <= SMALL_CORRECTION_BYTES;
+        let has_room =
+            self.counters.excused <= self.carrying.policy.settings.quotas.room_for_cited();
+        let Some(stake) = self.first_correction(record)? else { return Ok(None) };
+        let is_followed = match record.event() {
+            _ if self.carrying.tier(record.author()) != Tier::Stranger => true,
+            Some((assertion, _)) => match self.kv.assertion_node(&assertion)? {
+                Some(node) => self.is_cited(node, Among::Followed)?,
+                None => false,
+            },
+            None => false,
+        };
+        let passes = is_followed || (is_small && (stake != Stake::CitedByStrangers || has_room));
+        Ok(passes.then_some(stake))
+    }
+
+    fn is_cited(&self, node: NodeNo, among: Among) -> Result<bool> {
+        let mut citing = self.kv.rows_among(&citers_key(node), &[], &self.carrying, among);
+        Ok(citing.next().transpose()?.is_some())
+    }
+
     /// What rides on `record`, if it is the first to correct something. Later ones change no
     /// status, so they get no exemption and cannot be used to fill the disk.
-    fn stake(&mut self, record: &Record) -> Result<Option<Stake>> {
+    fn first_correction(&self, record: &Record) -> Result<Option<Stake>> {
         if let Body::KeyRevoked { .. } = record.body() {
-            let first = self.feed_disk(record.author()) > 0
+            let first = self.feed_charge(record.author()) > 0
                 && self.is_bound(record)?
                 && !self.kv.is_revoked(record.key())?;
             return Ok(first.then_some(Stake::Held));
@@ -168,7 +205,8 @@ impl Batch<'_> {
         };
         Ok(match first || erases_content {
             true if state.content.is_some() => Some(Stake::Held),
-            true => self.kv.citers(node, None).next().transpose()?.map(|_| Stake::Cited),
+            true if self.is_cited(node, Among::Followed)? => Some(Stake::Cited),
+            true => self.is_cited(node, Among::All)?.then_some(Stake::CitedByStrangers),
             false => None,
         })
     }

@@ -1,58 +1,36 @@
 //! Keeping every assertion's causes up to date, a bounded step at a time.
 //!
-//! A cascade is reachability, worked out for each cause. An assertion that a cause reaches has a
-//! mark that names the link it came through, so each cause's marks form a tree under its origin.
+//! A cascade is reachability, worked out for each cause. A node that a cause reaches has a mark
+//! that names the link it came through, so each cause's marks form trees under its origins.
 //!
-//! Gaining a cause extends the tree. Losing one cannot be done by counting references, since a
+//! Gaining a cause extends a tree. Losing one cannot be done by counting references, since a
 //! cycle would keep itself flagged. It takes three phases:
 //!
 //! 1. **Doubt** the subtree under the broken link.
-//! 2. **Offer** each doubted assertion the cause again, from any link whose mark is not in doubt.
+//! 2. **Offer** each doubted node the cause again, from any link whose mark is not in doubt.
 //! 3. **Sweep** away the marks that are still in doubt.
 //!
-//! A phase runs only while the earlier ones have no work, and a write that breaks a link queues
-//! its doubts in the same batch. So whenever an offer is made, every undoubted mark has an unbroken
-//! chain to its origin, however writes and steps interleave. Readers count a doubted mark as a
-//! cause, so an assertion that keeps a cause never flickers.
+//! Within a tier a phase runs only while the earlier ones have no work, and a write that breaks a
+//! link queues its doubts in the same batch. A higher tier does not wait for a lower one's doubts,
+//! so it may take a cause from a mark that is about to be doubted; that doubt then reaches it too.
+//! Readers count a doubted mark as a cause, so an assertion that keeps a cause never flickers.
 
 use std::collections::HashSet;
 
 use factmesh_protocol::RecordHash;
 
-use super::{Batch, queue::Work};
+use super::{
+    Batch,
+    queue::{QueueId, Task, Visit},
+    schedule::STEP,
+};
 use crate::{
     Result,
-    graph::{Mark, mark_key},
-    keys::{NodeNo, Table},
+    graph::{Mark, citers_key, mark_key},
+    keys::{FeedId, NodeNo, Table},
 };
 
-/// The links or marks that one step looks at before it goes to the back of the queue.
-const STEP: usize = 256;
-
 impl Batch<'_> {
-    /// Does queued cascade work until it has looked at about `budget` links, and says whether none
-    /// is left.
-    pub fn cascade(&mut self, budget: usize) -> Result<bool> {
-        self.restand()?;
-        let mut spent = 0;
-        while spent < budget
-            && let Some(work) = self.queue.pop(&mut self.kv)?
-        {
-            spent += 1 + match work {
-                Work::DoubtBelow { node, cause, after } => {
-                    self.doubt_below(node, RecordHash(cause), after)?
-                }
-                Work::Spread { node, cause, after } => {
-                    self.spread(node, RecordHash(cause), after)?
-                }
-                Work::Draw { node, from, after } => self.draw(node, from, after.map(RecordHash))?,
-                Work::Seek { node, cause } => self.seek(node, RecordHash(cause))?,
-                Work::Sweep { node, cause } => self.sweep(node, RecordHash(cause))?,
-            };
-        }
-        Ok(self.queue.is_empty())
-    }
-
     /// Makes `node` give off `cause`, or with `None` stops it.
     pub(super) fn set_origin(
         &mut self,
@@ -66,131 +44,204 @@ impl Batch<'_> {
         }
         self.replace_mark(node, cause, old, origin)?;
         if origin.is_some() {
-            self.queue.push(Work::Spread { node, cause: cause.0, after: None });
-            return Ok(());
+            return self.visit_citers(node, Visit::Offer(cause.0));
         }
-        self.queue.push(Work::DoubtBelow { node, cause: cause.0, after: None });
-        if let Some(Mark::Own(_)) = old {
+        self.visit_citers(node, Visit::Doubt(cause.0))?;
+        match old {
             // If the event was purged, a declaration may now bring its hash back here.
-            self.queue.push(Work::Seek { node, cause: cause.0 });
+            Some(Mark::Own(_)) => {
+                self.push_on(node, Task::Seek { node, cause: cause.0, after: None })
+            }
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     /// Follows a change in whether the assertion has acknowledged `cause`.
     pub(super) fn review(&mut self, node: NodeNo, cause: RecordHash) -> Result<()> {
-        if self.kv.has_acknowledged(node, cause)? {
-            return self.set_origin(node, cause, None);
+        match self.kv.has_acknowledged(node, cause)? {
+            true => self.set_origin(node, cause, None),
+            false => self.push_on(node, Task::Seek { node, cause: cause.0, after: None }),
         }
-        self.queue.push(Work::Seek { node, cause: cause.0 });
-        Ok(())
     }
 
-    /// Replaces what the assertion links to.
-    pub(super) fn set_links(&mut self, node: NodeNo, links: Vec<NodeNo>) -> Result<()> {
-        let old = std::mem::replace(&mut self.touch(node)?.links, links.clone());
-        let mut dropped: HashSet<_> = old.into_iter().collect();
-        for from in links.into_iter().filter(|from| !dropped.remove(from)) {
-            self.kv.put(Table::Link.key().node(from).node(node), &())?;
-            if self.kv.any(&Table::Mark.key().node(from))? {
-                self.queue.push(Work::Draw { node, from, after: None });
-            }
+    /// Links `node`, which is of `feed` and sorts by `name`, to `from`.
+    pub(super) fn link(
+        &mut self,
+        node: NodeNo,
+        feed: FeedId,
+        name: u64,
+        from: NodeNo,
+    ) -> Result<()> {
+        self.kv.put(citers_key(from).feed(feed).node(node), &name.to_be_bytes())?;
+        self.draw_from(node, feed, from)
+    }
+
+    pub(super) fn draw_from(&mut self, node: NodeNo, feed: FeedId, from: NodeNo) -> Result<()> {
+        self.links_seen += 1;
+        match self.kv.any(&Table::Mark.key().node(from))? {
+            true => self.push(feed, Task::Draw { node, from, after: None }),
+            false => Ok(()),
         }
-        if dropped.is_empty() {
+    }
+
+    pub(super) fn unlink(
+        &mut self,
+        node: NodeNo,
+        feed: FeedId,
+        dropped: Vec<NodeNo>,
+    ) -> Result<()> {
+        for from in &dropped {
+            self.kv.delete(citers_key(*from).feed(feed).node(node));
+        }
+        if dropped.is_empty() || !self.kv.any(&Table::Mark.key().node(node))? {
             return Ok(());
         }
-        for from in &dropped {
-            self.kv.delete(Table::Link.key().node(*from).node(node));
+        // No record may be left from which a parked feed could resume this node.
+        if self.is_bare(node)? {
+            let queue = match self.carrying.tier_of(feed).is_followed() {
+                true => QueueId::Owed(feed),
+                false => QueueId::Shared,
+            };
+            return self.push_to(queue, Task::Clear { node, after: None });
         }
-        for (cause, mark) in self.kv.marks(node, None).collect::<Result<Vec<_>>>()? {
-            self.doubt(node, cause, mark, |parent| dropped.contains(&parent))?;
-        }
-        Ok(())
+        self.push(feed, Task::Doubt { node, dropped: Some(dropped), after: None })
     }
 
-    fn doubt(
+    pub(super) fn visit(
         &mut self,
         node: NodeNo,
-        cause: RecordHash,
-        mark: Mark,
-        broken: impl Fn(NodeNo) -> bool,
-    ) -> Result<()> {
-        if let Mark::Reached { parent, grounded, doubted: false } = mark
-            && broken(parent)
-        {
-            self.kv
-                .put(mark_key(node, cause), &Mark::Reached { parent, grounded, doubted: true })?;
-            let cause = cause.0;
-            self.queue.push(Work::DoubtBelow { node, cause, after: None });
-            self.queue.push(Work::Seek { node, cause });
-            self.queue.push(Work::Sweep { node, cause });
-        }
-        Ok(())
-    }
-
-    fn doubt_below(
-        &mut self,
-        node: NodeNo,
-        cause: RecordHash,
+        visit: Visit,
+        feed: FeedId,
         after: Option<NodeNo>,
-    ) -> Result<usize> {
-        let (citers, resume) = self.next_citers(node, after)?;
-        for &citer in &citers {
-            if let Some(mark) = self.kv.mark(citer, cause)? {
-                self.doubt(citer, cause, mark, |parent| parent == node)?;
+    ) -> Result<()> {
+        // Relinking reads a record, which may be large.
+        let most = if matches!(visit, Visit::Relink) { 1 } else { STEP };
+        let citers: Vec<_> = self.kv.citers(node, feed, after).take(most).collect::<Result<_>>()?;
+        self.links_seen += citers.len();
+        match visit {
+            Visit::Relink => citers.iter().try_for_each(|citer| self.relink(*citer))?,
+            Visit::Doubt(cause) => {
+                for &citer in &citers {
+                    let mark = self.kv.mark(citer, RecordHash(cause))?;
+                    if let Some(mark @ Mark::Reached { parent, doubted: false, .. }) = mark
+                        && parent == node
+                    {
+                        self.doubt(citer, feed, RecordHash(cause), mark)?;
+                    }
+                }
+            }
+            Visit::Offer(cause) => {
+                let Some(mark) = self.kv.mark(node, RecordHash(cause))? else { return Ok(()) };
+                for &citer in &citers {
+                    self.offer(citer, RecordHash(cause), node, mark)?;
+                }
             }
         }
-        if resume.is_some() {
-            self.queue.push(Work::DoubtBelow { node, cause: cause.0, after: resume });
+        match citers.get(most - 1) {
+            Some(last) => self.push(feed, Task::Citers { node, visit, feed, after: Some(*last) }),
+            None => Ok(()),
         }
-        Ok(citers.len())
     }
 
-    fn spread(&mut self, node: NodeNo, cause: RecordHash, after: Option<NodeNo>) -> Result<usize> {
-        let (citers, resume) = self.next_citers(node, after)?;
-        if citers.is_empty() {
-            return Ok(0);
+    pub(super) fn doubt_marks(
+        &mut self,
+        node: NodeNo,
+        dropped: Option<Vec<NodeNo>>,
+        after: Option<RecordHash>,
+    ) -> Result<()> {
+        let feed = self.kv.owner(node)?;
+        let broken: Option<HashSet<_>> = dropped.as_ref().map(|links| links.iter().collect());
+        let (marks, after) = self.next_marks(node, after)?;
+        self.links_seen += broken.as_ref().map_or(0, |broken| broken.len() / 16);
+        for (cause, mark) in marks {
+            let Mark::Reached { parent, doubted, .. } = mark else { continue };
+            // A parked feed's doubted marks have lost their tasks.
+            if broken.as_ref().is_none_or(|broken| !doubted && broken.contains(&parent)) {
+                self.doubt(node, feed, cause, mark)?;
+            }
         }
-        let Some(mark) = self.kv.mark(node, cause)? else { return Ok(0) };
-        for &citer in &citers {
-            self.offer(citer, cause, node, mark)?;
-        }
-        if resume.is_some() {
-            self.queue.push(Work::Spread { node, cause: cause.0, after: resume });
-        }
-        Ok(citers.len())
+        after.map_or(Ok(()), |_| self.push(feed, Task::Doubt { node, dropped, after }))
     }
 
-    fn draw(&mut self, node: NodeNo, from: NodeNo, after: Option<RecordHash>) -> Result<usize> {
-        if !self.kv.has(&Table::Link.key().node(from).node(node))? {
-            return Ok(0);
+    pub(super) fn draw(
+        &mut self,
+        node: NodeNo,
+        from: NodeNo,
+        after: Option<RecordHash>,
+    ) -> Result<()> {
+        let feed = self.kv.owner(node)?;
+        if !self.is_linked(node, feed, from)? {
+            return Ok(());
         }
-        let marks: Vec<_> = self.kv.marks(from, after).take(STEP).collect::<Result<_>>()?;
-        for &(cause, mark) in &marks {
-            self.offer(node, cause, from, mark)?;
-        }
-        if let Some((last, _)) = marks.get(STEP - 1) {
-            self.queue.push(Work::Draw { node, from, after: Some(last.0) });
-        }
-        Ok(marks.len())
+        let (marks, after) = self.next_marks(from, after)?;
+        marks.into_iter().try_for_each(|(cause, mark)| self.offer(node, cause, from, mark))?;
+        after.map_or(Ok(()), |_| self.push(feed, Task::Draw { node, from, after }))
     }
 
-    fn seek(&mut self, node: NodeNo, cause: RecordHash) -> Result<usize> {
-        let links = self.peek(node)?.links;
-        for &from in &links {
-            if let Some(mark) = self.kv.mark(from, cause)? {
+    pub(super) fn seek(
+        &mut self,
+        node: NodeNo,
+        cause: RecordHash,
+        after: Option<[u8; 32]>,
+    ) -> Result<()> {
+        let feed = self.kv.owner(node)?;
+        let (links, after) = match node.is_page() {
+            true => self.next_on_page(node, after)?,
+            false => (self.kv.links(node)?.collect::<Result<_>>()?, None),
+        };
+        self.links_seen += links.len();
+        for from in links {
+            if let Some(mark) = self.kv.mark(from, cause)?
+                && self.is_linked(node, feed, from)?
+            {
                 self.offer(node, cause, from, mark)?;
             }
         }
-        Ok(links.len())
+        after.map_or(Ok(()), |_| self.push(feed, Task::Seek { node, cause: cause.0, after }))
     }
 
-    fn sweep(&mut self, node: NodeNo, cause: RecordHash) -> Result<usize> {
-        let mark = self.kv.mark(node, cause)?;
-        if mark.is_some_and(Mark::is_doubted) {
-            self.replace_mark(node, cause, mark, None)?;
+    pub(super) fn sweep(&mut self, node: NodeNo, cause: RecordHash) -> Result<()> {
+        match self.kv.mark(node, cause)?.filter(|mark| mark.is_doubted()) {
+            Some(mark) => self.replace_mark(node, cause, Some(mark), None),
+            None => Ok(()),
         }
-        Ok(0)
+    }
+
+    /// With no links, nothing could offer a cause again, so there is no need to doubt first.
+    pub(super) fn clear(&mut self, node: NodeNo, after: Option<RecordHash>) -> Result<()> {
+        if !self.is_bare(node)? {
+            return self.push_on(node, Task::Doubt { node, dropped: None, after: None });
+        }
+        let (marks, after) = self.next_marks(node, after)?;
+        let is_cited = self.kv.any(&citers_key(node))?;
+        for (cause, mark) in marks.into_iter().filter(|(_, mark)| mark.is_reached()) {
+            self.replace_mark(node, cause, Some(mark), None)?;
+            if is_cited {
+                self.visit_citers(node, Visit::Doubt(cause.0))?;
+            }
+        }
+        let queue = self.payer.map_or(QueueId::Shared, QueueId::Owed);
+        after.map_or(Ok(()), |_| self.push_to(queue, Task::Clear { node, after }))
+    }
+
+    pub(super) fn is_linked(&self, node: NodeNo, feed: FeedId, from: NodeNo) -> Result<bool> {
+        self.kv.has(&citers_key(from).feed(feed).node(node))
+    }
+
+    fn is_bare(&self, node: NodeNo) -> Result<bool> {
+        Ok(self.kv.links(node)?.next().transpose()?.is_none())
+    }
+
+    fn push_on(&mut self, node: NodeNo, task: Task) -> Result<()> {
+        self.push(self.kv.owner(node)?, task)
+    }
+
+    fn doubt(&mut self, node: NodeNo, feed: FeedId, cause: RecordHash, mark: Mark) -> Result<()> {
+        let Mark::Reached { parent, grounded, .. } = mark else { return Ok(()) };
+        self.kv.put(mark_key(node, cause), &Mark::Reached { parent, grounded, doubted: true })?;
+        self.visit_citers(node, Visit::Doubt(cause.0))?;
+        self.push(feed, Task::Seek { node, cause: cause.0, after: None })?;
+        self.push(feed, Task::Sweep { node, cause: cause.0 })
     }
 
     /// `node` takes the cause from `parent` unless it has acknowledged it or has it on terms as
@@ -211,25 +262,20 @@ impl Batch<'_> {
             None => !self.kv.has_acknowledged(node, cause)?,
         };
         if takes {
-            self.replace_mark(
-                node,
-                cause,
-                old,
-                Some(Mark::Reached { parent, grounded, doubted: false }),
-            )?;
-            self.queue.push(Work::Spread { node, cause: cause.0, after: None });
+            let new = Mark::Reached { parent, grounded, doubted: false };
+            self.replace_mark(node, cause, old, Some(new))?;
+            self.visit_citers(node, Visit::Offer(cause.0))?;
         }
         Ok(())
     }
 
-    /// One step's worth of citers, and where to resume if there may be more.
-    fn next_citers(
-        &self,
-        node: NodeNo,
-        after: Option<NodeNo>,
-    ) -> Result<(Vec<NodeNo>, Option<NodeNo>)> {
-        let citers: Vec<_> = self.kv.citers(node, after).take(STEP).collect::<Result<_>>()?;
-        let resume = citers.get(STEP - 1).copied();
-        Ok((citers, resume))
+    /// One step's worth of marks, and where to resume if there may be more.
+    fn next_marks(&mut self, node: NodeNo, after: Option<RecordHash>) -> Result<Marks> {
+        let marks: Vec<_> = self.kv.marks(node, after).take(STEP).collect::<Result<_>>()?;
+        self.links_seen += marks.len();
+        let resume = marks.get(STEP - 1).map(|(cause, _)| cause.0);
+        Ok((marks, resume))
     }
 }
+
+type Marks = (Vec<(RecordHash, Mark)>, Option<[u8; 32]>);

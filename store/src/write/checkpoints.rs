@@ -7,7 +7,7 @@ use super::Batch;
 use crate::{
     Result,
     chain::{Chain, checkpoint_of, first_leaf},
-    keys::{FeedNo, Seq, Table},
+    keys::{FeedId, Seq, Table},
 };
 
 impl Batch<'_> {
@@ -63,7 +63,7 @@ impl Batch<'_> {
     }
 
     /// `is_listed` spares a look-up where the caller already knows that it is.
-    fn review_missing(&mut self, feed: FeedNo, hash: RecordHash, is_listed: bool) -> Result<()> {
+    fn review_missing(&mut self, feed: FeedId, hash: RecordHash, is_listed: bool) -> Result<()> {
         let is_missing = self.kv.seq_of(hash)?.is_none()
             && (is_listed || self.kv.any(&Table::Listed.key().short(hash.0).feed(feed))?)
             && !self.kv.any(&Table::ErasedBy.key().feed(feed).hash(hash))?;

@@ -1,5 +1,6 @@
 //! A store's name and totals, which every batch writes.
 
+use factmesh_protocol::policy::Usage;
 use serde::{Deserialize, Serialize};
 
 use super::queue;
@@ -17,17 +18,32 @@ pub(crate) struct Counters {
     pub seq: Seq,
     pub revision: u64,
     pub records: u64,
+    /// What all feeds are charged for their records, and for work.
     pub disk: u64,
+    pub work: u64,
+    pub followed_disk: u64,
+    /// What passed a quota only because a stranger cites it.
+    pub excused: u64,
     pub feeds: u64,
     pub outbox: u64,
-    pub last_feed_no: u64,
     pub last_node_no: u64,
-    pub queue: queue::Spans,
+    pub queues: queue::Totals,
+    pub parked: u64,
+    /// Walks that have set aside, or brought back, only part of a feed so far.
+    pub restanding: u64,
 }
 
 impl Counters {
     pub fn of_new_store() -> Result<Self> {
         Ok(Self { store_id: new_store_id()?, ..Self::default() })
+    }
+
+    pub fn usage(&self) -> Usage {
+        Usage { disk: self.disk + self.work, followed_disk: self.followed_disk, feeds: self.feeds }
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.queues.tasks == 0 && self.parked == 0
     }
 
     pub fn read(kv: &Kv) -> Result<Self> {

@@ -4,25 +4,31 @@
 mod admin;
 mod admit;
 mod cascade;
+mod charges;
 mod checkpoints;
 mod counters;
 mod derive;
-mod feeds;
+mod links;
 mod migrate;
 mod names;
+mod notices;
+mod outbox;
 mod own_log;
+mod pages;
 mod queue;
 mod replay;
 mod revoke;
+mod schedule;
 mod sign;
 mod standing;
 mod statuses;
+mod tiers;
 mod wrapped;
 mod writer;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use factmesh_protocol::{Did, Timestamp, identity::PublicKey, policy::Usage};
+use factmesh_protocol::{Did, Timestamp, identity::PublicKey};
 
 pub use self::{
     admin::Purged,
@@ -32,12 +38,13 @@ pub use self::{
 pub(crate) use self::{
     counters::Counters,
     migrate::upgraded,
+    queue::QueueId,
     replay::{Continuity, Replayed},
 };
-use self::{own_log::Logging, queue::Queue, statuses::Touched};
+use self::{own_log::Logging, queue::Queues, statuses::Touched};
 use crate::{
     Carrying, Entry, Feed, Head, Result,
-    keys::{Key, NodeNo, Seq},
+    keys::{FeedId, Key, NodeNo, Seq},
     kv::Kv,
     words::Text,
 };
@@ -58,12 +65,20 @@ pub struct Batch<'a> {
     /// Those stored in this batch, for the search index.
     texts: Vec<Text>,
     upstream_is_stale: bool,
+    /// A parked feed may be within its quota again.
+    has_more_room: bool,
     /// Keys whose revocations changed, and feeds whose keys did.
     stale_keys: BTreeSet<PublicKey>,
     stale_feeds: BTreeSet<Did>,
     feeds: HashMap<Did, Feed>,
+    /// Of those feeds.
+    authors: HashMap<FeedId, Did>,
     touched: BTreeMap<NodeNo, Touched>,
-    queue: Queue,
+    queues: Queues,
+    /// The feed that pays for the work at hand.
+    payer: Option<FeedId>,
+    /// What the task at hand has taken of the budget.
+    links_seen: usize,
 }
 
 impl Writer {
@@ -85,11 +100,15 @@ impl Writer {
             logging: self.logging,
             texts: Vec::new(),
             upstream_is_stale: false,
+            has_more_room: false,
             stale_keys: BTreeSet::new(),
             stale_feeds: BTreeSet::new(),
             feeds: HashMap::new(),
             touched: BTreeMap::new(),
-            queue: Queue::new(self.counters.queue),
+            authors: HashMap::new(),
+            queues: Queues::new(self.counters.queues),
+            payer: None,
+            links_seen: 0,
             writer: self,
         }
     }
@@ -101,20 +120,21 @@ impl Batch<'_> {
     /// After an error the disk may or may not hold the batch, so the store must be reopened.
     pub fn commit(mut self) -> Result<Head> {
         self.restand()?;
+        self.refresh_tiers()?;
         self.log_statuses()?;
-        self.counters.queue = self.queue.save(&mut self.kv)?;
+        let followed_backlog = self.queues.save(&mut self.kv, &self.carrying)?;
+        self.counters.queues = self.queues.totals;
         self.save_feeds()?;
         self.kv.index_texts(std::mem::take(&mut self.texts))?;
         if self.logging != self.writer.logging {
             self.kv.put(Logging::key(), &self.logging)?;
         }
-        self.refresh_upstream()?;
         if !self.kv.changes().is_empty() {
             self.kv.put(Key::meta("counters"), &self.counters)?;
             self.writer.persist(self.kv.changes(), self.counters.seq)?;
         }
 
-        let head = self.head()?;
+        let head = self.head(followed_backlog)?;
         (self.writer.counters, self.writer.logging) = (self.counters, self.logging);
         let mut memory = self.writer.shared.write();
         for (author, feed) in self.feeds {
@@ -133,12 +153,8 @@ impl Batch<'_> {
         Ok(self.counters.seq)
     }
 
-    fn usage(&self) -> Usage {
-        Usage { disk: self.counters.disk, feeds: self.counters.feeds }
-    }
-
-    fn head(&self) -> Result<Head> {
-        let Counters { store_id, seq, revision, records, outbox, queue, .. } = self.counters;
+    fn head(&self, followed_backlog: u64) -> Result<Head> {
+        let Counters { store_id, seq, revision, records, outbox, parked, .. } = self.counters;
         Ok(Head {
             store_id,
             seq,
@@ -150,7 +166,9 @@ impl Batch<'_> {
             records,
             usage: self.usage(),
             outbox,
-            backlog: queue.backlog(),
+            backlog: self.counters.queues.tasks,
+            followed_backlog,
+            parked,
             unmerged: self.writer.disk.packer.backlog(),
             next_declaration: self.next_declaration()?,
             next_checkpoint: self.logging.due,

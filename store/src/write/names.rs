@@ -1,26 +1,23 @@
-//! Numbering feeds and graph nodes as they are first met.
+//! Noting feeds, and numbering graph nodes, as they are first met.
 
-use factmesh_protocol::{AssertionId, Did, RecordHash, SourceId};
+use factmesh_protocol::{AssertionId, Did, RecordHash};
 
 use super::Batch;
 use crate::{
     Result,
-    graph::{Mark, State, assertion_key, mark_key, source_key},
-    keys::{FeedNo, Key, NodeNo, Table},
+    graph::{Mark, State, assertion_key, mark_key},
+    keys::{FeedId, Key, NodeNo, SourceHash, Table},
 };
 
 impl Batch<'_> {
-    pub(super) fn name_feed(&mut self, author: &Did) -> Result<FeedNo> {
-        let committed = || self.writer.shared.read().feeds.get(author).map(|feed| feed.no);
-        if let Some(known) = self.feeds.get(author).map(|feed| feed.no).or_else(committed) {
-            return Ok(known);
+    pub(super) fn name_feed(&mut self, author: &Did) -> Result<FeedId> {
+        let feed = FeedId::of(author);
+        let key = Table::FeedName.key().feed(feed);
+        let is_held =
+            self.feeds.contains_key(author) || self.writer.shared.read().feeds.contains_key(author);
+        if !is_held && !self.kv.has(&key)? {
+            self.kv.put(key, author)?;
         }
-        if let Some(known) = self.kv.feed_no(author)? {
-            return Ok(known);
-        }
-        self.counters.last_feed_no += 1;
-        let feed = FeedNo(self.counters.last_feed_no);
-        self.kv.put(Table::FeedName.key().bytes(author.as_str()), &feed)?;
         Ok(feed)
     }
 
@@ -33,8 +30,21 @@ impl Batch<'_> {
         Ok(node)
     }
 
-    pub(super) fn name_source(&mut self, source: &SourceId) -> Result<NodeNo> {
-        Ok(self.name_node(source_key(source))?.0)
+    pub(super) fn name_source(&mut self, source: SourceHash) -> Result<NodeNo> {
+        Ok(self.name_node(Table::SourceName.key().source(source))?.0)
+    }
+
+    pub(super) fn name_site(&mut self, site: SourceHash) -> Result<NodeNo> {
+        Ok(self.name_node(Table::SiteName.key().source(site))?.0)
+    }
+
+    pub(super) fn name_page(&mut self, page: SourceHash, feed: FeedId) -> Result<NodeNo> {
+        let (node, is_new) = self.name_node(Table::PageName.key().source(page).feed(feed))?;
+        if is_new {
+            self.kv.put(Table::PageOf.key().node(node), &(page, feed))?;
+            self.start_gathering(node, page, feed)?;
+        }
+        Ok(node)
     }
 
     pub(super) fn name_declared(&mut self, cause: RecordHash) -> Result<NodeNo> {
@@ -49,7 +59,8 @@ impl Batch<'_> {
         if let Some(known) = self.kv.get(&name)? {
             return Ok((known, false));
         }
-        self.counters.last_node_no += 1;
+        let is_page = Table::PageName.holds(&name.0);
+        self.counters.last_node_no = (self.counters.last_node_no | 1) + 1 + u64::from(is_page);
         let node = NodeNo(self.counters.last_node_no);
         self.kv.put(name, &node)?;
         Ok((node, true))

@@ -1,105 +1,283 @@
 //! Cascade work that waits its turn. It is stored with the batch that caused it, so a walk resumes
 //! after a crash.
+//!
+//! Each feed has its own queues. Their tier and the phase of the work decide which run first, and
+//! those that are equal take turns, a step each.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
+use factmesh_protocol::policy::Tier;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Error, Result,
-    keys::{Key, NodeNo, Table},
+    Carrying, Error, Result,
+    keys::{FeedId, Key, NodeNo, Parts, Table},
     kv::Kv,
 };
 
 const PHASES: usize = 3;
 
-/// One step of a walk. [`super::cascade`] explains them.
+/// A named feed's flags are raised before anyone else is served. They are cleared only once no
+/// upstream work could bring them back.
+const ORDER: [(Tier, Phase); 9] = [
+    (Tier::Named, Phase::Doubt),
+    (Tier::Named, Phase::Offer),
+    (Tier::Upstream, Phase::Doubt),
+    (Tier::Upstream, Phase::Offer),
+    (Tier::Named, Phase::Sweep),
+    (Tier::Upstream, Phase::Sweep),
+    (Tier::Stranger, Phase::Doubt),
+    (Tier::Stranger, Phase::Offer),
+    (Tier::Stranger, Phase::Sweep),
+];
+
+/// [`super::cascade`] explains them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Doubt,
+    Offer,
+    Sweep,
+}
+
+/// What is to be done to each node that links to another.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(super) enum Work {
-    /// Doubt the marks whose parent is `node`.
-    DoubtBelow { node: NodeNo, cause: [u8; 32], after: Option<NodeNo> },
-    /// Offer `cause` to the assertions that link to `node`.
-    Spread { node: NodeNo, cause: [u8; 32], after: Option<NodeNo> },
+pub(super) enum Visit {
+    /// Doubt its mark, if it has the cause from that node.
+    Doubt([u8; 32]),
+    /// Offer it the cause.
+    Offer([u8; 32]),
+    /// Work out its links again, since others now speak for a site that it cites.
+    Relink,
+}
+
+/// One step of a walk.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) enum Task {
+    /// Visit the nodes of one feed that link to `node`.
+    Citers { node: NodeNo, visit: Visit, feed: FeedId, after: Option<NodeNo> },
+    /// Hand that task to each stranger that links to `node`.
+    Strangers { node: NodeNo, visit: Visit, after: Option<FeedId> },
+    /// Doubt the marks that `node` has from the links that it dropped; with none named, all.
+    Doubt { node: NodeNo, dropped: Option<Vec<NodeNo>>, after: Option<[u8; 32]> },
     /// Offer `node` every cause on `from`, to which it has a new link.
     Draw { node: NodeNo, from: NodeNo, after: Option<[u8; 32]> },
-    /// Look among the links of `node` for one that has `cause`.
-    Seek { node: NodeNo, cause: [u8; 32] },
+    /// Look among the links of `node` for one that has `cause`. A page goes on after a claim.
+    Seek { node: NodeNo, cause: [u8; 32], after: Option<[u8; 32]> },
     /// Delete the mark if it is still in doubt.
     Sweep { node: NodeNo, cause: [u8; 32] },
+    /// Link a page that is cited for the first time to the assertions on it.
+    Gather { page: NodeNo, after: Option<[u8; 32]> },
+    /// Do again all the work of a feed that was parked, from a place among its records.
+    Resume { feed: FeedId, after: Vec<u8> },
+    /// Delete the marks of a parked node that links to nothing any more.
+    Clear { node: NodeNo, after: Option<[u8; 32]> },
+    /// Set a feed's records aside, or bring them back, from a place among them.
+    Restand { feed: FeedId, after: Vec<u8> },
 }
 
-impl Work {
-    /// No work runs while an earlier phase has any.
-    fn phase(self) -> usize {
-        match self {
-            Self::DoubtBelow { .. } => 0,
-            Self::Spread { .. } | Self::Draw { .. } | Self::Seek { .. } => 1,
-            Self::Sweep { .. } => 2,
-        }
-    }
+/// Whose queue it is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum QueueId {
+    /// Work on a feed's own claims, which is dropped while it is parked.
+    Own(FeedId),
+    /// Work that a feed caused on named feeds' claims. It is never parked.
+    Owed(FeedId),
+    /// Work on behalf of many strangers, or of one that is parked.
+    Shared,
 }
 
-/// For each phase, the numbers of its first stored step and of the one past its last.
+/// For each phase, the numbers of its first stored task and of the one past its last.
+type Spans = [(u64, u64); PHASES];
+
+/// What the store keeps of all queues together.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-pub(crate) struct Spans([(u64, u64); PHASES]);
-
-impl Spans {
-    pub fn backlog(self) -> u64 {
-        self.0.iter().map(|(first, end)| end - first).sum()
-    }
+pub(crate) struct Totals {
+    pub tasks: u64,
+    /// The queue that was served last.
+    turn: Option<QueueId>,
+    /// A stranger for whom the shared queue has work may be followed by now.
+    pub shared_is_urgent: bool,
 }
 
 /// First in, first out within a phase. Work that a batch both makes and does never reaches the
 /// disk.
-pub(super) struct Queue {
+#[derive(Default)]
+struct Queue {
     stored: Spans,
-    fresh: [VecDeque<Work>; PHASES],
+    fresh: [VecDeque<Task>; PHASES],
+}
+
+/// Every queue that has work.
+pub(super) struct Queues {
+    pub totals: Totals,
+    queues: BTreeMap<QueueId, Queue>,
+    is_loaded: bool,
+    /// For each place in [`ORDER`], the queues that have such work. None if they must be sorted.
+    turns: Option<[VecDeque<QueueId>; ORDER.len()]>,
+}
+
+impl Task {
+    fn phase(&self) -> Phase {
+        match self {
+            Self::Citers { visit: Visit::Doubt(_), .. }
+            | Self::Strangers { visit: Visit::Doubt(_), .. }
+            | Self::Doubt { .. }
+            | Self::Resume { .. }
+            | Self::Clear { .. }
+            | Self::Restand { .. } => Phase::Doubt,
+            Self::Sweep { .. } => Phase::Sweep,
+            _ => Phase::Offer,
+        }
+    }
+}
+
+impl QueueId {
+    pub fn key(self, table: Table) -> Key {
+        match self {
+            Self::Own(feed) => table.key().feed(feed).byte(0),
+            Self::Owed(feed) => table.key().feed(feed).byte(1),
+            Self::Shared => table.key().feed(FeedId([0; 16])).byte(2),
+        }
+    }
+
+    fn read(mut parts: Parts<'_>) -> Result<Self> {
+        Ok(match (parts.feed()?, parts.array()?) {
+            (feed, [0]) => Self::Own(feed),
+            (feed, [1]) => Self::Owed(feed),
+            _ => Self::Shared,
+        })
+    }
+
+    fn tier(self, carrying: &Carrying, totals: &Totals) -> Tier {
+        match self {
+            Self::Own(feed) => carrying.tier_of(feed),
+            Self::Owed(feed) => carrying.tier_of(feed).min(Tier::Upstream),
+            Self::Shared if totals.shared_is_urgent => Tier::Upstream,
+            Self::Shared => Tier::Stranger,
+        }
+    }
 }
 
 impl Queue {
-    pub fn new(stored: Spans) -> Self {
-        Self { stored, fresh: Default::default() }
+    fn len(&self, phase: Phase) -> u64 {
+        let (first, end) = self.stored[phase as usize];
+        end - first + self.fresh[phase as usize].len() as u64
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.stored.backlog() == 0 && self.fresh.iter().all(VecDeque::is_empty)
+    fn total(&self) -> u64 {
+        self.len(Phase::Doubt) + self.len(Phase::Offer) + self.len(Phase::Sweep)
+    }
+}
+
+impl Queues {
+    pub fn new(totals: Totals) -> Self {
+        Self { totals, queues: BTreeMap::new(), is_loaded: totals.tasks == 0, turns: None }
     }
 
-    pub fn push(&mut self, work: Work) {
-        self.fresh[work.phase()].push_back(work);
+    pub fn push(&mut self, id: QueueId, task: Task, kv: &Kv, carrying: &Carrying) -> Result<()> {
+        self.load(kv)?;
+        let (queue, phase) = (self.queues.entry(id).or_default(), task.phase());
+        if let Some(turns) = self.turns.as_mut().filter(|_| queue.len(phase) == 0) {
+            let wanted = (id.tier(carrying, &self.totals), phase);
+            let places = ORDER.iter().zip(turns).filter(|(place, _)| **place == wanted);
+            places.for_each(|(_, waiting)| waiting.push_back(id));
+        }
+        queue.fresh[phase as usize].push_back(task);
+        self.totals.tasks += 1;
+        Ok(())
     }
 
-    pub fn pop(&mut self, kv: &mut Kv) -> Result<Option<Work>> {
-        for (phase, ((first, end), fresh)) in
-            self.stored.0.iter_mut().zip(&mut self.fresh).enumerate()
-        {
-            if first < end {
-                let key = work_key(phase, *first);
-                let work =
-                    kv.get(&key)?.ok_or_else(|| Error::damaged("a gap in the cascade queue"))?;
+    pub fn pop(&mut self, kv: &mut Kv, carrying: &Carrying) -> Result<Option<(QueueId, Task)>> {
+        self.load(kv)?;
+        if self.turns.is_none() {
+            self.turns = Some(ORDER.map(|(tier, phase)| self.waiting(tier, phase, carrying)));
+        }
+        for ((_, phase), waiting) in ORDER.into_iter().zip(self.turns.iter_mut().flatten()) {
+            let Some(id) = waiting.pop_front() else { continue };
+            let queue = self.queues.entry(id).or_default();
+            let (first, end) = &mut queue.stored[phase as usize];
+            let task = if first < end {
+                let key = task_key(id, phase as usize, *first);
+                let task = kv.get(&key)?;
                 kv.delete(key);
                 *first += 1;
-                return Ok(Some(work));
-            }
-            if let Some(work) = fresh.pop_front() {
-                return Ok(Some(work));
-            }
+                task
+            } else {
+                queue.fresh[phase as usize].pop_front()
+            };
+            waiting.extend((queue.len(phase) > 0).then_some(id));
+            self.totals.tasks -= 1;
+            self.totals.turn = Some(id);
+            return Ok(Some((id, task.ok_or_else(|| Error::damaged("a gap in a cascade queue"))?)));
         }
         Ok(None)
     }
 
-    pub fn save(&mut self, kv: &mut Kv) -> Result<Spans> {
-        for (phase, ((_, end), fresh)) in self.stored.0.iter_mut().zip(&mut self.fresh).enumerate()
-        {
-            for work in fresh.drain(..) {
-                kv.put(work_key(phase, *end), &work)?;
-                *end += 1;
+    /// Follows a change in the feeds' tiers.
+    pub fn rerank(&mut self, kv: &Kv) -> Result<()> {
+        self.load(kv)?;
+        self.totals.shared_is_urgent = self.has_shared_work();
+        self.turns = None;
+        Ok(())
+    }
+
+    /// Whether named feeds have flags still to be raised that no other feed's work could delay.
+    pub fn has_named_work(&mut self, kv: &Kv, carrying: &Carrying) -> Result<bool> {
+        self.load(kv)?;
+        let has = |phase| !self.waiting(Tier::Named, phase, carrying).is_empty();
+        Ok(has(Phase::Doubt) || has(Phase::Offer))
+    }
+
+    /// Stores what is left, and gives the number of tasks that bear on followed feeds.
+    pub fn save(&mut self, kv: &mut Kv, carrying: &Carrying) -> Result<u64> {
+        self.load(kv)?;
+        self.totals.shared_is_urgent &= self.has_shared_work();
+        let mut followed = 0;
+        for (id, queue) in &mut self.queues {
+            for (phase, ((_, end), fresh)) in
+                queue.stored.iter_mut().zip(&mut queue.fresh).enumerate()
+            {
+                for task in fresh.drain(..) {
+                    kv.put(task_key(*id, phase, *end), &task)?;
+                    *end += 1;
+                }
+            }
+            let (key, left) = (id.key(Table::Backlog), queue.total());
+            if kv.get(&key)? != (left > 0).then_some(queue.stored) {
+                kv.put_if(left > 0, key, &queue.stored)?;
+            }
+            followed += if id.tier(carrying, &self.totals).is_followed() { left } else { 0 };
+        }
+        Ok(followed)
+    }
+
+    fn has_shared_work(&self) -> bool {
+        self.queues.get(&QueueId::Shared).is_some_and(|queue| queue.total() > 0)
+    }
+
+    /// They start after the one served last, so that short batches do not always serve the same.
+    fn waiting(&self, tier: Tier, phase: Phase, carrying: &Carrying) -> VecDeque<QueueId> {
+        let having = self.queues.iter().filter(|(_, queue)| queue.len(phase) > 0);
+        let mut waiting: VecDeque<_> = having
+            .map(|(id, _)| *id)
+            .filter(|id| id.tier(carrying, &self.totals) == tier)
+            .collect();
+        waiting.rotate_left(waiting.partition_point(|id| Some(*id) <= self.totals.turn));
+        waiting
+    }
+
+    fn load(&mut self, kv: &Kv) -> Result<()> {
+        if !std::mem::replace(&mut self.is_loaded, true) {
+            for row in kv.scan(&Table::Backlog.key()) {
+                let row = row?;
+                let queue = Queue { stored: row.value()?, ..Queue::default() };
+                self.queues.insert(QueueId::read(row.parts())?, queue);
             }
         }
-        Ok(self.stored)
+        Ok(())
     }
 }
 
-fn work_key(phase: usize, number: u64) -> Key {
-    Table::Work.key().byte(phase as u8).number(number)
+fn task_key(queue: QueueId, phase: usize, number: u64) -> Key {
+    queue.key(Table::Task).byte(phase as u8).number(number)
 }

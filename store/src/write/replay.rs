@@ -3,18 +3,21 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use factmesh_protocol::{AssertionId, ClaimHash, Did, Record, RecordHash, Timestamp, Verdict};
+use factmesh_protocol::{
+    AssertionId, ClaimHash, Did, Record, RecordHash, Timestamp, Verdict, policy::Policy,
+};
 
 use super::{
     Batch, Counters, Writer,
     counters::{new_store_id, read_format},
     migrate,
+    schedule::CHANGE_COST,
 };
 use crate::{
     Entry, Error, FORMAT_VERSION, Result, StatusChange, StoredRecord,
     disk::Disk,
-    graph::State,
-    keys::{Key, NodeNo, Seq, Table},
+    graph::{Mark, State},
+    keys::{FeedId, Key, NodeNo, Seq, Table},
     kv::Row,
 };
 
@@ -59,6 +62,9 @@ impl Writer {
         let mut replay = Replay::prepare(&mut disk, continuity)?;
         let mut writer = Self::on(disk)?;
         writer.is_replaying = true;
+        let mut batch = writer.batch(Timestamp::UNIX_EPOCH);
+        batch.set_local_speakers(&Policy::default())?;
+        batch.commit()?;
         writer.for_each_row(Table::Log, &go_on, |batch, row| replay.take(batch, row))?;
         writer.for_each_row(Table::Binding, &go_on, |batch, row| {
             batch.stale_feeds.insert(did_in(row.suffix())?);
@@ -70,6 +76,11 @@ impl Writer {
             let node = batch.name_assertion(&AssertionId { claim, author })?;
             batch.redeclare(node)
         })?;
+        if writer.counters.parked > 0 {
+            writer.for_each_row(Table::Assertion, &go_on, |batch, row| {
+                replay.keep_told(batch, row)
+            })?;
+        }
         writer.is_replaying = false;
         writer.for_each_row(Table::Assertion, &go_on, |batch, row| replay.reconcile(batch, row))?;
 
@@ -118,16 +129,14 @@ impl Replay {
             _ => kv.get(&migrate::place())?.unwrap_or(Seq::MAX),
         };
         kv.delete(migrate::place());
-        let Counters { store_id, seq, revision, last_feed_no, last_node_no, .. } =
-            Counters::read(&kv)?;
-        let kept =
-            Counters { store_id, seq, revision, last_feed_no, last_node_no, ..Default::default() };
+        let Counters { store_id, seq, revision, last_node_no, .. } = Counters::read(&kv)?;
+        let kept = Counters { store_id, seq, revision, last_node_no, ..Default::default() };
         kv.put(Key::meta("counters"), &kept)?;
         kv.put_bytes(Key::format(), &FORMAT_VERSION.to_be_bytes());
+        // Earlier formats gave a feed a shorter name.
         let seq_in = |row: Result<Row>| {
-            let row = row?;
-            let mut parts = row.parts();
-            parts.feed().and_then(|_| parts.number())
+            let seq = row?.suffix().last_chunk().copied().map(Seq::from_be_bytes);
+            seq.ok_or_else(|| Error::damaged("a short key"))
         };
         let outbox = kv.scan(&Table::Outbox.key()).map(seq_in).collect::<Result<_>>()?;
         kv.clear(&Table::Outbox.key())?;
@@ -171,6 +180,10 @@ impl Replay {
 
     fn tell(&mut self, batch: &mut Batch<'_>, change: StatusChange) -> Result<()> {
         let node = batch.name_assertion(&change.assertion)?;
+        if !(change.gained.is_empty() && change.lost.is_empty()) {
+            batch.payer = Some(FeedId::of(&change.assertion.author));
+            batch.charge(CHANGE_COST)?;
+        }
         let mut causes = self.told.remove(&node).map(|(_, causes)| causes).unwrap_or_default();
         if let Some(status) = change.status {
             causes.extend(change.gained);
@@ -178,6 +191,22 @@ impl Replay {
                 causes.remove(cause);
             }
             self.told.insert(node, (status, causes));
+        }
+        Ok(())
+    }
+
+    /// A feed may be parked earlier than it was the first time. Its claims keep the causes that
+    /// readers were told of, in doubt, until it resumes.
+    fn keep_told(&self, batch: &mut Batch<'_>, row: &Row) -> Result<()> {
+        let node = row.parts().node()?;
+        let Some((_, causes)) = self.told.get(&node) else { return Ok(()) };
+        if batch.is_parked(row.value::<State>()?.feed())? {
+            let kept = Mark::Reached { parent: node, grounded: true, doubted: true };
+            for cause in causes {
+                if batch.kv.mark(node, *cause)?.is_none() {
+                    batch.replace_mark(node, *cause, None, Some(kept))?;
+                }
+            }
         }
         Ok(())
     }

@@ -43,10 +43,12 @@ impl Batch<'_> {
     }
 
     /// Looks at up to `limit` of our own assertions whose causes changed, and signs a
-    /// `CASCADE_TRIGGERED` for each that needs one now. It waits for the cascade to settle, since
-    /// half a list of causes would have to be signed again.
+    /// `CASCADE_TRIGGERED` for each that needs one now. It waits for named feeds' cascades, since
+    /// half a list of causes would have to be signed again, but for nobody else's.
     pub fn declare(&mut self, own: &[Signer], limit: usize) -> Result<()> {
-        if !self.carrying.policy.settings.declare_cascades || !self.queue.is_empty() {
+        if !self.carrying.policy.settings.declare_cascades
+            || self.queues.has_named_work(&self.kv, &self.carrying)?
+        {
             return Ok(());
         }
         self.log_statuses()?;

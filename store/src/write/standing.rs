@@ -6,14 +6,21 @@ use factmesh_protocol::{
         DidDocument, PublicKey,
         standing::{self, MAX_REVOCATIONS},
     },
+    policy::Tier,
 };
 
-use super::Batch;
+use super::{
+    Batch,
+    queue::{QueueId, Task},
+};
 use crate::{
     Error, Result,
-    keys::{Seq, Table},
+    keys::{FeedId, Seq, Table},
     read::{StoredBinding, binding_key},
 };
+
+/// The records of a feed that is not named that one step reads.
+const RESTAND_BYTES: usize = 256 << 10;
 
 impl Batch<'_> {
     /// Keeps the document that was fetched for a DID. Held records of a key that it no longer lists
@@ -95,17 +102,42 @@ impl Batch<'_> {
             self.trust_revision += 1;
         }
         for author in std::mem::take(&mut self.stale_feeds) {
-            for (seq, is_effective) in self.misjudged(&author)? {
-                let Some(record) = self.kv.record_at(seq)? else { continue };
-                self.kv.put_if(!is_effective, Table::SetAside.key().number(seq), &())?;
-                if is_effective {
-                    self.activate(&record, seq)?
-                } else {
-                    self.deactivate(&record, seq)?
-                }
-            }
+            self.counters.restanding += 1;
+            self.go_on_restanding(FeedId::of(&author), &[])?;
         }
         Ok(())
+    }
+
+    /// Gives the feed's records after `after` the standing that they should have. A named feed is
+    /// done at once, and any other a step at a time.
+    pub(super) fn go_on_restanding(&mut self, feed: FeedId, after: &[u8]) -> Result<()> {
+        let (items, tier) = (Table::FeedItem.key().feed(feed), self.carrying.tier_of(feed));
+        let (mut after, mut bytes) = (after.to_vec(), 0);
+        while tier == Tier::Named || bytes < RESTAND_BYTES {
+            let Some(row) = self.kv.scan_after(&items, &after).next().transpose()? else {
+                self.counters.restanding -= 1;
+                return Ok(());
+            };
+            after = row.suffix().to_vec();
+            if let Some(record) = self.kv.record_at(row.value()?)? {
+                bytes += record.json().len();
+                self.links_seen += record.json().len() / 128;
+                self.judge_standing(&record, row.value()?)?;
+            }
+        }
+        let queue = if tier.is_followed() { QueueId::Owed(feed) } else { QueueId::Shared };
+        self.push_to(queue, Task::Restand { feed, after })
+    }
+
+    fn judge_standing(&mut self, record: &Record, seq: Seq) -> Result<()> {
+        let aside = Table::SetAside.key().number(seq);
+        let is_effective = record.body().survives_its_key()
+            || (self.is_bound(record)? && !self.kv.voids(record)?);
+        if is_effective != self.kv.has(&aside)? {
+            return Ok(());
+        }
+        self.kv.put_if(!is_effective, aside, &())?;
+        if is_effective { self.activate(record, seq) } else { self.deactivate(record, seq) }
     }
 
     fn refresh_kept(&mut self, key: PublicKey) -> Result<()> {
@@ -126,22 +158,5 @@ impl Batch<'_> {
             }
         }
         kept.into_iter().try_for_each(|hash| self.kv.put(prefix.clone().hash(hash), &()))
-    }
-
-    /// The feed's records whose standing is not what it should be, and whether each should have
-    /// effect.
-    fn misjudged(&self, author: &Did) -> Result<Vec<(Seq, bool)>> {
-        let Some(feed) = self.kv.feed_no(author)? else { return Ok(Vec::new()) };
-        let mut misjudged = Vec::new();
-        for row in self.kv.scan(&Table::FeedItem.key().feed(feed)) {
-            let seq = row?.value()?;
-            let Some(record) = self.kv.record_at(seq)? else { continue };
-            let is_effective = record.body().survives_its_key()
-                || (self.is_bound(&record)? && !self.kv.voids(&record)?);
-            if is_effective == self.kv.has(&Table::SetAside.key().number(seq))? {
-                misjudged.push((seq, is_effective));
-            }
-        }
-        Ok(misjudged)
     }
 }

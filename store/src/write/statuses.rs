@@ -4,7 +4,10 @@ use std::collections::{BTreeSet, btree_map::Entry as Slot};
 
 use factmesh_protocol::{RecordHash, record::Severity};
 
-use super::Batch;
+use super::{
+    Batch,
+    schedule::{CHANGE_COST, MARK_COST},
+};
 use crate::{
     Entry, Result, StatusChange,
     graph::{Mark, State, mark_key},
@@ -18,6 +21,8 @@ pub(super) struct Touched {
     lost: BTreeSet<RecordHash>,
     /// Its author's declaration may be out of date.
     redeclare: bool,
+    /// Some feed has been charged for its entry in the change log.
+    is_paid: bool,
 }
 
 impl Batch<'_> {
@@ -52,16 +57,24 @@ impl Batch<'_> {
             Some(mark) => self.kv.put(mark_key(node, cause), &mark)?,
             None => self.kv.delete(mark_key(node, cause)),
         }
-        for (mark, present) in [(old, false), (new, true)] {
+        let mut cost =
+            if old.is_none() && new.is_some_and(Mark::is_reached) { MARK_COST } else { 0 };
+        let is_logged = !self.writer.is_replaying && old.is_some() != new.is_some();
+        for (mark, present) in [(old, false), (new, true)].into_iter().filter(|_| !node.is_page()) {
             if let Some(mark @ (Mark::Own(_) | Mark::Reached { .. })) = mark {
-                self.touched_mut(node)?.count(cause, mark, present);
+                let touched = self.touched_mut(node)?;
+                touched.count(cause, mark, present);
+                if is_logged && mark.is_reached() && !std::mem::replace(&mut touched.is_paid, true)
+                {
+                    cost += CHANGE_COST;
+                }
             }
         }
-        Ok(())
+        if cost > 0 { self.charge(cost) } else { Ok(()) }
     }
 
     pub(super) fn log_statuses(&mut self) -> Result<()> {
-        for (node, Touched { mut state, gained, lost, redeclare }) in
+        for (node, Touched { mut state, gained, lost, redeclare, .. }) in
             std::mem::take(&mut self.touched)
         {
             let (previous, status) = (state.logged, state.status());
@@ -92,6 +105,7 @@ impl Batch<'_> {
                     gained: BTreeSet::new(),
                     lost: BTreeSet::new(),
                     redeclare: false,
+                    is_paid: false,
                 })
             }
         })

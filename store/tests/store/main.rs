@@ -9,3 +9,4 @@ mod keys;
 mod logs;
 mod properties;
 mod reading;
+mod strangers;

@@ -16,7 +16,21 @@ use crate::harness::*;
 
 const AUTHORS: u8 = 3;
 const TEXTS: [&str; 3] = ["one", "two", "three"];
-const PAPERS: [&str; 3] = ["10.5555/a", "https://doi.org/10.5555/A", "pmid:1"];
+const PAPERS: [&str; 7] = [
+    "10.5555/a",
+    "https://doi.org/10.5555/A.",
+    "https://journal.example/doi/10.5555/a/full",
+    "10.5555/b",
+    "pmid:1",
+    "https://pubmed.ncbi.nlm.nih.gov/1/",
+    "PMC7",
+];
+const PAGES: [&str; 4] = [
+    "https://one.example/a",
+    "http://www.one.example/a/?utm_source=feed",
+    "https://one.example/b",
+    "https://two.example/a",
+];
 
 fn random_records(rng: &mut StdRng, count: usize, with_declarations: bool) -> Vec<Record> {
     let mut records: Vec<Record> = Vec::new();
@@ -36,12 +50,13 @@ fn random_records(rng: &mut StdRng, count: usize, with_declarations: bool) -> Ve
             draft[member] = value;
             draft
         };
-        let draft = match rng.random_range(0..20) {
+        let draft = match rng.random_range(0..23) {
             0..=7 => {
                 let sources: Vec<_> =
                     (0..rng.random_range(0..4)).map(|_| random_source(rng)).collect();
                 let mut draft = publication(text, json!(sources));
                 draft["type"] = json!(["PUBLISHED", "UPDATED"].choose(rng));
+                draft["claim"]["url"] = json!(PAGES.choose(rng));
                 draft["claim"]["primaryVerdict"] =
                     json!(["SUPPORTED", "VERIFIED", "DISPUTED"].choose(rng));
                 draft
@@ -55,6 +70,14 @@ fn random_records(rng: &mut StdRng, count: usize, with_declarations: bool) -> Ve
                 "source": if rng.random_bool(0.2) { json!(id(&author, text).claim) } else { json!(PAPERS.choose(rng)) },
                 "notice": (["RETRACTED", "DISPUTED", "CORRECTED", "REINSTATED"].choose(rng)),
             }),
+            20..=21 => json!({
+                "type": "WORK", "source": PAPERS.choose(rng), "sameAs": [PAPERS.choose(rng)],
+            }),
+            22 => json!({
+                "type": "SITE",
+                "origin": (["https://www.one.example", "https://two.example"].choose(rng)),
+                "did": person(rng.random_range(0..AUTHORS)).did(),
+            }),
             _ if !with_declarations => continue,
             17 => event("CASCADE_TRIGGERED", text),
             _ => with("CASCADE_TRIGGERED", "causes", causes),
@@ -67,8 +90,9 @@ fn random_records(rng: &mut StdRng, count: usize, with_declarations: bool) -> Ve
 
 fn random_source(rng: &mut StdRng) -> Value {
     let cited = id(&person(rng.random_range(0..AUTHORS)), TEXTS.choose(rng).unwrap());
-    match rng.random_range(0..5) {
-        0 => json!({"uri": PAPERS.choose(rng)}),
+    match rng.random_range(0..8) {
+        0 | 2 => json!({"uri": PAPERS.choose(rng)}),
+        3 | 4 => json!({"uri": PAGES.choose(rng)}),
         1 => json!({"claimHash": cited.claim}),
         _ => json!(cited),
     }
@@ -138,6 +162,46 @@ fn purging_a_record_leaves_the_status_that_the_rest_give() {
         let head = store.reader().head();
         assert_eq!((head.records, head.usage), Default::default());
     }
+}
+
+/// With no room at all, feeds are parked at their first few marks and resumed when there is room.
+#[test]
+fn a_parked_feed_says_so_and_catches_up() {
+    let mut parked = 0;
+    for seed in 0..40 {
+        eprintln!("seed {seed}");
+        let mut rng = StdRng::seed_from_u64(seed);
+        let mut records = random_records(&mut rng, 60, true);
+        let flood = (0..40)
+            .map(|second| sign(&person(second % 2), second.into(), event("DISPUTED", "one")));
+        records.extend(flood);
+        records.shuffle(&mut rng);
+        let mut store = Store::relay();
+        store
+            .change_policy(|policy| policy.settings.authorities = [person(2).did().clone()].into());
+        for arrived in (10..=records.len()).step_by(10) {
+            store.commit(rng.random_range(0..200), |batch| {
+                batch.change_policy(|policy| policy.settings.quotas = Default::default()).unwrap();
+                for record in &records[arrived - 10..arrived] {
+                    batch.add(record, Via::Sync).unwrap();
+                }
+            });
+            store.change_policy(|policy| policy.settings.quotas.max_feed_disk = 1);
+            parked += store.reader().head().parked;
+            let authorities = store.policy().authorities();
+            for (id, expected) in naive::assess(&records[..arrived], &authorities) {
+                let assertion = store.reader().assertion(&id).unwrap().unwrap();
+                if store.reader().is_settled(&assertion).unwrap() {
+                    assert_eq!(store.assessment(&id), expected);
+                }
+            }
+        }
+        store.change_policy(|policy| policy.settings.quotas = Default::default());
+        assert_eq!(store.reader().head().parked, 0);
+        store.assert_agrees_with(&records);
+        store.assert_sound();
+    }
+    assert!(parked > 20, "only {parked} feeds were parked");
 }
 
 /// Three nodes, each with one author's key and its own authorities, exchange all that they sign.

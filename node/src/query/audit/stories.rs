@@ -20,11 +20,10 @@ const CAUSES_LISTED: usize = 3;
 impl Auditor<'_> {
     pub(super) fn check_page(&mut self, address: &str, finding: &mut Finding) -> Result<()> {
         finding.raise(Standing::Unchecked, "no followed feed has a claim on this page");
-        let mut stated = Vec::new();
-        for page in spellings(address) {
-            self.check_notices(&SourceId::new(&page), finding)?;
-            stated.extend(self.query.assertions_on_page(&page)?);
-        }
+        let page = SourceId::new(address);
+        self.check_notices(&page, finding)?;
+        let stated =
+            self.query.assertions_on_page(&page, &Position::default(), AUTHORS_READ)?.items;
         self.check_followed(stated, finding)
     }
 
@@ -102,16 +101,4 @@ impl Auditor<'_> {
             _ => None,
         })
     }
-}
-
-/// Pages match exactly, and a copied address often gains a fragment or a tracking code, or loses
-/// its last slash.
-fn spellings(address: &str) -> Vec<String> {
-    let ends = ["#", "?utm_", "&utm_"].into_iter().filter_map(|mark| address.find(mark));
-    let bare = address[..ends.min().unwrap_or(address.len())].trim_end_matches('/');
-    let mut all = vec![bare.to_owned(), format!("{bare}/")];
-    if !all.iter().any(|one| one == address) {
-        all.push(address.to_owned());
-    }
-    all
 }

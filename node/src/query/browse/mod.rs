@@ -100,7 +100,12 @@ impl Query {
                 attestations: Vec::new(),
             })
         };
-        Ok(self.assertions_on_page(page.as_str())?.iter().filter_map(hit).collect())
+        Ok(self
+            .assertions_on_page(&page, &Default::default(), 1000)?
+            .items
+            .iter()
+            .filter_map(hit)
+            .collect())
     }
 
     pub fn entries(&self, records: &[Record]) -> Result<Vec<Entry>> {

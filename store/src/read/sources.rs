@@ -1,0 +1,159 @@
+//! What is known of a source: its other names, the notices on it, and the papers around it.
+//!
+//! Every function here takes a source by any of its names.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use factmesh_protocol::{Did, Record, RecordHash, SourceId, policy::Tier, title};
+
+use super::Reader;
+use crate::{
+    Result,
+    keys::{FeedId, Table},
+    ranked::Among,
+    sources::source_key,
+};
+
+/// The titles that one reference is compared with.
+const TITLES_COMPARED: usize = 5000;
+/// Of one authority's notices under one key, those looked through for any that are in force.
+const NOTICES_READ: usize = 1000;
+
+/// The first part of a list that may be longer.
+#[derive(Debug, Clone)]
+pub struct Limited<T> {
+    /// That part.
+    pub items: Vec<T>,
+    /// False if a limit cut it.
+    pub complete: bool,
+}
+
+impl<T> Limited<T> {
+    fn first(mut items: Vec<T>, limit: usize) -> Self {
+        let complete = items.len() <= limit;
+        items.truncate(limit);
+        Self { items, complete }
+    }
+}
+
+impl Reader {
+    /// The source's keys, and those that authorities' works list with them.
+    pub fn keys_of(&self, source: &SourceId) -> Result<BTreeSet<SourceId>> {
+        self.kv.with_aliases(source.all_keys())
+    }
+
+    /// The authorities' notices on a source, oldest first, each with whether it is in force. Of
+    /// each authority's, those in force are kept first, and then the latest.
+    pub fn notices(&self, source: &SourceId, per_authority: usize) -> Result<Vec<(Record, bool)>> {
+        let keys = self.keys_of(source)?;
+        let mut notices = Vec::new();
+        for feed in self.kv.noticing_authorities(&keys, &self.carrying())? {
+            let judged = |notice: Record| Ok((self.is_in_force(notice.hash())?, notice));
+            let its = self.kv.notices_by(feed, &keys, NOTICES_READ)?.into_iter().map(judged);
+            let mut its: Vec<_> = its.collect::<Result<_>>()?;
+            its.sort_by_key(|(in_force, _)| !in_force);
+            notices
+                .extend(its.into_iter().take(per_authority).map(|(in_force, it)| (it, in_force)));
+        }
+        notices.sort_by_key(|(notice, _)| notice.order());
+        Ok(notices)
+    }
+
+    /// Whether the record is an authority's retraction or dispute of a source, and is not lifted.
+    pub fn is_in_force(&self, notice: RecordHash) -> Result<bool> {
+        self.kv.has(&Table::Noticed.key().hash(notice))
+    }
+
+    /// One author's notices on a source, the last first, whether or not they count.
+    pub fn notices_by(&self, author: &Did, source: &SourceId) -> Result<Vec<Record>> {
+        self.kv.notices_by(FeedId::of(author), &self.keys_of(source)?, NOTICES_READ)
+    }
+
+    /// The last notice on a source of each of up to `limit` authors who are no authority, by tier.
+    pub fn uncounted_notices(&self, source: &SourceId, limit: usize) -> Result<Limited<Record>> {
+        let (keys, carrying) = (self.keys_of(source)?, self.carrying());
+        let authorities = self.kv.noticing_authorities(&keys, &carrying)?;
+        let mut feeds = BTreeSet::new();
+        for (key, tier) in keys.iter().flat_map(|key| Tier::ALL.map(|tier| (key, tier))) {
+            let noticing = source_key(Table::Notice, key);
+            let found = self.kv.feeds_among(&noticing, None, &carrying, Among::Tier(tier));
+            for feed in found.take(limit + 1 + authorities.len()) {
+                let feed = feed?;
+                feeds.extend((!authorities.contains(&feed)).then_some((tier, feed)));
+            }
+        }
+        let Limited { items: feeds, complete } = Limited::first(Vec::from_iter(feeds), limit);
+        let mut items = Vec::new();
+        for (_, feed) in feeds {
+            items.extend(self.kv.notices_by(feed, &keys, 1)?.into_iter().next());
+        }
+        Ok(Limited { items, complete })
+    }
+
+    /// Up to `limit` DOIs that have a notice in force and whose keys start as `start` does.
+    pub fn noticed_dois(&self, start: &str, limit: usize) -> Result<Limited<SourceId>> {
+        let mut dois = Vec::new();
+        for row in self.kv.scan(&Table::NoticedDoi.key().bytes(start)) {
+            let key = row?.key().0;
+            let doi = key.get(1..key.len().saturating_sub(size_of::<RecordHash>() + 1));
+            dois.push(SourceId::new(&String::from_utf8_lossy(doi.unwrap_or_default())));
+            dois.dedup();
+            if dois.len() > limit {
+                break;
+            }
+        }
+        Ok(Limited::first(dois, limit))
+    }
+
+    /// Authorities' retractions, disputes and works whose title `reference` has.
+    pub fn titled_in(&self, reference: &str) -> Result<Limited<Record>> {
+        let mut titles = BTreeMap::new();
+        let mut complete = true;
+        for probe in title::probes(reference) {
+            for row in self.kv.scan(&Table::Title.key().short(probe)) {
+                complete &= titles.len() < TITLES_COMPARED;
+                if !complete {
+                    break;
+                }
+                let row = row?;
+                titles.insert(row.final_hash(), row.value::<String>()?);
+            }
+        }
+        let found = titles.into_iter().filter(|(_, title)| title::is_in(title, reference));
+        let items = found.filter_map(|(hash, _)| self.record(hash).transpose());
+        Ok(Limited { items: items.collect::<Result<_>>()?, complete })
+    }
+
+    /// The `WORK`s that count and that have one of the source's own keys among their names.
+    pub fn works(&self, source: &SourceId) -> Result<Vec<Record>> {
+        Ok(self.works_under(Table::Alias, source.all_keys(), usize::MAX)?.items)
+    }
+
+    /// Up to `limit` of the `WORK`s that count and that cite the source.
+    pub fn works_citing(&self, source: &SourceId, limit: usize) -> Result<Limited<Record>> {
+        self.works_under(Table::CitedBy, self.keys_of(source)?, limit)
+    }
+
+    /// The author's last `WORK` with this very `source`.
+    pub fn work_by(&self, author: &Did, source: &SourceId) -> Result<Option<Record>> {
+        let works = source_key(Table::Work, source).feed(FeedId::of(author));
+        self.kv.records_under(&works).next().transpose()
+    }
+
+    fn works_under(
+        &self,
+        table: Table,
+        keys: impl IntoIterator<Item = SourceId>,
+        limit: usize,
+    ) -> Result<Limited<Record>> {
+        let mut hashes = BTreeSet::new();
+        for key in keys {
+            for row in self.kv.scan(&source_key(table, &key)).take(limit.saturating_add(1)) {
+                hashes.insert(row?.final_hash());
+            }
+        }
+        let Limited { items, complete } = Limited::first(Vec::from_iter(hashes), limit);
+        let items = items.into_iter().filter_map(|hash| self.record(hash).transpose());
+        Ok(Limited { items: items.collect::<Result<_>>()?, complete })
+    }
+}

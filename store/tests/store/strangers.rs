@@ -1,0 +1,224 @@
+//! What a stranger's records cost, who pays, and whose work comes first.
+
+use factmesh_protocol::{ClaimHash, Code, Record, Signer, Verdict, policy::Tier};
+use factmesh_store::{Position, Purged, Via};
+use serde_json::json;
+
+use crate::harness::*;
+
+fn relay_following(author: &Signer) -> Store {
+    let mut store = Store::relay();
+    store.change_policy(|policy| policy.followed.extend([author.did().clone()]));
+    store
+}
+
+/// Each of `size` disputes reaches each of `size` claims.
+fn bomb(author: &Signer, size: i64) -> Vec<Record> {
+    let citing = |number| publish(author, &format!("citer {number}"), &[id(author, "root")]);
+    let disputes = (0..size).map(|second| sign(author, second, event("DISPUTED", "root")));
+    (0..size).map(citing).chain(disputes).collect()
+}
+
+fn add_without_cascade(store: &mut Store, records: &[Record]) {
+    store.commit(0, |batch| {
+        records.iter().for_each(|record| drop(batch.add(record, Via::Sync).unwrap()))
+    });
+}
+
+fn is_settled(store: &Store, author: &Signer, text: &str) -> bool {
+    let reader = store.reader();
+    reader.is_settled(&reader.assertion(&id(author, text)).unwrap().unwrap()).unwrap()
+}
+
+fn padded(author: &Signer, kind: &str, text: &str, bytes: usize) -> Record {
+    let mut draft = event(kind, text);
+    draft["rationale"] = json!("x".repeat(bytes));
+    sign(author, 1, draft)
+}
+
+#[test]
+fn a_followed_cascade_does_not_wait_for_a_strangers() {
+    let (honest, stranger) = (person(1), person(2));
+    let mut store = relay_following(&honest);
+    store.add_all(&[
+        publish(&honest, "second", &[id(&honest, "first")]),
+        publish(&honest, "third", &[id(&honest, "second")]),
+    ]);
+    add_without_cascade(&mut store, &bomb(&stranger, 100));
+    store.commit(20, |batch| batch.add(&retract(&honest, 1, "first"), Via::Sync).unwrap());
+
+    assert_eq!(store.assessment(&id(&honest, "third")).status, Verdict::CascadePending);
+    assert!(is_settled(&store, &honest, "third"));
+    assert!(!is_settled(&store, &stranger, "citer 7"));
+    assert_eq!(store.reader().head().followed_backlog, 0);
+}
+
+#[test]
+fn strangers_take_turns() {
+    let (flooding, modest) = (person(1), person(2));
+    let mut store = Store::relay();
+    add_without_cascade(&mut store, &bomb(&flooding, 100));
+    add_without_cascade(&mut store, &bomb(&modest, 1));
+    (0..2).for_each(|_| store.commit(1, |_| ()));
+    assert_eq!(store.assessment(&id(&modest, "citer 0")).status, Verdict::CascadePending);
+    assert!(is_settled(&store, &modest, "citer 0"));
+}
+
+#[test]
+fn a_retraction_cited_by_a_crowd_reaches_the_followed_first_and_then_all() {
+    let (honest, crowd) = (person(1), (10..60).map(person).collect::<Vec<_>>());
+    let mut store = relay_following(&honest);
+    let citing = |author| publish(author, "story", &[id(&honest, "finding")]);
+    let mut records: Vec<_> = crowd.iter().chain([&honest]).map(citing).collect();
+    store.add_all(&records);
+    records.push(retract(&honest, 1, "finding"));
+    store.commit(1, |batch| batch.add(&records[51], Via::Sync).unwrap());
+    assert_eq!(store.assessment(&id(&honest, "story")).status, Verdict::CascadePending);
+    assert!(!is_settled(&store, &crowd[0], "story"));
+
+    let mut store = store.reopen();
+    store.settled(|_| ());
+    store.assert_agrees_with(&records);
+}
+
+#[test]
+fn marks_are_charged_and_a_feed_past_its_quota_is_parked() {
+    let (stranger, mut store) = (person(2), Store::relay());
+    store.change_policy(|policy| policy.settings.quotas.max_feed_disk = 1 << 20);
+    let records = bomb(&stranger, 100);
+    store.add_all(&records);
+    let charged = store.reader().feed(stranger.did()).unwrap().charged();
+    assert!((1 << 20..(1 << 20) + 50_000).contains(&charged), "{charged}");
+    assert_eq!(store.reader().head().usage.disk, charged);
+    assert!(store.reader().is_parked(stranger.did()).unwrap());
+    assert!(!is_settled(&store, &stranger, "citer 0"));
+
+    let told = store.assessment(&id(&stranger, "citer 0"));
+    let (mut store, _) = store.while_closed(|dir| factmesh_store::rebuild(dir).unwrap());
+    assert!(store.assessment(&id(&stranger, "citer 0")).causes.is_superset(&told.causes));
+    store.change_policy(|policy| policy.followed.extend([stranger.did().clone()]));
+    store.assert_agrees_with(&records);
+}
+
+#[test]
+fn flapping_over_named_claims_is_charged_to_whoever_flaps() {
+    let (honest, cited) = (person(1), person(2));
+    let mut store = relay_following(&honest);
+    let citing = |number| publish(&honest, &format!("story {number}"), &[id(&cited, "root")]);
+    store.add_all(&(0..50).map(citing).collect::<Vec<_>>());
+    for second in 0..4 {
+        let dispute = sign(&cited, second, event("DISPUTED", "root"));
+        store.add(&dispute);
+        store.add(&reverify(&cited, "root", &dispute));
+    }
+    assert!(store.reader().feed(cited.did()).unwrap().work >= 8 * 50 * 256);
+    assert_eq!(store.reader().feed(honest.did()).unwrap().work, 0);
+}
+
+#[test]
+fn a_purge_drops_the_work_that_waited_and_every_charge() {
+    let (stranger, other) = (person(2), person(3));
+    let mut store = Store::relay();
+    let resting = publish(&other, "resting", &[id(&stranger, "citer 0")]);
+    store.add(&resting);
+    let usage = store.reader().head().usage;
+    add_without_cascade(&mut store, &bomb(&stranger, 100));
+    store.commit(3000, |_| ());
+    store.commit(0, |batch| {
+        batch
+            .change_policy(|policy| policy.blocked_authors.extend([stranger.did().clone()]))
+            .unwrap();
+        batch.purge_feed(stranger.did(), usize::MAX, &mut Purged::default()).unwrap();
+    });
+    // Less than the 10,000 marks that were due.
+    store.commit(5000, |_| ());
+    let head = store.reader().head();
+    assert_eq!((head.backlog, head.parked), (0, 0));
+    assert_eq!(head.usage.disk, usage.disk + store.reader().feed(other.did()).unwrap().work);
+    store.assert_agrees_with(&[resting]);
+    store.assert_sound();
+}
+
+#[test]
+fn a_large_correction_passes_a_full_quota_only_for_a_followed_feeds_sake() {
+    let [honest, upstream, stranger, cited] = [1, 2, 3, 4].map(person);
+    let mut store = relay_following(&honest);
+    store.add_all(&[
+        publish(&honest, "story", &[id(&upstream, "finding")]),
+        publish(&stranger, "held", &[id(&cited, "cited")]),
+    ]);
+    store.change_policy(|policy| policy.settings.quotas.max_disk = 1);
+    assert_eq!(store.add(&padded(&stranger, "RETRACTED", "held", 5000)), Some(Code::Quota));
+    assert_eq!(store.add(&padded(&cited, "RETRACTED", "cited", 5000)), Some(Code::Quota));
+    assert_eq!(store.add(&padded(&upstream, "RETRACTED", "finding", 5000)), None);
+    assert_eq!(store.add(&padded(&stranger, "RETRACTED", "held", 3000)), None);
+    assert_eq!(store.assessment(&id(&honest, "story")).status, Verdict::CascadePending);
+}
+
+#[test]
+fn what_strangers_cite_gets_a_fixed_share_of_the_disk() {
+    let (stranger, keys) = (person(1), (10..110).map(person).collect::<Vec<_>>());
+    let mut store = Store::relay();
+    store.change_policy(|policy| {
+        policy.settings.quotas.max_disk = 1 << 20;
+        policy.settings.quotas.max_feeds = 1;
+    });
+    let cited: Vec<_> = keys.iter().map(|key| id(key, "cited")).collect();
+    store.add(&publish(&stranger, "citing", &cited));
+    let corrections: Vec<_> =
+        keys.iter().map(|key| padded(key, "RETRACTED", "cited", 3000)).collect();
+    store.add_all(&corrections);
+    let reader = store.reader();
+    let let_in: u64 = keys.iter().filter_map(|key| reader.feed(key.did())).map(|it| it.disk).sum();
+    assert!((100_000..120_000).contains(&let_in), "{let_in}");
+}
+
+#[test]
+fn strangers_cannot_use_up_the_room_of_an_upstream_feed() {
+    let [honest, upstream, stranger] = [1, 2, 3].map(person);
+    let mut store = relay_following(&honest);
+    store.change_policy(|policy| policy.settings.quotas.max_disk = 50_000);
+    store.add(&publish(&honest, "story", &[id(&upstream, "finding")]));
+    store.add_all(&bomb(&stranger, 20));
+    assert_eq!(store.add(&publish(&stranger, "more", &[])), Some(Code::Quota));
+    assert_eq!(store.add(&publish(&upstream, "finding", &[])), None);
+}
+
+#[test]
+fn assertions_are_listed_by_tier_in_whatever_order_they_came() {
+    let (honest, upstream) = (person(1), person(2));
+    let crowd: Vec<_> = (10..40).map(person).collect();
+    let mut records: Vec<_> = crowd.iter().map(|author| publish(author, "claim", &[])).collect();
+    records.push(publish(&upstream, "claim", &[]));
+    records.push(publish(&honest, "claim", &[id(&upstream, "claim"), id(&person(3), "claim")]));
+    let listed = |records: &[Record]| {
+        let mut store = relay_following(&honest);
+        store.add_all(records);
+        let (mut authors, mut next) = (Vec::new(), Some(Position::default()));
+        while let Some(after) = next {
+            let page = store.reader().assertions(ClaimHash::of("claim"), &after, 7).unwrap();
+            authors.extend(page.items.into_iter().map(|assertion| assertion.id.author));
+            next = page.next;
+        }
+        authors
+    };
+    let authors = listed(&records);
+    assert_eq!(authors[..2], [honest.did().clone(), upstream.did().clone()]);
+    assert_eq!(authors.len(), records.len());
+    records.reverse();
+    assert_eq!(listed(&records), authors);
+}
+
+#[test]
+fn a_mirror_is_named_once_it_and_its_operator_name_each_other() {
+    let (operator, mirror) = (person(1), person(2));
+    let mut store = relay_following(&operator);
+    let tier = |store: &Store| store.reader().carrying().tier(mirror.did());
+    store.add(&sign(&mirror, 0, json!({"type": "PROFILE", "operator": operator.did()})));
+    assert_eq!(tier(&store), Tier::Stranger);
+    let site = json!({"type": "SITE", "origin": "https://news.example", "did": mirror.did()});
+    store.add(&sign(&operator, 0, site));
+    assert_eq!(tier(&store), Tier::Named);
+    store.add(&sign(&mirror, 1, json!({"type": "PROFILE"})));
+    assert_eq!(tier(&store), Tier::Upstream);
+}
