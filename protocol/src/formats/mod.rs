@@ -6,6 +6,7 @@
 
 pub mod claim_review;
 mod crossref;
+pub mod damaged_doi;
 pub(crate) mod dates;
 mod google;
 mod markup;
@@ -14,6 +15,7 @@ pub mod read;
 pub mod references;
 pub mod retraction_watch;
 mod sheet;
+pub mod work;
 
 pub use self::{dates::Order as DateOrder, sheet::Claim};
 use crate::{ClaimHash, Draft, Timestamp};

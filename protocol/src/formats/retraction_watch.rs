@@ -58,7 +58,7 @@ impl Columns {
 
     pub(super) fn notice(&self, row: &[&str], order: Order) -> Result<Notice, Unusable> {
         let cell = |column| cell(row, column);
-        let doi = |column| SourceId::typed(cell(column)?).filter(|doi| SourceId::new(doi).is_doi());
+        let doi = |column| doi(cell(column)?);
 
         // The paper is the subject. `RetractionDOI` names the notice, which stands.
         let (paper, pubmed_id) = (doi(Some(self.doi)), cell(self.pubmed_id).and_then(pubmed_id));
@@ -126,9 +126,16 @@ impl<'a> JsonRow<'a> {
     }
 }
 
-/// The address at which a DOI resolves.
+/// The DOI in a cell, as a notice names it. One with a space in it is kept, and mended elsewhere.
+fn doi(cell: &str) -> Option<String> {
+    SourceId::new(cell).is_doi().then(|| SourceId::typed(cell).unwrap_or_else(|| cell.to_owned()))
+}
+
+/// The address at which a DOI resolves. It is not made of the DOI's key, which may lack characters.
 pub(super) fn doi_url(doi: &str) -> String {
-    SourceId::new(doi).as_str().replacen("doi:", "https://doi.org/", 1)
+    let folded = percent_encoding::percent_decode_str(doi).decode_utf8_lossy().to_lowercase();
+    let bare = folded.find("10.").map_or(folded.as_str(), |start| &folded[start..]);
+    format!("https://doi.org/{bare}")
 }
 
 /// Reads a PubMed id. Spreadsheets and data frames turn whole numbers into `123.0`.

@@ -1,5 +1,7 @@
 //! `WORK` records: a source's other names, and what it cites.
 
+use serde_json::Value;
+
 use super::members::{Count, Members};
 use crate::SourceId;
 
@@ -20,9 +22,23 @@ pub struct Work {
     pub year: Option<u64>,
     /// The names of what it cites. This is information, and never a cause.
     pub cites: Vec<String>,
+    /// Whether it cites more than a record has room for.
+    pub cites_cut: bool,
 }
 
 impl Work {
+    /// A work of which only the name is known.
+    pub fn named(source: &str) -> Self {
+        Self {
+            source: source.to_owned(),
+            same_as: Vec::new(),
+            title: None,
+            year: None,
+            cites: Vec::new(),
+            cites_cut: false,
+        }
+    }
+
     /// The keys of all its names.
     pub fn keys(&self) -> Vec<SourceId> {
         self.names().flat_map(SourceId::keys).collect()
@@ -42,6 +58,7 @@ impl Work {
             title: members.optional("title").unwrap_or_default(),
             year: members.optional("year").unwrap_or_default().map(|Count(year)| year),
             cites: members.list("cites").unwrap_or_default(),
+            cites_cut: matches!(members.optional("citesCut"), Ok(Some(&Value::Bool(true)))),
         })
     }
 }

@@ -5,22 +5,31 @@ mod claims;
 mod documents;
 mod misread;
 mod prepare;
+mod works;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use factmesh_protocol::{
     Did, Draft, Record, Signer, Timestamp,
-    formats::{Misreading, Publisher, without_nulls},
+    formats::{Misreading, Publisher, damaged_doi, without_nulls, work::Description},
     policy::Mirror,
 };
+use factmesh_store::Via;
 use futures::future::try_join_all;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use self::prepare::{Prepared, Signers};
+use self::{
+    prepare::{Prepared, Signers},
+    works::Works,
+};
 use super::{Engine, blocking, ingest::Verified};
-use crate::{Result, query::audit::pubmed, view::Receipt};
+use crate::{
+    Result,
+    query::Query,
+    view::{Outcome, Receipt},
+};
 
 /// The origin of the local mirror that wraps signed documents which must stay off the network.
 const LOCAL_DOCUMENTS: &str = "urn:factmesh:imported-documents";
@@ -83,7 +92,11 @@ impl Engine {
         let mirrors = self.mirrors_for(&items, local).await?;
         let named =
             mirrors.iter().map(|(origin, one)| (origin.clone(), one.did().clone())).collect();
-        let aliases: Vec<_> = items.iter().filter_map(ImportItem::pubmed_alias).collect();
+        let aliases = items.iter().enumerate().filter_map(|(place, item)| {
+            let (publisher, description) = item.aliases()?;
+            Some((place, mirrors[&publisher.origin].clone(), description))
+        });
+        let aliases = aliases.collect();
         let suspects = self.suspects(&items, local);
         // The operator is waiting, and a stopped node has nothing that would fetch keys later.
         let (inner_signers, items) = blocking(move || (documents::signers(&items), items)).await?;
@@ -103,7 +116,8 @@ impl Engine {
         let mut warnings: BTreeMap<_, _> =
             warnings.filter_map(|(at, warning)| Some((at, warning?))).collect();
         let offered = prepared.into_iter().map(|one| (one.record, one.via)).collect();
-        let (results, ()) = tokio::try_join!(self.admit_each(offered), self.keep_aliases(aliases))?;
+        let mut results = self.admit_each(offered).await?;
+        self.state_aliases(aliases, &mut results).await?;
         warnings.extend(self.withdraw_misreadings(suspects, &results).await?);
         Ok(ImportResult { results, warnings, mirrors: named, followed })
     }
@@ -129,15 +143,31 @@ impl Engine {
         Ok(publishers.into_keys().zip(signers).collect())
     }
 
-    async fn keep_aliases(&self, aliases: Vec<(u64, String)>) -> Result<()> {
+    /// An item whose notice was held already counts as stored if it gives the paper a new name.
+    async fn state_aliases(
+        &self,
+        mut aliases: Vec<(usize, Signer, Description)>,
+        results: &mut [Receipt],
+    ) -> Result<()> {
+        aliases.retain(|(place, ..)| results[*place].refusal().is_none());
         if aliases.is_empty() {
             return Ok(());
         }
-        self.write(1, |batch| {
-            pubmed::keep(batch, aliases);
-            Ok(())
-        })
-        .await
+        let now = self.now();
+        let sign = move |query: &Query| {
+            let mut works = Works::default();
+            for (place, signer, description) in &aliases {
+                works.add(*place, signer, description, query)?;
+            }
+            Ok(works.sign(now))
+        };
+        let (records, places): (_, Vec<_>) = self.read(sign).await?.into_iter().unzip();
+        for (receipt, places) in self.admit(records, Via::Signed).await?.into_iter().zip(places) {
+            if receipt.outcome == Outcome::Stored {
+                places.into_iter().for_each(|place| results[place].outcome = Outcome::Stored);
+            }
+        }
+        Ok(())
     }
 
     /// The publisher's mirror. A new one says who runs it, and we vouch for it unless it is local.
@@ -187,8 +217,13 @@ impl Engine {
 }
 
 impl ImportItem {
-    fn pubmed_alias(&self) -> Option<(u64, String)> {
-        let Self::Mirrored { draft, pubmed_id, .. } = self else { return None };
-        Some(((*pubmed_id)?, draft["source"].as_str()?.to_owned()))
+    /// The other names that a list's row gives its paper.
+    fn aliases(&self) -> Option<(&Publisher, Description)> {
+        let Self::Mirrored { publisher, draft, pubmed_id, .. } = self else { return None };
+        let source = draft["source"].as_str()?.to_owned();
+        let mut same_as = damaged_doi::clean_forms(&source);
+        same_as.extend(pubmed_id.map(|id| format!("pmid:{id}")));
+        let description = Description { source, same_as, ..Description::default() };
+        (!description.same_as.is_empty()).then_some((publisher, description))
     }
 }

@@ -14,7 +14,7 @@ use crate::{Result, query::Query};
 /// A review that changes under one date is signed again a millisecond later, so that the new
 /// reading replaces the old. All its readings lie within this span of the date.
 pub(super) const REVISIONS: Duration = Duration::from_secs(1);
-const STEP: Duration = Duration::from_millis(1);
+pub(super) const STEP: Duration = Duration::from_millis(1);
 
 pub(super) struct Signers {
     pub own: Signer,

@@ -1,6 +1,6 @@
 //! Which of a list's references are retracted, or rest on retracted work. It only reads.
 
-pub(crate) mod pubmed;
+mod pubmed;
 mod report;
 mod spreadsheet;
 mod stories;
@@ -98,8 +98,7 @@ impl Auditor<'_> {
                 .raise(Standing::Unchecked, "the notices here name most papers by DOI; give that"),
             (true, true) => finding.raise(Standing::NoNotice, "no notice held here names it"),
         }
-        let doi = pubmed::doi_of(paper, self.query)?;
-        doi.iter().chain([paper]).try_for_each(|source| self.check_notices(source, finding))
+        self.check_notices(paper, finding)
     }
 
     fn check_notices(&mut self, source: &SourceId, finding: &mut Finding) -> Result<()> {

@@ -1,33 +1,25 @@
-//! Which DOI a PubMed id stands for. A notice names its paper once, by DOI if it has one, so without
-//! this a retracted paper that a list cites by PubMed id would look clear.
-//!
-//! The pairs come from imported rows and are local facts: they are not signed and do not travel.
+//! Whether a PubMed id that finds no notice means anything. A notice names its paper by DOI if it
+//! has one, so a list covers PubMed ids only if it ties them to its papers with `WORK` records.
 
-use factmesh_protocol::SourceId;
-use factmesh_store::Batch;
+use factmesh_protocol::{Body, Record, SourceId, SourceKind};
 
 use crate::{Result, query::Query};
 
-/// Set once any pair is kept.
-const COVERED: &str = "pubmed";
-
-pub(crate) fn keep(batch: &mut Batch<'_>, pairs: Vec<(u64, String)>) {
-    batch.set_note(COVERED, Vec::new());
-    for (id, doi) in pairs {
-        batch.set_note(&name(id), doi.into_bytes());
-    }
-}
+/// A list that gives PubMed ids has one for about every second paper, so its newest records show it.
+const RECORDS_SAMPLED: usize = 64;
 
 pub(super) fn is_covered(query: &Query) -> Result<bool> {
-    Ok(query.note(COVERED)?.is_some())
+    for authority in query.carrying.policy.authorities() {
+        if query.feed(&authority).is_some_and(|feed| feed.notices > 0)
+            && query.latest_of_feed(&authority, RECORDS_SAMPLED)?.iter().any(has_pubmed_id)
+        {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
-pub(super) fn doi_of(source: &SourceId, query: &Query) -> Result<Option<SourceId>> {
-    let id = source.as_str().strip_prefix("pmid:").and_then(|id| id.parse().ok());
-    let doi = id.map(|id| query.note(&name(id))).transpose()?.flatten();
-    Ok(doi.map(|doi| SourceId::new(&String::from_utf8_lossy(&doi))))
-}
-
-fn name(id: u64) -> String {
-    format!("{COVERED}/{id}")
+fn has_pubmed_id(record: &Record) -> bool {
+    let Body::Work(work) = record.body() else { return false };
+    work.names().any(|name| SourceId::new(name).kind() == SourceKind::PubMed)
 }
