@@ -156,6 +156,10 @@ impl Service {
             remembered_peers: net.map_or(0, Net::remembered),
             settled: self.engine.is_settled(&head),
             recovering: head.is_recovering,
+            last_repair: self.engine.reader().recovery().map(|recovery| view::Repair {
+                time: recovery.time,
+                cause: recovery.cause.to_string(),
+            }),
             outbox: head.outbox,
             disk: head.usage.disk,
             max_disk: policy.settings.quotas.max_disk,

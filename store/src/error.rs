@@ -28,6 +28,12 @@ pub enum Error {
          folder `store` away and run the node to resync from peers"
     )]
     Damaged(String),
+    /// A rebuild found nothing to work from.
+    #[error(
+        "nothing in the store can be read, and it was left as it is. Use `factmesh store restore` \
+         with a backup, or move the folder `store` away and run the node to resync from peers"
+    )]
+    Lost,
     /// There is no store to work on.
     #[error("there is no store at {}", .0.display())]
     Absent(PathBuf),
@@ -36,22 +42,24 @@ pub enum Error {
     BadBackup(&'static str),
     /// So little disk is free that nothing was written. A retry works once there is more.
     #[error(
-        "the store's disk is full: {} MiB are free, and writing needs {} MiB",
+        "the store's disk is full: {} MiB are free, and this needs {} MiB",
         free >> 20,
-        crate::folder::RESERVE_BYTES >> 20
+        needed.div_ceil(1 << 20)
     )]
     Full {
         /// The bytes that are free.
         free: u64,
+        /// The bytes that should be.
+        needed: u64,
     },
-    /// A snapshot was given up. A retry can work.
+    /// A long read was given up. A retry can work.
     #[error(
         "too much was erased or purged while the store was being read; try again when it is quieter"
     )]
     Outrun,
     /// The disk failed.
     #[error("the store's disk failed: {0}")]
-    Disk(#[from] io::Error),
+    Disk(#[source] io::Error),
 }
 
 impl Error {
@@ -60,11 +68,13 @@ impl Error {
     }
 }
 
-impl From<sled::Error> for Error {
-    fn from(error: sled::Error) -> Self {
-        match error {
-            sled::Error::Io(error) => Self::Disk(error),
-            other => Self::damaged(other),
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+                Self::Full { free: 0, needed: crate::disk::RESERVE_BYTES }
+            }
+            _ => Self::Disk(error),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Every table of the store, and the version of its format.
 //!
 //! A row's key is its table's tag and then the parts listed below. Numbers are big-endian, so keys
-//! sort as they do. [`crate::packed`] lays the rows in sled, and is quickest for scans whose prefix
+//! sort as they do. [`crate::disk`] keeps the rows, and is quickest for scans whose prefix
 //! has a number or a hash after the tag.
 //!
 //! Graph nodes are numbered as they are first met, which keeps keys short; no answer's order depends

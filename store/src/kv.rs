@@ -3,12 +3,11 @@
 use std::{cmp::Ordering, iter, ops::Bound};
 
 use serde::{Serialize, de::DeserializeOwned};
-use sled::IVec;
 
 use crate::{
     Error, Result,
+    disk::{Bytes, Changes, Tables},
     keys::{Key, Parts},
-    packed::{Changes, Tables},
 };
 
 #[derive(Clone)]
@@ -20,9 +19,9 @@ pub(crate) struct Kv {
 
 /// One result of a scan.
 pub(crate) struct Row {
-    key: IVec,
+    key: Bytes,
     prefix_len: usize,
-    pub bytes: IVec,
+    pub bytes: Bytes,
 }
 
 impl Row {
@@ -49,7 +48,7 @@ impl Kv {
         Self { tables, pending: Changes::new() }
     }
 
-    pub fn bytes(&self, key: &Key) -> Result<Option<IVec>> {
+    pub fn bytes(&self, key: &Key) -> Result<Option<Bytes>> {
         match self.pending.get(&key.0) {
             Some(written) => Ok(written.clone()),
             None => self.tables.view().get(&key.0),
@@ -129,14 +128,14 @@ impl Kv {
         Ok(())
     }
 
-    pub fn put_bytes(&mut self, key: Key, bytes: impl Into<IVec>) {
+    pub fn put_bytes(&mut self, key: Key, bytes: impl Into<Bytes>) {
         self.pending.insert(key.0, Some(bytes.into()));
     }
 
     pub fn put(&mut self, key: Key, value: &impl Serialize) -> Result<()> {
         // Most values are a number or two.
         let bytes = match postcard::to_slice(value, &mut [0; 256]) {
-            Ok(bytes) => IVec::from(&*bytes),
+            Ok(bytes) => Bytes::from(&*bytes),
             Err(_) => postcard::to_stdvec(value).map_err(Error::damaged)?.into(),
         };
         self.put_bytes(key, bytes);

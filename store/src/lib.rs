@@ -4,32 +4,28 @@
 //! which reaches the disk whole or not at all. Everything is synchronous. The node depends on an
 //! exact version of this crate, which is not meant for other programs.
 
-mod blobs;
 mod care;
 mod chain;
 mod disk;
 mod entry;
 mod error;
-mod folder;
 mod graph;
 mod keys;
 mod kv;
-mod packed;
 mod ranked;
 mod read;
 mod shared;
 mod snapshot;
 mod sources;
-mod witness;
 mod words;
 mod write;
 
 pub use self::{
     care::{Checked, Compacted, Replaced, compact, is_backup, rebuild, restore, verify_backup},
     chain::{LogId, is_checkpoint},
+    disk::{Recovery, RecoveryCause, size_on_disk},
     entry::{Entry, StatusChange, StoredRecord, Via},
     error::{Error, Result},
-    folder::size_on_disk,
     keys::FORMAT_VERSION,
     read::{
         Assertion, AttestationRow, Binding, Cause, Completeness, Dependent, Impact, Limited,

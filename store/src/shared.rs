@@ -14,7 +14,10 @@ use factmesh_protocol::{
 use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use serde::{Deserialize, Serialize};
 
-use crate::{keys::FeedId, snapshot::Snapshots};
+use crate::{
+    disk::{Disk, Recovery, View},
+    keys::FeedId,
+};
 
 /// Where a store stands.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -136,8 +139,9 @@ impl Carrying {
     }
 }
 
-#[derive(Default)]
 pub(crate) struct Memory {
+    /// The rows as they stand at `head`.
+    pub view: Arc<View>,
     pub head: Head,
     pub carrying: Carrying,
     pub feeds: BTreeMap<Did, Feed>,
@@ -145,13 +149,19 @@ pub(crate) struct Memory {
 
 pub(crate) struct Shared {
     pub dir: PathBuf,
-    pub snapshots: Snapshots,
+    pub recovery: Option<Recovery>,
     memory: RwLock<Memory>,
 }
 
 impl Shared {
-    pub fn new(dir: PathBuf) -> Arc<Self> {
-        Arc::new(Self { dir, snapshots: Snapshots::default(), memory: RwLock::default() })
+    pub fn new(disk: &Disk) -> Arc<Self> {
+        let memory = RwLock::new(Memory {
+            view: disk.view(),
+            head: Head::default(),
+            carrying: Carrying::default(),
+            feeds: BTreeMap::new(),
+        });
+        Arc::new(Self { dir: disk.dir.clone(), recovery: disk.recovery(), memory })
     }
 
     pub fn read(&self) -> RwLockReadGuard<'_, Memory> {

@@ -150,7 +150,10 @@ fn report(done: &str, replaced: &Replaced, output: Output) -> Result<()> {
         note(format_args!("warning: damaged entries were left out: {dropped}"));
     }
     if !keeps_cursors {
-        note("note: peers will bring what is missing, and subscribers' cursors no longer hold");
+        note(
+            "note: peers will bring missing records, and subscribers' cursors no longer hold; \
+             changes of policy and tokens may be lost, so look them over",
+        );
     }
     let json = json!({
         "records": records, "dropped": dropped, "keepsCursors": keeps_cursors, "oldStore": old_store,

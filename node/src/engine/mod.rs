@@ -33,7 +33,10 @@ pub(crate) use self::{
     operate::{Order, OrderResult},
     tokens::{TokenOrder, Tokens},
 };
-use self::{keys::Keys, writer::WriterThread};
+use self::{
+    keys::Keys,
+    writer::{Allowance, WriterThread},
+};
 use crate::{
     Clock, Error, Result, data_dir::DataDir, fetch::Fetcher, query::Query, trust::WebCache,
 };
@@ -182,7 +185,7 @@ impl Engine {
         records: usize,
         write: impl FnOnce(&mut Batch<'_>) -> factmesh_store::Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.0.writer.run(records, write).await
+        self.0.writer.run(records, Allowance::Ordinary, write).await
     }
 
     /// Keeps a local fact in the store, for [`Reader::note`] to read back.

@@ -4,7 +4,7 @@ use factmesh_protocol::{Did, RecordHash, policy::Policy};
 use factmesh_store::Purged;
 use serde::{Deserialize, Serialize};
 
-use super::Engine;
+use super::{Engine, writer::Allowance};
 use crate::{Error, Result};
 
 /// Records purged per batch, so that other writes go on meanwhile.
@@ -37,8 +37,9 @@ impl Engine {
     pub async fn obey(&self, order: Order) -> Result<OrderResult> {
         self.check(&order)?;
         let amend = order.clone();
-        let changed = self
-            .write(1, move |batch| {
+        let writer = &self.0.writer;
+        let changed = writer
+            .run(1, order.allowance(), move |batch| {
                 let mut changed = false;
                 batch.change_policy(|policy| changed = amend.amend(policy))?;
                 Ok(changed)
@@ -46,7 +47,7 @@ impl Engine {
             .await?;
         let purged = match order {
             Order::PurgeRecord(hash) => {
-                self.write(1, move |batch| batch.purge_record(hash)).await?
+                writer.run(1, Allowance::Reserve, move |batch| batch.purge_record(hash)).await?
             }
             Order::PurgeAuthor(author) => self.purge_feed(author).await?,
             _ => Purged::default(),
@@ -79,13 +80,23 @@ impl Engine {
             let step = move |batch: &mut factmesh_store::Batch<'_>| {
                 batch.purge_feed(&author, PURGE_STEP, &mut purged).map(|()| purged)
             };
-            purged = self.write(PURGE_STEP, step).await?;
+            purged = self.0.writer.run(PURGE_STEP, Allowance::Reserve, step).await?;
         }
         Ok(purged)
     }
 }
 
 impl Order {
+    fn allowance(&self) -> Allowance {
+        match self {
+            Self::Follow(_)
+            | Self::UnblockAuthor(_)
+            | Self::UnblockPeer(_)
+            | Self::UnblockRecord(_) => Allowance::Ordinary,
+            _ => Allowance::Reserve,
+        }
+    }
+
     fn amend(self, policy: &mut Policy) -> bool {
         match self {
             Self::Follow(author) => policy.followed.insert(author),

@@ -38,8 +38,16 @@ type Acknowledge = Box<dyn FnOnce() + Send>;
 type Work = Box<dyn FnOnce(Result<&mut Batch<'_>>) -> factmesh_store::Result<Acknowledge> + Send>;
 type Fault = Arc<Mutex<Option<Error>>>;
 
+/// What a write may do when the disk is full.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Allowance {
+    Ordinary,
+    /// It is the operator's way out, so it may use the reserve.
+    Reserve,
+}
+
 enum Message {
-    Write(Work, OwnedSemaphorePermit),
+    Write(Work, OwnedSemaphorePermit, Allowance),
     Stop,
 }
 
@@ -96,6 +104,7 @@ impl WriterThread {
     pub async fn run<T: Send + 'static>(
         &self,
         records: usize,
+        allowance: Allowance,
         write: impl FnOnce(&mut Batch<'_>) -> factmesh_store::Result<T> + Send + 'static,
     ) -> Result<T> {
         let weight = records.clamp(1, BATCH_RECORDS) as u32;
@@ -108,7 +117,7 @@ impl WriterThread {
             };
             Ok(Box::new(move || drop(reply.send(value))))
         });
-        if self.messages.send(Message::Write(work, room)).is_ok()
+        if self.messages.send(Message::Write(work, room, allowance)).is_ok()
             && let Ok(value) = replied.await
         {
             return value;
@@ -152,7 +161,11 @@ impl State {
                     (false, self.idle_time())
                 }
                 (None, first) => (self.write(first)?, self.idle_time()),
-                (Some(full), Some(Message::Write(work, _room))) => {
+                (Some(_), Some(Message::Write(work, _room, Allowance::Reserve))) => {
+                    self.write_in_reserve(work)?;
+                    (false, FULL_DISK_PAUSE)
+                }
+                (Some(full), Some(Message::Write(work, _room, Allowance::Ordinary))) => {
                     work(Err(full))?();
                     (false, FULL_DISK_PAUSE)
                 }
@@ -166,10 +179,6 @@ impl State {
             let mut batch = self.writer.batch(self.clock.now());
             is_logged = self.keys.lock().checkpoint(&mut batch, true)?;
             batch.commit()?;
-        }
-        // A merge starts again at each opening, so a series of commands would never finish one.
-        while self.writer.reader().head().unmerged > 0 && self.writer.check_room().is_ok() {
-            self.tidy()?;
         }
         Ok(())
     }
@@ -185,7 +194,7 @@ impl State {
         let (mut waiting, mut records) = (Vec::new(), 0);
         let stopping = loop {
             let (work, room) = match next {
-                Some(Message::Write(work, room)) => (work, room),
+                Some(Message::Write(work, room, _)) => (work, room),
                 other => break other.is_some(),
             };
             records += room.num_permits();
@@ -203,6 +212,18 @@ impl State {
         self.head.send_if_modified(|shown| std::mem::replace(shown, head) != head);
         waiting.into_iter().for_each(|(acknowledge, _room)| acknowledge());
         Ok(stopping)
+    }
+
+    /// Writes a batch of `work` alone. The cascade that it causes waits for room.
+    fn write_in_reserve(&mut self, work: Work) -> factmesh_store::Result<()> {
+        if let Err(full) = self.writer.check_reserve() {
+            return work(Err(full.into())).map(|acknowledge| acknowledge());
+        }
+        let mut batch = self.writer.batch(self.clock.now());
+        let acknowledge = work(Ok(&mut batch))?;
+        self.head.send_replace(batch.commit()?);
+        acknowledge();
+        Ok(())
     }
 
     /// Refusing early keeps sled from a failed write, after which it would not even read.

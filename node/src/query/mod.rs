@@ -38,7 +38,7 @@ use crate::{Error, Result, view};
 const EXCERPT_CHARS: usize = 300;
 const RATIONALE_CHARS: usize = 2000;
 
-/// A reader, and the policy as it stood when the query began.
+/// The store and the policy as they stood when the query began.
 pub(crate) struct Query {
     reader: Reader,
     pub carrying: Carrying,
@@ -54,6 +54,7 @@ impl Deref for Query {
 
 impl Query {
     pub fn new(reader: Reader) -> Self {
+        let reader = reader.pinned();
         Self { carrying: reader.carrying(), reader }
     }
 

@@ -28,7 +28,7 @@ pub(crate) use self::verdict::{Composed, Dissent, DomainVerdict, Reason};
 pub use self::{
     changes::{Change, Changes, RecordChange, StatusChange},
     claim::{Assertion, Attestation, Author, Cause, Claim, Event, Match, Notice, Source, Step},
-    node::{Completeness, Feed, Feeds, Peer, Status, Traffic},
+    node::{Completeness, Feed, Feeds, Peer, Repair, Status, Traffic},
     receipt::{Outcome, Receipt, Signed},
     search::{Rated, SearchHit, SearchResults, Stated},
 };

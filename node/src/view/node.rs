@@ -32,6 +32,8 @@ view! {
         /// Whether its checkpoints wait until a peer has shown how far its own feeds had come.
         #[serde(default)]
         pub recovering: bool,
+        /// The last time that the store mended itself, unless it has been compacted since.
+        pub last_repair: Option<Repair>,
         /// Own records that no peer has acknowledged.
         pub outbox: u64,
         /// The bytes that the records are charged for.
@@ -42,6 +44,15 @@ view! {
         pub cursor: String,
         /// What the network has done since the node started.
         pub traffic: Traffic,
+    }
+
+    /// A time when the store made its database or its journal again from the other. It lost
+    /// nothing, and cursors still hold.
+    pub struct Repair {
+        /// When it began.
+        pub time: Timestamp,
+        /// Why it was needed, in words.
+        pub cause: String,
     }
 
     /// Counts since the node started.

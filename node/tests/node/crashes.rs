@@ -163,7 +163,7 @@ async fn an_fsync_of_the_store_comes_between_each_request_and_its_acknowledgemen
 
     let step = |line: &str| match line {
         _ if line.contains("POST /v1/records") => Some('r'),
-        _ if line.contains("pwrite64") && line.contains("/store/db>") => Some('w'),
+        _ if line.contains("pwrite64") && line.contains("/store/journal>") => Some('w'),
         _ if line.contains("fdatasync") && line.ends_with("= 0") => Some('s'),
         _ if line.contains("HTTP/1.1 200") => Some('a'),
         _ => None,

@@ -59,6 +59,7 @@ fn a_damaged_store_names_the_ways_back_and_is_never_replaced() {
     let backup = desk.write("backup", "");
     desk.json(&["store", "backup", &backup]);
     fs::write(desk.dir.join("store/db"), "").unwrap();
+    fs::write(desk.dir.join("store/journal"), "").unwrap();
     for command in [&["status"][..], &["run", "--http", "127.0.0.1:0"], &["store", "check"]] {
         let error = desk.error(command);
         assert!(["damaged", "store restore", "resync"].iter().all(|word| error.contains(word)));

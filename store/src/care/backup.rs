@@ -8,7 +8,7 @@ use std::io::{self, BufReader, BufWriter, Read, Write};
 
 use sha2::{Digest, Sha256};
 
-use crate::{Entry, Error, FORMAT_VERSION, Result, Snapshot, keys::Table, packed::Pair};
+use crate::{Entry, Error, FORMAT_VERSION, Result, Snapshot, disk::Pair, keys::Table};
 
 const MAGIC: &[u8; 16] = b"factmesh backup\n";
 /// Far more than any row needs.

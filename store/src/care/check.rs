@@ -1,15 +1,13 @@
 //! Checking a store: every signature is verified, all that is derived is worked out again in a
-//! scratch store, and the two are compared row by row.
+//! scratch store, and the two are compared row by row. The journal is read through.
 
 use super::compare::Comparison;
 use crate::{
     Error, Result, Snapshot, Writer,
-    disk::Disk,
-    folder,
+    disk::{self, Changes, Disk, Pair},
     graph::{Mark, State, mark_key},
     keys::{NodeNo, Parts, Table},
     kv::decode,
-    packed::{Changes, Pair},
     write::{Continuity, Counters},
 };
 
@@ -29,7 +27,7 @@ pub struct Checked {
 impl Snapshot {
     /// It needs about as much free disk as the store takes. One check at a time may run.
     pub fn check(&self) -> Result<Checked> {
-        match folder::with_scratch(&self.dir, |scratch| self.check_in(scratch)) {
+        match disk::with_scratch(&self.dir, |scratch| self.check_in(scratch)) {
             Err(Error::Damaged(what)) => Ok(Checked { problems: vec![what], ..Checked::default() }),
             checked => checked,
         }
@@ -42,7 +40,7 @@ impl Snapshot {
         let seeds =
             self.rows().filter_map(|row| row.and_then(|row| seed(row, &mut declared)).transpose());
         let mut disk = Disk::fill(scratch, seeds)?;
-        disk.packer.apply(&declared)?;
+        disk.commit(&declared)?;
         let (writer, replayed) = Writer::replay(disk, Continuity::Kept, || self.ensure_wanted())?;
         let (head, rebuilt) = (writer.reader().head(), writer.into_disk());
 
@@ -66,6 +64,7 @@ impl Snapshot {
             problems.push(format!("the change log ends on a wrong status for {wrong} assertions"));
         }
         rebuilt.close()?;
+        problems.extend(disk::journal_fault(&self.dir)?);
         Ok(Checked { records: head.records, feeds: head.usage.feeds, covers_statuses, problems })
     }
 }

@@ -3,15 +3,13 @@
 
 use std::{cmp::Ordering, collections::BTreeMap};
 
-use sled::IVec;
-
 use super::postings::Postings;
 use crate::{
     Feed, Result,
+    disk::{Bytes, Pair},
     graph::Mark,
     keys::{NodeNo, Parts, Table},
     kv::decode,
-    packed::Pair,
 };
 
 pub(super) struct Comparison {
@@ -63,7 +61,7 @@ impl Comparison {
         Ok(problems)
     }
 
-    fn compare(&mut self, key: &[u8], found: Option<IVec>, expected: Option<IVec>) {
+    fn compare(&mut self, key: &[u8], found: Option<Bytes>, expected: Option<Bytes>) {
         let table = Table::of(key);
         if found == expected
             || table.is_some_and(|table| self.lets_pass(table, key, &found, &expected))
@@ -83,8 +81,8 @@ impl Comparison {
         &self,
         table: Table,
         key: &[u8],
-        found: &Option<IVec>,
-        expected: &Option<IVec>,
+        found: &Option<Bytes>,
+        expected: &Option<Bytes>,
     ) -> bool {
         // A version of a claim that was never the last here may have been so in the replay.
         let is_new_node = || Parts(&key[1..]).node().is_ok_and(|node| node > self.last_node);
@@ -124,10 +122,10 @@ fn by_any_path(mark: Mark) -> Mark {
 }
 
 fn alike<T: serde::de::DeserializeOwned + PartialEq>(
-    one: &Option<IVec>,
-    other: &Option<IVec>,
+    one: &Option<Bytes>,
+    other: &Option<Bytes>,
     essence: impl Fn(T) -> T,
 ) -> bool {
-    let read = |value: &Option<IVec>| value.as_ref().and_then(|value| decode(value).ok());
+    let read = |value: &Option<Bytes>| value.as_ref().and_then(|value| decode(value).ok());
     read(one).zip(read(other)).is_some_and(|(one, other)| essence(one) == essence(other))
 }

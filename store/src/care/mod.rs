@@ -1,10 +1,11 @@
 //! Checking, backing up, restoring, rebuilding and compacting a store.
 //!
-//! All five copy rows into a new place, and none changes the store that it reads.
+//! All five copy rows into a new place, so an interruption loses nothing.
 
 mod backup;
 mod check;
 mod compare;
+mod forget;
 mod postings;
 
 use std::{
@@ -12,20 +13,19 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use sha2::{Digest, Sha256};
-
-use self::{backup::BackupRows, postings::Postings};
+use self::{backup::BackupRows, forget::Forgetting};
 pub use self::{
     backup::{is_backup, verify_backup},
     check::Checked,
 };
 use crate::{
-    Options, Result, Writer,
-    disk::Disk,
-    folder::{Folder, size_on_disk},
-    packed::Pair,
+    Error, Options, Result, Writer,
+    disk::{self, Disk, Folder, Pair, Room, size_on_disk, with_scratch},
     write::{Continuity, Replayed, upgraded},
 };
+
+/// A store that was just derived, with its journal, takes less than this.
+const STORE_BYTES_PER_LOCAL_BYTE: u64 = 5;
 
 /// What a new store holds, and what became of the one that it replaced.
 #[derive(Debug, Clone)]
@@ -52,7 +52,7 @@ pub struct Compacted {
 /// Puts a backup in place of the store in `dir`, which is kept aside and need not open.
 pub fn restore(dir: &Path, backup: impl Read) -> Result<Replaced> {
     let folder = Folder::lock(dir)?;
-    let _unused = dir.exists().then(|| Disk::lock(dir)).transpose()?;
+    let _unused = dir.exists().then(|| folder.lock_store()).transpose()?;
     let rows = BackupRows::new(backup)?;
     let (replayed, old_store) =
         folder.replace(true, |new| derive_from(rows, new, Continuity::Broken))?;
@@ -62,35 +62,44 @@ pub fn restore(dir: &Path, backup: impl Read) -> Result<Replaced> {
 /// Works out afresh all that is derived, from the records and local facts that can still be read.
 pub fn rebuild(dir: &Path) -> Result<Replaced> {
     let folder = Folder::lock(dir)?;
-    let old = Disk::open_existing(&folder)?;
-    let continuity = if old.has_lost_entries()? { Continuity::Broken } else { Continuity::Kept };
-    let (replayed, old_store) = folder.replace(true, |new| {
-        let replayed = derive_from(old.local_rows(), new, continuity)?;
-        old.close().map(|()| replayed)
-    })?;
+    let source = disk::salvage(&folder)?;
+    let continuity = if source.is_whole { Continuity::Kept } else { Continuity::Broken };
+    let (replayed, old_store) =
+        folder.replace(true, |new| derive_from(source.rows()?, new, continuity))?;
     Ok(replayed.replacing(old_store))
 }
 
-/// Writes the store again without the bytes of what was deleted or overwritten.
+/// Derives the store afresh, without the bytes of what was deleted or overwritten, and without what
+/// it knew of authors whose records are all gone.
 pub fn compact(dir: &Path) -> Result<Compacted> {
     let folder = Folder::lock(dir)?;
-    // Opening it as a node would refuses damage, and brings it up to this format.
-    let old = Writer::on(upgraded(Disk::open_existing(&folder)?, &folder, Options::default())?)?
-        .into_disk();
+    folder.ensure_present()?;
+    // Opening it as a node would mends or refuses damage, and brings it up to this format.
+    let writer = Writer::on(upgraded(&folder, Options::default())?)?;
+    let forgetting = Forgetting::of(&writer);
+    writer.into_disk().close()?;
     let before = size_on_disk(dir);
-    folder.replace(false, |new| {
-        let (mut postings, mut written) = (Postings::default(), Sha256::new());
-        let live = postings.without_the_deleted(old.rows());
-        Disk::fill(new, live.inspect(|row| row.iter().for_each(|row| digest(&mut written, row))))?
-            .close()?;
-
-        let (copy, mut read) = (Disk::open(new, Options::default())?, Sha256::new());
-        copy.rows().try_for_each(|row| row.map(|row| digest(&mut read, &row)))?;
-        if read.finalize() != written.finalize() {
-            return Err(std::io::Error::other("the copy did not read back as written").into());
-        }
-        Writer::on(copy)?.into_disk().close()?;
-        old.close()
+    let source = disk::salvage(&folder)?;
+    if !source.is_whole {
+        return Err(Error::damaged("neither its journal nor its database is whole"));
+    }
+    let kept = || {
+        let rows = source.rows();
+        rows.map(|rows| rows.filter(|row| !matches!(row, Ok(row) if forgetting.covers(row))))
+    };
+    let has_room = Room::Ordinary.check_for(2 * before, dir).is_ok();
+    if !has_room {
+        let sizes = kept()?.map(|row| row.map(|(key, value)| (key.len() + value.len()) as u64));
+        source.make_room_for(STORE_BYTES_PER_LOCAL_BYTE * sizes.sum::<Result<u64>>()?)?;
+    }
+    let rows = kept()?;
+    folder.replace(false, |new| match has_room {
+        // Deriving leaves waste of its own, which a second copy is rid of.
+        true => with_scratch(dir, |scratch| {
+            let derived = Writer::derive_whole(rows, scratch)?;
+            Disk::fill(new, derived.rows())?.seal(None)
+        }),
+        false => Writer::derive_whole(rows, new)?.seal(None),
     })?;
     Ok(Compacted { before, after: size_on_disk(dir) })
 }
@@ -111,13 +120,6 @@ fn derive_from(
     dir: &Path,
     continuity: Continuity,
 ) -> Result<Replayed> {
-    let (writer, replayed) = Writer::replay(Disk::fill(dir, local)?, continuity, || Ok(()))?;
-    writer.into_disk().close().map(|()| replayed)
-}
-
-fn digest(sum: &mut Sha256, (key, value): &Pair) {
-    for part in [key, value] {
-        sum.update(part.len().to_be_bytes());
-        sum.update(part);
-    }
+    let (disk, replayed) = Writer::derive(local, dir, continuity)?;
+    disk.seal(None).map(|()| replayed)
 }

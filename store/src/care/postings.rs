@@ -5,9 +5,9 @@ use factmesh_protocol::{hash::sha256, search::Word};
 
 use crate::{
     Error, Result,
+    disk::Pair,
     keys::{Parts, Seq, Table},
     kv::decode,
-    packed::Pair,
     words::{Posting, Text},
 };
 

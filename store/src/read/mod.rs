@@ -1,4 +1,4 @@
-//! Reading a store. Two reads may see different batches, unless they are of one [`Snapshot`].
+//! Reading a store. Two reads may see different batches, unless the reader is [pinned](Reader::pinned).
 
 mod assertions;
 mod attestations;
@@ -35,6 +35,7 @@ pub(crate) use self::{
 };
 use crate::{
     Carrying, Entry, Head, Result, Snapshot, StoredRecord,
+    disk::{Recovery, Tables},
     keys::{Key, Table},
     kv::{Kv, Row},
     ranked::Among,
@@ -46,6 +47,7 @@ use crate::{
 pub struct Reader {
     kv: Kv,
     shared: Arc<Shared>,
+    pinned: Option<Arc<(Head, Carrying)>>,
 }
 
 /// A place in a list, to go on from. The default is the start.
@@ -70,22 +72,45 @@ impl<T> Page<T> {
 
 impl Reader {
     pub(crate) fn new(kv: Kv, shared: Arc<Shared>) -> Self {
-        Self { kv, shared }
+        Self { kv, shared, pinned: None }
+    }
+
+    /// A reader whose rows, head and policy all stay as the last batch left them. Only the tallies
+    /// of feeds, which are kept in memory, may be newer. It holds on to disk and memory that later
+    /// batches have done with, so it is for one query.
+    pub fn pinned(&self) -> Self {
+        if self.pinned.is_some() {
+            return self.clone();
+        }
+        let memory = self.shared.read();
+        Self {
+            kv: Kv::new(Tables::new(memory.view.clone())),
+            shared: self.shared.clone(),
+            pinned: Some(Arc::new((memory.head, memory.carrying.clone()))),
+        }
+    }
+
+    /// The last time that the store mended itself, unless it has been compacted or replaced since.
+    pub fn recovery(&self) -> Option<Recovery> {
+        self.shared.recovery
     }
 
     /// Where the store stood after its last batch.
     pub fn head(&self) -> Head {
-        self.shared.read().head
+        self.pinned.as_deref().map_or_else(|| self.shared.read().head, |(head, _)| *head)
     }
 
     /// The store as it stands now, to back up or to check.
     pub fn snapshot(&self) -> Snapshot {
-        self.shared.snapshots.open(self.kv.tables(), self.shared.dir.clone())
+        Snapshot::new(self.kv.tables().view(), self.shared.dir.clone())
     }
 
     /// The policy, and the feeds that it carries.
     pub fn carrying(&self) -> Carrying {
-        self.shared.read().carrying.clone()
+        match self.pinned.as_deref() {
+            Some((_, carrying)) => carrying.clone(),
+            None => self.shared.read().carrying.clone(),
+        }
     }
 
     /// Whether the record is held.

@@ -131,7 +131,7 @@ impl Batch<'_> {
         }
         if !self.kv.changes().is_empty() {
             self.kv.put(Key::meta("counters"), &self.counters)?;
-            self.writer.persist(self.kv.changes(), self.counters.seq)?;
+            self.writer.disk.commit(self.kv.changes())?;
         }
 
         let head = self.head(followed_backlog)?;
@@ -144,6 +144,7 @@ impl Batch<'_> {
             };
         }
         (memory.head, memory.carrying) = (head, self.carrying);
+        memory.view = self.writer.disk.view();
         Ok(head)
     }
 
@@ -169,7 +170,7 @@ impl Batch<'_> {
             backlog: self.counters.queues.tasks,
             followed_backlog,
             parked,
-            unmerged: self.writer.disk.packer.backlog(),
+            unmerged: self.writer.disk.backlog(),
             next_declaration: self.next_declaration()?,
             next_checkpoint: self.logging.due,
             is_recovering: self.logging.is_recovering,

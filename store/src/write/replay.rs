@@ -140,7 +140,7 @@ impl Replay {
         };
         let outbox = kv.scan(&Table::Outbox.key()).map(seq_in).collect::<Result<_>>()?;
         kv.clear(&Table::Outbox.key())?;
-        disk.packer.apply(kv.changes())?;
+        disk.commit(kv.changes())?;
         let result = Replayed {
             records: 0,
             dropped: 0,

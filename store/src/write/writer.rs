@@ -1,16 +1,14 @@
-//! Opening a store, and putting a batch on its disk.
+//! Opening a store, and looking after its disk between batches.
 
-use std::{path::Path, sync::Arc};
+use std::{collections::BTreeSet, path::Path, sync::Arc};
 
-use factmesh_protocol::Timestamp;
+use factmesh_protocol::{Did, Timestamp};
 
 use super::{Counters, Logging, migrate};
 use crate::{
     Error, FORMAT_VERSION, Feed, Head, Reader, Result,
-    disk::Disk,
-    folder::{self, Folder},
-    keys::{Key, Seq, Table},
-    packed::Changes,
+    disk::{Disk, Folder},
+    keys::{Key, Table},
     shared::Shared,
 };
 
@@ -43,26 +41,26 @@ impl Writer {
     /// `dir`, whose names start with its own.
     pub fn open(dir: &Path, options: Options) -> Result<Self> {
         let folder = Folder::lock(dir)?;
-        let disk = migrate::upgraded(Disk::open(dir, options)?, &folder, options)?;
-        Ok(Self { _folder: Some(folder), ..Self::on(disk)? })
+        let open = || migrate::upgraded(&folder, options);
+        let writer = match Self::on(open()?) {
+            // The damage may have been in a store that looked sound, which is now read through.
+            Err(Error::Damaged(_)) => Self::on(open()?),
+            opened => opened,
+        };
+        Ok(Self { _folder: Some(folder), ..writer? })
     }
 
     pub(crate) fn on(mut disk: Disk) -> Result<Self> {
-        disk.ensure_whole()?;
-        if disk.is_blank() {
+        if !disk.kv().has(&Key::format())? {
             let mut kv = disk.kv();
             let counters = Counters::of_new_store()?;
             kv.put_bytes(Key::format(), &FORMAT_VERSION.to_be_bytes());
             kv.put(Key::meta("counters"), &counters)?;
-            disk.packer.apply(kv.changes())?;
-            disk.sync()?;
+            disk.commit(kv.changes())?;
         }
         let kv = disk.kv();
         let counters = Counters::read(&kv)?;
-        // A full disk must not keep a store from being read.
-        let _ = disk.witness.note(counters.seq);
-        let (logging, shared) =
-            (kv.get(&Logging::key())?.unwrap_or_default(), Shared::new(disk.dir.clone()));
+        let (logging, shared) = (kv.get(&Logging::key())?.unwrap_or_default(), Shared::new(&disk));
         let mut writer =
             Self { disk, shared, counters, logging, is_replaying: false, _folder: None };
         for row in kv.scan(&Table::Feed.key()) {
@@ -86,27 +84,30 @@ impl Writer {
 
     /// Fails with [`Error::Full`] if a batch might not fit on the disk.
     pub fn check_room(&self) -> Result<()> {
-        folder::check_room(&self.disk.dir)
+        self.disk.check_room()
+    }
+
+    /// As [`Self::check_room`], for an operator's purge or block, which may use the reserve.
+    pub fn check_reserve(&self) -> Result<()> {
+        self.disk.check_reserve()
     }
 
     /// Does a few milliseconds of the work that [`Head::unmerged`] counts. Batches do their share
     /// of it, so this is for when there are none.
     pub fn tidy(&mut self) -> Result<Head> {
-        self.disk.packer.tidy()?;
-        self.disk.sync()?;
-        let head = &mut self.shared.write().head;
-        head.unmerged = self.disk.packer.backlog();
-        Ok(*head)
+        self.disk.tidy()?;
+        let mut memory = self.shared.write();
+        memory.view = self.disk.view();
+        memory.head.unmerged = self.disk.backlog();
+        Ok(memory.head)
+    }
+
+    /// Those of whom any record is held.
+    pub(crate) fn authors(&self) -> BTreeSet<Did> {
+        self.shared.read().feeds.keys().cloned().collect()
     }
 
     pub(crate) fn into_disk(self) -> Disk {
         self.disk
-    }
-
-    /// Makes a batch durable. `seq` is the last entry of the log with it.
-    pub(super) fn persist(&mut self, changes: &Changes, seq: Seq) -> Result<()> {
-        self.shared.snapshots.apply(&mut self.disk.packer, changes)?;
-        self.disk.sync()?;
-        Ok(self.disk.witness.note(seq)?)
     }
 }

@@ -1,10 +1,11 @@
 //! Checks, backups, restores, rebuilds and compaction.
 
-use std::{fs, io::Write, path::Path};
+use std::{fs, path::Path};
 
 use factmesh_protocol::{Draft, Record, Verdict, search::words_asked};
 use factmesh_store::{Error, Options, Via, Writer, compact, rebuild, restore, verify_backup};
 use serde_json::json;
+use sha2::{Digest, Sha256};
 
 use crate::harness::*;
 
@@ -46,6 +47,12 @@ fn delete_first_row(db: &sled::Db, tag: u8) {
     let row = (1..rows).find(|row| block[number(ends_of(*row) - 2) >> 1] == tag).unwrap();
     block[ends_of(row) + 3] |= 1;
     db.insert(key, block).unwrap();
+}
+
+/// With a letter of the first record changed.
+fn misspelt(bytes: &[u8]) -> Vec<u8> {
+    let at = bytes.windows(7).position(|bytes| bytes == b"example").unwrap();
+    [&bytes[..at], b"E", &bytes[at + 1..]].concat()
 }
 
 fn holds_bytes(dir: &Path, wanted: &[u8]) -> bool {
@@ -95,6 +102,24 @@ fn a_snapshot_shows_one_moment_whatever_is_written_meanwhile() {
     assert_eq!((checked.records, checked.problems), (600, vec![]));
     drop(snapshot.interest());
     assert!(matches!(snapshot.check(), Err(Error::Outrun)));
+}
+
+#[test]
+fn a_pinned_reader_sees_nothing_of_later_batches() {
+    let (author, mut store) = (person(1), Store::relay());
+    let claim = publish(&author, "the secret", &[]);
+    store.add(&claim);
+    let (pinned, head) = (store.reader().pinned(), store.reader().head());
+    let mut erasure = event("RETRACTED", "the secret");
+    erasure["erases"] = json!([claim.hash()]);
+    store.add(&sign(&author, 1, erasure));
+    store.change_policy(|policy| policy.settings.relay = false);
+
+    assert_eq!(store.reader().record(claim.hash()).unwrap(), None);
+    assert_eq!(pinned.record(claim.hash()).unwrap(), Some(claim));
+    let status = pinned.assertion(&id(&author, "the secret")).unwrap().unwrap().status;
+    assert_eq!((status, pinned.head()), (Verdict::Supported, head));
+    assert!(pinned.carrying().policy.settings.relay);
 }
 
 #[test]
@@ -166,53 +191,59 @@ fn the_loss_of_any_derived_row_is_found_and_a_rebuild_mends_it() {
 }
 
 #[test]
-fn a_record_whose_bytes_changed_is_named_and_a_rebuild_leaves_it_to_be_fetched_again() {
+fn a_record_whose_bytes_changed_in_the_database_is_taken_from_the_journal() {
     let (store, records) = newsroom();
     let (store, ()) = store.while_closed(|dir| {
         tamper(dir, |db| {
             let (key, value) = db.scan_prefix("L").next().unwrap().unwrap();
-            let mut value = value.to_vec();
-            let at = value.windows(7).position(|bytes| bytes == b"example").unwrap();
-            value[at] = b'E';
-            db.insert(key, value).unwrap();
+            db.insert(key, misspelt(&value)).unwrap();
         })
     });
-    let problems = store.reader().snapshot().check().unwrap().problems;
-    assert!(problems[0].contains(&records[0].hash().to_string()), "{problems:?}");
+    assert_eq!(store.records(), records);
+    store.assert_sound();
+}
 
-    let (mut store, rebuilt) = store.while_closed(|dir| rebuild(dir).unwrap());
-    assert_eq!((rebuilt.records, rebuilt.dropped, rebuilt.keeps_cursors), (2, 1, false));
+#[test]
+fn a_record_that_fails_its_signature_is_left_out_to_be_fetched_again() {
+    let (store, records) = newsroom();
+    let backup = backup_of(&store);
+    let mut backup = misspelt(&backup[..backup.len() - 32]);
+    backup.extend(Sha256::digest(&backup));
+    let (mut store, restored) = store.while_closed(|dir| restore(dir, &backup[..]).unwrap());
+    assert_eq!((restored.records, restored.dropped), (2, 1));
     store.add(&records[0]);
     store.assert_agrees_with(&records);
     store.assert_sound();
 }
 
 #[test]
-fn a_store_that_lost_its_end_or_everything_is_refused_until_it_is_restored() {
-    type Damage = fn(&Path);
-    let empty: Damage = |db| fs::write(db, "").unwrap();
-    let garble: Damage = |db| fs::write(db, [0x55; 700_000]).unwrap();
-    let lose_end: Damage = |db| {
-        let mut bytes = fs::read(db).unwrap();
-        let at = bytes.windows(9).position(|bytes| bytes == b"the story").unwrap();
-        bytes[at..].fill(0);
-        fs::File::create(db).unwrap().write_all(&bytes).unwrap();
-    };
-    for damage in [empty, garble, lose_end, |db| fs::remove_file(db).unwrap()] {
-        let (store, records) = newsroom();
-        let backup = backup_of(&store);
-        let (store, _) = store.while_closed(|dir| {
-            tamper(dir, |_| ());
-            damage(&dir.join("db"));
-            for _ in 0..2 {
-                let refusal = Writer::open(dir, Options::default()).err().expect("it is refused");
-                assert!(matches!(refusal, Error::Damaged(_)), "{refusal}");
-            }
-            assert!(matches!(compact(dir), Err(Error::Damaged(_))));
-            restore(dir, backup.as_slice()).unwrap()
-        });
-        assert_eq!(store.records(), records);
-    }
+fn after_a_purge_and_compaction_only_the_block_list_names_the_author() {
+    let (mut store, _) = newsroom();
+    let stranger = person(9);
+    let junk = publish(&stranger, "Junk about Zebulon", &[id(&person(1), "the paper")]);
+    store.add_all(&[junk.clone(), retract(&stranger, 1, "Junk about Zebulon")]);
+    store.add(&publish(&person(3), "later", &[]));
+    store.change_policy(|policy| policy.blocked_authors.extend([stranger.did().clone()]));
+    store.settled(|batch| batch.purge_feed(stranger.did(), 9, &mut Default::default()).unwrap());
+    let (mut log, head) = (store.log(), store.reader().head());
+    log.retain(|(_, entry)| !format!("{entry:?}").contains(stranger.did().as_str()));
+
+    let (store, ()) = store.while_closed(|dir| {
+        compact(dir).unwrap();
+        let did = stranger.did().as_str().as_bytes();
+        let claim = id(&stranger, "Junk about Zebulon").claim;
+        for trace in [&b"Zebulon"[..], &claim.0[..16], &junk.hash().0[..16]] {
+            assert!(!holds_bytes(dir.parent().unwrap(), trace));
+        }
+        for name in ["db", "journal"] {
+            let bytes = fs::read(dir.join(name)).unwrap();
+            let mut places = (0..bytes.len()).filter(|at| bytes[*at..].starts_with(did)).peekable();
+            assert!(places.peek().is_some() && places.all(|at| bytes[..at].ends_with(b"[\"")));
+        }
+    });
+    let now = store.reader().head();
+    assert_eq!((store.log(), now.store_id, now.seq), (log, head.store_id, head.seq));
+    store.assert_sound();
 }
 
 #[test]

@@ -9,4 +9,5 @@ mod keys;
 mod logs;
 mod properties;
 mod reading;
+mod recovery;
 mod strangers;

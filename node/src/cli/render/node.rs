@@ -46,6 +46,9 @@ pub(in crate::cli) fn status(status: &view::Status) -> String {
         0,
         format!("disk      about {} of {}", ByteSize(status.disk), ByteSize(status.max_disk)),
     );
+    if let Some(view::Repair { time, cause }) = &status.last_repair {
+        text.line(0, format!("store     mended with nothing lost at {time}, as {cause}"));
+    }
     text.line(0, format!("cascades  {}", if status.settled { "settled" } else { "in progress" }));
     text.line(0, format!("outbox    {} waiting for a peer", count(status.outbox, "record")));
     let waiting =

@@ -2,12 +2,14 @@
 
 use std::{mem, ops::Range, sync::Arc};
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     cursor::{Cursor, Direction},
-    run::{self, Run, RunWriter, Sealing},
+    run::{self, Paused, Run, RunWriter, Sealing},
     shelf::Shelf,
 };
-use crate::Result;
+use crate::{Error, Result};
 
 /// About this many runs of one size make one of the next. With more, a row is rewritten less often,
 /// and a read has more filters to ask.
@@ -18,6 +20,15 @@ pub(super) struct Merge {
     /// A deletion can go once none of these has the row.
     older: Vec<Arc<Run>>,
     stage: Stage,
+    bytes_left: usize,
+}
+
+/// What the manifest says of a merge that can go on after the store is reopened.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Resumable {
+    first_input: u64,
+    inputs: usize,
+    pub output: Paused,
     bytes_left: usize,
 }
 
@@ -46,6 +57,37 @@ impl Merge {
         let bytes_left = inputs.iter().map(|run| run.shape.bytes).sum();
         let stage = Stage::Copying(cursor, Box::new(RunWriter::new(id, bytes_left)));
         Ok(Self { inputs, older, stage, bytes_left })
+    }
+
+    pub fn resume(shelf: &Shelf, runs: &[Arc<Run>], saved: &Resumable) -> Result<Self> {
+        let first = runs.iter().take_while(|run| run.shape.id != saved.first_input).count();
+        let inputs = runs.get(first..first.saturating_add(saved.inputs));
+        let inputs = inputs.ok_or_else(|| Error::damaged("a merge has lost its runs"))?.to_vec();
+        let bytes = inputs.iter().map(|run| run.shape.bytes).sum();
+        let (output, last_key) = RunWriter::resume(shelf, saved.output, bytes)?;
+        let is_copied = |key: &[u8]| key <= &last_key[..];
+        let cursor = Cursor::new(shelf, inputs.iter(), is_copied, Direction::Forward)?;
+        let stage = Stage::Copying(cursor, Box::new(output));
+        Ok(Self { inputs, older: runs[..first].to_vec(), stage, bytes_left: saved.bytes_left })
+    }
+
+    /// Makes its present place the one to resume from. What is left of a merge past its copying is
+    /// small, so that is finished instead, and the run is given as by [`Self::advance`].
+    pub fn pause(&mut self, shelf: &Shelf) -> Result<Option<Option<Arc<Run>>>> {
+        match &mut self.stage {
+            Stage::Copying(_, output) => output.pause(shelf).map(|()| None),
+            _ => self.advance(shelf, usize::MAX),
+        }
+    }
+
+    pub fn resumable(&self) -> Option<Resumable> {
+        let Stage::Copying(_, output) = &self.stage else { return None };
+        Some(Resumable {
+            first_input: self.inputs.first()?.shape.id,
+            inputs: self.inputs.len(),
+            output: output.paused()?,
+            bytes_left: self.bytes_left,
+        })
     }
 
     /// Never 0.

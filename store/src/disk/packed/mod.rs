@@ -8,13 +8,14 @@
 //! - All other rows of a batch are sorted into a [`run`], which never changes. A read asks the runs
 //!   from the newest back, and each has a [`filter`] that spares most of them the question.
 //!   The writer [`merge`]s runs a little with each batch, so that there are only a few.
-//! - The manifest names the runs. It goes to sled in one atomic batch with the log, which is the
-//!   moment of the commit. A run that it does not name is rubbish from before a crash.
+//! - The [`manifest`] names the runs. It goes to sled in one atomic batch with the log. A run that
+//!   it does not name is obsolete, and is discarded.
 
 mod block;
 mod cursor;
 mod filter;
 mod log;
+mod manifest;
 mod merge;
 mod packer;
 mod run;
@@ -27,9 +28,11 @@ use std::collections::BTreeMap;
 
 use sled::IVec;
 
-pub(crate) use self::{
+pub(crate) use self::view::{Tables, View};
+pub(super) use self::{
+    log::{readable_log_values, rows_in},
     packer::Packer,
-    view::{Tables, View},
+    view::local_tags,
 };
 
 /// A key and its value.

@@ -5,21 +5,18 @@ use std::{
     sync::{Arc, Weak},
 };
 
-use serde::{Deserialize, Serialize};
+use serde::{Serialize, de::DeserializeOwned};
 
 use super::{
     Changes, Pair,
     log::Log,
+    manifest::{self, Manifest, Supplement},
     merge::{self, Merge},
-    run::{self, Run, RunWriter, Shape},
+    run::{self, Run, RunWriter},
     shelf::Shelf,
     view::{Tables, View},
 };
-use crate::{
-    Error, FORMAT_VERSION, Result,
-    keys::{Key, Table},
-    kv::decode,
-};
+use crate::{Error, Result, disk::database::Database, keys::Table, kv::decode};
 
 /// For each byte of a new run, each merge under way works through this many. So a merge ends long
 /// before the next of its size is due, and a batch's delay is in proportion to its size.
@@ -30,23 +27,18 @@ const LEAST_STEP_BYTES: usize = 64 << 10;
 const IDLE_STEP_BYTES: usize = 512 << 10;
 const FILL_STEP_BYTES: usize = 4 << 20;
 
-pub(crate) struct Packer {
+pub(in crate::disk) struct Packer {
     tables: Tables,
     /// What will be shown next.
     view: View,
     merges: Vec<Merge>,
-    rubbish: VecDeque<Rubbish>,
+    obsolete: VecDeque<ObsoleteRun>,
     next_id: u64,
-}
-
-#[derive(Default, Serialize, Deserialize)]
-struct Manifest {
-    runs: Vec<Shape>,
-    log: Log,
+    label: Vec<u8>,
 }
 
 /// A run that the manifest does not name, but that a reader may still hold.
-struct Rubbish {
+struct ObsoleteRun {
     id: u64,
     bytes: usize,
     run: Weak<Run>,
@@ -54,25 +46,44 @@ struct Rubbish {
 
 impl Packer {
     /// It writes nothing.
-    pub fn open(tree: sled::Tree, cache_bytes: usize) -> Result<Self> {
-        let manifest = tree.get(manifest_key())?.map(|bytes| decode(&bytes)).transpose()?;
-        let (Manifest { runs, log }, shelf) =
-            (manifest.unwrap_or_default(), Arc::new(Shelf::new(tree, cache_bytes)));
+    pub fn open(database: Arc<Database>) -> Result<Self> {
+        let shelf = Arc::new(Shelf::new(database));
+        let (manifest, supplement) = manifest::read(&shelf)?;
+        let outputs = supplement.merges.iter().map(|merge| &merge.output.shape);
+        let named: Vec<_> = manifest.runs.iter().chain(outputs).map(|run| run.id).collect();
         let ids = shelf.run_ids()?;
-        let unnamed = ids.iter().filter(|id| runs.iter().all(|run| run.id != **id));
-        let rubbish = unnamed.map(|&id| Rubbish { id, bytes: 1, run: Weak::new() }).collect();
-        let runs = runs.into_iter().map(|shape| Run::load(&shelf, shape).map(Arc::new));
-        let view = View { runs: runs.collect::<Result<_>>()?, shelf, log };
+        let unnamed = ids.iter().filter(|id| !named.contains(id));
+        let obsolete = unnamed.map(|&id| ObsoleteRun { id, bytes: 1, run: Weak::new() }).collect();
+        let runs = manifest.runs.into_iter().map(|shape| Run::load(&shelf, shape).map(Arc::new));
+        let runs = runs.collect::<Result<Vec<_>>>()?;
+        let merges = supplement.merges.iter().map(|saved| Merge::resume(&shelf, &runs, saved));
+        let merges = merges.collect::<Result<_>>()?;
+        let view = View { runs, shelf, log: Log::new(manifest.log, supplement.log) };
         let next_id = ids.last().map_or(0, |last| last.saturating_add(1));
-        Ok(Self { tables: Tables::new(view.clone()), view, merges: Vec::new(), rubbish, next_id })
+        let tables = Tables::new(Arc::new(view.clone()));
+        Ok(Self { tables, view, merges, obsolete, next_id, label: supplement.label })
+    }
+
+    pub fn label<T: DeserializeOwned>(&self) -> Result<Option<T>> {
+        (!self.label.is_empty()).then(|| decode(&self.label)).transpose()
+    }
+
+    /// The label is kept with every write from now on.
+    pub fn set_label(&mut self, label: &impl Serialize) -> Result<()> {
+        self.label = postcard::to_stdvec(label).map_err(Error::damaged)?;
+        Ok(())
     }
 
     pub fn tables(&self) -> &Tables {
         &self.tables
     }
 
-    /// Makes the changes visible, all at once. They are not yet on disk.
     pub fn apply(&mut self, changes: &Changes) -> Result<()> {
+        self.stage(changes).map(|()| self.show())
+    }
+
+    /// Gives sled the changes, all at once. Readers do not see them before [`Self::show`].
+    pub fn stage(&mut self, changes: &Changes) -> Result<()> {
         let rows = || changes.iter().map(|(key, value)| (key.as_slice(), value.as_deref()));
         let others = || rows().filter(|(key, _)| !Table::Log.holds(key));
         let bytes = others().map(|(key, value)| run::row_bytes(key, value)).sum();
@@ -90,16 +101,29 @@ impl Packer {
         self.commit(batch, LEAST_STEP_BYTES.max(PACE * bytes))
     }
 
+    pub fn show(&self) {
+        self.tables.show(self.view.clone());
+    }
+
+    /// Lets each merge go on from where it is when the store is next opened.
+    pub fn pause(&mut self) -> Result<()> {
+        if self.merges.is_empty() {
+            return Ok(());
+        }
+        self.step_merges(|merge, shelf| merge.pause(shelf))?;
+        self.write_manifest(sled::Batch::default())
+    }
+
     /// Does one step of what [`Self::backlog`] counts.
     pub fn tidy(&mut self) -> Result<()> {
-        self.commit(sled::Batch::default(), IDLE_STEP_BYTES)
+        self.commit(sled::Batch::default(), IDLE_STEP_BYTES).map(|()| self.show())
     }
 
     /// The bytes that are yet to be merged or discarded.
     pub fn backlog(&self) -> u64 {
-        let rubbish = self.rubbish.iter().filter(|rubbish| rubbish.is_unread());
+        let obsolete = self.obsolete.iter().filter(|obsolete| obsolete.is_unread());
         let merging = self.merges.iter().map(Merge::bytes_left);
-        rubbish.map(|rubbish| rubbish.bytes.max(1)).chain(merging).sum::<usize>() as u64
+        obsolete.map(|obsolete| obsolete.bytes.max(1)).chain(merging).sum::<usize>() as u64
     }
 
     /// Packs a blank store as tightly as can be. The rows must come in order. `go_on` is asked
@@ -124,31 +148,41 @@ impl Packer {
                 }
             }
             let entries = entries.iter().map(|(key, value)| (&key[..], Some(&value[..])));
-            log.write(shelf, entries, |key, value| Ok(shelf.tree.insert(key, value).map(drop)?))?;
+            log.write(shelf, entries, |key, value| shelf.put(key, value))?;
         }
         runs.extend(output.finish(shelf)?);
-        self.commit(sled::Batch::default(), 0)
+        self.commit(sled::Batch::default(), 0).map(|()| self.show())
     }
 
-    fn commit(&mut self, mut batch: sled::Batch, step: usize) -> Result<()> {
+    fn commit(&mut self, batch: sled::Batch, step: usize) -> Result<()> {
         self.start_merges()?;
         let discardable = step * (self.merges.len() + 1);
+        self.step_merges(|merge, shelf| merge.advance(shelf, step))?;
+        self.start_merges()?;
+        self.write_manifest(batch)?;
+        self.discard(discardable)
+    }
+
+    fn step_merges(
+        &mut self,
+        step: impl Fn(&mut Merge, &Shelf) -> Result<Option<Option<Arc<Run>>>>,
+    ) -> Result<()> {
         for mut merge in std::mem::take(&mut self.merges) {
-            match merge.advance(&self.view.shelf, step)? {
+            match step(&mut merge, &self.view.shelf)? {
                 Some(merged) => self.replace(&merge.inputs, merged),
                 None => self.merges.push(merge),
             }
         }
-        self.start_merges()?;
+        Ok(())
+    }
 
+    fn write_manifest(&self, batch: sled::Batch) -> Result<()> {
         let View { shelf, runs, log } = &self.view;
-        let manifest = Manifest { runs: runs.iter().map(|run| run.shape).collect(), log: *log };
-        batch.insert(manifest_key(), postcard::to_stdvec(&manifest).map_err(Error::damaged)?);
-        // Where every release looks for it.
-        batch.insert(Key::format().0, &FORMAT_VERSION.to_be_bytes());
-        shelf.tree.apply_batch(batch)?;
-        self.tables.show(self.view.clone());
-        self.discard(discardable)
+        let manifest =
+            Manifest { runs: runs.iter().map(|run| run.shape).collect(), log: log.extent };
+        let merges = self.merges.iter().filter_map(Merge::resumable).collect();
+        let supplement = Supplement { log: log.sums, merges, label: self.label.clone() };
+        manifest::write(shelf, batch, &(manifest, supplement))
     }
 
     /// Looks at each stretch of runs that no merge has taken.
@@ -178,7 +212,7 @@ impl Packer {
         let runs = &mut self.view.runs;
         let first = runs.iter().take_while(|run| !Arc::ptr_eq(run, &inputs[0])).count();
         let replaced = runs.splice(first..first + inputs.len(), merged);
-        self.rubbish.extend(replaced.map(|run| Rubbish {
+        self.obsolete.extend(replaced.map(|run| ObsoleteRun {
             id: run.shape.id,
             bytes: run.shape.bytes,
             run: Arc::downgrade(&run),
@@ -186,13 +220,13 @@ impl Packer {
     }
 
     fn discard(&mut self, mut budget: usize) -> Result<()> {
-        while let Some(at) = self.rubbish.iter().position(Rubbish::is_unread) {
-            let (rubbish, before) = (&mut self.rubbish[at], budget);
-            if !self.view.shelf.discard(rubbish.id, &mut budget)? {
-                rubbish.bytes = rubbish.bytes.saturating_sub(before);
+        while let Some(at) = self.obsolete.iter().position(ObsoleteRun::is_unread) {
+            let (obsolete, before) = (&mut self.obsolete[at], budget);
+            if !self.view.shelf.discard(obsolete.id, &mut budget)? {
+                obsolete.bytes = obsolete.bytes.saturating_sub(before);
                 break;
             }
-            self.rubbish.remove(at);
+            self.obsolete.remove(at);
         }
         Ok(())
     }
@@ -203,12 +237,8 @@ impl Packer {
     }
 }
 
-impl Rubbish {
+impl ObsoleteRun {
     fn is_unread(&self) -> bool {
         self.run.strong_count() == 0
     }
-}
-
-fn manifest_key() -> Vec<u8> {
-    Key::meta("manifest").0
 }

@@ -9,16 +9,23 @@ use super::{
     Changes, Packer, Pair, View,
     block::{Block, BlockWriter},
 };
-use crate::Result;
+use crate::{Options, Result, disk::database::Database};
 
 type Model = BTreeMap<IVec, IVec>;
 
-fn tree() -> sled::Db {
-    sled::Config::new().temporary(true).open().unwrap()
+struct Tree {
+    database: Arc<Database>,
+    _dir: tempfile::TempDir,
 }
 
-fn open(tree: &sled::Db) -> Packer {
-    Packer::open((**tree).clone(), 32 << 10).unwrap()
+fn tree() -> Tree {
+    let dir = tempfile::tempdir().unwrap();
+    let database = Database::open(dir.path(), Options { cache_bytes: 4 << 20 }, None).unwrap();
+    Tree { database: Arc::new(database), _dir: dir }
+}
+
+fn open(tree: &Tree) -> Packer {
+    Packer::open(tree.database.clone()).unwrap()
 }
 
 /// Few enough to meet again; some shorter than a stem, and many that share one.
@@ -93,11 +100,15 @@ fn rows_read_as_a_map_would_have_them_through_merges_and_restarts() {
             }
             match rng.random_range(..30u8) {
                 0 => (packer, held) = (open(&tree), None),
+                3 => {
+                    packer.pause().unwrap();
+                    (packer, held) = (open(&tree), None);
+                }
                 1 => packer.tidy().unwrap(),
                 2 => {
                     let newer = (packer.tables().view(), model.clone());
                     for (view, then) in held.replace(newer).iter() {
-                        assert!(all(view.scan(b"a", None)) == under(then, |key| key[0] == b'a'));
+                        assert!(all(view.clone().rows()) == under(then, |_| true));
                     }
                 }
                 _ => {}
@@ -105,7 +116,9 @@ fn rows_read_as_a_map_would_have_them_through_merges_and_restarts() {
             assert_reads_as(&packer.tables().view(), &model, &mut rng, seq);
         }
 
-        let mut copy = open(&self::tree());
+        packer.tables().view().verify().unwrap();
+        let blank = self::tree();
+        let mut copy = open(&blank);
         copy.fill(packer.tables().view().rows(), || Ok(())).unwrap();
         assert!(all(copy.tables().view().rows()) == under(&model, |_| true), "seed {seed}");
         assert_reads_as(&copy.tables().view(), &model, &mut rng, seq);
@@ -121,6 +134,45 @@ fn rows_read_as_a_map_would_have_them_through_merges_and_restarts() {
         assert_eq!(view.shelf.run_ids().unwrap(), named);
         assert!(named.len() < 20, "{named:?}");
     }
+}
+
+#[test]
+fn a_merge_goes_on_from_where_it_was_paused() {
+    let tree = tree();
+    let mut packer = open(&tree);
+    let key = |number: u64| [&b"a"[..], &(number * 7919 % 30_000).to_be_bytes()].concat();
+    let mut batches = (0..6).map(|batch| 5000 * batch..5000 * (batch + 1));
+    while packer.backlog() == 0 {
+        let rows = batches.next().unwrap().map(|at| (key(at), Some(vec![7; 200].into())));
+        packer.apply(&rows.collect()).unwrap();
+    }
+    let before = all(packer.tables().view().rows());
+    let mut pauses = 0;
+    while packer.tables().view().runs.len() > 1 {
+        let left = packer.backlog();
+        packer.pause().unwrap();
+        packer = open(&tree);
+        assert!(packer.backlog() <= left && pauses < 20, "{left} after {pauses} pauses");
+        packer.tidy().unwrap();
+        pauses += 1;
+    }
+    let view = open(&tree).tables().view();
+    assert!(pauses > 3 && all(view.clone().rows()) == before, "{pauses}");
+    assert!(before.iter().all(|(key, _)| view.get(key).unwrap().is_some()));
+    view.verify().unwrap();
+}
+
+#[test]
+fn staged_rows_and_deletions_are_not_seen_until_they_are_shown() {
+    let tree = tree();
+    let mut packer = open(&tree);
+    let row = |key: Vec<u8>| (key, Some(IVec::from("value")));
+    packer.apply(&(1..20).map(entry).map(row).collect()).unwrap();
+    let before = all(packer.tables().view().rows());
+    packer.stage(&[(entry(3), None), row(entry(20)), row(b"ab".into())].into()).unwrap();
+    assert!(all(packer.tables().view().rows()) == before);
+    packer.show();
+    assert_eq!(all(packer.tables().view().rows()).len(), before.len() + 1);
 }
 
 #[test]

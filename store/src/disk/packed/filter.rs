@@ -34,6 +34,8 @@ pub(super) struct Filter {
 pub(super) struct FilterWriter {
     filter: Filter,
     hashes: Vec<u64>,
+    /// How many parts [`Self::save`] has given.
+    saved: usize,
 }
 
 impl Stem {
@@ -61,8 +63,12 @@ impl Filter {
     }
 
     pub fn encode(&self) -> Block {
+        self.encode_from(0)
+    }
+
+    fn encode_from(&self, first_part: usize) -> Block {
         let mut block = BlockWriter::default();
-        for (first, part) in self.firsts.iter().zip(&self.parts) {
+        for (first, part) in self.firsts.iter().zip(&self.parts).skip(first_part) {
             block.push(&first.to_be_bytes(), Some(part.as_flattened()));
         }
         block.take()
@@ -96,12 +102,30 @@ impl FilterWriter {
         self.hashes.push(hash);
     }
 
+    /// What was added since the last call, for [`Self::restore`].
+    pub fn save(&mut self) -> Block {
+        self.close_part();
+        let first = std::mem::replace(&mut self.saved, self.filter.parts.len());
+        self.filter.encode_from(first)
+    }
+
+    pub fn restore(&mut self, saved: &Block) -> Result<()> {
+        let Filter { firsts, parts } = Filter::decode(saved)?;
+        self.filter.firsts.extend(firsts);
+        self.filter.parts.extend(parts);
+        self.saved = self.filter.parts.len();
+        Ok(())
+    }
+
     pub fn finish(mut self) -> Filter {
         self.close_part();
         self.filter
     }
 
     fn close_part(&mut self) {
+        if self.hashes.is_empty() {
+            return;
+        }
         let count = self.hashes.len().div_ceil(STEMS_PER_BUCKET);
         let mut buckets = vec![Bucket::default(); count];
         for hash in self.hashes.drain(..) {

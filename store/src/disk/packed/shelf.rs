@@ -1,13 +1,13 @@
 //! The sled tree as numbered values, used in the ways that it is quick at.
 
-use std::ops::Range;
+use std::{ops::Range, sync::Arc};
 
 use lru::LruCache;
 use parking_lot::Mutex;
 use sled::IVec;
 
-use super::block::Block;
-use crate::{Error, Result, keys::Parts};
+use super::{Pair, block::Block};
+use crate::{Error, Result, disk::database::Database, keys::Parts};
 
 const LOG: u8 = b'L';
 const RUN: u8 = b'R';
@@ -41,7 +41,7 @@ pub(super) enum Access {
 }
 
 pub(super) struct Shelf {
-    pub tree: sled::Tree,
+    pub database: Arc<Database>,
     cache: Mutex<Cache>,
     /// The last few values that were jumped to, the latest first.
     jumps: Mutex<[(Series, u64); RECENT_JUMPS]>,
@@ -79,9 +79,10 @@ impl Series {
 }
 
 impl Shelf {
-    pub fn new(tree: sled::Tree, capacity: usize) -> Self {
+    pub fn new(database: Arc<Database>) -> Self {
+        let capacity = database.block_cache_bytes();
         Self {
-            tree,
+            database,
             cache: Mutex::new(Cache { blocks: LruCache::unbounded(), bytes: 0, capacity }),
             jumps: Mutex::new([(Series::Log, 0); RECENT_JUMPS]),
         }
@@ -93,10 +94,16 @@ impl Shelf {
             Access::Jump if self.is_far(series, number) => ACCESSES_PER_JUMP,
             _ => ACCESSES_PER_STEP,
         };
-        for _ in 1..accesses {
-            self.tree.contains_key(&key)?;
-        }
-        Ok(self.tree.get(&key)?)
+        self.database.with(|tree| {
+            for _ in 1..accesses {
+                tree.contains_key(&key)?;
+            }
+            tree.get(&key)
+        })
+    }
+
+    pub fn put(&self, key: IVec, value: IVec) -> Result<()> {
+        self.database.with(|tree| tree.insert(key, value).map(drop))
     }
 
     fn is_far(&self, series: Series, number: u64) -> bool {
@@ -110,7 +117,19 @@ impl Shelf {
     /// A value that the manifest says is there.
     pub fn part_of_run(&self, run: u64, number: u64, access: Access) -> Result<IVec> {
         let value = self.get(Series::Run(run), number, access)?.filter(|value| !value.is_empty());
-        value.ok_or_else(|| Error::damaged("part of a run of rows is missing"))
+        value.ok_or_else(|| {
+            self.database.distrust();
+            Error::damaged("part of a run of rows is missing")
+        })
+    }
+
+    /// Some such values, as one.
+    pub fn joined(&self, run: u64, numbers: Range<u64>) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        for number in numbers {
+            bytes.extend_from_slice(&self.part_of_run(run, number, Access::Step)?);
+        }
+        Ok(bytes)
     }
 
     pub fn block(&self, id: u64, number: u64, access: Access) -> Result<Block> {
@@ -138,7 +157,7 @@ impl Shelf {
     /// prepared for, and it is moved on.
     pub fn reserve(&self, series: Series, next: u64, end: u64, reserved: &mut u64) -> Result<()> {
         for number in next.max(*reserved)..end.min(next.saturating_add(RESERVED_AHEAD)) {
-            self.tree.insert(series.key(number), IVec::default())?;
+            self.put(series.key(number), IVec::default())?;
             *reserved = number + 1;
         }
         Ok(())
@@ -146,16 +165,19 @@ impl Shelf {
 
     /// The first number in `numbers` that has a value.
     pub fn first(&self, series: Series, numbers: Range<u64>) -> Result<Option<u64>> {
-        let keys = self.tree.range(series.key(numbers.start)..series.key(numbers.end)).keys();
-        keys.map(|key| number_in(&key?)).next().transpose()
+        let first = self.first_in(series.key(numbers.start)..series.key(numbers.end))?;
+        first.map(|(key, _)| number_in(&key)).transpose()
+    }
+
+    fn first_in(&self, keys: Range<IVec>) -> Result<Option<Pair>> {
+        self.database.with(|tree| tree.range(keys).next().transpose())
     }
 
     /// The ids of all runs that have values, whether whole or not.
     pub fn run_ids(&self) -> Result<Vec<u64>> {
         let (mut ids, mut from) = (Vec::new(), Some(0));
         while let Some(id) = from
-            && let Some(key) =
-                self.tree.range(Series::Run(id).key(0)..).keys().next().transpose()?
+            && let Some((key, _)) = self.first_in(Series::Run(id).key(0)..(&[RUN + 1]).into())?
             && let Some(rest) = key.strip_prefix(&[RUN])
         {
             from = ids.push_mut(Parts(rest).number()?).checked_add(1);
@@ -166,13 +188,15 @@ impl Shelf {
     /// Deletes a run's values, up to about `budget` bytes, and says whether none is left.
     pub fn discard(&self, run: u64, budget: &mut usize) -> Result<bool> {
         let series = Series::Run(run);
-        for row in self.tree.range(series.key(0)..series.key(u64::MAX)) {
+        let mut next = 0;
+        while let Some((key, value)) = self.first_in(series.key(next)..series.key(u64::MAX))? {
             if *budget == 0 {
                 return Ok(false);
             }
-            let (key, value) = row?;
-            self.cache.lock().remove(Place::Run { id: run, number: number_in(&key)? });
-            self.tree.remove(key)?;
+            let number = number_in(&key)?;
+            next = number + 1;
+            self.cache.lock().remove(Place::Run { id: run, number });
+            self.database.with(|tree| tree.remove(key))?;
             *budget = budget.saturating_sub(value.len() + ENTRY_BYTES);
         }
         Ok(true)
@@ -200,6 +224,6 @@ fn cost(block: &Block) -> usize {
     block.bytes().len() + ENTRY_BYTES
 }
 
-fn number_in(key: &[u8]) -> Result<u64> {
+pub(super) fn number_in(key: &[u8]) -> Result<u64> {
     Parts(&key[key.len().saturating_sub(8)..]).number()
 }

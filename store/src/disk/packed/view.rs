@@ -13,7 +13,10 @@ use super::{
     run::{self, Run},
     shelf::Shelf,
 };
-use crate::{Result, keys::Table};
+use crate::{
+    Result,
+    keys::{Seq, Table},
+};
 
 type AnyRows = Box<dyn Iterator<Item = Result<Pair>> + Send>;
 
@@ -21,8 +24,7 @@ type AnyRows = Box<dyn Iterator<Item = Result<Pair>> + Send>;
 #[derive(Clone)]
 pub(crate) struct Tables(Arc<RwLock<Arc<View>>>);
 
-/// It keeps its runs from being discarded. Later batches change nothing in it, except that entries
-/// which they delete leave its log.
+/// Later batches change nothing in it, and it keeps its runs from being discarded.
 #[derive(Clone)]
 pub(crate) struct View {
     pub(super) shelf: Arc<Shelf>,
@@ -32,8 +34,9 @@ pub(crate) struct View {
 }
 
 impl Tables {
-    pub(super) fn new(view: View) -> Self {
-        Self(Arc::new(RwLock::new(Arc::new(view))))
+    /// Unless a packer has it, it stays at `view`.
+    pub fn new(view: Arc<View>) -> Self {
+        Self(Arc::new(RwLock::new(view)))
     }
 
     pub fn view(&self) -> Arc<View> {
@@ -74,8 +77,30 @@ impl View {
         (0..=u8::MAX).flat_map(move |tag| self.scan(&[tag], None))
     }
 
+    /// The records and local facts whose keys are greater than `after`, in order.
+    pub fn local_rows_after(self: Arc<Self>, after: Vec<u8>) -> impl Iterator<Item = Result<Pair>> {
+        let first = after.first().copied();
+        let tags = local_tags().filter(move |tag| Some(*tag) >= first);
+        tags.flat_map(move |tag| self.scan(&[tag], (Some(tag) == first).then_some(&after)))
+    }
+
+    pub(in crate::disk) fn last_entry(&self) -> Seq {
+        self.log.extent.last
+    }
+
+    /// The size of the log's entries.
+    pub(in crate::disk) fn log_bytes(&self) -> u64 {
+        self.log.sums.bytes
+    }
+
+    /// Reads every value, and fails unless all are as the manifest says.
+    pub(in crate::disk) fn verify(&self) -> Result<()> {
+        self.log.verify(&self.shelf)?;
+        self.runs.iter().try_for_each(|run| run.verify(&self.shelf))
+    }
+
     fn log_from(&self, first: u64) -> AnyRows {
-        Box::new(self.log.rows(self.shelf.clone(), first))
+        Box::new(self.log.clone().rows(self.shelf.clone(), first))
     }
 
     fn walk(&self, prefix: &[u8], is_before: impl Fn(&[u8]) -> bool, direction: Direction) -> Rows {
@@ -103,6 +128,10 @@ impl View {
         };
         Rows::from(cursor.map(|cursor| cursor.row().is_some().then(|| rows(cursor))))
     }
+}
+
+pub(in crate::disk) fn local_tags() -> impl Iterator<Item = u8> {
+    (0..=u8::MAX).filter(|tag| Table::is_local(&[*tag]))
 }
 
 /// The result of a scan, which ends at an error. Most find nothing, and then allocate nothing.

@@ -7,18 +7,21 @@ use std::{
     fs::{self, File, TryLockError},
     io,
     path::{Path, PathBuf},
+    thread,
+    time::{Duration, Instant},
 };
 
 use crate::{Error, Result};
-
-/// Free space that writes leave alone. sled cannot go on after a failed write, and it needs room
-/// even to open.
-pub const RESERVE_BYTES: u64 = 64 << 20;
 
 const BUILDING: &str = "building";
 const READY: &str = "ready";
 const DISCARDED: &str = "discarded";
 const CHECKING: &str = "checking";
+const COPY: &str = "copy";
+
+/// How long the readers and threads of a store that was dropped may take to let go of it.
+const LOCK_PATIENCE: Duration = Duration::from_secs(5);
+const LOCK_PAUSE: Duration = Duration::from_millis(1);
 
 /// The right to open or replace the store at a path.
 pub(crate) struct Folder {
@@ -26,14 +29,19 @@ pub(crate) struct Folder {
     _lock: File,
 }
 
+/// A folder beside the store, which is deleted when this is dropped.
+pub(super) struct Scratch(PathBuf);
+
 impl Folder {
     pub fn lock(path: &Path) -> Result<Self> {
         fs::create_dir_all(parent(path))?;
-        let folder = Self { path: path.to_owned(), _lock: lock(&beside(path, "lock"), path)? };
+        let lock = File::create(beside(path, "lock"))?;
+        try_lock(&lock, path)?;
+        let folder = Self { path: path.to_owned(), _lock: lock };
         if !path.exists() && beside(path, READY).exists() {
             folder.rename(&beside(path, READY), path)?;
         }
-        for left in [BUILDING, READY, DISCARDED, CHECKING] {
+        for left in [BUILDING, READY, DISCARDED, CHECKING, COPY] {
             remove(&beside(path, left))?;
         }
         Ok(folder)
@@ -41,6 +49,18 @@ impl Folder {
 
     pub fn path(&self) -> &Path {
         &self.path
+    }
+
+    pub fn ensure_present(&self) -> Result<()> {
+        if self.path.exists() { Ok(()) } else { Err(Error::Absent(self.path.clone())) }
+    }
+
+    /// Takes the lock inside the store, which is held until its last reader has gone, and is the
+    /// only one that format 1 knew.
+    pub fn lock_store(&self) -> Result<File> {
+        let lock = File::create(self.path.join("lock"))?;
+        wait_for_lock(&lock, &self.path)?;
+        Ok(lock)
     }
 
     /// Has `build` make a store in an empty folder, and puts that in place. With `keep`, the old
@@ -68,47 +88,67 @@ impl Folder {
 
     fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         fs::rename(from, to)?;
-        File::open(parent(&self.path))?.sync_all()
+        sync(parent(&self.path))
+    }
+}
+
+impl Scratch {
+    pub fn for_copy_of(store: &Path) -> io::Result<Self> {
+        Self::at(beside(store, COPY))
+    }
+
+    fn at(path: PathBuf) -> io::Result<Self> {
+        remove(&path).map(|()| Self(path))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        // If it stays, whoever next takes the lock removes it.
+        let _ = remove(&self.0);
     }
 }
 
 /// Runs `work` in a folder beside the store, which is deleted afterwards.
 pub(crate) fn with_scratch<T>(store: &Path, work: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
-    let scratch = beside(store, CHECKING);
-    remove(&scratch)?;
-    let done = work(&scratch);
-    remove(&scratch)?;
-    done
+    work(Scratch::at(beside(store, CHECKING))?.path())
 }
 
-/// Takes the lock at `file`, which guards `store`.
-pub(crate) fn lock(file: &Path, store: &Path) -> Result<File> {
-    let lock = File::create(file)?;
+pub(super) fn wait_for_lock(lock: &File, store: &Path) -> Result<()> {
+    let started = Instant::now();
+    loop {
+        match try_lock(lock, store) {
+            Err(Error::Locked(_)) if started.elapsed() < LOCK_PATIENCE => thread::sleep(LOCK_PAUSE),
+            taken => return taken,
+        }
+    }
+}
+
+fn try_lock(lock: &File, store: &Path) -> Result<()> {
     lock.try_lock().map_err(|error| match error {
         TryLockError::WouldBlock => Error::Locked(store.to_owned()),
         TryLockError::Error(error) => error.into(),
-    })?;
-    Ok(lock)
+    })
 }
 
-/// Fails unless the file system of `dir` has more than the reserve free.
-pub(crate) fn check_room(dir: &Path) -> Result<()> {
-    let space = rustix::fs::statvfs(dir).map_err(io::Error::from)?;
-    let free = space.f_bavail.saturating_mul(space.f_frsize);
-    // Some network file systems report no size at all.
-    if free < RESERVE_BYTES && space.f_blocks > 0 { Err(Error::Full { free }) } else { Ok(()) }
+/// Makes a file's bytes, or a folder's names, durable.
+pub(super) fn sync(path: &Path) -> io::Result<()> {
+    File::open(path)?.sync_all()
 }
 
-/// The bytes in the files under `dir`. A file that goes meanwhile counts as empty.
-pub fn size_on_disk(dir: &Path) -> u64 {
-    let size = |entry: fs::DirEntry| match entry.metadata() {
-        Ok(folder) if folder.is_dir() => size_on_disk(&entry.path()),
-        file => file.map_or(0, |file| file.len()),
-    };
-    fs::read_dir(dir).into_iter().flatten().flatten().map(size).sum()
+/// `None` if the file is not there.
+pub(super) fn if_present<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        other => other.map(Some),
+    }
 }
 
-fn beside(path: &Path, suffix: &str) -> PathBuf {
+pub(super) fn beside(path: &Path, suffix: &str) -> PathBuf {
     path.with_added_extension(suffix)
 }
 
@@ -117,8 +157,5 @@ fn parent(path: &Path) -> &Path {
 }
 
 fn remove(dir: &Path) -> io::Result<()> {
-    match fs::remove_dir_all(dir) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        removed => removed,
-    }
+    if_present(fs::remove_dir_all(dir)).map(drop)
 }

@@ -117,6 +117,14 @@ impl BlockWriter {
         self.ends.push(self.bytes.len() << 1 | if value.is_some() { 0 } else { DELETED });
     }
 
+    /// The keys so far, from row `first` on.
+    pub fn keys_from(&self, first: usize) -> impl Iterator<Item = &[u8]> {
+        (first..self.ends.len() / 2).map(|row| {
+            let start = (2 * row).checked_sub(1).map_or(0, |before| self.ends[before] >> 1);
+            &self.bytes[start..self.ends[2 * row] >> 1]
+        })
+    }
+
     /// As a small block, and without the number of rows.
     pub fn size(&self) -> usize {
         self.bytes.len() + 2 * self.ends.len()

@@ -11,12 +11,14 @@ use super::{
     filter::{Filter, FilterWriter, Stem},
     shelf::{Access, Series, Shelf},
 };
-use crate::Result;
+use crate::{Error, Result};
 
 /// sled reads eight values at a time, and keeps several hundred bytes in memory for each eight.
 const BLOCK_BYTES: usize = 4096;
 /// Every scan that meets a deletion pays for it, so runs that have many are merged sooner.
 const DELETION_WEIGHT: usize = 256;
+/// A paused writer keeps its fences and filter so far in the values from this one on.
+const SAVED_AT: u64 = 1 << 62;
 
 pub(super) struct Run {
     pub shape: Shape,
@@ -46,6 +48,14 @@ pub(super) struct RunWriter {
     block: BlockWriter,
     fences: BlockWriter,
     filter: FilterWriter,
+    paused: Paused,
+}
+
+/// How far a [`RunWriter`] had come when it was last paused.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(super) struct Paused {
+    pub shape: Shape,
+    saved_values: u64,
 }
 
 /// A run whose blocks are all written, but not yet all its fences and filter.
@@ -65,17 +75,22 @@ struct Slots {
 
 impl Run {
     pub fn load(shelf: &Shelf, shape: Shape) -> Result<Self> {
-        let joined = |numbers: Range<u64>| {
-            let mut bytes = Vec::new();
-            for number in numbers {
-                bytes.extend_from_slice(&shelf.part_of_run(shape.id, number, Access::Step)?);
-            }
-            Block::new(bytes.into())
-        };
+        let joined = |numbers: Range<u64>| Block::new(shelf.joined(shape.id, numbers)?.into());
         let filter_at = shape.blocks + shape.fence_parts;
         let fences = joined(shape.blocks..filter_at)?;
         let filter = Filter::decode(&joined(filter_at..filter_at + shape.filter_parts)?)?;
         Ok(Self { shape, fences, filter })
+    }
+
+    /// Fails unless every block can be read, and is the one that its fence names.
+    pub fn verify(&self, shelf: &Shelf) -> Result<()> {
+        for number in 0..self.fences.rows() {
+            let block = shelf.block(self.shape.id, number as u64, Access::Step)?;
+            if block.rows() == 0 || block.key(0) != self.fences.key(number) {
+                return Err(Error::damaged("a block of rows is out of place"));
+            }
+        }
+        Ok(())
     }
 
     /// False if it surely has no key under `prefix`, whose stem is given if it has one.
@@ -120,7 +135,48 @@ impl RunWriter {
             block: BlockWriter::default(),
             fences: BlockWriter::default(),
             filter: FilterWriter::default(),
+            paused: Paused { shape: Shape { id, ..Shape::default() }, saved_values: 0 },
         }
+    }
+
+    /// Goes on from a pause, and gives the last key that was taken before it.
+    pub fn resume(shelf: &Shelf, paused: Paused, expected_bytes: usize) -> Result<(Self, Vec<u8>)> {
+        let Paused { shape, saved_values } = paused;
+        let mut writer = Self { shape, paused, ..Self::new(shape.id, expected_bytes) };
+        writer.slots.next = shape.blocks;
+        let saved = shelf.joined(shape.id, SAVED_AT..SAVED_AT + saved_values)?;
+        let mut rest = &saved[..];
+        while !rest.is_empty() {
+            let (fences, filter): (Vec<&[u8]>, &[u8]);
+            ((fences, filter), rest) = postcard::take_from_bytes(rest).map_err(Error::damaged)?;
+            fences.into_iter().for_each(|key| writer.fences.push(key, Some(&[])));
+            writer.filter.restore(&Block::new(filter.into())?)?;
+        }
+        let last = shelf.block(shape.id, shape.blocks.saturating_sub(1), Access::Step)?;
+        let last_key = last.rows().checked_sub(1).map(|row| last.key(row).to_vec());
+        Ok((writer, last_key.unwrap_or_default()))
+    }
+
+    /// Writes what is only in memory, which is in proportion to the rows since the last pause.
+    pub fn pause(&mut self, shelf: &Shelf) -> Result<()> {
+        self.close_block(shelf)?;
+        let fences: Vec<_> = self.fences.keys_from(self.paused.shape.blocks as usize).collect();
+        if fences.is_empty() {
+            return Ok(());
+        }
+        let filter = self.filter.save();
+        let saved = postcard::to_stdvec(&(fences, &filter.bytes()[..])).map_err(Error::damaged)?;
+        for part in saved.chunks(BLOCK_BYTES) {
+            shelf.put(self.slots.series.key(SAVED_AT + self.paused.saved_values), part.into())?;
+            self.paused.saved_values += 1;
+        }
+        self.paused.shape = Shape { blocks: self.slots.next, ..self.shape };
+        Ok(())
+    }
+
+    /// `None` if there is nothing to go on from.
+    pub fn paused(&self) -> Option<Paused> {
+        (self.paused.shape.blocks > 0).then_some(self.paused)
     }
 
     pub fn push(&mut self, shelf: &Shelf, key: &[u8], value: Option<&[u8]>) -> Result<()> {
@@ -202,7 +258,7 @@ impl Sealing {
 impl Slots {
     fn append(&mut self, shelf: &Shelf, value: IVec) -> Result<()> {
         shelf.reserve(self.series, self.next, self.expected, &mut self.reserved)?;
-        shelf.tree.insert(self.series.key(self.next), value)?;
+        shelf.put(self.series.key(self.next), value)?;
         self.next += 1;
         Ok(())
     }

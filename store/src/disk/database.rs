@@ -1,0 +1,250 @@
+//! Opening, using and closing sled, and the files that it keeps.
+
+use std::{
+    collections::BTreeSet,
+    fs::{self, File},
+    io,
+    os::unix::fs::MetadataExt,
+    panic::{AssertUnwindSafe, catch_unwind},
+    path::{Path, PathBuf},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::{Duration, Instant},
+};
+
+use parking_lot::Mutex;
+use sha2::{Digest, Sha256};
+
+use super::{
+    folder::{self, if_present, sync},
+    format_in, journal,
+};
+use crate::{Error, Options, Result, keys::Key};
+
+const DATA: &str = "db";
+const SETTINGS: &str = "conf";
+const BLOBS: &str = "blobs";
+const SNAPSHOT_PREFIX: &str = "snap.";
+
+/// The part of the cache that is sled's, which needs it for its own index. The rest holds blocks.
+const SLEDS_SHARE: u64 = 8;
+/// It panics with less.
+const LEAST_SLED_CACHE: u64 = 256;
+/// Stopping must be quick. A store that takes longer to sync is left as a kill would leave it.
+const SYNC_PATIENCE: Duration = Duration::from_secs(5);
+
+type Step = Box<dyn FnOnce() -> Result<()> + Send>;
+
+pub(super) struct Database {
+    /// `None` once it is closed.
+    db: Option<sled::Db>,
+    dir: PathBuf,
+    block_cache_bytes: usize,
+    has_failed: AtomicBool,
+    after_close: Mutex<Option<Step>>,
+    /// The store's lock, which a draft or a copy has no need of.
+    lock: Option<Arc<File>>,
+}
+
+/// The name, length and time of sled's files and the journal's.
+#[derive(Default)]
+pub(super) struct Files(BTreeSet<(PathBuf, u64, (i64, i64))>);
+
+impl Database {
+    /// Opening writes, and cuts off whatever sled does not understand.
+    pub fn open(dir: &Path, options: Options, lock: Option<Arc<File>>) -> Result<Self> {
+        let sleds = (options.cache_bytes / SLEDS_SHARE).max(LEAST_SLED_CACHE);
+        let ours = options.cache_bytes.saturating_sub(sleds);
+        let mut database = Self {
+            db: None,
+            dir: dir.to_owned(),
+            block_cache_bytes: ours.try_into().unwrap_or(usize::MAX),
+            has_failed: AtomicBool::new(false),
+            after_close: Mutex::default(),
+            lock,
+        };
+        wait_for_release(dir)?;
+        database.db = Some(guarded(|| sled::Config::new().path(dir).cache_capacity(sleds).open())?);
+        database.format()?;
+        Ok(database)
+    }
+
+    pub fn dir(&self) -> &Path {
+        &self.dir
+    }
+
+    pub fn is_locked(&self) -> bool {
+        self.lock.is_some()
+    }
+
+    pub fn block_cache_bytes(&self) -> usize {
+        self.block_cache_bytes
+    }
+
+    /// `None` if nothing was ever committed.
+    pub fn format(&self) -> Result<Option<u32>> {
+        self.with(|tree| tree.get(Key::format().0))?.map(|stamp| format_in(&stamp)).transpose()
+    }
+
+    /// The one way to sled.
+    pub fn with<T>(&self, work: impl FnOnce(&sled::Tree) -> sled::Result<T>) -> Result<T> {
+        let db = self.db.as_ref().ok_or_else(|| io::Error::other("the store is closed"))?;
+        guarded(|| work(db)).inspect_err(|_| self.distrust())
+    }
+
+    /// Has the store verified when it is next opened.
+    pub fn distrust(&self) {
+        self.has_failed.store(true, Ordering::Relaxed);
+    }
+
+    /// Hands sled's pages to the kernel, so that they outlast a kill. It is no fsync.
+    pub fn flush(&self) -> Result<()> {
+        self.with(|tree| tree.flush().map(drop))
+    }
+
+    /// `step` runs once sled has closed, unless it has ever failed.
+    pub fn after_close(&self, step: impl FnOnce() -> Result<()> + Send + 'static) {
+        *self.after_close.lock() = Some(Box::new(step));
+    }
+
+    pub fn close(&mut self) -> Result<()> {
+        if self.db.is_none() {
+            return Ok(());
+        }
+        let step = self.after_close.lock().take().filter(|_| !*self.has_failed.get_mut());
+        let flushed = step.as_ref().map_or(Ok(()), |_| self.flush());
+        let db = self.db.take();
+        guarded(|| {
+            drop(db);
+            Ok(())
+        })?;
+        wait_for_release(&self.dir)?;
+        flushed?;
+        step.map_or(Ok(()), |step| step())
+    }
+}
+
+impl Drop for Database {
+    fn drop(&mut self) {
+        match self.close() {
+            // As in a temporary folder that was deleted first.
+            Err(_) if !self.dir.exists() => {}
+            Err(error) => {
+                tracing::warn!("the store will be verified when it is next opened: {error}")
+            }
+            Ok(()) => {}
+        }
+    }
+}
+
+impl Files {
+    pub fn list(dir: &Path) -> io::Result<Self> {
+        let mut files = BTreeSet::new();
+        for name in names(dir)?.into_iter().chain(journal::FILES.map(PathBuf::from)) {
+            if let Some(file) = if_present(fs::metadata(dir.join(&name)))? {
+                files.insert((name, file.len(), (file.mtime(), file.mtime_nsec())));
+            }
+        }
+        Ok(Self(files))
+    }
+
+    /// It changes if anything writes to a file, or adds or deletes one.
+    pub fn digest(&self) -> [u8; 32] {
+        let mut sum = Sha256::new();
+        for (name, length, (seconds, nanoseconds)) in &self.0 {
+            sum.update(name.as_os_str().as_encoded_bytes());
+            sum.update(length.to_be_bytes());
+            sum.update(seconds.to_be_bytes());
+            sum.update(nanoseconds.to_be_bytes());
+        }
+        sum.finalize().into()
+    }
+
+    /// Syncs the files that are not as in `synced`, and says whether there was time for all. Each
+    /// of sled's files but `db` is written only once.
+    pub fn sync_since(&self, synced: &Self, dir: &Path) -> io::Result<bool> {
+        let started = Instant::now();
+        let changed = self.0.difference(&synced.0).map(|(name, ..)| name.as_path());
+        let others = changed.filter(|name| *name != Path::new(DATA));
+        for name in others.chain([DATA, BLOBS, "."].map(Path::new)) {
+            if started.elapsed() > SYNC_PATIENCE {
+                return Ok(false);
+            }
+            sync(&dir.join(name))?;
+        }
+        Ok(true)
+    }
+}
+
+/// The size of sled's main file, if there is one.
+pub(super) fn data_bytes(dir: &Path) -> Option<u64> {
+    fs::metadata(dir.join(DATA)).ok().map(|file| file.len())
+}
+
+/// Removes what sled makes again by itself, and would stumble on if it were half written.
+pub(super) fn remove_leftovers(dir: &Path) -> io::Result<()> {
+    remove_where(dir, |name| name == SETTINGS || name.ends_with(".generating"))
+}
+
+/// Without a snapshot, sled reads all of `db`, and takes damage for its end.
+pub(super) fn remove_snapshots(dir: &Path) -> io::Result<()> {
+    remove_where(dir, |name| name.starts_with(SNAPSHOT_PREFIX))
+}
+
+pub(super) fn remove_all(dir: &Path) -> io::Result<()> {
+    remove_where(dir, |_| true)
+}
+
+pub(super) fn copy(from: &Path, to: &Path) -> io::Result<()> {
+    fs::create_dir_all(to.join(BLOBS))?;
+    names(from)?.iter().try_for_each(|name| fs::copy(from.join(name), to.join(name)).map(drop))
+}
+
+fn remove_where(dir: &Path, is_doomed: impl Fn(&str) -> bool) -> io::Result<()> {
+    let doomed = names(dir)?.into_iter().filter(|name| is_doomed(&name.to_string_lossy()));
+    doomed.map(|name| dir.join(name)).try_for_each(fs::remove_file)
+}
+
+/// sled's files, as paths from `dir`.
+fn names(dir: &Path) -> io::Result<Vec<PathBuf>> {
+    let mut names = Vec::new();
+    for entry in fs::read_dir(dir)? {
+        let name = entry?.file_name();
+        let is_snapshot = name.to_string_lossy().starts_with(SNAPSHOT_PREFIX);
+        if is_snapshot || name == DATA || name == SETTINGS {
+            names.push(name.into());
+        }
+    }
+    for blob in if_present(fs::read_dir(dir.join(BLOBS)))?.into_iter().flatten() {
+        names.push(Path::new(BLOBS).join(blob?.file_name()));
+    }
+    Ok(names)
+}
+
+/// sled's threads hold its own lock for a moment after it is dropped.
+fn wait_for_release(dir: &Path) -> Result<()> {
+    match if_present(File::open(dir.join(DATA)))? {
+        Some(data) => {
+            folder::wait_for_lock(&data, dir)?;
+            Ok(data.unlock()?)
+        }
+        None => Ok(()),
+    }
+}
+
+/// sled meets some damage with a panic, and some with an error of the system's.
+fn guarded<T>(work: impl FnOnce() -> sled::Result<T>) -> Result<T> {
+    use io::ErrorKind::{InvalidData, InvalidInput, NotFound, UnexpectedEof};
+    let done = catch_unwind(AssertUnwindSafe(work));
+    done.map_err(|_| Error::damaged("sled cannot make sense of its files"))?.map_err(|error| {
+        match error {
+            sled::Error::Io(error) => match error.kind() {
+                InvalidData | InvalidInput | NotFound | UnexpectedEof => Error::damaged(error),
+                _ => error.into(),
+            },
+            other => Error::damaged(other),
+        }
+    })
+}

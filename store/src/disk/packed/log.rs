@@ -1,0 +1,253 @@
+//! The log's rows, a few to a value. Where one lies follows from its number, so it needs no fence
+//! and is never merged.
+//!
+//! Deleting an entry rewrites its value in place. That starts a new edition of the log, and the old
+//! value is first handed to each earlier edition that some view still reads.
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    iter,
+    ops::Range,
+    sync::{Arc, Weak},
+};
+
+use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
+use sled::IVec;
+
+use super::{
+    Pair,
+    block::{Block, BlockWriter},
+    shelf::{Access, Place, Series, Shelf, number_in},
+};
+use crate::{
+    Error, Result,
+    disk::database::Database,
+    keys::{Parts, Seq},
+};
+
+/// About 3 KB.
+const ENTRIES_PER_BLOCK: u64 = 8;
+/// The most memory that one edition holds in values that were rewritten.
+const MAX_KEPT_BYTES: usize = 256 << 20;
+/// A salvage takes so many unreadable values in a row for the end.
+const MAX_UNREADABLE: usize = 4096;
+
+#[derive(Clone)]
+pub(super) struct Log {
+    pub extent: Extent,
+    pub sums: Sums,
+    edition: Arc<Edition>,
+}
+
+/// How far the log has come.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(super) struct Extent {
+    pub last: Seq,
+    /// Values below this have been reserved or written.
+    reserved: u64,
+}
+
+/// Over all the log's values.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Sums {
+    pub bytes: u64,
+    checksums: u64,
+}
+
+#[derive(Default)]
+struct Edition {
+    number: u64,
+    earlier: Vec<Weak<Edition>>,
+    kept: Mutex<Kept>,
+}
+
+/// Values as they were before a later edition rewrote them.
+#[derive(Default)]
+struct Kept {
+    values: HashMap<u64, IVec>,
+    bytes: usize,
+}
+
+impl Log {
+    pub fn new(extent: Extent, sums: Sums) -> Self {
+        Self { extent, sums, edition: Arc::default() }
+    }
+
+    pub fn get(&self, shelf: &Shelf, key: &[u8]) -> Result<Option<IVec>> {
+        let seq = seq_in(key)?;
+        if seq > self.extent.last {
+            return Ok(None);
+        }
+        let number = seq / ENTRIES_PER_BLOCK;
+        let load = || Ok(self.read(shelf, number, Access::Jump)?.unwrap_or_default());
+        let place = Place::Log { edition: self.edition.number, number };
+        let is_full = number < self.extent.last / ENTRIES_PER_BLOCK;
+        let block = match is_full {
+            true => shelf.cached(place, Access::Jump, load)?,
+            false => Block::new(load()?)?,
+        };
+        Ok(block.find(key).and_then(|row| block.shared_value(row)))
+    }
+
+    /// The entries from `first` on.
+    pub fn rows(self, shelf: Arc<Shelf>, first: Seq) -> impl Iterator<Item = Result<Pair>> {
+        let last = self.extent.last;
+        let mut numbers = self.numbers_from(first);
+        let mut next_block = move || {
+            let next = self.next_value(&shelf, &mut numbers)?;
+            next.map(|(_, value)| Block::new(value)).transpose()
+        };
+        let (mut block, mut rows) = (Block::default(), 0..0);
+        iter::from_fn(move || {
+            loop {
+                if let Some(pair) = rows.find_map(|row| block.pair(row)) {
+                    return Some(Ok(pair));
+                }
+                block = match next_block().transpose()? {
+                    Ok(next) => next,
+                    Err(error) => return Some(Err(error)),
+                };
+                let before = |is_before: &dyn Fn(Seq) -> bool| {
+                    block.count_before(|key| seq_in(key).is_ok_and(is_before))
+                };
+                rows = before(&|seq| seq < first)..before(&|seq| seq <= last);
+            }
+        })
+    }
+
+    /// Gives `put` each value that the changes alter. They must come in ascending order.
+    pub fn write<'a>(
+        &mut self,
+        shelf: &Shelf,
+        changes: impl Iterator<Item = (&'a [u8], Option<&'a [u8]>)>,
+        mut put: impl FnMut(IVec, IVec) -> Result<()>,
+    ) -> Result<()> {
+        let (mut changes, mut writer) = (changes.peekable(), BlockWriter::default());
+        if let Some((first, _)) = changes.peek()
+            && seq_in(first)? <= self.extent.last
+        {
+            self.edition = Arc::new(self.edition.next());
+        }
+        while let Some((first, _)) = changes.peek() {
+            let number = seq_in(first)? / ENTRIES_PER_BLOCK;
+            let is_new = number > self.extent.last / ENTRIES_PER_BLOCK;
+            let old = if is_new { None } else { self.read(shelf, number, Access::Jump)? };
+            let old = Block::new(old.unwrap_or_default())?;
+            if seq_in(first)? <= self.extent.last {
+                self.edition.hand_down(number, old.bytes());
+            }
+            let mut rows: BTreeMap<_, _> =
+                (0..old.rows()).map(|row| (old.key(row), old.value(row))).collect();
+            let is_here = |key| seq_in(key).is_ok_and(|seq| seq / ENTRIES_PER_BLOCK == number);
+            while let Some((key, value)) = changes.next_if(|(key, _)| is_here(key)) {
+                self.extent.last = self.extent.last.max(seq_in(key)?);
+                rows.insert(key, value);
+            }
+            rows.into_iter()
+                .filter(|row| row.1.is_some())
+                .for_each(|row| writer.push(row.0, row.1));
+            if is_new {
+                shelf.reserve(Series::Log, number, u64::MAX, &mut self.extent.reserved)?;
+            }
+            let new = writer.take().bytes().clone();
+            self.sums.replace(number, old.bytes(), &new);
+            put(Series::Log.key(number), new)?;
+        }
+        Ok(())
+    }
+
+    pub fn verify(&self, shelf: &Shelf) -> Result<()> {
+        let mut numbers = self.numbers_from(0);
+        let mut found = Sums::default();
+        while let Some((number, value)) = self.next_value(shelf, &mut numbers)? {
+            found.replace(number, &[], &value);
+        }
+        match found == self.sums {
+            true => Ok(()),
+            false => Err(Error::damaged("its log does not match its checksum")),
+        }
+    }
+
+    fn numbers_from(&self, first: Seq) -> Range<u64> {
+        first / ENTRIES_PER_BLOCK..self.extent.last / ENTRIES_PER_BLOCK + 1
+    }
+
+    fn next_value(&self, shelf: &Shelf, numbers: &mut Range<u64>) -> Result<Option<(u64, IVec)>> {
+        while let Some(number) = numbers.next() {
+            if let Some(value) = self.read(shelf, number, Access::Step)? {
+                return Ok(Some((number, value)));
+            }
+            let next = shelf.first(Series::Log, number..numbers.end)?;
+            numbers.start = next.unwrap_or(numbers.end).max(number + 1);
+        }
+        Ok(None)
+    }
+
+    /// What was kept is read second, so it covers every rewrite that the first read saw.
+    fn read(&self, shelf: &Shelf, number: u64, access: Access) -> Result<Option<IVec>> {
+        let latest = shelf.get(Series::Log, number, access)?;
+        let kept = self.edition.kept.lock();
+        match kept.bytes > MAX_KEPT_BYTES {
+            true => Err(Error::Outrun),
+            false => Ok(kept.values.get(&number).cloned().or(latest)),
+        }
+    }
+}
+
+impl Sums {
+    fn replace(&mut self, number: u64, old: &[u8], new: &[u8]) {
+        // Nothing for an empty value, and another sum in another place.
+        let checksum = |value| u64::from(crc32fast::hash(value)).wrapping_mul(2 * number + 1);
+        self.checksums = self.checksums.wrapping_sub(checksum(old)).wrapping_add(checksum(new));
+        self.bytes = (self.bytes + new.len() as u64).saturating_sub(old.len() as u64);
+    }
+}
+
+impl Edition {
+    fn next(self: &Arc<Self>) -> Self {
+        let read = self.earlier.iter().filter(|edition| edition.strong_count() > 0).cloned();
+        let earlier = read.chain([Arc::downgrade(self)]).collect();
+        Self { number: self.number + 1, earlier, kept: Mutex::default() }
+    }
+
+    fn hand_down(&self, number: u64, value: &IVec) {
+        for edition in self.earlier.iter().filter_map(Weak::upgrade) {
+            let mut kept = edition.kept.lock();
+            if !kept.values.contains_key(&number) {
+                kept.bytes += value.len();
+                kept.values.insert(number, value.clone());
+            }
+            if kept.bytes > MAX_KEPT_BYTES {
+                kept.values = HashMap::new();
+            }
+        }
+    }
+}
+
+/// Those of the log's values that a damaged sled can still give, with their keys.
+pub(in crate::disk) fn readable_log_values(database: Arc<Database>) -> impl Iterator<Item = Pair> {
+    let mut next = 0u64;
+    iter::from_fn(move || {
+        for _ in 0..MAX_UNREADABLE {
+            let keys = Series::Log.key(next)..Series::Log.key(u64::MAX);
+            next = next.checked_add(1)?;
+            if let Ok(found) = database.with(|tree| tree.range(keys).next().transpose()) {
+                let (key, value) = found?;
+                next = number_in(&key).ok()?.saturating_add(1).max(next);
+                return Some((key, value));
+            }
+        }
+        None
+    })
+}
+
+/// The entries in one of the log's values; none if it is damaged.
+pub(in crate::disk) fn rows_in(value: IVec) -> impl Iterator<Item = Pair> {
+    let block = Block::new(value).unwrap_or_default();
+    (0..block.rows()).filter_map(move |row| block.pair(row))
+}
+
+pub(super) fn seq_in(key: &[u8]) -> Result<Seq> {
+    Parts(key.get(1..).unwrap_or_default()).number()
+}

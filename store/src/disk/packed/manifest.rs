@@ -1,0 +1,49 @@
+//! The one value that says what the others mean.
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    log::{Extent, Sums},
+    merge::Resumable,
+    run::Shape,
+    shelf::Shelf,
+};
+use crate::{Error, FORMAT_VERSION, Result, keys::Key, kv::decode};
+
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Manifest {
+    pub runs: Vec<Shape>,
+    pub log: Extent,
+}
+
+/// What follows the manifest since format 3.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Supplement {
+    pub log: Sums,
+    pub merges: Vec<Resumable>,
+    pub label: Vec<u8>,
+}
+
+pub(super) fn read(shelf: &Shelf) -> Result<(Manifest, Supplement)> {
+    let Some(bytes) = shelf.database.with(|tree| tree.get(key()))? else {
+        return Ok(Default::default());
+    };
+    let (manifest, rest) = postcard::take_from_bytes(&bytes).map_err(Error::damaged)?;
+    Ok((manifest, if rest.is_empty() { Supplement::default() } else { decode(rest)? }))
+}
+
+/// Applies `batch` and the manifest as one.
+pub(super) fn write(
+    shelf: &Shelf,
+    mut batch: sled::Batch,
+    manifest: &(Manifest, Supplement),
+) -> Result<()> {
+    batch.insert(key(), postcard::to_stdvec(manifest).map_err(Error::damaged)?);
+    // Where every release looks for it.
+    batch.insert(Key::format().0, &FORMAT_VERSION.to_be_bytes());
+    shelf.database.with(|tree| tree.apply_batch(batch))
+}
+
+fn key() -> Vec<u8> {
+    Key::meta("manifest").0
+}

@@ -1,0 +1,148 @@
+//! Reading sled's files when they may be the only copy of the store. sled cuts off what it does
+//! not understand as it opens, so it is given copies of them.
+
+use std::{fs, iter, ops::Bound, path::Path, sync::Arc};
+
+use factmesh_protocol::hash::sha256;
+
+use super::{
+    Label, Pair, Room, View,
+    database::{self, Database},
+    folder::{Scratch, if_present},
+    journal::Position,
+    packed::{self, Packer, local_tags},
+};
+use crate::{
+    Error, FORMAT_VERSION, Options, Result,
+    keys::{Key, Seq, Table},
+    kv::decode,
+};
+
+/// Where format 2 noted the last entry of the log that was on disk.
+const WITNESS: &str = "witness";
+/// sled's file is no larger than this before anything is stored.
+const BLANK_BYTES: u64 = 1 << 20;
+
+pub(super) struct SledCopy {
+    database: Arc<Database>,
+    /// sled then takes damage for the end of its file, and says nothing.
+    lacks_snapshot: bool,
+    _folder: Scratch,
+}
+
+/// Reads a store that has neither journal nor state. `None` if nothing was ever stored in it.
+pub(super) fn of_earlier_format(dir: &Path) -> Result<Option<SledCopy>> {
+    let bytes = database::data_bytes(dir);
+    let may_be_blank = witnessed(dir)?.is_none() && bytes.unwrap_or(0) <= BLANK_BYTES;
+    if may_be_blank && bytes.is_none() {
+        return Ok(None);
+    }
+    let copy = SledCopy::of(dir)?;
+    if may_be_blank && !copy.lacks_snapshot && copy.database.format()?.is_none() {
+        return Ok(None);
+    }
+    copy.ensure_whole_in_earlier_format(dir)?;
+    Ok(Some(copy))
+}
+
+impl SledCopy {
+    pub fn of(dir: &Path) -> Result<Self> {
+        match Self::open(dir, false) {
+            Err(Error::Damaged(_)) => Self::open(dir, true),
+            opened => opened,
+        }
+    }
+
+    fn open(dir: &Path, lacks_snapshot: bool) -> Result<Self> {
+        Room::Reserve.check_for(database::data_bytes(dir).unwrap_or(0), dir)?;
+        let folder = Scratch::for_copy_of(dir)?;
+        database::copy(dir, folder.path())?;
+        database::remove_leftovers(folder.path())?;
+        if lacks_snapshot {
+            database::remove_snapshots(folder.path())?;
+        }
+        let database = Arc::new(Database::open(folder.path(), Options::default(), None)?);
+        Ok(Self { database, lacks_snapshot, _folder: folder })
+    }
+
+    /// The rows of a store of this format, and the batch that they stand at.
+    pub fn packed(&self) -> Result<(Position, Arc<View>)> {
+        let packer = Packer::open(self.database.clone())?;
+        let label =
+            packer.label::<Label>()?.ok_or_else(|| Error::damaged("its database is empty"))?;
+        Ok((label.position, packer.tables().view()))
+    }
+
+    pub fn ensure_whole_in_earlier_format(&self, dir: &Path) -> Result<()> {
+        let lost = || Error::damaged("it has lost entries that it once held");
+        if self.database.format()?.ok_or_else(lost)? == FORMAT_VERSION {
+            return Err(Error::damaged("its journal and its state are missing"));
+        }
+        let mut counted = None;
+        for row in self.rows()? {
+            let (key, value) = row?;
+            if key == Key::meta("counters").0 {
+                let (_store_id, seq): (u64, Seq) = decode(&value)?;
+                counted = Some(seq);
+            }
+        }
+        match (counted.ok_or_else(lost)?, witnessed(dir)?) {
+            (counted, Some(witnessed)) if counted < witnessed => Err(lost()),
+            (_, None) if self.lacks_snapshot => Err(Error::damaged("sled's snapshot is unsound")),
+            _ => Ok(()),
+        }
+    }
+
+    /// The records and local facts, in order.
+    pub fn rows(&self) -> Result<Box<dyn Iterator<Item = Result<Pair>>>> {
+        Ok(match self.database.format()? {
+            Some(1) => {
+                let database = self.database.clone();
+                Box::new(local_tags().flat_map(move |tag| plain_rows(database.clone(), tag)))
+            }
+            _ => {
+                let view = Packer::open(self.database.clone())?.tables().view();
+                Box::new(view.local_rows_after(Vec::new()))
+            }
+        })
+    }
+
+    /// As [`Self::rows`], but for those that cannot be read.
+    pub fn readable_rows(&self) -> impl Iterator<Item = Pair> + use<> {
+        let database = self.database.clone();
+        let is_plain = matches!(database.format(), Ok(Some(1)));
+        let view = Packer::open(database.clone()).ok().map(|packer| packer.tables().view());
+        local_tags().flat_map(move |tag| -> Box<dyn Iterator<Item = Pair>> {
+            match &view {
+                _ if Table::Log.holds(&[tag]) => {
+                    let values = packed::readable_log_values(database.clone());
+                    match is_plain {
+                        true => Box::new(values),
+                        false => Box::new(values.flat_map(|(_, block)| packed::rows_in(block))),
+                    }
+                }
+                _ if is_plain => Box::new(plain_rows(database.clone(), tag).flatten()),
+                Some(view) => Box::new(view.scan(&[tag], None).flatten()),
+                None => Box::new(iter::empty()),
+            }
+        })
+    }
+}
+
+/// Format 1 had a key in sled for each row. They end at the first error.
+fn plain_rows(database: Arc<Database>, tag: u8) -> impl Iterator<Item = Result<Pair>> {
+    let mut start = Some(Bound::Included([tag][..].into()));
+    iter::from_fn(move || {
+        let keys = (start.take()?, Bound::Excluded(super::Bytes::from(&[tag + 1])));
+        let row = database.with(|tree| tree.range(keys).next().transpose()).transpose()?;
+        start = row.as_ref().ok().map(|(key, _)| Bound::Excluded(key.clone()));
+        Some(row)
+    })
+}
+
+/// A note that is itself torn says nothing.
+fn witnessed(dir: &Path) -> Result<Option<Seq>> {
+    let note = if_present(fs::read(dir.join(WITNESS)))?.unwrap_or_default();
+    let Some((seq, sum)) = note.split_first_chunk::<8>() else { return Ok(None) };
+    Ok((*sum == sha256(&[seq])[..8]).then(|| Seq::from_be_bytes(*seq)))
+}

@@ -1,0 +1,147 @@
+//! A note of how far the store had come, and of whether it is open.
+//!
+//! It is synced before sled opens and after sled has closed. In between it is written after each
+//! fsync of the journal, with none of its own: a note that lags only proves less.
+
+use std::{
+    fmt,
+    fs::{self, File, OpenOptions},
+    io,
+    os::unix::fs::FileExt,
+    path::Path,
+    time::{SystemTime, UNIX_EPOCH},
+};
+
+use factmesh_protocol::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    folder::{if_present, sync},
+    journal::{Position, Progress},
+};
+
+const FILE: &str = "state";
+/// Linux changes it at each boot.
+const BOOT_ID: &str = "/proc/sys/kernel/random/boot_id";
+
+/// A time when a store made one of its halves again from the other, and lost nothing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Recovery {
+    /// When it began.
+    pub time: Timestamp,
+    /// Why it was needed.
+    pub cause: RecoveryCause,
+}
+
+/// Why a store had to recover. It displays as a clause.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum RecoveryCause {
+    /// The machine stopped while the store was open.
+    PowerCut,
+    /// sled's files were damaged or missing.
+    Database,
+    /// The journal was damaged or missing.
+    Journal,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct State {
+    /// A batch that is known to have been durable.
+    pub position: Position,
+    pub phase: Phase,
+    pub recovery: Option<Recovery>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Phase {
+    Open {
+        boot: Option<String>,
+    },
+    /// Every file was synced, and they had this digest.
+    Closed {
+        files: [u8; 32],
+        rewrite: Option<Progress>,
+    },
+}
+
+pub(super) struct StateFile {
+    file: File,
+    state: State,
+}
+
+impl Recovery {
+    pub(super) fn now(cause: RecoveryCause) -> Self {
+        let since = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+        Self { time: Timestamp::UNIX_EPOCH.plus(since), cause }
+    }
+}
+
+impl fmt::Display for RecoveryCause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::PowerCut => "the machine stopped while the store was open",
+            Self::Database => "the store's database was damaged or missing",
+            Self::Journal => "the store's journal was damaged or missing",
+        })
+    }
+}
+
+impl State {
+    /// A note that is missing or damaged says nothing.
+    pub fn read(dir: &Path) -> io::Result<Option<Self>> {
+        let bytes = if_present(fs::read(dir.join(FILE)))?.unwrap_or_default();
+        let Ok((state, rest)) = postcard::take_from_bytes(&bytes) else { return Ok(None) };
+        let sum = crc32fast::hash(&bytes[..bytes.len() - rest.len()]);
+        Ok(rest.starts_with(&sum.to_be_bytes()).then_some(state))
+    }
+
+    /// Whether writes that were not synced may have been lost. A kill loses none, since the kernel
+    /// has them.
+    pub fn was_cut_off(&self) -> bool {
+        matches!(&self.phase, Phase::Open { boot } if *boot != this_boot())
+    }
+}
+
+impl StateFile {
+    /// Says, durably, that the store is open.
+    pub fn begin(dir: &Path, position: Position, recovery: Option<Recovery>) -> io::Result<Self> {
+        let path = dir.join(FILE);
+        let is_new = !path.exists();
+        let file = OpenOptions::new().write(true).create(true).truncate(false).open(path)?;
+        let phase = Phase::Open { boot: this_boot() };
+        let note = Self { file, state: State { position, phase, recovery } };
+        note.write()?;
+        note.file.sync_data()?;
+        if is_new {
+            sync(dir)?;
+        }
+        Ok(note)
+    }
+
+    pub fn recovery(&self) -> Option<Recovery> {
+        self.state.recovery
+    }
+
+    pub fn advance(&mut self, position: Position) {
+        self.state.position = position;
+        // The batch is durable, so it must not be reported as failed.
+        let _ = self.write();
+    }
+
+    pub fn end(mut self, phase: Phase) -> io::Result<()> {
+        self.state.phase = phase;
+        self.write()?;
+        self.file.sync_data()
+    }
+
+    /// In place, so that it needs no free space.
+    fn write(&self) -> io::Result<()> {
+        let mut bytes = postcard::to_stdvec(&self.state).map_err(io::Error::other)?;
+        bytes.extend(crc32fast::hash(&bytes).to_be_bytes());
+        self.file.write_all_at(&bytes, 0)
+    }
+}
+
+fn this_boot() -> Option<String> {
+    fs::read_to_string(BOOT_ID).ok()
+}
