@@ -10,6 +10,7 @@ mod crashes;
 mod credentials;
 mod delivery;
 mod discovery;
+mod disk_faults;
 mod erasure;
 mod explorer;
 mod gossip;

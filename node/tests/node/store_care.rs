@@ -54,6 +54,18 @@ fn a_backup_overwrites_only_a_backup_and_a_wrong_folder_is_not_sound() {
 }
 
 #[test]
+fn a_store_that_lost_its_database_mends_itself_and_says_so() {
+    let desk = flagged_story();
+    let (records, before) = (desk.text(&["export"]).0, desk.json(&["status"]));
+    assert_eq!(before["lastRepair"], Value::Null);
+    fs::remove_file(desk.dir.join("store/db")).unwrap();
+    let (export, remarks) = desk.text(&["export"]);
+    assert!(export == records && remarks.contains("rebuilding it from its journal"), "{remarks}");
+    assert_eq!(desk.json(&["status"])["cursor"], before["cursor"]);
+    assert!(desk.text(&["status"]).0.contains("mended with nothing lost"));
+}
+
+#[test]
 fn a_damaged_store_names_the_ways_back_and_is_never_replaced() {
     let desk = flagged_story();
     let backup = desk.write("backup", "");
@@ -94,4 +106,37 @@ async fn in_namespaces_a_full_disk_refuses_writes_answers_reads_and_recovers() {
     fs::remove_file(ballast).unwrap();
     assert_eq!(post("During.").await.status(), 201);
     assert_eq!(get("/healthz").await, 200);
+}
+
+#[test]
+#[ignore = "needs a mount namespace"]
+fn in_namespaces_a_store_on_a_disk_with_no_byte_free_is_read_purged_and_compacted() {
+    let mut desk = Desk::new();
+    let mount = format!("mount -t tmpfs -o size=90m none {} && exec \"$@\"", desk.dir.display());
+    desk.wrapper = ["unshare", "-rm", "sh", "-c", &mount, "sh"].map(String::from).to_vec();
+    // This node only keeps the mount alive, for a desk in a folder of it.
+    let mounted = desk.run(&[]);
+    let inside =
+        Path::new(&format!("/proc/{}/root{}", mounted.id(), desk.dir.display())).to_owned();
+    let (desk, elsewhere) = (Desk::at(&inside.join("desk")), Desk::new());
+    let stranger = person(1);
+    let junk = |at| publish(&stranger, &format!("Junk {at}, {}", "and more ".repeat(300)));
+    let lines = (0..500).map(|at| junk(at).json().to_owned()).collect::<Vec<_>>().join("\n");
+    desk.publish("Ours.", &[]);
+    desk.json(&["import", &elsewhere.write("junk.jsonl", lines)]);
+    let fill = |name: &str| fs::write(inside.join(name), vec![0; 91 << 20]).unwrap_err();
+
+    for name in ["first", "second", "third"] {
+        fill(name);
+        assert_eq!(desk.status_of("Ours."), "SUPPORTED");
+    }
+    assert!(desk.error(&["follow", person(2).did().as_str()]).contains("disk is full"));
+    assert_eq!(desk.json(&["purge", stranger.did().as_str()])["purged"], 500);
+    fill("fourth");
+    let compacted = desk.json(&["store", "compact"]);
+    assert!(
+        compacted["bytesAfter"].as_u64() < compacted["bytesBefore"].as_u64().map(|all| all / 3)
+    );
+    assert_eq!(desk.status_of("Ours."), "SUPPORTED");
+    assert_eq!(desk.json(&["status"])["lastRepair"], Value::Null);
 }

@@ -135,8 +135,15 @@ impl Source {
         {
             room::free_ballast(dir);
             let freed = database::data_bytes(dir).unwrap_or(0);
-            Room::Reserve.check_for(bytes.saturating_sub(freed), dir)?;
-            database::remove_all(dir)?;
+            match Room::Reserve.check_for(bytes, dir) {
+                Err(Error::Full { free, needed }) if free + freed >= needed => {
+                    database::remove_all(dir)?
+                }
+                Err(Error::Full { free, needed }) => {
+                    return Err(Error::Full { free, needed: needed - freed });
+                }
+                other => other?,
+            }
         }
         Ok(())
     }
@@ -218,9 +225,11 @@ impl<'a> Opening<'a> {
         self.ensure_whole(&copy).map_err(both)?;
         let (position, view) = copy.packed()?;
         tracing::warn!("{cause}; writing it again from the database");
+        if let Some(state) = self.state.take() {
+            StateFile::save(self.dir, State { recovery: Some(Recovery::now(cause)), ..state })?;
+            self.state = State::read(self.dir)?;
+        }
         Journal::write(self.dir, position, view, Room::Reserve)?;
-        StateFile::begin(self.dir, position, Some(Recovery::now(cause)))?;
-        self.state = State::read(self.dir)?;
         Survey::of(self.dir)?.ok_or_else(|| Error::damaged("the new journal cannot be read"))
     }
 

@@ -105,11 +105,14 @@ impl State {
 impl StateFile {
     /// Says, durably, that the store is open.
     pub fn begin(dir: &Path, position: Position, recovery: Option<Recovery>) -> io::Result<Self> {
+        Self::save(dir, State { position, phase: Phase::Open { boot: this_boot() }, recovery })
+    }
+
+    pub fn save(dir: &Path, state: State) -> io::Result<Self> {
         let path = dir.join(FILE);
         let is_new = !path.exists();
         let file = OpenOptions::new().write(true).create(true).truncate(false).open(path)?;
-        let phase = Phase::Open { boot: this_boot() };
-        let note = Self { file, state: State { position, phase, recovery } };
+        let note = Self { file, state };
         note.write()?;
         note.file.sync_data()?;
         if is_new {
