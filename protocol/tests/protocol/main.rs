@@ -7,6 +7,7 @@ mod credentials;
 mod formats;
 mod log;
 mod records;
+mod references;
 mod reviews;
 mod sites;
 mod vectors;
