@@ -1,8 +1,9 @@
-//! Cases made by a second implementation of the protocol.
+//! Cases to check an implementation against. Those of sources were written out from the rules, and
+//! the rest made by a second implementation.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use factmesh_protocol::{ClaimHash, Record, claim, json, status::naive};
+use factmesh_protocol::{ClaimHash, Record, SourceId, claim, json, status::naive};
 use serde_json::{Value, from_value};
 
 fn cases(text: &str) -> Vec<Value> {
@@ -35,8 +36,27 @@ fn records_are_valid_or_invalid_as_listed() {
 }
 
 #[test]
+fn names_have_the_listed_keys() {
+    for case in cases(include_str!("../conformance/source-keys.json")) {
+        let keys = SourceId::keys(case["name"].as_str().unwrap());
+        let listed: Vec<String> = from_value(case["keys"].clone()).unwrap();
+        assert_eq!(
+            keys.iter().map(SourceId::as_str).collect::<Vec<_>>(),
+            listed,
+            "{}",
+            case["name"]
+        );
+        assert_eq!(SourceId::keys(keys[0].as_str()), keys, "a key names its own source");
+    }
+}
+
+#[test]
 fn the_naive_cascade_gives_the_listed_statuses() {
-    for case in cases(include_str!("../conformance/cascades.json")) {
+    let files = [
+        include_str!("../conformance/cascades.json"),
+        include_str!("../conformance/source-cascades.json"),
+    ];
+    for case in files.into_iter().flat_map(cases) {
         let verify = |record: &Value| Record::verify(record.to_string().as_bytes()).unwrap();
         let records: Vec<_> = case["records"].as_array().unwrap().iter().map(verify).collect();
         let found: BTreeMap<_, _> =

@@ -11,9 +11,12 @@ use crate::harness::*;
 
 #[test]
 fn the_conformance_cascades_hold_in_any_order() {
-    let cases: Vec<Value> =
-        serde_json::from_str(include_str!("../../../protocol/tests/conformance/cascades.json"))
-            .unwrap();
+    let files = [
+        include_str!("../../../protocol/tests/conformance/cascades.json"),
+        include_str!("../../../protocol/tests/conformance/source-cascades.json"),
+    ];
+    let read = |file| serde_json::from_str::<Vec<Value>>(file).unwrap();
+    let cases: Vec<_> = files.into_iter().flat_map(read).collect();
     let mut rng = StdRng::seed_from_u64(1);
     for case in cases.iter().cycle().take(6 * cases.len()) {
         let verify = |record: &Value| Record::verify(record.to_string().as_bytes()).unwrap();
