@@ -1,6 +1,8 @@
 //! The log: every record and every change of status, in the order in which they happened here.
 
-use factmesh_protocol::{AssertionId, ClaimHash, Did, Record, RecordHash, Timestamp, Verdict};
+use factmesh_protocol::{
+    AssertionId, Body, ClaimHash, Did, Record, RecordHash, Timestamp, Verdict,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -67,6 +69,25 @@ pub struct StatusChange {
 pub(crate) struct Located {
     pub seq: Seq,
     pub event: Option<(NodeNo, EventKind)>,
+}
+
+/// Whose a record is, for the kinds that other records name by hash. It follows [`Located`] in
+/// the same row.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Origin {
+    Other,
+    Attestation(FeedId),
+    Checkpoint(FeedId, [u8; 32]),
+}
+
+impl Origin {
+    pub fn of(record: &Record) -> Self {
+        match record.body() {
+            Body::Attestation(_) => Self::Attestation(FeedId::of(record.author())),
+            Body::Checkpoint(_) => Self::Checkpoint(FeedId::of(record.author()), record.key().0),
+            _ => Self::Other,
+        }
+    }
 }
 
 /// The form on disk, which keeps hashes as bytes.
@@ -164,6 +185,11 @@ impl Kv {
 
     pub fn locate(&self, hash: RecordHash) -> Result<Option<Located>> {
         self.get(&Table::ByHash.key().hash(hash))
+    }
+
+    pub fn origin_of(&self, hash: RecordHash) -> Result<Option<Origin>> {
+        let row: Option<(Located, Origin)> = self.get(&Table::ByHash.key().hash(hash))?;
+        Ok(row.map(|(_, origin)| origin))
     }
 
     /// `None` if the record was deleted after the caller found `seq`.

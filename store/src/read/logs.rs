@@ -47,9 +47,9 @@ impl Reader {
         })
     }
 
-    /// A page of the missing records of all feeds, each with its feed.
+    /// A page of the missing records of all feeds, each with its feed, in the order of their tiers.
     pub fn missing(&self, after: &Position, limit: usize) -> Result<Page<(Did, RecordHash)>> {
-        self.page(&Table::Missing.key(), after, limit, |row| {
+        self.ranked(&Table::Missing.key(), after, limit, |row| {
             let mut parts = row.parts();
             let feed = self.kv.get::<crate::Feed>(&Table::Feed.key().feed(parts.feed()?))?;
             feed.map(|feed| Ok((feed.summary.feed, parts.hash()?))).transpose()

@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use factmesh_protocol::{Did, RecordHash, policy::Policy, sync::Lane};
 
-use super::{Batch, schedule::Parking};
+use super::{
+    Batch,
+    schedule::{Parking, STEP_BYTES},
+};
 use crate::{
     Error, Result,
     keys::{FeedId, Key, Seq, Table},
@@ -56,8 +59,8 @@ impl Batch<'_> {
         })
     }
 
-    /// Deletes up to `limit` records of a feed, and adds them to `purged`. Corrections go last, so
-    /// that no claim is ever shown without its retraction.
+    /// Deletes up to `limit` records of a feed, or fewer if they are large, and adds them to
+    /// `purged`. Corrections go last, so that no claim is ever shown without its retraction.
     pub fn purge_feed(&mut self, author: &Did, limit: usize, purged: &mut Purged) -> Result<()> {
         let feed = self.name_feed(author)?;
         if !self.carrying.tier_of(feed).is_followed() {
@@ -68,7 +71,13 @@ impl Batch<'_> {
         let [rest, corrections] =
             [Lane::Rest, Lane::Corrections].map(|lane| items.clone().byte(lane as u8));
         let doomed = self.kv.records_under(&rest).chain(self.kv.records_under(&corrections));
-        for record in doomed.take(limit).collect::<Result<Vec<_>>>()? {
+        let mut bytes = 0;
+        let step = doomed.take(limit).take_while(|record| {
+            let fits = bytes < STEP_BYTES;
+            bytes += record.as_ref().map_or(0, |record| record.json().len());
+            fits
+        });
+        for record in step.collect::<Result<Vec<_>>>()? {
             let one = self.purge_record(record.hash())?;
             purged.records += one.records;
             purged.corrections += one.corrections;

@@ -9,7 +9,7 @@ use factmesh_protocol::{
 use super::Batch;
 use crate::{
     Entry, Result, StoredRecord, Via,
-    entry::{Located, log_key},
+    entry::{Located, Origin, log_key},
     graph::citers_key,
     keys::{EventKind, NodeNo, Seq, Table},
     ranked::Among,
@@ -59,7 +59,9 @@ impl Batch<'_> {
         let stored =
             StoredRecord { hash: record.hash(), seen: self.now, via, json: record.json().into() };
         let seq = self.append(Entry::Record(stored))?;
+        self.links_seen = 0;
         self.derive(record, seq)?;
+        self.charge_for_excess(record)?;
         if stake == Some(Stake::CitedByStrangers) {
             self.excuse(record)?;
         }
@@ -74,7 +76,7 @@ impl Batch<'_> {
         if let Some((assertion, event)) = record.event() {
             located.event = Some((self.name_assertion(&assertion)?, EventKind::of(event)));
         }
-        self.kv.put(Table::ByHash.key().hash(record.hash()), &located)?;
+        self.kv.put(Table::ByHash.key().hash(record.hash()), &(located, Origin::of(record)))?;
         self.review_listings(record.hash())?;
         self.count_in(record, seq)?;
         self.texts.extend(Text::of(record, seq));
@@ -199,7 +201,8 @@ impl Batch<'_> {
         // Erasing the text that we show frees room, and must work even after a plain retraction.
         let erases_content = match (event, state.content) {
             (Event::Retracted { erases, .. }, Some((seq, _))) => {
-                self.kv.stored_at(seq)?.is_some_and(|content| erases.contains(&content.hash))
+                let places = erases.iter().map(|hash| self.kv.seq_of(*hash));
+                places.collect::<Result<Vec<_>>>()?.contains(&Some(seq))
             }
             _ => false,
         };

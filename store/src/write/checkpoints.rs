@@ -3,11 +3,17 @@
 
 use factmesh_protocol::{Did, Record, RecordHash, record::Checkpoint};
 
-use super::Batch;
+use super::{
+    Batch,
+    queue::{QueueId, Task},
+    schedule::{BYTES_PER_LINK, STEP, STEP_BYTES},
+};
 use crate::{
     Result,
     chain::{Chain, checkpoint_of, first_leaf},
+    entry::Origin,
     keys::{FeedId, Seq, Table},
+    ranked::Among,
 };
 
 impl Batch<'_> {
@@ -31,10 +37,23 @@ impl Batch<'_> {
         let is_forked = self.kv.scan(&siblings).nth(1).transpose()?.is_some();
         self.kv.put_if(is_forked, chain.after(Table::Fork, checkpoint.previous), &())?;
 
-        let mut next = self.judge_root(chain, record, seq, on)?;
-        while let Some(seq) = next.pop() {
-            if let Some(successor) = self.kv.record_at(seq)? {
-                next.extend(self.judge_root(chain, &successor, seq, on)?);
+        let successors = self.judge_root(chain, record, seq, on)?;
+        self.judge_roots(successors)
+    }
+
+    /// One small checkpoint can complete a chain of any length, so this goes a step at a time.
+    pub(super) fn judge_roots(&mut self, mut checkpoints: Vec<Seq>) -> Result<()> {
+        let mut bytes = 0;
+        while let Some(seq) = checkpoints.pop() {
+            let Some(record) = self.kv.effective_at(seq)? else { continue };
+            let chain = Chain { feed: FeedId::of(record.author()), key: record.key() };
+            checkpoints.extend(self.judge_root(chain, &record, seq, true)?);
+            bytes += record.json().len();
+            self.links_seen += record.json().len() / BYTES_PER_LINK;
+            // Our own logs go on from their last verified checkpoint, so it must be known at once.
+            let may_wait = !self.carrying.policy.signs_for(record.author());
+            if may_wait && bytes >= STEP_BYTES && !checkpoints.is_empty() {
+                return self.put_off(chain.feed, Task::JudgeRoots { checkpoints });
             }
         }
         Ok(())
@@ -56,10 +75,39 @@ impl Batch<'_> {
 
     /// Follows the storing or deleting of a record.
     pub(super) fn review_listings(&mut self, hash: RecordHash) -> Result<()> {
-        let listings = self.kv.scan(&Table::Listed.key().short(hash.0));
-        let mut feeds: Vec<_> = listings.map(|row| row?.parts().feed()).collect::<Result<_>>()?;
-        feeds.dedup();
-        feeds.into_iter().try_for_each(|feed| self.review_missing(feed, hash, true))
+        if self.review_some_listings(hash, None)? {
+            return Ok(());
+        }
+        // Any number of strangers can list a record, and followed feeds do not wait for them.
+        let followed = self.listing_feeds(hash, None, Among::Followed, usize::MAX)?;
+        followed.into_iter().try_for_each(|feed| self.review_missing(feed, hash, true))
+    }
+
+    /// Reviews a step's worth of the feeds that list `hash`. Says whether that was all of them, and
+    /// else queues the rest.
+    pub(super) fn review_some_listings(
+        &mut self,
+        hash: RecordHash,
+        after: Option<FeedId>,
+    ) -> Result<bool> {
+        let feeds = self.listing_feeds(hash, after, Among::All, STEP)?;
+        self.links_seen += feeds.len();
+        feeds.iter().try_for_each(|feed| self.review_missing(*feed, hash, true))?;
+        let Some(last) = feeds.get(STEP - 1) else { return Ok(true) };
+        self.counters.restanding += 1;
+        self.push_to(QueueId::Shared, Task::Listings { hash: hash.0, after: Some(*last) })?;
+        Ok(false)
+    }
+
+    fn listing_feeds(
+        &self,
+        hash: RecordHash,
+        after: Option<FeedId>,
+        among: Among,
+        most: usize,
+    ) -> Result<Vec<FeedId>> {
+        let listings = Table::Listed.key().short(hash.0);
+        self.kv.feeds_among(&listings, after, &self.carrying, among).take(most).collect()
     }
 
     /// `is_listed` spares a look-up where the caller already knows that it is.
@@ -86,8 +134,7 @@ impl Batch<'_> {
     ) -> Result<Vec<Seq>> {
         let checkpoint = checkpoint_of(record)?;
         let is_in_chain = |previous| -> Result<bool> {
-            let held = self.kv.record(previous)?;
-            Ok(held.is_some_and(|held| (held.author(), held.key()) == (record.author(), chain.key)))
+            Ok(self.kv.origin_of(previous)? == Some(Origin::of(record)))
         };
         let before = match checkpoint.previous {
             Some(previous) if on && !is_in_chain(previous)? => None,

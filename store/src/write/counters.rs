@@ -29,7 +29,7 @@ pub(crate) struct Counters {
     pub last_node_no: u64,
     pub queues: queue::Totals,
     pub parked: u64,
-    /// Walks that have set aside, or brought back, only part of a feed so far.
+    /// Walks that have brought only part of a feed's indexes up to date so far.
     pub restanding: u64,
 }
 

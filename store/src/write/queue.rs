@@ -6,12 +6,12 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use factmesh_protocol::policy::Tier;
+use factmesh_protocol::{Did, policy::Tier};
 use serde::{Deserialize, Serialize};
 
 use crate::{
     Carrying, Error, Result,
-    keys::{FeedId, Key, NodeNo, Parts, Table},
+    keys::{FeedId, Key, NodeNo, Parts, Seq, Table},
     kv::Kv,
 };
 
@@ -73,6 +73,12 @@ pub(super) enum Task {
     Clear { node: NodeNo, after: Option<[u8; 32]> },
     /// Set a feed's records aside, or bring them back, from a place among them.
     Restand { feed: FeedId, after: Vec<u8> },
+    /// Judge the roots of these checkpoints again, and of those that follow them.
+    JudgeRoots { checkpoints: Vec<Seq> },
+    /// Note whether the record is missing, for each feed that lists it.
+    Listings { hash: [u8; 32], after: Option<FeedId> },
+    /// Judge again what is wrapped in an author's name, since it has other keys.
+    Rewrap { author: Did, after: Seq },
 }
 
 /// Whose queue it is.
@@ -117,6 +123,17 @@ pub(super) struct Queues {
 }
 
 impl Task {
+    /// Whether indexes other than the marks are out of date until it is done.
+    pub fn is_upkeep(&self) -> bool {
+        matches!(
+            self,
+            Self::Restand { .. }
+                | Self::JudgeRoots { .. }
+                | Self::Listings { .. }
+                | Self::Rewrap { .. }
+        )
+    }
+
     fn phase(&self) -> Phase {
         match self {
             Self::Citers { visit: Visit::Doubt(_), .. }
@@ -187,12 +204,19 @@ impl Queues {
         Ok(())
     }
 
-    pub fn pop(&mut self, kv: &mut Kv, carrying: &Carrying) -> Result<Option<(QueueId, Task)>> {
+    /// The next task of any tier up to `last`.
+    pub fn pop(
+        &mut self,
+        last: Tier,
+        kv: &mut Kv,
+        carrying: &Carrying,
+    ) -> Result<Option<(QueueId, Task)>> {
         self.load(kv)?;
         if self.turns.is_none() {
             self.turns = Some(ORDER.map(|(tier, phase)| self.waiting(tier, phase, carrying)));
         }
-        for ((_, phase), waiting) in ORDER.into_iter().zip(self.turns.iter_mut().flatten()) {
+        let places = ORDER.into_iter().take_while(|(tier, _)| *tier <= last);
+        for ((_, phase), waiting) in places.zip(self.turns.iter_mut().flatten()) {
             let Some(id) = waiting.pop_front() else { continue };
             let queue = self.queues.entry(id).or_default();
             let (first, end) = &mut queue.stored[phase as usize];

@@ -8,7 +8,7 @@
 //! costs no more. Its own retractions still reach others. Once it has room, all its work is done
 //! again from its records.
 
-use factmesh_protocol::{RecordHash, policy::Tier};
+use factmesh_protocol::{Record, RecordHash, policy::Tier};
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -24,6 +24,10 @@ use crate::{
 
 /// The links or marks that one step looks at before it goes to the back of the queue.
 pub(super) const STEP: usize = 256;
+/// The bytes of records that one step reads.
+pub(super) const STEP_BYTES: usize = 256 << 10;
+/// Parsing this many bytes takes about as long as looking at a link.
+pub(super) const BYTES_PER_LINK: usize = 128;
 /// If more feeds than this link to a node, the strangers among them are told later.
 const FEW_FEEDS: usize = 16;
 
@@ -46,11 +50,22 @@ impl Batch<'_> {
     /// Does queued cascade work until it has looked at about `budget` links, and says whether none
     /// is left.
     pub fn cascade(&mut self, budget: usize) -> Result<bool> {
+        self.run_tasks(Tier::Stranger, budget)?;
+        Ok(self.queues.totals.tasks == 0)
+    }
+
+    /// As [`Self::cascade`], for the work that bears on named and upstream feeds alone.
+    pub fn cascade_for_followed(&mut self, budget: usize) -> Result<bool> {
+        Ok(self.run_tasks(Tier::Upstream, budget)? < budget)
+    }
+
+    /// Gives what it spent of the budget.
+    fn run_tasks(&mut self, last: Tier, budget: usize) -> Result<usize> {
         self.restand()?;
         self.refresh_tiers()?;
         let mut spent = 0;
         while spent < budget
-            && let Some((queue, task)) = self.queues.pop(&mut self.kv, &self.carrying)?
+            && let Some((queue, task)) = self.queues.pop(last, &mut self.kv, &self.carrying)?
         {
             self.links_seen = 1;
             self.payer = match queue {
@@ -64,7 +79,33 @@ impl Batch<'_> {
             spent += self.links_seen;
         }
         self.payer = None;
-        Ok(self.queues.totals.tasks == 0)
+        Ok(spent)
+    }
+
+    /// Charges a record that was just stored for any work beyond what its own size pays for, as
+    /// when erasing a small version of a claim brings back a large one.
+    pub(super) fn charge_for_excess(&mut self, record: &Record) -> Result<()> {
+        self.charge_for_links(record, self.links_seen.saturating_sub(record.json().len()))
+    }
+
+    /// Charges the record's feed for the writer's time.
+    pub(super) fn charge_for_links(&mut self, record: &Record, links: usize) -> Result<()> {
+        if links == 0 {
+            return Ok(());
+        }
+        let payer = self.payer.replace(FeedId::of(record.author()));
+        self.charge(LINK_COST * links as u64)?;
+        self.payer = payer;
+        Ok(())
+    }
+
+    /// Queues the rest of a walk that keeps a feed's indexes true, which no quota may drop.
+    pub(super) fn put_off(&mut self, feed: FeedId, task: Task) -> Result<()> {
+        self.counters.restanding += 1;
+        match self.carrying.tier_of(feed) {
+            Tier::Stranger => self.push_to(QueueId::Shared, task),
+            _ => self.push_to(QueueId::Owed(feed), task),
+        }
     }
 
     /// Queues work on a node of `feed`.
@@ -135,6 +176,7 @@ impl Batch<'_> {
     }
 
     fn perform(&mut self, task: Task) -> Result<()> {
+        self.counters.restanding -= u64::from(task.is_upkeep());
         match task {
             Task::Citers { node, visit, feed, after } => self.visit(node, visit, feed, after),
             Task::Strangers { node, visit, after } => self.tell_strangers(node, visit, after),
@@ -148,6 +190,11 @@ impl Batch<'_> {
             Task::Resume { feed, after } => self.resume(feed, &after),
             Task::Clear { node, after } => self.clear(node, after.map(RecordHash)),
             Task::Restand { feed, after } => self.go_on_restanding(feed, &after),
+            Task::JudgeRoots { checkpoints } => self.judge_roots(checkpoints),
+            Task::Listings { hash, after } => {
+                self.review_some_listings(RecordHash(hash), after).map(drop)
+            }
+            Task::Rewrap { author, after } => self.rewrap(&author, after),
         }
     }
 

@@ -11,16 +11,14 @@ use factmesh_protocol::{
 
 use super::{
     Batch,
-    queue::{QueueId, Task},
+    queue::Task,
+    schedule::{BYTES_PER_LINK, STEP_BYTES},
 };
 use crate::{
     Error, Result,
     keys::{FeedId, Seq, Table},
     read::{StoredBinding, binding_key},
 };
-
-/// The records of a feed that is not named that one step reads.
-const RESTAND_BYTES: usize = 256 << 10;
 
 impl Batch<'_> {
     /// Keeps the document that was fetched for a DID. Held records of a key that it no longer lists
@@ -86,7 +84,9 @@ impl Batch<'_> {
         if is_revocation {
             self.kv.put_if(on, Table::Revocation.key().bytes(record.key().0).number(seq), &seq)?;
         }
-        if is_revocation || self.kv.is_revoked(record.key())? {
+        // A new checkpoint matters only if a revocation's chain had stopped short at it.
+        let awaited = Table::Awaited.key().bytes(record.key().0).hash(record.hash());
+        if is_revocation || (self.kv.is_revoked(record.key())? && (!on || self.kv.has(&awaited)?)) {
             self.stale_keys.insert(record.key());
         }
         Ok(())
@@ -102,7 +102,6 @@ impl Batch<'_> {
             self.trust_revision += 1;
         }
         for author in std::mem::take(&mut self.stale_feeds) {
-            self.counters.restanding += 1;
             self.go_on_restanding(FeedId::of(&author), &[])?;
         }
         Ok(())
@@ -113,20 +112,22 @@ impl Batch<'_> {
     pub(super) fn go_on_restanding(&mut self, feed: FeedId, after: &[u8]) -> Result<()> {
         let (items, tier) = (Table::FeedItem.key().feed(feed), self.carrying.tier_of(feed));
         let (mut after, mut bytes) = (after.to_vec(), 0);
-        while tier == Tier::Named || bytes < RESTAND_BYTES {
+        while tier == Tier::Named || bytes < STEP_BYTES {
             let Some(row) = self.kv.scan_after(&items, &after).next().transpose()? else {
-                self.counters.restanding -= 1;
                 return Ok(());
             };
             after = row.suffix().to_vec();
             if let Some(record) = self.kv.record_at(row.value()?)? {
                 bytes += record.json().len();
-                self.links_seen += record.json().len() / 128;
+                self.links_seen += record.json().len() / BYTES_PER_LINK;
+                // Strangers' steps are in the shared queue, for which nobody else pays.
+                if tier == Tier::Stranger {
+                    self.charge_for_links(&record, record.json().len() / BYTES_PER_LINK)?;
+                }
                 self.judge_standing(&record, row.value()?)?;
             }
         }
-        let queue = if tier.is_followed() { QueueId::Owed(feed) } else { QueueId::Shared };
-        self.push_to(queue, Task::Restand { feed, after })
+        self.put_off(feed, Task::Restand { feed, after })
     }
 
     fn judge_standing(&mut self, record: &Record, seq: Seq) -> Result<()> {
@@ -144,9 +145,16 @@ impl Batch<'_> {
         let revocations =
             self.kv.records_under(&Table::Revocation.key().bytes(key.0)).take(MAX_REVOCATIONS + 1);
         let (revocations, mut missing) = (revocations.collect::<Result<Vec<_>>>()?, Vec::new());
+        let mut bytes: usize = revocations.iter().map(|it| it.json().len()).sum();
         let mut kept = standing::kept(key, &revocations, |hash| {
-            self.kv.record(hash).inspect(|held| missing.extend(held.is_none().then_some(hash)))
+            self.kv.record(hash).inspect(|held| match held {
+                Some(checkpoint) => bytes += checkpoint.json().len(),
+                None => missing.push(hash),
+            })
         })?;
+        if let Some(revocation) = revocations.last() {
+            self.charge_for_links(revocation, kept.len() + bytes / BYTES_PER_LINK)?;
+        }
         let awaited = Table::Awaited.key().bytes(key.0);
         self.kv.clear(&awaited)?;
         missing.into_iter().try_for_each(|hash| self.kv.put(awaited.clone().hash(hash), &hash))?;

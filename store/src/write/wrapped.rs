@@ -7,21 +7,33 @@ use factmesh_protocol::{
     Body, Did, Record, RecordHash, foreign::wrapped::Wrapped, hash::sha256, identity::DidDocument,
 };
 
-use super::Batch;
+use super::{
+    Batch,
+    queue::Task,
+    schedule::{BYTES_PER_LINK, STEP_BYTES},
+};
 use crate::{
     Result,
-    keys::{Key, Seq, Table},
-    read::{Role, genuine_key, kept_withdrawal},
+    entry::Origin,
+    keys::{FeedId, Key, Seq, Table},
+    read::{Role, binding_key, genuine_key, kept_withdrawal},
 };
 
 /// The writer tries only this many of a DID's keys, the current ones first.
 const KEYS_TRIED: usize = 8;
+/// As [`BYTES_PER_LINK`], for a DID document, each of whose keys is decoded and checked.
+const BYTES_PER_KEY_LINK: usize = 16;
+/// Checking a signature takes about as long as parsing this much.
+const BYTES_PER_SIGNATURE: usize = 4096;
 
 impl Batch<'_> {
     pub(super) fn set_wrapped_effect(&mut self, inner: &Wrapped, seq: Seq, on: bool) -> Result<()> {
         if DidDocument::implied(&inner.author).is_none() {
             self.kv.put_if(on, claimed_by(&inner.author).number(seq), &seq)?;
         }
+        let binding = self.kv.bytes(&binding_key(&inner.author))?;
+        // A small wrapper can name an author whose document is large.
+        self.links_seen += binding.map_or(0, |bytes| bytes.len() / BYTES_PER_KEY_LINK);
         let keys = self.keys_to_try(&inner.author)?;
         // One document may hold both a genuine copy and a forged one, which share their rows.
         if on && !self.is_genuine(inner, keys.as_ref())? {
@@ -43,12 +55,17 @@ impl Batch<'_> {
             return Ok(());
         }
         let (old_keys, new_keys) = (old_keys.map(likeliest), new_keys.map(likeliest));
-        let wrappers = self.kv.scan(&claimed_by(author)).map(|row| row?.value());
-        let wrappers = wrappers.collect::<Result<Vec<Seq>>>()?;
-        // Dropping a key must not undo a correction. This comes first, since it covers every copy.
-        for seq in &wrappers {
-            for inner in self.in_name_of(author, *seq)? {
-                if withdrawn(&inner).is_some()
+        // Dropping a key must not undo a correction, so this is done at once. It reads one copy of
+        // each withdrawal that the author really signed, which nobody else can add to.
+        let (withdrawals, mut after) = (withdrawals_by(author), Vec::new());
+        loop {
+            let Some(row) = self.kv.scan_after(&withdrawals, &after).next().transpose()? else {
+                break;
+            };
+            let hash = row.parts().hash()?;
+            after = [&hash.0[..], &Seq::MAX.to_be_bytes()].concat();
+            for inner in self.in_name_of(author, row.value()?)?.0 {
+                if inner.hash == hash
                     && !self.is_genuine(&inner, new_keys.as_ref())?
                     && self.is_genuine(&inner, old_keys.as_ref())?
                 {
@@ -56,18 +73,33 @@ impl Batch<'_> {
                 }
             }
         }
-        for seq in wrappers {
-            let all = self.in_name_of(author, seq)?;
-            all.iter().flat_map(rows).for_each(|row| self.kv.delete(row.number(seq)));
+        self.rewrap(author, 0)
+    }
+
+    /// Judges a step's worth of the wrappers after `after` that name `author`, and queues the rest.
+    pub(super) fn rewrap(&mut self, author: &Did, mut after: Seq) -> Result<()> {
+        // Anyone can wrap junk in an author's name, so the author does not pay for reading it.
+        self.payer = None;
+        let keys = self.keys_to_try(author)?;
+        let mut read = 0;
+        while read < STEP_BYTES {
+            let next = self.kv.scan_after(&claimed_by(author), &after.to_be_bytes()).next();
+            let Some(row) = next.transpose()? else { return Ok(()) };
+            after = row.value()?;
+            let (all, bytes) = self.in_name_of(author, after)?;
+            all.iter().flat_map(rows).for_each(|row| self.kv.delete(row.number(after)));
             for inner in &all {
-                if self.is_genuine(inner, new_keys.as_ref())? {
+                if self.is_genuine(inner, keys.as_ref())? {
                     rows(inner)
                         .into_iter()
-                        .try_for_each(|row| self.kv.put(row.number(seq), &seq))?;
+                        .try_for_each(|row| self.kv.put(row.number(after), &after))?;
                 }
             }
+            let cost = bytes + all.len() * BYTES_PER_SIGNATURE;
+            read += cost;
+            self.links_seen += cost / BYTES_PER_LINK;
         }
-        Ok(())
+        self.put_off(FeedId::of(author), Task::Rewrap { author: author.clone(), after })
     }
 
     /// Whether `record` wraps the first genuine withdrawal of an attestation that is held.
@@ -93,17 +125,18 @@ impl Batch<'_> {
         author: &Did,
         attestation: RecordHash,
     ) -> Result<bool> {
-        let is_own =
-            |held: Record| held.author() == author && matches!(held.body(), Body::Attestation(_));
-        let is_held = self.kv.record(attestation)?.is_some_and(is_own)
+        let own = Origin::Attestation(FeedId::of(author));
+        let is_held = self.kv.origin_of(attestation)? == Some(own)
             || self.kv.any(&genuine_key(target, author).role(Role::Attests, attestation))?;
         Ok(is_held && !self.kv.is_withdrawn(attestation, author)?)
     }
 
-    fn in_name_of(&self, author: &Did, wrapper: Seq) -> Result<Vec<Wrapped>> {
-        let mut all = self.kv.record_at(wrapper)?.as_ref().map(wrapped_in).unwrap_or_default();
+    /// Also gives the wrapper's size.
+    fn in_name_of(&self, author: &Did, wrapper: Seq) -> Result<(Vec<Wrapped>, usize)> {
+        let Some(record) = self.kv.record_at(wrapper)? else { return Ok((Vec::new(), 0)) };
+        let mut all = wrapped_in(&record);
         all.retain(|inner| inner.author == *author);
-        Ok(all)
+        Ok((all, record.json().len()))
     }
 
     fn is_genuine(&self, inner: &Wrapped, keys: Option<&DidDocument>) -> Result<bool> {
@@ -130,6 +163,11 @@ fn likeliest(mut document: DidDocument) -> DidDocument {
 
 fn claimed_by(author: &Did) -> Key {
     Table::Claimed.key().short(sha256(&[author.as_str().as_bytes()]))
+}
+
+/// The genuine ones. No DID has a space, so this is no author's [`claimed_by`].
+fn withdrawals_by(author: &Did) -> Key {
+    Table::Claimed.key().short(sha256(&[b"withdrawn by ", author.as_str().as_bytes()]))
 }
 
 fn wrapped_in(record: &Record) -> Vec<Wrapped> {
@@ -159,5 +197,7 @@ fn rows(inner: &Wrapped) -> Vec<Key> {
     let carried = carrier.map(|(packet, name)| (packet.as_str(), Role::Attests, *name));
     let row =
         |(target, role, name)| genuine_key(target, &inner.author).role(role, name).short(edition);
-    [own].into_iter().chain(carried).map(row).collect()
+    let may_lose_its_key = withdrawn(inner).is_some() && inner.author.embedded_key().is_none();
+    let by_author = may_lose_its_key.then(|| withdrawals_by(&inner.author).hash(inner.hash));
+    [own].into_iter().chain(carried).map(row).chain(by_author).collect()
 }

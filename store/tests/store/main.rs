@@ -7,6 +7,7 @@ mod cascades;
 mod harness;
 mod keys;
 mod logs;
+mod long_walks;
 mod properties;
 mod reading;
 mod recovery;
