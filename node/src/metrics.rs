@@ -55,10 +55,13 @@ pub(crate) fn render(service: &Service, requests: &Requests, load: Load) -> Resu
     let (head, traffic) = (service.engine.reader().head(), &status.traffic);
     let sync_lag = service.net.as_ref().and_then(Net::sync_lag).unwrap_or_default();
     let runtime = tokio::runtime::Handle::current().metrics();
+    let is_healthy = service.engine.ailment().is_none();
     let mut registry = Registry::with_prefix("factmesh");
 
     for (name, help, value) in [
-        ("healthy", "1 while the node takes writes", service.engine.fault().is_none().into()),
+        ("healthy", "1 while the node takes writes and has not stalled", is_healthy.into()),
+        ("settled", "1 while no cascade work is queued or parked", status.settled.into()),
+        ("followed_settled", "The same, for followed feeds", status.followed_settled.into()),
         ("records", "Records held", status.records),
         ("feeds", "Feeds held", status.feeds),
         ("peers", "Peers connected", status.peers as u64),
@@ -69,8 +72,13 @@ pub(crate) fn render(service: &Service, requests: &Requests, load: Load) -> Resu
         ),
         ("sync_lag_seconds", "The longest time since a sync round with a peer", sync_lag.as_secs()),
         ("writer_queue_records", "Records waiting for the writer", gauges.queued_records as u64),
+        ("writer_batch_seconds", "The age of the writer's batch", gauges.batch_time.as_secs()),
+        ("read_queue", "Reads waiting for their turn", gauges.queued_reads as u64),
         ("outbox_records", "Own records that no peer has acknowledged", status.outbox),
         ("cascade_backlog", "Steps of cascade work that are queued", head.backlog),
+        ("cascade_followed_backlog", "Those that bear on followed feeds", head.followed_backlog),
+        ("cascade_followed_seconds", "For how long some have", gauges.cascade_time.as_secs()),
+        ("parked_feeds", "Feeds whose cascade work waits for room in a quota", head.parked),
         ("merge_backlog_bytes", "Indexes that are due to be merged or discarded", head.unmerged),
         ("disk_bytes", "The size of the store's files", gauges.disk_bytes),
         ("quota_used_bytes", "What the records are charged for", status.disk),

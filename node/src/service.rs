@@ -155,6 +155,11 @@ impl Service {
             peers: net.map_or(0, Net::peer_count),
             remembered_peers: net.map_or(0, Net::remembered),
             settled: self.engine.is_settled(&head),
+            followed_settled: self.engine.is_settled_for_followed(&head),
+            backlog: head.backlog,
+            followed_backlog: head.followed_backlog,
+            parked_feeds: head.parked,
+            stalled: self.engine.stall().map(|stall| stall.to_string()),
             recovering: head.is_recovering,
             last_repair: self.engine.reader().recovery().map(|recovery| view::Repair {
                 time: recovery.time,

@@ -2,17 +2,18 @@
 
 use std::{collections::BTreeMap, num::NonZeroU32, time::Duration};
 
-use factmesh_protocol::{Did, Timestamp};
+use factmesh_protocol::{Did, Timestamp, policy::Tier};
 use factmesh_store::Via;
 use futures::{StreamExt, stream, stream::FuturesUnordered};
 use governor::{Quota, RateLimiter};
 use serde::{Deserialize, Serialize};
 
-use super::{Engine, resolve::AT_ONCE};
+use super::{Client, Engine, Turn, resolve::AT_ONCE};
 use crate::Result;
 
 /// Strangers choose the sites that a relay asks, so all of them together get this many requests.
-const STRANGERS_PER_MINUTE: NonZeroU32 = NonZeroU32::new(60).unwrap();
+/// Upstream feeds get as many of their own.
+const UNNAMED_PER_MINUTE: NonZeroU32 = NonZeroU32::new(60).unwrap();
 const RETRY_CHECK: Duration = Duration::from_secs(1);
 const LONGEST_REFRESH_CHECK: Duration = Duration::from_secs(900);
 
@@ -26,20 +27,24 @@ pub(crate) struct Refreshed {
 impl Engine {
     /// Resolves the authors of records that wait for a key, and then offers those records again.
     pub async fn serve_waiting_room(self) {
-        let strangers = RateLimiter::direct(Quota::per_minute(STRANGERS_PER_MINUTE));
+        let rates = Tier::ALL.map(|_| RateLimiter::direct(Quota::per_minute(UNNAMED_PER_MINUTE)));
         let mut resolving = FuturesUnordered::new();
+        let mut under_way = Tier::ALL.map(|_| 0);
+        let engine = &self;
         loop {
             let carrying = self.reader().carrying();
-            // Followed authors go first, and need no free place.
-            let mut due = self.0.waiting.take_due(AT_ONCE, |author| carrying.policy.names(author));
-            due.extend(
-                self.0.waiting.take_due(AT_ONCE.saturating_sub(resolving.len()), |_| {
-                    strangers.check().is_ok()
-                }),
-            );
-            resolving.extend(due.into_iter().map(|author| self.pick_up(author)));
+            for (tier, rate) in Tier::ALL.into_iter().zip(&rates) {
+                let due = self.0.waiting.take_due(AT_ONCE - under_way[tier as usize], |author| {
+                    carrying.tier(author) == tier && (tier == Tier::Named || rate.check().is_ok())
+                });
+                under_way[tier as usize] += due.len();
+                resolving.extend(due.into_iter().map(|author| async move {
+                    Turn::new(tier, Client::Node).scope(engine.pick_up(author)).await;
+                    tier
+                }));
+            }
             tokio::select! {
-                Some(()) = resolving.next() => {}
+                Some(tier) = resolving.next() => under_way[tier as usize] -= 1,
                 () = self.0.waiting.arrived.notified() => {}
                 () = tokio::time::sleep(RETRY_CHECK) => {}
             }
@@ -109,10 +114,15 @@ impl Engine {
             }
             Ok(due)
         });
-        let due: Vec<_> = due.await?.into_iter().filter(|did| self.is_resolvable(did)).collect();
+        let due = due.await?.into_iter().filter(|did| self.is_resolvable(did));
+        let carrying = self.reader().carrying();
+        let mut due: Vec<_> = due.map(|did| (carrying.tier(&did), did)).collect();
+        due.sort();
         let mut refreshed = Refreshed::default();
         let mut results = stream::iter(due)
-            .map(async |did| (self.resolve(&did).await, did))
+            .map(|(tier, did)| {
+                Turn::new(tier, Client::Node).scope(async move { (self.resolve(&did).await, did) })
+            })
             .buffer_unordered(AT_ONCE)
             .boxed();
         while let Some((result, did)) = results.next().await {

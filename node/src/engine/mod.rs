@@ -9,12 +9,15 @@ mod identities;
 mod import;
 mod ingest;
 mod issuing;
+mod jobs;
 mod keys;
 mod logs;
 mod operate;
 mod resolve;
 pub(crate) mod sites;
+mod slots;
 mod tokens;
+mod turns;
 mod waiting;
 mod writer;
 
@@ -23,6 +26,7 @@ use std::{sync::Arc, time::Duration};
 use factmesh_protocol::{Did, Timestamp, policy::Settings};
 use factmesh_store::{Batch, Head, Options, Reader, Writer};
 use tokio::sync::{Semaphore, watch};
+use tokio_util::task::TaskTracker;
 
 pub(crate) use self::{
     cache::MAX_FETCHED_BYTES,
@@ -31,18 +35,20 @@ pub(crate) use self::{
     issuing::{Application, IssuerOrder, IssuerReport},
     keys::{Identity, KeyOrder},
     operate::{Order, OrderResult},
+    slots::{Share, Slots},
     tokens::{TokenOrder, Tokens},
+    turns::{Client, Rank, Turn},
 };
-use self::{
-    keys::Keys,
-    writer::{Allowance, WriterThread},
-};
+use self::{jobs::Allowance, keys::Keys, writer::WriterThread};
 use crate::{
     Clock, Error, Result, data_dir::DataDir, fetch::Fetcher, query::Query, trust::WebCache,
 };
 
-/// Reads that run at once. More wait, since each thread keeps some megabytes for its own use.
-const CONCURRENT_READS: usize = 12;
+/// Reads that run at once, in each rank. More wait, since each thread keeps some megabytes for its
+/// own use. The owner's also serve the node's own tasks, such as the one that feeds streams.
+const OWNER_READS: Share = Share::whole(6);
+const FOLLOWED_READS: Share = Share { total: 3, per_client: 2 };
+const STRANGER_READS: usize = 8;
 
 #[derive(Clone)]
 pub(crate) struct Engine(Arc<Inner>);
@@ -55,7 +61,10 @@ type SigningLock = Arc<tokio::sync::RwLock<()>>;
 struct Inner {
     reader: Reader,
     writer: WriterThread,
-    reads: Arc<Semaphore>,
+    reads: Slots,
+    /// The reads that are running.
+    reading: TaskTracker,
+    intake: ingest::Intake,
     /// One check or backup runs at a time.
     copying: Arc<Semaphore>,
     outcomes: gauges::Outcomes,
@@ -113,7 +122,13 @@ impl Engine {
         Ok(Self(Arc::new(Inner {
             writer: WriterThread::start(writer, keys.clone(), signing.clone(), clock.clone())?,
             signing,
-            reads: Arc::new(Semaphore::new(CONCURRENT_READS)),
+            reads: Slots::new(
+                OWNER_READS,
+                FOLLOWED_READS,
+                Share { total: STRANGER_READS, per_client: cores().clamp(2, STRANGER_READS / 2) },
+            ),
+            reading: TaskTracker::new(),
+            intake: Default::default(),
             copying: Arc::new(Semaphore::new(1)),
             outcomes: Default::default(),
             fetcher: Fetcher::new(reader.carrying().policy.settings.fetch.clone()),
@@ -164,22 +179,24 @@ impl Engine {
         self.0.writer.fault()
     }
 
-    /// Runs `read` where it may wait for the disk.
+    /// Runs `read` in the caller's [`Turn`], where it may wait for the disk.
     pub async fn read<T: Send + 'static>(
         &self,
         read: impl FnOnce(&Query) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let turn = self.0.reads.clone().acquire_owned().await.map_err(Error::internal)?;
+        let slot = self.0.reads.take(Turn::current()).await?;
+        let running = self.0.reading.token();
         let query = Query::new(self.0.reader.clone());
         blocking(move || {
-            let _turn = turn;
-            read(&query)
+            let answer = read(&query);
+            drop((query, slot, running));
+            answer
         })
         .await?
     }
 
-    /// Runs `write` in the writer's next batch, and returns once that is on disk. `records` is
-    /// roughly how many it stores.
+    /// Runs `write` in one batch, in the caller's [`Turn`], and returns once that is on disk.
+    /// `records` is roughly how many it stores.
     pub async fn write<T: Send + 'static>(
         &self,
         records: usize,
@@ -197,15 +214,26 @@ impl Engine {
         .await
     }
 
-    /// Whether all cascade work is done, save for declarations that are backing off.
+    /// Whether no cascade work is queued or parked, save for declarations that are backing off.
     pub fn is_settled(&self, head: &Head) -> bool {
-        head.backlog == 0 && head.next_declaration.is_none_or(|due| due > self.now())
+        head.backlog == 0 && head.parked == 0 && self.has_declared(head)
     }
 
-    /// Waits until the engine is settled, for `patience` at most.
+    /// As [`Self::is_settled`], for the work that bears on named and upstream feeds.
+    pub fn is_settled_for_followed(&self, head: &Head) -> bool {
+        self.has_declared(head) && self.reader().is_settled_for_followed().unwrap_or(false)
+    }
+
+    fn has_declared(&self, head: &Head) -> bool {
+        head.next_declaration.is_none_or(|due| due > self.now())
+    }
+
+    /// Waits until no work is queued that bears on followed feeds, for `patience` at most.
     pub async fn settle(&self, patience: Duration) {
         let mut heads = self.heads();
-        let is_over = |head: &Head| self.is_settled(head) || self.fault().is_some();
+        let is_over = |head: &Head| {
+            (head.followed_backlog == 0 && self.has_declared(head)) || self.fault().is_some()
+        };
         // A timeout or a stopped writer leaves the work in the store, where it resumes.
         let _ = tokio::time::timeout(patience, heads.wait_for(is_over)).await;
     }
@@ -215,9 +243,14 @@ impl Engine {
         let engine = self.clone();
         blocking(move || engine.0.writer.stop()).await?;
         // Reads whose callers went away may still hold the store open.
-        drop(self.0.reads.acquire_many(CONCURRENT_READS as u32).await);
+        self.0.reading.close();
+        self.0.reading.wait().await;
         self.fault().map_or(Ok(()), Err)
     }
+}
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 /// Runs slow or disk-bound `work` off the async threads.

@@ -4,7 +4,7 @@ use factmesh_protocol::{Did, RecordHash, policy::Policy};
 use factmesh_store::Purged;
 use serde::{Deserialize, Serialize};
 
-use super::{Engine, writer::Allowance};
+use super::{Engine, jobs::Allowance};
 use crate::{Error, Result};
 
 /// Records purged per batch, so that other writes go on meanwhile.

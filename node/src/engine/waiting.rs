@@ -6,12 +6,13 @@ use std::{
     time::{Duration, Instant},
 };
 
-use factmesh_protocol::{Did, Record};
+use factmesh_protocol::{Did, Record, policy::Tier};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
 const MAX_STRANGERS: usize = 1024;
 const MAX_RECORDS_PER_AUTHOR: usize = 256;
+/// For each tier, so that strangers cannot take the room of followed feeds.
 const MAX_BYTES: usize = 16 << 20;
 const FIRST_RETRY: Duration = Duration::from_secs(6);
 const LONGEST_RETRY: Duration = Duration::from_secs(60);
@@ -24,6 +25,7 @@ pub(crate) struct WaitingRoom {
 }
 
 struct Waiting {
+    tier: Tier,
     records: Vec<Record>,
     bytes: usize,
     attempts: u32,
@@ -32,15 +34,15 @@ struct Waiting {
 
 impl WaitingRoom {
     /// Asks for the document of `author`, and keeps `record` until then if there is room.
-    pub fn add(&self, author: &Did, record: Option<Record>, is_followed: bool) {
+    pub fn add(&self, author: &Did, record: Option<Record>, tier: Tier) {
         let mut authors = self.authors.lock();
-        let (has_room, bytes) = (
-            is_followed || authors.len() < MAX_STRANGERS,
-            authors.values().map(|waiting| waiting.bytes).sum::<usize>(),
-        );
+        let of_tier = || authors.values().filter(|waiting| waiting.tier == tier);
+        let has_room = tier.is_followed() || of_tier().count() < MAX_STRANGERS;
+        let bytes: usize = of_tier().map(|waiting| waiting.bytes).sum();
         let waiting = match authors.entry(author.clone()) {
             Entry::Occupied(waiting) => waiting.into_mut(),
             Entry::Vacant(place) if has_room => place.insert(Waiting {
+                tier,
                 records: Vec::new(),
                 bytes: 0,
                 attempts: 0,
@@ -48,6 +50,7 @@ impl WaitingRoom {
             }),
             Entry::Vacant(_) => return,
         };
+        waiting.tier = tier;
         if let Some(record) = record.filter(|record| {
             bytes < MAX_BYTES
                 && waiting.records.len() < MAX_RECORDS_PER_AUTHOR

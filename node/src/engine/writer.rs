@@ -1,29 +1,38 @@
-//! The one thread that writes. It gathers whatever is waiting into a batch, so that many callers
-//! share one fsync, and does cascade work between their records.
+//! The one thread that writes. It gathers what is waiting into a batch, so that many callers share
+//! one fsync, and does cascade work between their records.
+//!
+//! The best rank that has a job is served first, and a batch takes nothing of a worse rank than it
+//! already holds. So the owner waits for one step and one commit, however much else is queued.
 
 use std::{
     panic::{AssertUnwindSafe, catch_unwind},
-    sync::{
-        Arc,
-        mpsc::{self, RecvTimeoutError},
-    },
+    sync::Arc,
     thread::{self, JoinHandle},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use factmesh_store::{Batch, Head, Writer};
 use parking_lot::Mutex;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
+use tokio::sync::watch;
 
-use super::{SharedKeys, SigningLock};
+use super::{
+    SharedKeys, SigningLock,
+    gauges::Progress,
+    jobs::{Allowance, Job, Jobs, Step, Terms},
+    turns::{Rank, Turn},
+};
 use crate::{Clock, Error, Result};
 
-/// Records that may wait for the writer. Past this, callers wait for room.
-const QUEUED_RECORDS: usize = 4096;
-/// A batch closes at this many records, which bounds how long a retraction waits behind an import.
+/// A batch closes at this many records, or after this long, since one record may have 8,500 sources.
+/// Its commit takes time in proportion.
 const BATCH_RECORDS: usize = 1024;
-/// Links of cascade work per batch: tens of milliseconds, so other writes never wait long.
+const BATCH_TIME: Duration = Duration::from_millis(40);
+/// A write of more records than this is a bulk job, which lets the owner's commands go first.
+const COMMAND_RECORDS: usize = 16;
+/// Links of cascade work per batch: tens of milliseconds.
 const CASCADE_BUDGET: usize = 2048;
+/// After this many links, the writer looks whether anyone of a better rank waits.
+const CASCADE_SLICE: usize = 256;
 const DECLARATIONS_PER_BATCH: usize = 256;
 /// The clock may jump, so a wait for it is never longer than this.
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
@@ -32,30 +41,13 @@ const FULL_DISK_PAUSE: Duration = Duration::from_secs(1);
 /// How often work that needs a key is tried while the keys are changing.
 const KEY_CHANGE_PAUSE: Duration = Duration::from_millis(20);
 
-/// Tells a caller that its work is on disk.
-type Acknowledge = Box<dyn FnOnce() + Send>;
-/// It is given a batch, or the reason why there is none.
-type Work = Box<dyn FnOnce(Result<&mut Batch<'_>>) -> factmesh_store::Result<Acknowledge> + Send>;
 type Fault = Arc<Mutex<Option<Error>>>;
 
-/// What a write may do when the disk is full.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Allowance {
-    Ordinary,
-    /// It is the operator's way out, so it may use the reserve.
-    Reserve,
-}
-
-enum Message {
-    Write(Work, OwnedSemaphorePermit, Allowance),
-    Stop,
-}
-
 pub(super) struct WriterThread {
-    messages: mpsc::Sender<Message>,
-    room: Arc<Semaphore>,
+    jobs: Arc<Jobs>,
     heads: watch::Receiver<Head>,
     fault: Fault,
+    progress: Arc<Mutex<Progress>>,
     thread: Mutex<Option<JoinHandle<()>>>,
 }
 
@@ -66,10 +58,20 @@ impl WriterThread {
         signing: SigningLock,
         clock: Clock,
     ) -> Result<Self> {
-        let (messages, inbox) = mpsc::channel();
         let (head, heads) = watch::channel(writer.reader().head());
+        let jobs = Arc::<Jobs>::default();
         let fault = Fault::default();
-        let mut state = State { writer, keys, signing, clock, inbox, head, fault: fault.clone() };
+        let progress = Arc::<Mutex<Progress>>::default();
+        let mut state = State {
+            writer,
+            keys,
+            signing,
+            clock,
+            jobs: jobs.clone(),
+            head,
+            fault: fault.clone(),
+            progress: progress.clone(),
+        };
         let body = move || {
             // What is in memory may no longer match the disk, and only reopening can tell.
             let failure = match catch_unwind(AssertUnwindSafe(|| state.run())) {
@@ -82,11 +84,12 @@ impl WriterThread {
             };
             failure.iter().for_each(|error| tracing::error!("{error}"));
             *state.fault.lock() = failure;
+            state.jobs.close();
+            while state.jobs.pop(|_| true).is_some() {}
         };
         let thread =
             thread::Builder::new().name("writer".into()).spawn(body).map_err(Error::setup)?;
-        let room = Arc::new(Semaphore::new(QUEUED_RECORDS));
-        Ok(Self { messages, room, heads, fault, thread: Mutex::new(Some(thread)) })
+        Ok(Self { jobs, heads, fault, progress, thread: Mutex::new(Some(thread)) })
     }
 
     pub fn heads(&self) -> watch::Receiver<Head> {
@@ -98,29 +101,43 @@ impl WriterThread {
     }
 
     pub fn queued_records(&self) -> usize {
-        QUEUED_RECORDS - self.room.available_permits()
+        self.jobs.records()
     }
 
+    pub fn progress(&self) -> Progress {
+        *self.progress.lock()
+    }
+
+    /// Runs `write` as one step, in the caller's turn.
     pub async fn run<T: Send + 'static>(
         &self,
         records: usize,
         allowance: Allowance,
         write: impl FnOnce(&mut Batch<'_>) -> factmesh_store::Result<T> + Send + 'static,
     ) -> Result<T> {
-        let weight = records.clamp(1, BATCH_RECORDS) as u32;
-        let room = self.room.clone().acquire_many_owned(weight).await.map_err(Error::internal)?;
-        let (reply, replied) = oneshot::channel();
-        let work: Work = Box::new(move |batch| {
-            let value = match batch {
-                Ok(batch) => Ok(write(batch)?),
-                Err(refusal) => Err(refusal),
-            };
-            Ok(Box::new(move || drop(reply.send(value))))
-        });
-        if self.messages.send(Message::Write(work, room, allowance)).is_ok()
-            && let Ok(value) = replied.await
-        {
-            return value;
+        let best = if records > COMMAND_RECORDS { Rank::Named } else { Rank::Owner };
+        let terms = Terms {
+            rank: Turn::current().rank.max(best),
+            records_per_step: records.clamp(1, BATCH_RECORDS),
+            allowance,
+        };
+        let mut written = self.run_each(terms, vec![write], |batch, write| write(batch)).await?;
+        written.pop().ok_or_else(Error::stopping)
+    }
+
+    /// Runs `step` on each of `items` in order, in one batch or several, and returns once all are
+    /// on disk.
+    pub async fn run_each<I: Send + 'static, T: Send + 'static>(
+        &self,
+        terms: Terms,
+        items: Vec<I>,
+        step: Step<I, T>,
+    ) -> Result<Vec<T>> {
+        if items.is_empty() {
+            return Ok(Vec::new());
+        }
+        if let Ok(values) = self.jobs.push(terms, items, step).await {
+            return values;
         }
         // The channel of heads closes after the fault, if there is one, is set.
         let _ = self.heads().wait_for(|_| false).await;
@@ -130,9 +147,14 @@ impl WriterThread {
     /// Blocks until the thread has ended and released the store's lock.
     pub fn stop(&self) {
         let thread = self.thread.lock().take();
-        // Both fail only if the thread has already ended.
-        let _ = self.messages.send(Message::Stop);
+        self.jobs.close();
         let _ = thread.map(JoinHandle::join);
+    }
+}
+
+impl Drop for WriterThread {
+    fn drop(&mut self) {
+        self.jobs.close();
     }
 }
 
@@ -141,37 +163,45 @@ struct State {
     keys: SharedKeys,
     signing: SigningLock,
     clock: Clock,
-    inbox: mpsc::Receiver<Message>,
+    jobs: Arc<Jobs>,
     head: watch::Sender<Head>,
     fault: Fault,
+    progress: Arc<Mutex<Progress>>,
+}
+
+/// What the jobs of one batch came to.
+struct Gathered {
+    finished: Vec<Box<dyn Job>>,
+    records: usize,
+    /// The best rank that was served, or that has cascade work waiting.
+    rank: Rank,
 }
 
 impl State {
     fn run(&mut self) -> factmesh_store::Result<()> {
-        let (mut stopping, mut idle_time) = (false, Duration::ZERO);
-        while !stopping {
-            let first = match self.inbox.recv_timeout(idle_time) {
-                Err(RecvTimeoutError::Disconnected) => Some(Message::Stop),
-                received => received.ok(),
-            };
-            (stopping, idle_time) = match (self.lack_of_room()?, first) {
-                (None, None) if self.head.borrow().unmerged > 0 => {
-                    self.write(None)?;
-                    self.tidy()?;
-                    (false, self.idle_time())
+        let mut idle_time = Duration::ZERO;
+        while self.jobs.wait(idle_time) {
+            if let Some(full) = self.lack_of_room()? {
+                while let Some((_, job)) = self.jobs.pop(|_| true) {
+                    match job.allowance() {
+                        Allowance::Ordinary => job.answer(Err(full.clone())),
+                        Allowance::Reserve => self.write_in_reserve(job)?,
+                    }
                 }
-                (None, first) => (self.write(first)?, self.idle_time()),
-                (Some(_), Some(Message::Write(work, _room, Allowance::Reserve))) => {
-                    self.write_in_reserve(work)?;
-                    (false, FULL_DISK_PAUSE)
-                }
-                (Some(full), Some(Message::Write(work, _room, Allowance::Ordinary))) => {
-                    work(Err(full))?();
-                    (false, FULL_DISK_PAUSE)
-                }
-                (Some(_), Some(Message::Stop)) => return Ok(()),
-                (Some(_), None) => (false, FULL_DISK_PAUSE),
-            };
+                idle_time = FULL_DISK_PAUSE;
+                continue;
+            }
+            self.progress.lock().begin_batch(Instant::now());
+            let is_idle = self.jobs.first_rank().is_none();
+            self.write()?;
+            if is_idle && self.head.borrow().unmerged > 0 && self.jobs.first_rank().is_none() {
+                self.tidy()?;
+            }
+            self.progress.lock().end_batch(&self.head.borrow(), Instant::now());
+            idle_time = self.idle_time();
+        }
+        if self.lack_of_room()?.is_some() {
+            return Ok(());
         }
         // A command that ran on a stopped node would otherwise leave its records unlisted.
         let mut is_logged = self.signing.try_read().is_err();
@@ -188,21 +218,15 @@ impl State {
         Ok(())
     }
 
-    /// Writes one batch, and says whether it met the order to stop.
-    fn write(&mut self, mut next: Option<Message>) -> factmesh_store::Result<bool> {
-        let mut batch = self.writer.batch(self.clock.now());
-        let (mut waiting, mut records) = (Vec::new(), 0);
-        let stopping = loop {
-            let (work, room) = match next {
-                Some(Message::Write(work, room, _)) => (work, room),
-                other => break other.is_some(),
-            };
-            records += room.num_permits();
-            waiting.push((work(Ok(&mut batch))?, room));
-            next = (records < BATCH_RECORDS).then(|| self.inbox.try_recv().ok()).flatten();
+    fn write(&mut self) -> factmesh_store::Result<()> {
+        // Flags on followed claims come before strangers' records.
+        let worst = match self.head.borrow().followed_backlog {
+            0 => Rank::Stranger,
+            _ => Rank::Upstream,
         };
-        // New claims bring work of their own, which must not eat the budget for old work.
-        batch.cascade(CASCADE_BUDGET + 4 * records)?;
+        let mut batch = self.writer.batch(self.clock.now());
+        let gathered = gather(&self.jobs, &mut batch, worst)?;
+        cascade(&self.jobs, &mut batch, &gathered)?;
         if let Ok(_signing) = self.signing.try_read() {
             let keys = self.keys.lock().clone();
             batch.declare(&keys.all, DECLARATIONS_PER_BATCH)?;
@@ -210,19 +234,22 @@ impl State {
         }
         let head = batch.commit()?;
         self.head.send_if_modified(|shown| std::mem::replace(shown, head) != head);
-        waiting.into_iter().for_each(|(acknowledge, _room)| acknowledge());
-        Ok(stopping)
+        gathered.finished.into_iter().for_each(|job| job.answer(Ok(())));
+        Ok(())
     }
 
-    /// Writes a batch of `work` alone. The cascade that it causes waits for room.
-    fn write_in_reserve(&mut self, work: Work) -> factmesh_store::Result<()> {
+    /// Writes a batch of `job` alone. The cascade that it causes waits for room.
+    fn write_in_reserve(&mut self, mut job: Box<dyn Job>) -> factmesh_store::Result<()> {
         if let Err(full) = self.writer.check_reserve() {
-            return work(Err(full.into())).map(|acknowledge| acknowledge());
+            job.answer(Err(full.into()));
+            return Ok(());
         }
         let mut batch = self.writer.batch(self.clock.now());
-        let acknowledge = work(Ok(&mut batch))?;
+        while job.records_left() > 0 {
+            job.step(&mut batch)?;
+        }
         self.head.send_replace(batch.commit()?);
-        acknowledge();
+        job.answer(Ok(()));
         Ok(())
     }
 
@@ -252,4 +279,42 @@ impl State {
             None => LONGEST_SLEEP,
         }
     }
+}
+
+/// Does steps of the jobs that wait, of no rank below `worst` unless one is starved.
+fn gather(jobs: &Jobs, batch: &mut Batch<'_>, worst: Rank) -> factmesh_store::Result<Gathered> {
+    let started = Instant::now();
+    let mut starved = jobs.begin_batch();
+    let mut gathered = Gathered { finished: Vec::new(), records: 0, rank: worst };
+    while gathered.records < BATCH_RECORDS && started.elapsed() < BATCH_TIME {
+        let is_wanted = |rank| starved.map_or(rank <= gathered.rank, |starved| rank == starved);
+        let Some((turn, mut job)) = jobs.pop(is_wanted) else {
+            match starved.take() {
+                Some(_) => continue,
+                None => break,
+            }
+        };
+        let began = Instant::now();
+        gathered.records += job.step(batch)?;
+        gathered.rank = gathered.rank.min(turn.rank);
+        gathered.finished.extend(jobs.stepped(turn, job, began.elapsed()));
+    }
+    Ok(gathered)
+}
+
+/// Strangers' cascades get one slice of a batch that anyone else waits for, and so never stop.
+fn cascade(jobs: &Jobs, batch: &mut Batch<'_>, gathered: &Gathered) -> factmesh_store::Result<()> {
+    // New claims bring work of their own, which must not eat the budget for old work.
+    let slices = (CASCADE_BUDGET + 4 * gathered.records) / CASCADE_SLICE;
+    let mut is_done = batch.cascade(CASCADE_SLICE)?;
+    for _ in 1..slices {
+        if is_done || jobs.first_rank().is_some_and(|waiting| waiting < gathered.rank) {
+            break;
+        }
+        is_done = match gathered.rank {
+            Rank::Stranger => batch.cascade(CASCADE_SLICE)?,
+            _ => batch.cascade_for_followed(CASCADE_SLICE)?,
+        };
+    }
+    Ok(())
 }

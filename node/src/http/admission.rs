@@ -1,5 +1,5 @@
 //! What one stranger may ask of the node. Token holders are free of these limits, and programs on
-//! this machine of all but the shared room for bodies.
+//! this machine of all but the shared room for bodies. Whoever shows no token takes turns.
 
 use std::{
     net::{IpAddr, Ipv6Addr, SocketAddr},
@@ -14,13 +14,20 @@ use axum::{
     middleware::Next,
     response::Response,
 };
+use factmesh_protocol::policy::Tier;
 use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use lru::LruCache;
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::{auth::Caller, connection::Connection, metered::BodyRoom, server::Server};
-use crate::{Error, HttpOptions, Result, service::Service};
+use super::{
+    MAX_CONNECTIONS, auth::Caller, connection::Connection, metered::BodyRoom, server::Server,
+};
+use crate::{
+    Error, HttpOptions, Result,
+    engine::{self, Turn},
+    service::Service,
+};
 
 /// Addresses whose use is remembered. One that is forgotten starts afresh.
 const CLIENTS_KEPT: NonZeroUsize = NonZeroUsize::new(16_384).expect("it is not zero");
@@ -28,10 +35,15 @@ const CLIENTS_KEPT: NonZeroUsize = NonZeroUsize::new(16_384).expect("it is not z
 const BURST_SECONDS: NonZeroU32 = NonZeroU32::new(4).expect("it is not zero");
 /// A client keeps idle connections besides those that have a request open.
 const CONNECTIONS_PER_REQUEST: usize = 2;
+/// What other machines may hold together without a token, of the connections, and again of the
+/// requests that come through a proxy. The rest are for this machine and the holders of tokens.
+const OUTSIDERS_SHARE: usize = MAX_CONNECTIONS / 4 * 3;
 
 pub(super) struct Admission {
     options: HttpOptions,
     clients: Mutex<LruCache<IpAddr, Client>>,
+    connections: Arc<Semaphore>,
+    requests: Semaphore,
     pub bodies: BodyRoom,
 }
 
@@ -44,7 +56,7 @@ struct Client {
 /// Counts a request or a connection among its client's open ones, until the last clone is dropped.
 #[derive(Clone, Default)]
 pub(super) struct Admitted {
-    _place: Option<Arc<OwnedSemaphorePermit>>,
+    _places: Vec<Arc<OwnedSemaphorePermit>>,
 }
 
 pub(super) async fn admit(
@@ -55,24 +67,35 @@ pub(super) async fn admit(
     next: Next,
 ) -> Result<Response> {
     let (admission, (mut parts, body)) = (&server.admission, request.into_parts());
-    if !matches!(Caller::from_request_parts(&mut parts, &service).await?, Caller::Stranger) {
+    let address = client_of(connection.peer, &parts.headers, &admission.options.proxies);
+    let client = address.map_or(engine::Client::Local, engine::Client::Address);
+    // A token may be anyone's guess, so it is looked up after the owner's reads but before strangers'.
+    let identifying = Caller::from_request_parts(&mut parts, &service);
+    let caller = Turn::new(Tier::Named, client).scope(identifying).await?;
+    parts.extensions.insert(caller.clone());
+    if !matches!(caller, Caller::Stranger) {
         parts.extensions.insert(Admitted::default());
         return Ok(next.run(Request::from_parts(parts, body)).await);
     }
-    let (admitted, most) =
-        match client_of(connection.peer, &parts.headers, &admission.options.proxies) {
-            Some(client) => (admission.enter(client)?, admission.options.max_body),
-            None => (Admitted::default(), u64::MAX),
-        };
+    let (admitted, most) = match address {
+        Some(address) => (admission.enter(address)?, admission.options.max_body),
+        None => (Admitted::default(), u64::MAX),
+    };
+    let _open = address.map(|_| admission.requests.try_acquire()).transpose().map_err(|_| {
+        Error::busy("the node has as many requests without a token open as it allows")
+    })?;
     let (body, _charge) = admission.bodies.meter(body, most)?;
     parts.extensions.insert(admitted.clone());
-    Ok(next.run(Request::from_parts(parts, body)).await)
+    let answering = next.run(Request::from_parts(parts, body));
+    Ok(Turn::new(Tier::Stranger, client).scope(answering).await)
 }
 
 impl Admission {
     pub fn new(options: HttpOptions) -> Self {
         let clients = Mutex::new(LruCache::new(CLIENTS_KEPT));
-        Self { options, clients, bodies: BodyRoom::default() }
+        let connections = Arc::new(Semaphore::new(OUTSIDERS_SHARE));
+        let requests = Semaphore::new(OUTSIDERS_SHARE);
+        Self { options, clients, connections, requests, bodies: BodyRoom::default() }
     }
 
     /// None if `peer` has its share of the connections, which it could else fill with silent ones.
@@ -82,7 +105,8 @@ impl Admission {
             return Some(Admitted::default());
         };
         let mut clients = self.clients.lock();
-        Admitted::among(&clients.get_or_insert(address, || Client::new(&self.options)).connections)
+        let client = clients.get_or_insert(address, || Client::new(&self.options));
+        Admitted::among(&[&client.connections, &self.connections])
     }
 
     fn enter(&self, address: IpAddr) -> Result<Admitted> {
@@ -94,7 +118,7 @@ impl Admission {
                 "your address sends over {max_rate} requests a second"
             )));
         }
-        Admitted::among(&client.requests).ok_or_else(|| {
+        Admitted::among(&[&client.requests]).ok_or_else(|| {
             Error::busy(format!("your address already has {most} requests and streams open"))
         })
     }
@@ -115,8 +139,10 @@ impl Client {
 }
 
 impl Admitted {
-    fn among(places: &Arc<Semaphore>) -> Option<Self> {
-        Some(Self { _place: Some(Arc::new(places.clone().try_acquire_owned().ok()?)) })
+    fn among(limits: &[&Arc<Semaphore>]) -> Option<Self> {
+        let take = |places: &&Arc<Semaphore>| Arc::clone(places).try_acquire_owned().ok();
+        let places = limits.iter().map(|places| take(places).map(Arc::new));
+        Some(Self { _places: places.collect::<Option<_>>()? })
     }
 }
 
@@ -176,6 +202,15 @@ mod tests {
         assert_eq!(held.each_ref().map(Vec::len), [4, 4, 10, 10]);
         drop(held);
         assert_eq!(open(stranger).len(), 4);
+    }
+
+    #[test]
+    fn other_machines_together_leave_connections_for_this_one() {
+        let admission = Admission::new(HttpOptions::default());
+        let outsiders = (0..=255).cycle().take(1000).map(|host| IpAddr::from([192, 0, 2, host]));
+        let held: Vec<_> = outsiders.filter_map(|peer| admission.connect(peer)).collect();
+        assert_eq!(held.len(), OUTSIDERS_SHARE);
+        assert!(admission.connect(Ipv6Addr::LOCALHOST.into()).is_some());
     }
 
     #[test]

@@ -9,6 +9,7 @@ use subtle::ConstantTimeEq;
 
 use crate::{Error, Result, service::Service, trust::Asker};
 
+#[derive(Clone)]
 pub(crate) enum Caller {
     Stranger,
     /// The holder of a named token.
@@ -33,6 +34,9 @@ impl FromRequestParts<Service> for Caller {
     type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, service: &Service) -> Result<Self> {
+        if let Some(known) = parts.extensions.get::<Self>() {
+            return Ok(known.clone());
+        }
         let credentials = parts
             .headers
             .get(header::AUTHORIZATION)

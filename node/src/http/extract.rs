@@ -13,7 +13,7 @@ use serde::de::DeserializeOwned;
 use crate::{Error, Result};
 
 pub(crate) const MAX_BODY_BYTES: usize = 16 << 20;
-const BODY_TIMEOUT: Duration = Duration::from_secs(60);
+pub(super) const BODY_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The query string.
 pub(crate) struct Params<T>(pub T);
@@ -61,12 +61,12 @@ pub(crate) async fn read_body(body: Body, limit: usize) -> Result<Bytes> {
         Ok(Ok(collected)) => Ok(collected.to_bytes()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
         Ok(Err(error)) => Err(unreadable(&*error)),
-        Err(_) => Err(Error::new(
-            408,
-            "TIMEOUT",
-            format!("the body took over {} seconds", BODY_TIMEOUT.as_secs()),
-        )),
+        Err(_) => Err(too_slow()),
     }
+}
+
+pub(super) fn too_slow() -> Error {
+    Error::new(408, "TIMEOUT", format!("the body took over {} seconds", BODY_TIMEOUT.as_secs()))
 }
 
 /// A body that the server stopped reading carries its reason among its causes.

@@ -19,7 +19,7 @@ use hyper::body::{Frame, SizeHint};
 
 use crate::{Error, Result};
 
-/// Room for the bulk uploads that may run at once, and half as much again.
+/// Room for the largest uploads of four addresses at once.
 const ROOM_BYTES: u64 = 192 << 20;
 /// The start of each body is not counted, so large ones never crowd out a single retraction.
 const FREE_BYTES: u64 = MAX_RECORD_BYTES as u64;

@@ -5,24 +5,47 @@ use std::sync::Arc;
 use axum::{Extension, extract::State, http::header, response::IntoResponse};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::server::Server;
+use super::{extract::Params, server::Server};
 use crate::{Error, Result, engine::blocking, metrics, service::Service};
 
 pub(super) fn routes() -> OpenApiRouter<Service> {
     OpenApiRouter::new().routes(routes!(health)).routes(routes!(scrape))
 }
 
+#[derive(serde::Deserialize, utoipa::IntoParams)]
+#[into_params(parameter_in = Query)]
+struct HealthQuery {
+    /// After `ok`, give a line each for the cascade work that is queued or parked.
+    #[serde(default)]
+    verbose: bool,
+}
+
 /// Ask whether the node takes writes.
 ///
-/// 503 with the cause while its disk is full, once its store has failed, and while it is stopping.
+/// 503 with the cause while its disk is full, once its store has failed, while its writer or a
+/// cascade on followed feeds has stalled, and while it is stopping.
 #[utoipa::path(
     get,
     path = "/healthz",
     tag = "Node",
+    params(HealthQuery),
     responses((status = 200, body = String, description = "It does")),
 )]
-async fn health(State(service): State<Service>) -> Result<&'static str> {
-    service.engine.fault().map_or(Ok("ok\n"), |fault| Err(Error::new(503, fault.code(), &fault)))
+async fn health(
+    State(service): State<Service>,
+    Params(asked): Params<HealthQuery>,
+) -> Result<String> {
+    if let Some(ailment) = service.engine.ailment() {
+        return Err(Error::new(503, ailment.code(), &ailment));
+    }
+    let head = service.engine.reader().head();
+    Ok(match asked.verbose {
+        true => format!(
+            "ok\nbacklog {}\nfollowed backlog {}\nparked feeds {}\n",
+            head.backlog, head.followed_backlog, head.parked
+        ),
+        false => "ok\n".into(),
+    })
 }
 
 /// Read the node's metrics, for Prometheus.

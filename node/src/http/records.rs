@@ -4,25 +4,30 @@ use std::sync::Arc;
 
 use axum::{
     Extension, Json,
-    body::{Body, Bytes},
+    body::{Body, Bytes, HttpBody},
     extract::State,
     http::{HeaderMap, StatusCode, header},
     response::{IntoResponse, Response},
 };
-use factmesh_protocol::{Code, Record, RecordHash, Refusal, record::MAX_INPUT_BYTES};
+use factmesh_protocol::{
+    Code, Record, RecordHash, Refusal,
+    record::{MAX_INPUT_BYTES, MAX_RECORD_BYTES},
+};
 use factmesh_store::Via;
-use tokio::sync::Semaphore;
+use futures::{StreamExt, stream};
 use utoipa_axum::{
     router::{OpenApiRouter, UtoipaMethodRouterExt},
     routes,
 };
 
 use super::{
-    extract::{MAX_BODY_BYTES, Named, read_body},
+    MAX_CONNECTIONS,
+    extract::{BODY_TIMEOUT, MAX_BODY_BYTES, Named, read_body, too_slow},
     problem::{Problem, Refused},
 };
 use crate::{
     Error, Result,
+    engine::{Share, Slots, Turn},
     service::Service,
     view::{Outcome, Receipt},
 };
@@ -30,8 +35,11 @@ use crate::{
 /// More than fit in a body as real records, so it only stops a body of tiny lines from growing
 /// into a huge answer.
 const MAX_LINES: usize = 100_000;
-/// Bulk uploads held in memory at once. More wait their turn.
-const UPLOADS_AT_ONCE: usize = 8;
+/// Large uploads held in memory at once. More wait their turn.
+const OWNERS_UPLOADS: Share = Share::whole(8);
+/// A sender can stall, so one address never waits for another's. What bounds them together is the
+/// room for bodies, which only bytes that were really sent can fill.
+const STRANGERS_UPLOADS: Share = Share { total: MAX_CONNECTIONS, per_client: 3 };
 
 pub(super) fn routes() -> OpenApiRouter<Service> {
     OpenApiRouter::new()
@@ -48,11 +56,11 @@ enum Submitted {
 }
 
 #[derive(Clone)]
-struct Uploads(Arc<Semaphore>);
+struct Uploads(Arc<Slots>);
 
 impl Default for Uploads {
     fn default() -> Self {
-        Self(Arc::new(Semaphore::new(UPLOADS_AT_ONCE)))
+        Self(Arc::new(Slots::new(OWNERS_UPLOADS, STRANGERS_UPLOADS, STRANGERS_UPLOADS)))
     }
 }
 
@@ -81,7 +89,8 @@ async fn submit(
     match content_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase().as_str() {
         "application/json" => submit_one(&service, read_body(body, MAX_INPUT_BYTES).await?).await,
         "application/x-ndjson" => {
-            let _turn = uploads.acquire().await.map_err(Error::internal)?;
+            let (body, is_large) = begun(body).await?;
+            let _slot = if is_large { Some(uploads.take(Turn::current()).await?) } else { None };
             submit_lines(&service, read_body(body, MAX_BODY_BYTES).await?).await
         }
         _ => Err(Error::new(
@@ -90,6 +99,29 @@ async fn submit(
             "send one record as application/json, or several as application/x-ndjson",
         )),
     }
+}
+
+/// Waits until a body has ended or brought more than one record's worth, and says whether it was the
+/// latter. What was read, and any failure, is left in the body.
+async fn begun(body: Body) -> Result<(Body, bool)> {
+    if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
+        return Ok((body, false));
+    }
+    let mut rest = body.into_data_stream().fuse();
+    let mut start = Vec::new();
+    let reading = async {
+        while start.len() <= MAX_RECORD_BYTES {
+            match rest.next().await {
+                Some(Ok(bytes)) => start.extend_from_slice(&bytes),
+                ended => return ended,
+            }
+        }
+        None
+    };
+    let failure = tokio::time::timeout(BODY_TIMEOUT, reading).await.map_err(|_| too_slow())?;
+    let is_large = start.len() > MAX_RECORD_BYTES;
+    let read = stream::iter([Ok(Bytes::from(start))].into_iter().chain(failure));
+    Ok((Body::from_stream(read.chain(rest)), is_large))
 }
 
 async fn submit_one(service: &Service, body: Bytes) -> Result<Response> {

@@ -33,6 +33,7 @@ use crate::{
 
 /// Streams aside. More connections wait in the kernel's queue.
 pub(crate) const MAX_CONNECTIONS: usize = 512;
+const SPARE_STREAMS: usize = 16;
 /// Accepting fails when the process is out of file descriptors, which time may mend.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(250);
 /// Room in the kernel's queue for every stream to reconnect at once, as after a restart.
@@ -43,6 +44,8 @@ pub(super) struct Server {
     pub live: Live,
     pub admission: Admission,
     pub streams: Arc<Semaphore>,
+    /// For the holders of tokens, once those are all taken.
+    pub spare_streams: Arc<Semaphore>,
     pub requests: Requests,
     connections: Arc<Semaphore>,
     options: HttpOptions,
@@ -77,6 +80,7 @@ pub(crate) fn serve(
         live,
         admission: Admission::new(options.clone()),
         streams: Arc::new(Semaphore::new(options.max_streams.into())),
+        spare_streams: Arc::new(Semaphore::new(SPARE_STREAMS)),
         requests: Requests::default(),
         connections: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
         options: options.clone(),
@@ -102,7 +106,9 @@ impl Server {
     pub fn load(&self) -> Load {
         Load {
             connections: MAX_CONNECTIONS - self.connections.available_permits(),
-            streams: usize::from(self.options.max_streams) - self.streams.available_permits(),
+            streams: usize::from(self.options.max_streams) + SPARE_STREAMS
+                - self.streams.available_permits()
+                - self.spare_streams.available_permits(),
             body_bytes: self.admission.bodies.used(),
         }
     }

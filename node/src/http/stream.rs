@@ -13,7 +13,7 @@ use tokio::sync::OwnedSemaphorePermit;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use super::{admission::Admitted, connection::Connection, extract::Params, server::Server};
-use crate::{ChangeQuery, Error, Result, Subscription, service::Service};
+use crate::{ChangeQuery, Error, Result, Subscription, engine::Turn, service::Service};
 
 /// Well within the minute after which proxies close a silent connection.
 const HEARTBEAT: Duration = Duration::from_secs(15);
@@ -53,7 +53,13 @@ async fn stream(
         asked.after = Some(String::from_utf8_lossy(last.as_bytes()).into_owned());
     }
     let subscription = server.live.subscribe(&asked)?;
-    let place = server.streams.clone().try_acquire_owned().map_err(|_| {
+    let place = server.streams.clone().try_acquire_owned().or_else(|full| {
+        match Turn::current() == Turn::OWNER {
+            true => server.spare_streams.clone().try_acquire_owned(),
+            false => Err(full),
+        }
+    });
+    let place = place.map_err(|_| {
         Error::busy("this node has as many streams open as it allows; poll /v1/changes instead")
     })?;
     connection.make_room();

@@ -1,14 +1,22 @@
 //! The one task that reads the end of the log for all subscriptions.
 
-use std::{collections::VecDeque, sync::Arc};
+use std::{
+    collections::VecDeque,
+    sync::{Arc, OnceLock},
+    time::{Duration, Instant},
+};
 
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::mpsc;
 
-use super::{Entry, Page, Request, Update};
+use super::{Entry, Page, Request};
 use crate::{
     Error, Result,
     engine::Engine,
-    query::{Query, changes::Filter, cursor},
+    query::{
+        Query,
+        changes::{Filter, Happened},
+        cursor,
+    },
     tasks::Tasks,
     view,
 };
@@ -18,19 +26,22 @@ const PAGE_BYTES: usize = 64 << 10;
 const PAGES_KEPT: usize = 128;
 /// Entries behind the end within which a reader is taken to be live: more than one batch writes.
 const LIVE_ENTRIES: u64 = 16_384;
-/// Pages read at once for readers who are further behind, so that ordinary reads keep their turns.
-const REPLAYS_AT_ONCE: usize = 4;
+/// A hub that has caught up gives this long to strangers' entries, which spares each reader a turn.
+const SPARE_TIME: Duration = Duration::from_millis(2);
 
 pub(super) async fn serve(
     engine: Engine,
     mut requests: mpsc::UnboundedReceiver<Request>,
     tasks: Tasks,
 ) {
-    let (mut recent, replays) = (Recent::default(), Arc::new(Semaphore::new(REPLAYS_AT_ONCE)));
+    let mut recent = Recent::default();
     while let Some(request) = requests.recv().await {
-        match recent.page_after(request.after, &engine).await.transpose() {
-            Some(page) => drop(request.reply.send(page)),
-            None => tasks.spawn_brief(replay(engine.clone(), request, replays.clone())),
+        match recent.page_after(request.after, &engine).await {
+            Ok(Some(page)) if page.is_ready(request.after, &request.filter) => {
+                drop(request.reply.send(Ok(page)))
+            }
+            Ok(shared) => tasks.spawn_brief(serve_in_turn(engine.clone(), request, shared)),
+            Err(error) => drop(request.reply.send(Err(error))),
         }
     }
     tasks.stopping.cancelled().await;
@@ -51,7 +62,7 @@ impl Recent {
             None if head.seq.saturating_sub(after) > LIVE_ENTRIES => return Ok(None),
             None => pages.clear(),
         }
-        let page = engine.read(move |query| read(query, after, &Filter::default())).await?;
+        let page = engine.read(move |query| read_shared(query, after)).await?;
         if pages.len() == PAGES_KEPT {
             pages.pop_front();
         }
@@ -60,26 +71,86 @@ impl Recent {
     }
 }
 
-async fn replay(engine: Engine, request: Request, replays: Arc<Semaphore>) {
-    let (Request { after, filter, reply }, _turn) = (request, replays.acquire().await);
-    if !reply.is_closed() {
-        drop(reply.send(engine.read(move |query| read(query, after, &filter)).await));
+impl Page {
+    /// The entries after `after` that pass every filter but the source.
+    pub(super) fn candidates<'a>(
+        &'a self,
+        after: u64,
+        filter: &'a Filter,
+    ) -> impl Iterator<Item = &'a Entry> {
+        let is_wanted =
+            move |entry: &&Entry| entry.seq > after && filter.wants(&entry.happened, &self.policy);
+        self.entries.iter().filter(is_wanted)
     }
+
+    fn is_ready(&self, after: u64, filter: &Filter) -> bool {
+        self.candidates(after, filter).all(|entry| entry.is_ready(filter))
+    }
+}
+
+impl Entry {
+    fn is_ready(&self, filter: &Filter) -> bool {
+        self.json.get().is_some() && (self.sources.get().is_some() || filter.wants_any(&[]))
+    }
+
+    fn prepare(&self, query: &Query, with_sources: bool) -> Result<()> {
+        if with_sources && self.sources.get().is_none() {
+            let sources = query.sources_of(&self.happened)?;
+            self.sources.get_or_init(|| sources);
+        }
+        if self.json.get().is_none() {
+            let json = render(&query.change(cursor(&query.head(), self.seq), &self.happened)?)?;
+            self.json.get_or_init(|| json.into());
+        }
+        Ok(())
+    }
+
+    fn is_followed(&self, query: &Query) -> bool {
+        query.carrying.follows(match &self.happened {
+            Happened::Record { record, .. } => record.author(),
+            Happened::Status(change) => &change.assertion.author,
+        })
+    }
+}
+
+/// Renders what the reader wants of the `shared` page, or else of one read for it alone.
+async fn serve_in_turn(engine: Engine, request: Request, shared: Option<Arc<Page>>) {
+    let Request { after, filter, turn, mut reply } = request;
+    let reading = engine.read(move |query| {
+        let page = shared.map_or_else(|| read(query, after, &filter), Ok)?;
+        let with_sources = !filter.wants_any(&[]);
+        page.candidates(after, &filter).try_for_each(|entry| entry.prepare(query, with_sources))?;
+        Ok(page)
+    });
+    tokio::select! {
+        page = turn.scope(reading) => drop(reply.send(page)),
+        () = reply.closed() => {}
+    }
+}
+
+fn read_shared(query: &Query, after: u64) -> Result<Arc<Page>> {
+    let page = read(query, after, &Filter::default())?;
+    let has_caught_up = page.end >= query.head().seq;
+    let started = Instant::now();
+    for entry in &page.entries {
+        if entry.is_followed(query) || (has_caught_up && started.elapsed() < SPARE_TIME) {
+            entry.prepare(query, true)?;
+        }
+    }
+    Ok(page)
 }
 
 fn read(query: &Query, after: u64, filter: &Filter) -> Result<Arc<Page>> {
     let head = query.head();
     let stretch = query.stretch(head, after, filter, usize::MAX, PAGE_BYTES)?;
-    let entry = |(seq, happened)| {
-        let json = render(&query.change(cursor(&head, seq), &happened)?)?.into();
-        Ok(Entry { sources: query.sources_of(&happened)?, happened, update: Update { seq, json } })
-    };
+    let entry =
+        |(seq, happened)| Entry { seq, happened, sources: OnceLock::new(), json: OnceLock::new() };
     Ok(Arc::new(Page {
         after,
         end: stretch.end,
         deletions: head.deletions,
         policy: query.carrying.policy.clone(),
-        entries: stretch.entries.into_iter().map(entry).collect::<Result<_>>()?,
+        entries: stretch.entries.into_iter().map(entry).collect(),
     }))
 }
 

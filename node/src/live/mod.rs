@@ -2,13 +2,16 @@
 //!
 //! A subscription is only a place in the stored log, so replay and live delivery are one thing, and
 //! a reader that stalls holds nothing that others need. It asks the hub for the page after its
-//! place. The hub reads and renders each recent page once for everyone; a reader that is further
-//! behind gets pages of its own.
+//! place. The hub reads each recent page once for everyone; a reader that is further behind gets
+//! pages of its own, in its own turn.
+//!
+//! The hub renders what followed feeds did. What strangers did it leaves to the first reader that
+//! wants it, so a flood of theirs delays only those who asked to hear of it.
 
 mod hub;
 mod subscription;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use axum::body::Bytes;
 use factmesh_protocol::{SourceId, policy::Policy};
@@ -18,7 +21,7 @@ use tokio_util::sync::CancellationToken;
 pub use self::subscription::Subscription;
 use crate::{
     ChangeQuery, Result,
-    engine::Engine,
+    engine::{Engine, Turn},
     query::changes::{Filter, Happened},
     tasks::Tasks,
 };
@@ -43,6 +46,7 @@ pub(crate) struct Update {
 struct Request {
     after: u64,
     filter: Arc<Filter>,
+    turn: Turn,
     reply: oneshot::Sender<Result<Arc<Page>>>,
 }
 
@@ -58,9 +62,11 @@ struct Page {
 }
 
 struct Entry {
+    seq: u64,
     happened: Happened,
-    sources: Vec<SourceId>,
-    update: Update,
+    /// Both are set for each entry that a reader may want, before it gets the page.
+    sources: OnceLock<Vec<SourceId>>,
+    json: OnceLock<Bytes>,
 }
 
 impl Live {

@@ -13,9 +13,10 @@ use futures::{FutureExt, Stream, StreamExt, future::BoxFuture};
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio_util::sync::CancellationToken;
 
-use super::{Live, Page, Request, Update};
+use super::{Entry, Live, Page, Request, Update};
 use crate::{
     Error, Result,
+    engine::Turn,
     query::{changes::Filter, cursor},
     view::Change,
 };
@@ -30,6 +31,8 @@ pub struct Subscription {
     heads: watch::Receiver<Head>,
     stopping: CancellationToken,
     filter: Arc<Filter>,
+    /// That of whoever subscribed.
+    turn: Turn,
     /// Every entry up to this one has been handed on, or did not match.
     place: u64,
     state: State,
@@ -63,6 +66,7 @@ impl Subscription {
             heads: live.engine.heads(),
             stopping: live.stopping.clone(),
             filter: Arc::new(filter),
+            turn: Turn::current(),
             place,
             state: State::Holding { updates: VecDeque::new(), end: place, deletions: 0 },
         }
@@ -101,12 +105,13 @@ impl Subscription {
     fn fetch(&self) -> BoxFuture<'static, Option<Result<Arc<Page>>>> {
         let (after, filter) = (self.place, self.filter.clone());
         let (mut heads, requests) = (self.heads.clone(), self.requests.clone());
+        let turn = self.turn;
         let fetching = async move {
             if heads.wait_for(|head| head.seq > after).await.is_err() {
                 return Some(Err(Error::new(503, "STORE", "the node takes no more writes")));
             }
             let (reply, page) = oneshot::channel();
-            requests.send(Request { after, filter, reply }).ok()?;
+            requests.send(Request { after, filter, turn, reply }).ok()?;
             page.await.ok()
         };
         let stopping = self.stopping.clone();
@@ -120,13 +125,13 @@ impl Subscription {
     }
 
     fn hold(&self, page: &Page) -> State {
-        let wanted = page.entries.iter().filter(|entry| {
-            entry.update.seq > self.place
-                && self.filter.wants(&entry.happened, &page.policy)
-                && self.filter.wants_any(&entry.sources)
-        });
+        let wanted = page
+            .candidates(self.place, &self.filter)
+            .filter(|entry| self.filter.wants_any(entry.sources.get().map_or(&[], Vec::as_slice)));
+        let update =
+            |entry: &Entry| Some(Update { seq: entry.seq, json: entry.json.get()?.clone() });
         State::Holding {
-            updates: wanted.map(|entry| entry.update.clone()).collect(),
+            updates: wanted.filter_map(update).collect(),
             end: page.end,
             deletions: page.deletions,
         }

@@ -4,10 +4,11 @@
 //! feed also gets the hash of each new record, and fetches those that it lacks: at once if gossip
 //! does not reach it, and after a pause if gossip should have.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use factmesh_protocol::{
     Record, RecordHash,
+    policy::Tier,
     sync::Lane,
     wire::{
         MAX_ITEMS,
@@ -15,6 +16,7 @@ use factmesh_protocol::{
     },
 };
 use factmesh_store::{Entry, Head, Via};
+use futures::future::join_all;
 use parking_lot::Mutex;
 use tokio::{
     sync::{Notify, mpsc},
@@ -47,17 +49,16 @@ pub(super) struct News {
 
 #[derive(Default)]
 struct Pending {
-    corrections: Vec<Announced>,
-    rest: Vec<Announced>,
+    /// In the order in which they are sent, and so cut.
+    lists: BTreeMap<(Tier, Lane), Vec<Announced>>,
     overflow: bool,
 }
 
 impl News {
-    fn add(&self, record: &Record, urgent: bool) {
+    fn add(&self, record: &Record, tier: Tier, urgent: bool) {
         let (lane, mut pending) = (Lane::of(record.body()), self.pending.lock());
         // Each lane has half a message, so that a flood of claims cannot push a retraction out.
-        let list =
-            if lane == Lane::Corrections { &mut pending.corrections } else { &mut pending.rest };
+        let list = pending.lists.entry((tier, lane)).or_default();
         if list.len() < MAX_ITEMS / 2 {
             list.push(Announced {
                 feed: record.author().clone(),
@@ -81,17 +82,18 @@ impl News {
     async fn gather(&self) {
         for _ in 0..BACKUP_PAUSES {
             let is_urgent = timeout(BACKUP_PAUSE, self.urgent.notified()).await.is_ok();
-            if is_urgent || !self.pending.lock().corrections.is_empty() {
+            if is_urgent || self.pending.lock().lists.keys().any(|it| it.1 == Lane::Corrections) {
                 break;
             }
         }
     }
 
     fn take(&self) -> Option<Request> {
-        let Pending { mut corrections, rest, overflow } = std::mem::take(&mut *self.pending.lock());
-        corrections.extend(rest);
-        (overflow || !corrections.is_empty())
-            .then_some(Request::Announce { records: corrections, overflow })
+        let Pending { lists, mut overflow } = std::mem::take(&mut *self.pending.lock());
+        let mut records: Vec<_> = lists.into_values().flatten().collect();
+        overflow |= records.len() > MAX_ITEMS;
+        records.truncate(MAX_ITEMS);
+        (overflow || !records.is_empty()).then_some(Request::Announce { records, overflow })
     }
 }
 
@@ -139,8 +141,10 @@ fn new_records(query: &Query, after: u64, head: Head) -> Result<(Vec<(Record, Vi
 
 async fn pass_on(net: &Net, records: Vec<(Record, Via)>, is_bulk: bool) {
     let (peers, now) = (net.connected(), net.engine.now());
+    let carrying = net.engine.reader().carrying();
     let mut to_gossip = Vec::new();
     for (record, via) in records {
+        let tier = carrying.tier(record.author());
         let is_correction = Lane::of(record.body()) == Lane::Corrections;
         let is_published = match via {
             Via::Gossip => false,
@@ -158,7 +162,10 @@ async fn pass_on(net: &Net, records: Vec<(Record, Via)>, is_bulk: bool) {
             }
             // Until it has answered we cannot tell a relay, and must not leave it out.
             if state.carries(record.author()) || !state.speaks_sync() {
-                peer.news.add(&record, !subscribes);
+                // Our stranger may be a feed that the peer follows.
+                let is_asked_for = state.asked_for(record.author());
+                let tier = if is_asked_for { tier.min(Tier::Upstream) } else { tier };
+                peer.news.add(&record, tier, !subscribes);
             }
         }
         to_gossip.extend((is_published && has_subscriber).then_some(record));
@@ -185,8 +192,32 @@ pub(super) async fn send(net: &Net, peer: &Peer) {
     }
 }
 
-/// Fetches what one peer announces. It runs beside sync, so that a long catch-up delays no news.
+/// Queues what a peer announces, each tier apart, and says whether there was room for it all.
+pub(super) fn note(net: &Net, peer: &Peer, announced: Vec<Announced>) -> bool {
+    let carrying = net.engine.reader().carrying();
+    let mut lists = Tier::ALL.map(|_| Vec::new());
+    announced
+        .into_iter()
+        .for_each(|record| lists[carrying.tier(&record.feed) as usize].push(record));
+    let mut has_room = true;
+    for (list, queue) in lists.into_iter().zip(&peer.announcements) {
+        has_room &= list.is_empty() || queue.try_send(list).is_ok();
+    }
+    has_room
+}
+
+/// Fetches what one peer announces. It runs beside sync, so that a long catch-up delays no news, and
+/// each tier beside the others.
 pub(super) async fn receive(
+    net: &Net,
+    peer: &Arc<Peer>,
+    queues: Vec<mpsc::Receiver<Vec<Announced>>>,
+) {
+    let fetching = |(tier, queue)| peer.turn(tier).scope(fetch_announced(net, peer, queue));
+    join_all(Tier::ALL.into_iter().zip(queues).map(fetching)).await;
+}
+
+async fn fetch_announced(
     net: &Net,
     peer: &Arc<Peer>,
     mut announcements: mpsc::Receiver<Vec<Announced>>,
@@ -206,5 +237,35 @@ pub(super) async fn receive(
             Ok(fetched) if fetched.retry_at.is_none() => {}
             _ => peer.round_due.notify_one(),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use factmesh_protocol::{ClaimHash, Draft, Signer, Timestamp};
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_flood_of_strangers_news_pushes_out_none_of_a_followed_feeds() {
+        let signed = |seed, draft| {
+            let signer = Signer::from_seed(&[seed; 32]);
+            Draft::new(&draft).unwrap().sign(&signer, Timestamp::UNIX_EPOCH).unwrap()
+        };
+        let drafts = [
+            json!({"type": "RETRACTED", "claimHash": ClaimHash::of("a")}),
+            json!({"type": "NOTE"}),
+        ];
+        let news = News::default();
+        for junk in drafts.clone().map(|draft| signed(1, draft)) {
+            (0..MAX_ITEMS).for_each(|_| news.add(&junk, Tier::Stranger, false));
+        }
+        let honest = drafts.map(|draft| signed(2, draft));
+        honest.iter().for_each(|record| news.add(record, Tier::Named, false));
+
+        let Some(Request::Announce { records, overflow: true }) = news.take() else { panic!() };
+        assert_eq!(records.len(), MAX_ITEMS);
+        assert_eq!([*records[0].hash, *records[1].hash], honest.map(|record| record.hash().0));
     }
 }

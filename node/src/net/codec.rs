@@ -16,8 +16,9 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 const STREAMS_PER_CONNECTION: usize = 32;
 /// Requests up to this size are always read. Most are far smaller.
 const SMALL_REQUEST_BYTES: usize = 16 * 1024;
-/// Larger requests being read at once, from all peers, which bounds the memory that they can hold.
-const LARGE_REQUESTS: usize = 64;
+/// The memory for the rest of larger ones, from all peers. Only bytes that arrive are counted, so
+/// requests that stall keep no other from being read.
+const LARGE_REQUEST_ROOM: usize = 128 << 20;
 
 pub(super) type Exchange = request_response::Behaviour<Codec>;
 
@@ -25,13 +26,13 @@ pub(super) fn exchange(protocol: &'static str, support: ProtocolSupport) -> Exch
     let config = request_response::Config::default()
         .with_request_timeout(REQUEST_TIMEOUT)
         .with_max_concurrent_streams(STREAMS_PER_CONNECTION);
-    let codec = Codec { large_requests: Arc::new(Semaphore::new(LARGE_REQUESTS)) };
+    let codec = Codec { room: Arc::new(Semaphore::new(LARGE_REQUEST_ROOM)) };
     Exchange::with_codec(codec, [(StreamProtocol::new(protocol), support)], config)
 }
 
 #[derive(Clone)]
 pub(super) struct Codec {
-    large_requests: Arc<Semaphore>,
+    room: Arc<Semaphore>,
 }
 
 impl request_response::Codec for Codec {
@@ -45,11 +46,14 @@ impl request_response::Codec for Codec {
         io: &mut T,
     ) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
-        if io.take(SMALL_REQUEST_BYTES as u64).read_to_end(&mut bytes).await? < SMALL_REQUEST_BYTES
-        {
-            return Ok(bytes);
+        let mut held = Vec::new();
+        let step = SMALL_REQUEST_BYTES;
+        while bytes.len() < MAX_REQUEST_BYTES {
+            if io.take(step as u64).read_to_end(&mut bytes).await? < step {
+                return Ok(bytes);
+            }
+            held.push(self.room.try_acquire_many(step as u32).map_err(io::Error::other)?);
         }
-        let _turn = self.large_requests.acquire().await.map_err(io::Error::other)?;
         read_rest(io, bytes, MAX_REQUEST_BYTES).await
     }
 
@@ -99,3 +103,5 @@ async fn read_rest<T: AsyncRead + Unpin>(
     }
     Ok(bytes)
 }
+
+const _: () = assert!(MAX_REQUEST_BYTES.is_multiple_of(SMALL_REQUEST_BYTES));

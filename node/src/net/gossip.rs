@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, atomic::Ordering::Relaxed};
 
-use factmesh_protocol::{Code, Did, Record, Refusal, record::MAX_RECORD_BYTES, wire};
+use factmesh_protocol::{Code, Did, Record, Refusal, policy::Tier, record::MAX_RECORD_BYTES, wire};
 use factmesh_store::Via;
 use libp2p::{
     PeerId,
@@ -15,7 +15,11 @@ use libp2p::{
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::{Net, driver::Driver, peer::Peer};
-use crate::{Error, Result, engine::Engine, view::Outcome};
+use crate::{
+    Error, Result,
+    engine::{Client, Turn},
+    view::Outcome,
+};
 
 /// A peer sends all its subscriptions in one frame, and past any limit the library drops the lot.
 const TOPICS_PER_PEER: usize = 2048;
@@ -29,7 +33,12 @@ const SCORE_PER_STRIKE: f64 = -35.0;
 /// Per queue. A message that is not judged within about five seconds is never forwarded.
 const QUEUED_MESSAGES: usize = 4096;
 const QUEUED_BYTES: usize = 16 << 20;
+/// The bytes of a queue that one peer may take.
+pub(super) const PEERS_SHARE: usize = QUEUED_BYTES / 4;
+/// A message counts as at least this, so that a peer's share is also half of the places at most.
+const LEAST_MESSAGE_BYTES: usize = PEERS_SHARE / (QUEUED_MESSAGES / 2);
 const MESSAGES_PER_BATCH: usize = 256;
+const BYTES_PER_BATCH: usize = 512 << 10;
 
 pub(super) type Gossip =
     gossipsub::Behaviour<IdentityTransform, MaxCountSubscriptionFilter<FeedTopics>>;
@@ -84,11 +93,9 @@ pub(super) fn score(gossip: &mut Gossip, peer: &PeerId, strikes: u32) {
     gossip.set_application_score(peer, SCORE_PER_STRIKE * f64::from(strikes));
 }
 
-/// Gossip that waits to be judged. Followed feeds have their own queue, which strangers cannot
-/// fill.
+/// Gossip that waits to be judged. Each tier has its own queue, which no one peer can fill.
 pub(super) struct Intake {
-    followed: Queue,
-    strangers: Queue,
+    queues: [Queue; Tier::ALL.len()],
     simulated_loss: f64,
 }
 
@@ -102,17 +109,18 @@ struct Arrival {
     from: Arc<Peer>,
     feed: Did,
     data: Arc<[u8]>,
-    _room: OwnedSemaphorePermit,
+    _room: (OwnedSemaphorePermit, OwnedSemaphorePermit),
 }
 
 impl Intake {
     pub fn start(net: &Net, simulated_loss: f64) -> Self {
-        let queue = || {
+        let queue = |tier| {
             let (messages, arrivals) = mpsc::channel(QUEUED_MESSAGES);
-            net.tasks.spawn("gossip", judge_all(net.clone(), arrivals));
+            let judging = judge_all(net.clone(), arrivals);
+            net.tasks.spawn("gossip", Turn::new(tier, Client::Gossip).scope(judging));
             Queue { messages, bytes: Arc::new(Semaphore::new(QUEUED_BYTES)) }
         };
-        Self { followed: queue(), strangers: queue(), simulated_loss }
+        Self { queues: Tier::ALL.map(queue), simulated_loss }
     }
 }
 
@@ -127,9 +135,11 @@ impl Driver {
         if self.intake.simulated_loss > 0.0 && rand::random::<f64>() < self.intake.simulated_loss {
             return self.report(&id, &source, MessageAcceptance::Ignore);
         }
-        let is_followed = self.net.engine.reader().carrying().follows(&feed);
-        let queue = if is_followed { &self.intake.followed } else { &self.intake.strangers };
-        let room = queue.bytes.clone().try_acquire_many_owned(message.data.len() as u32).ok();
+        let tier = self.net.engine.reader().carrying().tier(&feed) as usize;
+        let queue = &self.intake.queues[tier];
+        let bytes = message.data.len().max(LEAST_MESSAGE_BYTES) as u32;
+        let take = |room: &Arc<Semaphore>| room.clone().try_acquire_many_owned(bytes).ok();
+        let room = take(&from.gossip_room[tier]).zip(take(&queue.bytes));
         let queued = room.filter(|_| from.gossip_rate.check().is_ok()).is_some_and(|room| {
             let arrival = Arrival {
                 id: id.clone(),
@@ -161,10 +171,15 @@ impl Driver {
 }
 
 async fn judge_all(net: Net, mut queue: mpsc::Receiver<Arrival>) {
-    loop {
-        let mut arrivals = Vec::new();
-        if queue.recv_many(&mut arrivals, MESSAGES_PER_BATCH).await == 0 {
-            return;
+    while let Some(first) = queue.recv().await {
+        let mut bytes = first.data.len();
+        let mut arrivals = vec![first];
+        while arrivals.len() < MESSAGES_PER_BATCH
+            && bytes < BYTES_PER_BATCH
+            && let Ok(next) = queue.try_recv()
+        {
+            bytes += next.data.len();
+            arrivals.push(next);
         }
         // What a banned peer still has in the queue is not worth verifying.
         arrivals.retain(|arrival| {
@@ -177,8 +192,10 @@ async fn judge_all(net: Net, mut queue: mpsc::Receiver<Arrival>) {
 }
 
 async fn judge(net: &Net, arrivals: Vec<Arrival>) -> Result<()> {
-    let verified =
-        Engine::verify(arrivals.iter().map(|arrival| arrival.data.clone()).collect()).await?;
+    let verified = net
+        .engine
+        .verify_in_turn(arrivals.iter().map(|arrival| arrival.data.clone()).collect())
+        .await?;
     let checked = verified.into_iter().zip(&arrivals).map(|(verified, arrival)| match verified? {
         record if *record.author() != arrival.feed => {
             Err(Refusal::new(Code::Malformed, "on another author's topic"))

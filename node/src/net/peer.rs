@@ -4,19 +4,22 @@ use std::{
     collections::HashSet,
     hash::{BuildHasher, RandomState},
     num::NonZeroU32,
-    sync::Arc,
+    sync::{Arc, LazyLock},
     time::Instant,
 };
 
-use factmesh_protocol::{Did, Timestamp, wire::sync::Announced};
+use factmesh_protocol::{Did, Timestamp, policy::Tier, wire::sync::Announced};
 use governor::{DefaultDirectRateLimiter, Quota, RateLimiter};
 use libp2p::{Multiaddr, PeerId};
 use parking_lot::Mutex;
 use tokio::sync::{Notify, Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 
-use super::announce::News;
-use crate::view;
+use super::{announce::News, gossip::PEERS_SHARE};
+use crate::{
+    engine::{Client, Turn},
+    view,
+};
 
 const REQUESTS_PER_SECOND: NonZeroU32 = NonZeroU32::new(500).unwrap();
 /// Gossip past this is left to sync, which moves records in bulk far more cheaply.
@@ -40,8 +43,10 @@ pub(super) struct Peer {
     pub round_due: Notify,
     /// What we have yet to announce to it.
     pub news: News,
-    /// What it has announced to us.
-    pub announcements: mpsc::Sender<Vec<Announced>>,
+    /// What it has announced to us, for each tier.
+    pub announcements: Vec<mpsc::Sender<Vec<Announced>>>,
+    /// The bytes that its gossip may still take of each tier's queue.
+    pub gossip_room: [Arc<Semaphore>; Tier::ALL.len()],
     pub asking: Semaphore,
     pub serving: Arc<Semaphore>,
     pub request_rate: DefaultDirectRateLimiter,
@@ -66,8 +71,9 @@ impl Peer {
         id: PeerId,
         address: Multiaddr,
         outbound: bool,
-    ) -> (Arc<Self>, mpsc::Receiver<Vec<Announced>>) {
-        let (announcements, announced) = mpsc::channel(QUEUED_ANNOUNCEMENTS);
+    ) -> (Arc<Self>, Vec<mpsc::Receiver<Vec<Announced>>>) {
+        let (announcements, announced) =
+            Tier::ALL.iter().map(|_| mpsc::channel(QUEUED_ANNOUNCEMENTS)).unzip();
         let peer = Self {
             id,
             address,
@@ -78,12 +84,20 @@ impl Peer {
             round_due: Notify::new(),
             news: News::default(),
             announcements,
+            gossip_room: Tier::ALL.map(|_| Arc::new(Semaphore::new(PEERS_SHARE))),
             asking: Semaphore::new(REQUESTS_ASKED_AT_ONCE),
             serving: Arc::new(Semaphore::new(REQUESTS_SERVED_AT_ONCE)),
             request_rate: RateLimiter::direct(Quota::per_second(REQUESTS_PER_SECOND)),
             gossip_rate: RateLimiter::direct(Quota::per_second(GOSSIP_PER_SECOND)),
         };
         (Arc::new(peer), announced)
+    }
+
+    /// The turn in which work for this peer waits, when it concerns feeds of `tier`.
+    pub fn turn(&self, tier: Tier) -> Turn {
+        // Keyed, so that nobody can make an id that shares another's turns.
+        static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+        Turn::new(tier, Client::Peer(HASHER.hash_one(self.id)))
     }
 
     pub fn view(&self, strikes: u32) -> view::Peer {
@@ -111,9 +125,11 @@ impl State {
 
     /// Whether, by its own account, it takes this feed's records.
     pub fn carries(&self, feed: &Did) -> bool {
-        self.is_relay()
-            || self.topics.contains(feed)
-            || self.wanted.contains(&self.hasher.hash_one(feed))
+        self.is_relay() || self.asked_for(feed)
+    }
+
+    pub fn asked_for(&self, feed: &Did) -> bool {
+        self.topics.contains(feed) || self.wanted.contains(&self.hasher.hash_one(feed))
     }
 
     pub fn note_wanted(&mut self, feed: &Did) {

@@ -2,7 +2,10 @@
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
-use factmesh_protocol::wire::{self, Failure, arrivals, query, sync};
+use factmesh_protocol::{
+    policy::Tier,
+    wire::{self, Failure, arrivals, query, sync},
+};
 use libp2p::request_response::{Event, Message, OutboundRequestId, ResponseChannel};
 use serde::{Serialize, de::DeserializeOwned};
 use tokio::sync::oneshot;
@@ -140,7 +143,8 @@ impl Driver {
         };
         let net = self.net.clone();
         self.net.tasks.spawn_brief(async move {
-            let response = net.answer(&peer, channel, request).await;
+            let response =
+                peer.turn(Tier::Stranger).scope(net.answer(&peer, channel, request)).await;
             drop(turn);
             net.drive(move |driver| driver.respond(channel, reply, response)).await;
         });

@@ -27,8 +27,22 @@ view! {
         pub peers: usize,
         /// Peers that it has reached before, and will redial after a restart.
         pub remembered_peers: u64,
-        /// Whether all cascade work is done.
+        /// Whether all cascade work is done: none is queued, and none parked.
         pub settled: bool,
+        /// Whether all that bears on named and upstream feeds is done, whatever strangers' awaits.
+        #[serde(default)]
+        pub followed_settled: bool,
+        /// Steps of cascade work that are queued.
+        #[serde(default)]
+        pub backlog: u64,
+        /// Those of them that bear on named and upstream feeds.
+        #[serde(default)]
+        pub followed_backlog: u64,
+        /// Feeds whose cascade work is not being done, as they are past a quota.
+        #[serde(default)]
+        pub parked_feeds: u64,
+        /// Why the writer or a cascade on followed feeds is taken to have stalled, if one is.
+        pub stalled: Option<String>,
         /// Whether its checkpoints wait until a peer has shown how far its own feeds had come.
         #[serde(default)]
         pub recovering: bool,
@@ -36,7 +50,7 @@ view! {
         pub last_repair: Option<Repair>,
         /// Own records that no peer has acknowledged.
         pub outbox: u64,
-        /// The bytes that the records are charged for.
+        /// The bytes that feeds are charged, for their records and the work that these cause.
         pub disk: u64,
         /// The budget for them.
         pub max_disk: u64,

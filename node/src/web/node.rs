@@ -22,7 +22,7 @@ const PEERS_SHOWN: usize = 50;
 pub(super) async fn show(State(service): State<Service>) -> Result<Page> {
     let status = service.status();
     let coverage = service.engine.read(|query| Ok(query.notices_held())).await?;
-    let (badge, meaning) = health(&status, service.engine.fault());
+    let (badge, meaning) = health(&status, service.engine.ailment());
     let traffic = &status.traffic;
     let peers = service.net.as_ref().map(Net::peer_views).unwrap_or_default();
 
@@ -54,6 +54,11 @@ pub(super) async fn show(State(service): State<Service>) -> Result<Page> {
         @if let Some(latest) = coverage.latest_notice {
             p.note { "The newest notice is dated " (date(latest)) "." }
         }
+        (figures("Cascades", &[
+            ("Steps queued", number(status.backlog)),
+            ("For followed feeds", number(status.followed_backlog)),
+            ("Feeds parked", number(status.parked_feeds)),
+        ]))
         (figures("Since it started", &[
             ("Records by gossip", number(traffic.gossiped)),
             ("Records by sync", number(traffic.synced)),
@@ -68,7 +73,7 @@ pub(super) async fn show(State(service): State<Service>) -> Result<Page> {
 fn health(status: &Status, fault: Option<Error>) -> (Badge, String) {
     let (badge, meaning) = match fault {
         Some(fault) => return (Badge(Tone::Retracted, "Failing"), fault.to_string()),
-        None if !status.settled || status.traffic.behind > 0 => (
+        None if !status.followed_settled || status.traffic.behind > 0 => (
             Badge(Tone::Mixed, "Catching up"),
             "The node is still fetching records or working out what they flag, so a status may \
              be out of date.",
@@ -77,6 +82,11 @@ fn health(status: &Status, fault: Option<Error>) -> (Badge, String) {
             Badge(Tone::Review, "No peers"),
             "The node works, but it is connected to nobody, so it will not hear of retractions \
              from other nodes.",
+        ),
+        None if !status.settled => (
+            Badge(Tone::Mixed, "Strangers unsettled"),
+            "Every flag on the feeds that the node follows is worked out. Work on other feeds is \
+             queued or parked, so their statuses may be out of date.",
         ),
         None => (
             Badge(Tone::Good, "Healthy"),

@@ -49,7 +49,12 @@ pub(in crate::cli) fn status(status: &view::Status) -> String {
     if let Some(view::Repair { time, cause }) = &status.last_repair {
         text.line(0, format!("store     mended with nothing lost at {time}, as {cause}"));
     }
-    text.line(0, format!("cascades  {}", if status.settled { "settled" } else { "in progress" }));
+    text.line(0, format!("cascades  {}", cascades(status)));
+    text.maybe(0, status.stalled.as_ref().map(|why| format!("STALLED   {why}")));
+    if status.parked_feeds > 0 {
+        let feeds = count(status.parked_feeds, "feed");
+        text.line(0, format!("parked    {feeds} past a quota, whose flags may be out of date"));
+    }
     text.line(0, format!("outbox    {} waiting for a peer", count(status.outbox, "record")));
     let waiting =
         "log       no checkpoints until a peer has shown how far this node's feeds had come";
@@ -61,6 +66,21 @@ pub(in crate::cli) fn status(status: &view::Status) -> String {
         );
     }
     text.finish()
+}
+
+fn cascades(status: &view::Status) -> String {
+    match (status.followed_settled, status.followed_backlog, status.backlog) {
+        _ if status.settled => "settled".into(),
+        (true, _, 0) => "settled for followed feeds".into(),
+        (true, _, left) => {
+            format!("settled for followed feeds; {} queued for strangers", count(left, "step"))
+        }
+        (false, 0, 0) if status.parked_feeds > 0 => "unsettled for followed feeds too".into(),
+        (false, 0, _) => "in progress".into(),
+        (false, left, _) => {
+            format!("in progress, with {} queued for followed feeds", count(left, "step"))
+        }
+    }
 }
 
 pub(in crate::cli) fn peers(peers: &[view::Peer]) -> String {

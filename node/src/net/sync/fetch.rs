@@ -17,7 +17,6 @@ use tokio::sync::Notify;
 
 use crate::{
     Error, Result,
-    engine::Engine,
     net::{Net, peer::Peer, requests::unexpected},
     view::Outcome,
 };
@@ -119,12 +118,8 @@ impl Net {
             };
             left = left.get(covered..).unwrap_or_default();
 
-            let verified = Engine::verify(records).await?;
-            let times: Vec<_> = verified
-                .iter()
-                .map(|record| record.as_ref().ok().map(|record| record.time()))
-                .collect();
-            let receipts = self.engine.admit(verified, via).await?;
+            let (receipts, times): (Vec<_>, Vec<_>) =
+                self.engine.submit_dated(records, via).await?.into_iter().unzip();
             let count =
                 |outcome| receipts.iter().filter(|receipt| receipt.outcome == outcome).count();
             self.counts.synced.fetch_add(count(Outcome::Stored) as u64, Relaxed);

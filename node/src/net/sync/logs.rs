@@ -15,14 +15,24 @@ use crate::{
 /// A checkpoint often overtakes the records that it lists. They get this long to arrive.
 const GRACE: Duration = Duration::from_secs(2);
 
-/// Asks the peer for one message's worth of missing records. Each round goes on where the last
-/// ended, so that hashes which nobody has cannot keep others from their turn.
-pub(super) async fn fetch_missing(net: &Net, peer: &Arc<Peer>, place: &mut Position) -> Result<()> {
+/// Asks the peer for one message's worth of the records that followed feeds lack, or else of those
+/// that strangers do. Each round goes on where the last ended, so that hashes which nobody has
+/// cannot keep others from their turn.
+pub(super) async fn fetch_missing(
+    net: &Net,
+    peer: &Arc<Peer>,
+    place: &mut Position,
+    of_followed: bool,
+) -> Result<()> {
     let after = std::mem::take(place);
     let page = net.engine.read(move |query| Ok(query.missing(&after, MAX_ITEMS)?)).await?;
-    *place = page.next.unwrap_or_default();
-    let open = page.items.into_iter().filter(|(feed, _)| !net.engine.reader().is_closed_to(feed));
-    net.fetch(peer, open.map(|(_, hash)| hash).collect(), Via::Sync).await.map(drop)
+    let (reader, carrying) = (net.engine.reader(), net.engine.reader().carrying());
+    // Followed feeds are listed first.
+    let is_past_them = page.items.last().is_some_and(|(feed, _)| !carrying.follows(feed));
+    *place = page.next.filter(|_| !(of_followed && is_past_them)).unwrap_or_default();
+    let is_wanted = |feed: &_| carrying.follows(feed) == of_followed && !reader.is_closed_to(feed);
+    let wanted = page.items.into_iter().filter(|(feed, _)| is_wanted(feed));
+    net.fetch(peer, wanted.map(|(_, hash)| hash).collect(), Via::Sync).await.map(drop)
 }
 
 /// Follows a whole round with `peer` that began when `logs` were waiting.

@@ -1,6 +1,9 @@
 //! Sync, the guarantee behind gossip. Each side pulls what it lacks, so nothing depends on a peer
 //! choosing to push, and no state outlives a round: after an interruption the next one simply finds
 //! a smaller difference. `factmesh_protocol::sync` has the algorithm's parts.
+//!
+//! A round is done for followed feeds, and then for strangers. The second half can take hours, so
+//! the first is repeated beside it.
 
 pub(super) mod arrivals;
 mod exchange;
@@ -16,10 +19,11 @@ use std::{
 };
 
 use factmesh_protocol::{
+    policy::Tier,
     sync::Stalemates,
     wire::sync::{Request, Response},
 };
-use factmesh_store::Position;
+use factmesh_store::{Carrying, Position};
 use tokio::time::{sleep, timeout};
 
 use self::round::Round;
@@ -31,6 +35,8 @@ use crate::Result;
 pub(super) const FAR_BEHIND: u64 = 4096;
 /// Signs of loss come in bursts, and one round serves them all.
 const LEAST_PAUSE: Duration = Duration::from_millis(200);
+/// As that, between the rounds for followed feeds that run beside a long one for strangers.
+const SIDE_PAUSE: Duration = Duration::from_secs(1);
 const FIRST_RETRY: Duration = Duration::from_secs(1);
 /// What we can take also changes as we store records, so even an idle peer is compared this often.
 const FULL_ROUND_INTERVAL: Duration = Duration::from_secs(600);
@@ -43,13 +49,31 @@ struct Covered {
     at: Instant,
 }
 
+/// What one half of a round leaves to the same half of the next.
+#[derive(Default)]
+struct Memory {
+    stalemates: Stalemates,
+    next_missing: Position,
+}
+
+/// The rounds with one peer.
+struct Puller<'a> {
+    net: &'a Net,
+    peer: &'a Arc<Peer>,
+    interval: Duration,
+    covered: Option<Covered>,
+    followed: Memory,
+    strangers: Memory,
+}
+
 /// Runs rounds with one peer for as long as it is connected.
 pub(super) async fn pull(net: &Net, peer: &Arc<Peer>, interval: Duration) {
-    let (mut covered, mut stalemates, mut retry) = (None, Stalemates::default(), FIRST_RETRY);
-    let mut next_missing = Position::default();
+    let (followed, strangers) = Default::default();
+    let mut puller = Puller { net, peer, interval, covered: None, followed, strangers };
+    let mut retry = FIRST_RETRY;
     loop {
         let started = Instant::now();
-        let wait = match round(net, peer, &mut covered, &mut stalemates, &mut next_missing).await {
+        let wait = match peer.turn(Tier::Named).scope(puller.round()).await {
             Ok(()) => {
                 retry = FIRST_RETRY;
                 // Spread out, so that peers that connected together do not stay in step.
@@ -68,40 +92,85 @@ pub(super) async fn pull(net: &Net, peer: &Arc<Peer>, interval: Duration) {
     }
 }
 
-async fn round(
-    net: &Net,
-    peer: &Arc<Peer>,
-    covered: &mut Option<Covered>,
-    stalemates: &mut Stalemates,
-    next_missing: &mut Position,
-) -> Result<()> {
-    let Response::Hello { relay, head: their_head } = net.ask(peer, &Request::Hello {}).await?
-    else {
-        return Err(unexpected());
-    };
-    if peer.state.lock().relay.replace(relay) != Some(relay) {
-        net.carriers_changed.notify_one();
-        net.drive(|driver| driver.topics.mark_stale()).await;
+impl Puller<'_> {
+    async fn round(&mut self) -> Result<()> {
+        let (net, peer) = (self.net, self.peer);
+        let Response::Hello { relay, head: their_head } = net.ask(peer, &Request::Hello {}).await?
+        else {
+            return Err(unexpected());
+        };
+        if peer.state.lock().relay.replace(relay) != Some(relay) {
+            net.carriers_changed.notify_one();
+            net.drive(|driver| driver.topics.mark_stale()).await;
+        }
+
+        let recovering = net.engine.recovering_logs().await?;
+        let (policy_revision, now) = (net.engine.reader().head().policy_revision, net.engine.now());
+        if self.covered.take_if(|last| last.policy_revision != policy_revision).is_some() {
+            self.followed.stalemates = Stalemates::default();
+            self.strangers.stalemates = Stalemates::default();
+        }
+        let is_current = |last: &Covered| {
+            last.their_head == their_head && last.at.elapsed() < FULL_ROUND_INTERVAL
+        };
+        let any_due =
+            self.followed.stalemates.any_due(now) || self.strangers.stalemates.any_due(now);
+        if !self.covered.as_ref().is_some_and(is_current) || any_due {
+            let is_whole = self.compare_and_fetch().await?;
+            self.followed.stalemates.prune(now);
+            self.strangers.stalemates.prune(now);
+            self.covered =
+                is_whole.then(|| Covered { their_head, policy_revision, at: Instant::now() });
+            if !is_whole {
+                peer.round_due.notify_one();
+            }
+        }
+        logs::fetch_missing(net, peer, &mut self.followed.next_missing, true).await?;
+        let for_strangers = logs::fetch_missing(net, peer, &mut self.strangers.next_missing, false);
+        peer.turn(Tier::Stranger).scope(for_strangers).await?;
+        peer.state.lock().synced_at = Some(net.engine.now());
+        if self.covered.is_some() { logs::resume_own(net, peer, recovering).await } else { Ok(()) }
     }
 
-    let recovering = net.engine.recovering_logs().await?;
-    let (policy_revision, now) = (net.engine.reader().head().policy_revision, net.engine.now());
-    if covered.as_ref().is_some_and(|last| last.policy_revision != policy_revision) {
-        (*covered, *stalemates) = (None, Stalemates::default());
-    }
-    let is_current =
-        |last: &Covered| last.their_head == their_head && last.at.elapsed() < FULL_ROUND_INTERVAL;
-    if !covered.as_ref().is_some_and(is_current) || stalemates.any_due(now) {
-        let is_whole = Round { net, peer, stalemates }.run().await?;
-        stalemates.prune(now);
-        *covered = is_whole.then(|| Covered { their_head, policy_revision, at: Instant::now() });
-        if !is_whole {
+    /// Says whether it got through every lane that differs.
+    async fn compare_and_fetch(&mut self) -> Result<bool> {
+        let (net, peer, interval) = (self.net, self.peer, self.interval);
+        let carrying = net.engine.reader().carrying();
+        let has_followed = self.followed.round(net, peer, &carrying).for_followed().await?;
+
+        let mut was_called = false;
+        let keeping_up = async {
+            loop {
+                sleep(SIDE_PAUSE).await;
+                was_called |= timeout(interval, peer.round_due.notified()).await.is_ok();
+                let carrying = net.engine.reader().carrying();
+                if let Err(error) = self.followed.round(net, peer, &carrying).for_followed().await {
+                    break error;
+                }
+            }
+        };
+        let for_strangers = self.strangers.round(net, peer, &carrying).for_strangers();
+        let has_strangers = tokio::select! {
+            is_whole = peer.turn(Tier::Stranger).scope(for_strangers) => is_whole,
+            error = keeping_up => Err(error),
+        };
+        // The call may have been for a stranger's feed.
+        if was_called {
             peer.round_due.notify_one();
         }
+        Ok(has_strangers? && has_followed)
     }
-    logs::fetch_missing(net, peer, next_missing).await?;
-    peer.state.lock().synced_at = Some(net.engine.now());
-    if covered.is_some() { logs::resume_own(net, peer, recovering).await } else { Ok(()) }
+}
+
+impl Memory {
+    fn round<'a>(
+        &'a mut self,
+        net: &'a Net,
+        peer: &'a Arc<Peer>,
+        carrying: &'a Carrying,
+    ) -> Round<'a> {
+        Round { net, peer, carrying, stalemates: &mut self.stalemates }
+    }
 }
 
 /// Says how a long catch-up is going, and when it ends.

@@ -1,17 +1,21 @@
 //! One round with one peer: find the lanes that differ, then fetch what is in them, corrections
 //! first.
 
-use std::{collections::HashSet, sync::Arc};
+use std::{
+    collections::{BTreeMap, HashSet},
+    sync::Arc,
+};
 
 use factmesh_protocol::{
     Did, RecordHash,
+    policy::Tier,
     sync::{Lane, Stalemates, Summary, Tally},
     wire::{
         MAX_ITEMS, RawHash,
         sync::{Held, Request, Response},
     },
 };
-use factmesh_store::Via;
+use factmesh_store::{Carrying, Via};
 use futures::{StreamExt, stream};
 
 use super::{arrivals, exchange::Exchange, fetch::Fetched};
@@ -20,7 +24,7 @@ use crate::{
     net::{Net, peer::Peer, requests::unexpected},
 };
 
-/// Lanes taken on in one round, which bounds its memory. Any more make the next round.
+/// Lanes of each tier and kind taken on in one round, which bounds its memory. Any more make the next round.
 const MAX_LANES: usize = 20_000;
 /// Listing a lane this short costs no more than reconciling it.
 const SHORT_LANE: u64 = 24;
@@ -31,6 +35,8 @@ const MAX_CHECKPOINT_STEPS: usize = 64;
 pub(super) struct Round<'a> {
     pub net: &'a Net,
     pub peer: &'a Arc<Peer>,
+    /// As it was when the round began, so that each feed falls to one half of it.
+    pub carrying: &'a Carrying,
     pub stalemates: &'a mut Stalemates,
 }
 
@@ -45,49 +51,53 @@ struct Gap {
 
 #[derive(Default)]
 struct Gaps {
-    corrections: Vec<Gap>,
-    rest: Vec<Gap>,
+    are_followed: bool,
+    lists: BTreeMap<(Lane, Tier), Vec<Gap>>,
     overflow: bool,
 }
 
 impl Round<'_> {
-    /// Says whether it got through every lane that differs.
-    pub async fn run(mut self) -> Result<bool> {
-        let mut gaps = Gaps::default();
-        let carrying = self.net.engine.reader().carrying();
-        if carrying.policy.settings.relay {
+    /// Says whether it got through every lane that differs. Even a relay asks for these feeds by
+    /// name, so that no number of strangers' summaries comes before them.
+    pub async fn for_followed(mut self) -> Result<bool> {
+        let mut gaps = Gaps { are_followed: true, ..Gaps::default() };
+        self.compare(&self.carrying.wanted(), &mut gaps).await?;
+        let known = self.peer.state.lock().behind;
+        self.peer.state.lock().behind = known.max(gaps.lead());
+        // Upstream corrections precede named claims, or those would show unflagged for a while.
+        for ((_, tier), list) in gaps.lists {
+            self.peer.turn(tier).scope(self.close(list)).await?;
+        }
+        Ok(!gaps.overflow)
+    }
+
+    /// As [`Self::for_followed`], for all other feeds.
+    pub async fn for_strangers(mut self) -> Result<bool> {
+        let (mut gaps, policy) = (Gaps::default(), &self.carrying.policy);
+        if policy.settings.relay {
             self.compare_all(&mut gaps).await?;
         } else {
             // A feed that is no longer followed is still shown, so its corrections must still come.
-            let held = self
-                .net
-                .engine
-                .reader()
-                .feeds(None, usize::MAX)
-                .into_iter()
-                .map(|held| held.summary.feed);
-            let mut feeds = carrying.wanted();
-            feeds.extend(
-                held.filter(|feed| !carrying.follows(feed) && !carrying.policy.is_local(feed)),
-            );
+            let held = self.net.engine.reader().feeds(None, usize::MAX);
+            let mut feeds: Vec<_> = held.into_iter().map(|held| held.summary.feed).collect();
+            feeds.retain(|feed| !self.carrying.follows(feed) && !policy.is_local(feed));
             self.compare(&feeds, &mut gaps).await?;
         }
-        self.peer.state.lock().behind = lead(&gaps.corrections).saturating_add(lead(&gaps.rest));
+        self.peer.state.lock().behind = gaps.lead();
 
-        let has_all_corrections = gaps.corrections.len() < MAX_LANES;
-        self.close(gaps.corrections).await?;
-        let (followed, mut strangers): (Vec<_>, _) =
-            gaps.rest.into_iter().partition(|gap| carrying.follows(&gap.feed));
-        self.close(followed).await?;
+        let [corrections, mut rest] = [Lane::Corrections, Lane::Rest]
+            .map(|lane| gaps.lists.remove(&(lane, Tier::Stranger)).unwrap_or_default());
+        let has_all_corrections = corrections.len() < MAX_LANES;
+        self.close(corrections).await?;
         let held = self.net.engine.reader().head().records;
-        if has_all_corrections && arrivals::is_worthwhile(lead(&strangers), held) {
+        if has_all_corrections && arrivals::is_worthwhile(lead(&rest), held) {
             arrivals::fetch(self.net, self.peer).await?;
-            strangers.iter_mut().for_each(|gap| gap.ours = self.ours(&gap.feed).lane(gap.lane));
-            strangers.retain(|gap| gap.ours != gap.theirs);
-            self.peer.state.lock().behind = lead(&strangers);
+            rest.iter_mut().for_each(|gap| gap.ours = self.ours(&gap.feed).lane(gap.lane));
+            rest.retain(|gap| gap.ours != gap.theirs);
+            self.peer.state.lock().behind = lead(&rest);
         }
-        self.close(strangers).await?;
-        if !carrying.policy.settings.relay {
+        self.close(rest).await?;
+        if !policy.settings.relay {
             self.fetch_awaited_checkpoints().await?;
         }
         Ok(!gaps.overflow)
@@ -108,7 +118,7 @@ impl Round<'_> {
         Ok(())
     }
 
-    /// For a follower: names its feeds, and hears of those that differ.
+    /// Names some feeds, and hears of those that differ.
     async fn compare(&self, feeds: &[Did], gaps: &mut Gaps) -> Result<()> {
         for feeds in feeds.chunks(MAX_ITEMS) {
             let held = feeds
@@ -141,7 +151,8 @@ impl Round<'_> {
             return Err(unexpected());
         };
         let (now, mut found) = (self.net.engine.now(), Vec::new());
-        for summary in feeds {
+        let is_in_half = |it: &Summary| self.carrying.follows(&it.feed) == gaps.are_followed;
+        for summary in feeds.into_iter().filter(is_in_half) {
             let held = self.ours(&summary.feed);
             for &lane in Lane::ALL {
                 let (ours, theirs) = (held.lane(lane), summary.lane(lane));
@@ -154,8 +165,7 @@ impl Round<'_> {
             }
         }
         for gap in self.worth_closing(found).await? {
-            let list =
-                if gap.lane == Lane::Corrections { &mut gaps.corrections } else { &mut gaps.rest };
+            let list = gaps.lists.entry((gap.lane, self.carrying.tier(&gap.feed))).or_default();
             if list.len() < MAX_LANES { list.push(gap) } else { gaps.overflow = true }
         }
         Ok(())
@@ -268,6 +278,12 @@ impl Round<'_> {
             .reader()
             .feed(feed)
             .map_or_else(|| Summary::empty(feed.clone()), |held| held.summary)
+    }
+}
+
+impl Gaps {
+    fn lead(&self) -> u64 {
+        self.lists.values().map(|list| lead(list)).fold(0, u64::saturating_add)
     }
 }
 

@@ -13,7 +13,7 @@ use factmesh_protocol::{
 
 use crate::{
     Error, Result,
-    net::{Net, peer::Peer},
+    net::{Net, announce, peer::Peer},
     query::{Query, cursor},
 };
 
@@ -45,7 +45,7 @@ impl Net {
                 engine.read(move |query| list(query, &feeds, lane)).await
             }
             Request::Announce { records, overflow } => {
-                if peer.announcements.try_send(records).is_err() || overflow {
+                if !announce::note(self, peer, records) || overflow {
                     peer.round_due.notify_one();
                 }
                 Ok(Response::Noted {})
