@@ -126,6 +126,8 @@ fn a_doi_that_may_be_wrapped_or_stuck_has_its_other_reading_as_a_doubt() {
         "doi:10.5555/kelp.20 19.4",
         "doi:10.5555/kelp.20-\n19.4",
         "10.5555/kelp.2019.4online",
+        "10.5555/kelp.2019.410.5555/a.1",
+        "10.5555/a.1.10.5555/kelp.2019.4",
         "10.5555/kelp.2019.4.Smith",
         "10.5555/kelp.2019.4(2019)",
         "10.5555/kelp.2019.4v2.full.pdf",

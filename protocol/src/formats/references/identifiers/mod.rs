@@ -219,7 +219,7 @@ fn read_doi(word: &str, rest: &mut &str, setting: Setting, number: Option<u32>) 
     Some(name)
 }
 
-/// Readings without what may be a word stuck to the DOI, and with what follows a comma.
+/// Readings without what may be a word or a second DOI stuck to it, and with what follows a comma.
 fn stuck_readings(word: &str, after: &str) -> Vec<String> {
     let Some(doi) = doi_start(word).map(|at| &word[at..]) else { return Vec::new() };
     let mut readings = Vec::new();
@@ -233,6 +233,10 @@ fn stuck_readings(word: &str, after: &str) -> Vec<String> {
         && (is_year(group) || group.chars().all(char::is_alphabetic))
     {
         readings.push(before.to_owned());
+    }
+    let mut starts = doi.match_indices("10.").skip(1).map(|(at, _)| at).take(MAX_DOUBTS);
+    if let Some(second) = starts.find(|at| doi_start(&doi[*at..]) == Some(0)) {
+        readings.extend([doi[..second].to_owned(), doi[second..].to_owned()]);
     }
     let is_old = doi.contains(";2") && doi.contains('(');
     readings.extend(
