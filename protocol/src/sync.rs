@@ -37,6 +37,10 @@ impl Lane {
             Body::Event(_, Event::CascadeTriggered { .. })
             | Body::AttestationRetraction { .. }
             | Body::KeyRevoked { .. } => Self::Corrections,
+            // Every release must put a record in the same lane, whatever it takes it for.
+            Body::Amendment(it) if it.fallback.is_some_and(|kind| kind.severity().is_some()) => {
+                Self::Corrections
+            }
             _ if body.severity().is_some() => Self::Corrections,
             _ => Self::Rest,
         }

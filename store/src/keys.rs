@@ -140,6 +140,8 @@ pub(crate) enum Table {
     Work = b'-',
     /// source, hash of a `WORK` that counts and has this key → all its names.
     Alias = b'.',
+    /// feed, hash of its `WORK` that counts and has a PubMed id → ().
+    PubMedWork = b'=',
     /// source, hash of a `WORK` that counts and cites it → ().
     CitedBy = b'/',
     /// source of a site's front page, feed, seq of an authority's `SITE` → (). For a local mirror,

@@ -30,7 +30,8 @@ impl Kv {
         Ok(all)
     }
 
-    /// One feed's notices that have any of `keys`, the last first: up to `limit` for each key.
+    /// One feed's notices and amendments that have any of `keys`, the last first: up to `limit`
+    /// for each key.
     pub fn notices_by(
         &self,
         feed: FeedId,

@@ -63,12 +63,14 @@ impl Query {
             path.push(view::Step { author: None, claim_hash: None, excerpt: title, source });
         }
         let event = record.as_ref().map(event_view);
+        let notice = record.filter(|_| cause.grounded).map(|record| self.notice_view(&record));
         Ok(view::Cause {
             record: cause.record,
             path,
             path_complete,
             declared: !cause.grounded,
             event,
+            notice: notice.transpose()?.flatten(),
         })
     }
 
@@ -97,5 +99,6 @@ pub(super) fn named_authors(causes: &[view::Cause]) -> impl Iterator<Item = &Did
             .iter()
             .filter_map(|step| step.author.as_ref())
             .chain(cause.event.iter().map(|event| &event.author))
+            .chain(cause.notice.iter().flat_map(view::Notice::authors))
     })
 }

@@ -84,12 +84,12 @@ impl Query {
                 .sources
                 .iter()
                 .flat_map(|source| &source.notices)
-                .map(|notice| &notice.author);
+                .flat_map(view::Notice::authors);
             named_authors(&assertion.causes).chain(noticing).chain([&assertion.author])
         });
         let attesting = attestations.iter().map(|attestation| &attestation.author);
         let authors = self.authors(
-            asserting.chain(attesting).chain(notices.iter().map(|notice| &notice.author)),
+            asserting.chain(attesting).chain(notices.iter().flat_map(view::Notice::authors)),
         )?;
         Ok(view::Claim {
             claim_hash: claim,

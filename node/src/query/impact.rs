@@ -43,7 +43,7 @@ impl Query {
         let named = dependents
             .iter()
             .map(|one| &one.author)
-            .chain(notices.iter().map(|notice| &notice.author));
+            .chain(notices.iter().flat_map(view::Notice::authors));
         Ok(view::Impact {
             source: source.to_string(),
             authors: self.authors(named)?,

@@ -84,6 +84,9 @@ view! {
         pub declared: bool,
         /// What the cause says, if this node holds it.
         pub event: Option<Event>,
+        /// For an authority's notice, the event that it reports. Several causes may report one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub notice: Option<Notice>,
     }
 
     /// One link of a chain: an assertion, or at the end a source.
@@ -116,7 +119,7 @@ view! {
         pub notices: Vec<Notice>,
     }
 
-    /// An authority's notice.
+    /// An authority's notice, with the other reports of the same event.
     pub struct Notice {
         /// The record.
         pub hash: RecordHash,
@@ -134,6 +137,22 @@ view! {
         pub rationale: Option<String>,
         /// Where to read it.
         pub url: Option<String>,
+        /// The other notices that report the same event.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub also: Vec<NoticeReport>,
+    }
+
+    /// A further notice of an event.
+    pub struct NoticeReport {
+        /// The record.
+        pub hash: RecordHash,
+        /// The authority.
+        pub author: Did,
+        /// The date that it gives.
+        pub time: Timestamp,
+        /// The reason that it gives, if that is another.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        pub rationale: Option<String>,
     }
 
     /// A record, in brief.
@@ -204,5 +223,21 @@ view! {
         /// It calls itself a mirror, but its operator's `SITE` record is not held here.
         #[serde(default, skip_serializing_if = "std::ops::Not::not")]
         pub unconfirmed_mirror: bool,
+    }
+}
+
+impl Notice {
+    /// Each authority that reports it.
+    pub(crate) fn authors(&self) -> impl Iterator<Item = &Did> {
+        [&self.author].into_iter().chain(self.also.iter().map(|report| &report.author))
+    }
+}
+
+impl Cause {
+    /// The first of `causes` for each event, since several lists may report one.
+    pub(crate) fn distinct(causes: &[Self]) -> Vec<&Self> {
+        let mut events = std::collections::HashSet::new();
+        let event = |cause: &Self| cause.notice.as_ref().map_or(cause.record, |notice| notice.hash);
+        causes.iter().filter(|cause| events.insert(event(cause))).collect()
     }
 }

@@ -27,7 +27,10 @@ pub(crate) use self::reports::{Coverage, Dependent, Impact, Linked, Pending, Pen
 pub(crate) use self::verdict::{Composed, Dissent, DomainVerdict, Reason};
 pub use self::{
     changes::{Change, Changes, RecordChange, StatusChange},
-    claim::{Assertion, Attestation, Author, Cause, Claim, Event, Match, Notice, Source, Step},
+    claim::{
+        Assertion, Attestation, Author, Cause, Claim, Event, Match, Notice, NoticeReport, Source,
+        Step,
+    },
     node::{Completeness, Feed, Feeds, Peer, Repair, Status, Traffic},
     receipt::{Outcome, Receipt, Signed},
     search::{Rated, SearchHit, SearchResults, Stated},

@@ -33,12 +33,31 @@ fn card(notice: &Notice, names: &Names) -> Markup {
     html! {
         article class={ "card " (badge.0.class()) } id={ "notice-" (hex::encode(notice.hash.0)) }
             data-news={ "Notice: " (badge.1) } {
-            p.meta { (badge) (date(notice.time)) span { "Notice from " (names.byline(&notice.author)) } }
-            @if let Some(reason) = &notice.rationale { blockquote { (passage(reason)) } }
+            (details(notice, names))
+        }
+    }
+}
+
+/// Who reports it, why, and where to read it.
+pub(super) fn details(notice: &Notice, names: &Names) -> Markup {
+    html! {
+        p.meta {
+            (badge(notice))
+            (date(notice.time))
+            span { "Notice from " (names.byline(&notice.author)) }
+        }
+        @if let Some(reason) = &notice.rationale { blockquote { (passage(reason)) } }
+        p.meta {
+            @if let Some(url) = &notice.url { (outside_link(url)) }
+            (links::record(notice.hash))
+        }
+        @for report in &notice.also {
             p.meta {
-                @if let Some(url) = &notice.url { (outside_link(url)) }
-                (links::record(notice.hash))
+                span { "Also reported by " (names.byline(&report.author)) }
+                (date(report.time))
+                (links::record(report.hash))
             }
+            @if let Some(reason) = &report.rationale { blockquote { (passage(reason)) } }
         }
     }
 }

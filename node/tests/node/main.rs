@@ -20,6 +20,7 @@ mod identity;
 mod importing;
 mod key_changes;
 mod limits;
+mod lists;
 mod manual;
 mod namespaces;
 mod old_stores;

@@ -56,7 +56,7 @@ fn the_data_commons_reviews_import_once_and_are_found_from_another_node() {
 
 #[test]
 #[ignore = "needs the public data in FACTMESH_TEST_DATA"]
-fn every_other_file_of_reviews_or_notices_imports_once_and_explains_what_it_skips() {
+fn every_other_file_of_reviews_notices_or_works_imports_once_and_explains_what_it_skips() {
     let desk = Desk::new();
     for (path, read, skipped, reason) in [
         ("claimreview/datafeed", 6, 0, ""),
@@ -65,6 +65,9 @@ fn every_other_file_of_reviews_or_notices_imports_once_and_explains_what_it_skip
         ("claimreview/jsonld-from-pages", 22, 0, ""),
         ("retractions/crossref", 18, 9, "each claim to update the other"),
         ("retractions/retraction-watch", 3836, 70, "`OriginalPaperDOI` is \"unavailable\""),
+        ("retractions/pubmed", 184, 0, ""),
+        ("works/openalex", 4, 0, ""),
+        ("works/opencitations", 57, 0, ""),
     ] {
         let files = if path.contains('.') { vec![data(path)] } else { files_in(path) };
         let args: Vec<_> =
@@ -88,6 +91,16 @@ fn every_other_file_of_reviews_or_notices_imports_once_and_explains_what_it_skip
     let audit: Value =
         serde_json::from_slice(&desk.output(&["--json", "check", &list]).stdout).unwrap();
     assert_eq!([0, 1].map(|at| &audit["results"][at]["status"]), ["RETRACTED", "NO_NOTICE"]);
+    // Three lists report the Lancet paper's retraction, and one has a preprint with its version.
+    let list = desk.write("list", "pmid:9500320\npmid:8655018\n10.1101/2020.04.08.20058578");
+    let audit: Value =
+        serde_json::from_slice(&desk.output(&["--json", "check", &list]).stdout).unwrap();
+    let statuses = [0, 1, 2].map(|at| &audit["results"][at]["status"]);
+    assert_eq!(statuses, ["RETRACTED", "RETRACTED", "REINSTATED"]);
+    let mut notices = audit["results"][0]["notices"].as_array().unwrap().iter();
+    let retraction = notices.rfind(|notice| notice["notice"] == "RETRACTED").unwrap();
+    assert_eq!(retraction["url"], "https://doi.org/10.1016/s0140-6736(10)60175-4");
+    assert_eq!(retraction["also"].as_array().unwrap().len(), 2);
 }
 
 #[test]

@@ -1,4 +1,5 @@
-//! Crossref works, whose `update-to` and `updated-by` entries are read as notices by its mirror.
+//! Crossref works, whose `update-to` and `updated-by` entries are read as notices by its mirror,
+//! and whose `reference` list becomes a `WORK`.
 //!
 //! Publishers sometimes deposit an update in both directions, so that a paper claims to retract its
 //! own retraction notice. Entries that Crossref takes from Retraction Watch point the right way.
@@ -8,8 +9,11 @@ use std::collections::HashSet;
 use serde_json::{Value, json};
 
 use super::{
-    Mirrored, Notice, Publisher, Unusable, dates, letters, retraction_watch::doi_url, text,
-    without_nulls,
+    Mirrored, Notice, Paper, Publisher, Row, Unusable, dates, letters, markup,
+    read::Content,
+    retraction_watch::{doi_url, numeric_id},
+    text, without_nulls,
+    work::Description,
 };
 use crate::{Draft, SourceId, Timestamp, foreign::one_or_many, record::NoticeKind};
 
@@ -32,7 +36,9 @@ impl<'a> Work<'a> {
     /// The work that `members` describes, if it describes one.
     pub fn of(members: &'a Value) -> Option<Self> {
         let doi = text(&members["DOI"])?;
-        [UPDATE_TO, UPDATED_BY, "type", "title"].iter().find_map(|name| members.get(name))?;
+        [UPDATE_TO, UPDATED_BY, "type", "title", "reference"]
+            .iter()
+            .find_map(|name| members.get(name))?;
         let [to, by] = [UPDATE_TO, UPDATED_BY].map(|list| one_or_many(&members[list]));
         let dois = |entries: &[Value]| -> HashSet<_> {
             entries.iter().filter_map(|entry| text(&entry["DOI"])).map(SourceId::new).collect()
@@ -49,11 +55,51 @@ impl<'a> Work<'a> {
         })
     }
 
-    /// Each entry's place in the work, and the notice that it makes.
-    pub fn notices(&self) -> impl Iterator<Item = (String, Result<Notice, Unusable>)> {
-        [UPDATED_BY, UPDATE_TO].into_iter().flat_map(move |list| {
-            let entries = (1..).zip(one_or_many(&self.members[list]));
-            entries.map(move |(number, entry)| (format!("{list} {number}"), self.read(list, entry)))
+    /// Each entry's place in the work, and the notice that it makes. The work's references go
+    /// with the first notice; with none, they are an item of their own.
+    pub fn items(&self) -> Vec<(Option<String>, Result<Content, Unusable>)> {
+        let mut description = self.description();
+        let mut items = Vec::new();
+        for list in [UPDATED_BY, UPDATE_TO] {
+            for (number, entry) in (1..).zip(one_or_many(&self.members[list])) {
+                let notice = self.read(list, entry).map(|notice| {
+                    Content::Notice(Notice {
+                        description: description.take().map(Box::new),
+                        ..notice
+                    })
+                });
+                items.push((Some(format!("{list} {number}")), notice));
+            }
+        }
+        if let Some(description) = description {
+            let paper = Paper {
+                publisher: publisher(),
+                description,
+                notices: Vec::new(),
+                warnings: Vec::new(),
+            };
+            items.push((None, Ok(Content::Paper(paper))));
+        }
+        if items.is_empty() {
+            let lack =
+                "the work has no `update-to` or `updated-by` entry, and no reference with a DOI";
+            items.push((None, Err(lack.into())));
+        }
+        items
+    }
+
+    fn description(&self) -> Option<Description> {
+        let cited =
+            one_or_many(&self.members["reference"]).iter().filter_map(|it| text(&it["DOI"]));
+        let cites: Vec<_> =
+            cited.filter(|doi| SourceId::new(doi).is_doi()).map(Into::into).collect();
+        (!cites.is_empty() && SourceId::new(self.doi).is_doi()).then(|| Description {
+            source: self.doi.to_owned(),
+            same_as: Vec::new(),
+            title: text(&self.members["title"]).map(markup::plain),
+            year: self.members["issued"]["date-parts"][0][0].as_u64(),
+            cites,
+            cites_all: true,
         })
     }
 
@@ -74,10 +120,10 @@ impl<'a> Work<'a> {
             "title": text(&self.members["title"]).filter(|_| paper == self.doi),
             "url": SourceId::new(notice).is_doi().then(|| doi_url(notice)),
         })))?;
-        let publisher =
-            Publisher { origin: "https://crossref.org".into(), name: Some("Crossref".into()) };
-        let item = Mirrored { publisher, time: date(&entry["updated"])?, draft };
-        Ok(Notice { item, pubmed_id: None })
+        let item = Mirrored { publisher: publisher(), time: date(&entry["updated"])?, draft };
+        let id = entry["record-id"].as_u64().or_else(|| numeric_id(text(&entry["record-id"])?));
+        let row = id.filter(|_| is_from_watch(entry)).map(|id| Row { id, tells_pubmed_id: false });
+        Ok(Notice { row, ..Notice::new(item) })
     }
 
     fn check_direction(&self, list: &str, other: &str, kind: NoticeKind) -> Result<(), Unusable> {
@@ -99,6 +145,10 @@ impl<'a> Work<'a> {
         }
         Ok(())
     }
+}
+
+fn publisher() -> Publisher {
+    Publisher::named("https://crossref.org", "Crossref")
 }
 
 fn is_from_watch(entry: &Value) -> bool {

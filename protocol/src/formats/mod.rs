@@ -10,6 +10,9 @@ pub mod damaged_doi;
 pub(crate) mod dates;
 mod google;
 mod markup;
+mod openalex;
+mod opencitations;
+mod pubmed;
 pub mod ratings;
 pub mod read;
 pub mod references;
@@ -27,6 +30,12 @@ pub struct Publisher {
     pub origin: String,
     /// What the item calls its publisher.
     pub name: Option<String>,
+}
+
+impl Publisher {
+    fn named(origin: &str, name: &str) -> Self {
+        Self { origin: origin.into(), name: Some(name.into()) }
+    }
 }
 
 /// One usable item.
@@ -47,6 +56,42 @@ pub struct Notice {
     pub item: Mirrored,
     /// The paper's PubMed id, if the notice names the paper by its DOI.
     pub pubmed_id: Option<u64>,
+    /// The row that makes it, if the list numbers its rows.
+    pub row: Option<Row>,
+    /// Whether the database may give the same notice another date elsewhere.
+    pub is_dated_roughly: bool,
+    /// What else the item says, of the paper or of the notice.
+    pub description: Option<Box<work::Description>>,
+}
+
+/// A row of a list, which keeps its id when it is amended.
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Row {
+    /// Retraction Watch's Record ID.
+    pub id: u64,
+    /// Whether the file has a place for a PubMed id, so that a lack of one says something.
+    #[serde(default)]
+    pub tells_pubmed_id: bool,
+}
+
+/// A database's entry on a paper.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Paper {
+    /// The database.
+    pub publisher: Publisher,
+    /// The paper's names and references.
+    pub description: work::Description,
+    /// The notices on it, and those that it makes on other papers.
+    pub notices: Vec<Notice>,
+    /// What the user should know of how it was read.
+    pub warnings: Vec<String>,
+}
+
+impl Notice {
+    fn new(item: Mirrored) -> Self {
+        Self { item, pubmed_id: None, row: None, is_dated_roughly: false, description: None }
+    }
 }
 
 /// A checker's verdict on a claim.

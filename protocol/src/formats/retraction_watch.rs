@@ -3,11 +3,14 @@
 use serde_json::{Map, Value, json};
 
 use super::{
-    Mirrored, Notice, Publisher, Unusable, cell, column,
+    Mirrored, Notice, Publisher, Row, Unusable, cell, column,
     dates::{self, Order, Survey},
     without_nulls,
 };
 use crate::{Draft, SourceId, claim, record::NoticeKind};
+
+/// The origin of the database's mirror.
+pub const ORIGIN: &str = "https://retractionwatch.com";
 
 /// Where each column that we read stands in a row.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -15,6 +18,7 @@ pub struct Columns {
     date: usize,
     nature: usize,
     doi: usize,
+    record_id: Option<usize>,
     pubmed_id: Option<usize>,
     title: Option<usize>,
     reason: Option<usize>,
@@ -37,6 +41,7 @@ impl Columns {
             date,
             nature,
             doi,
+            record_id: column("Record ID"),
             pubmed_id: column("OriginalPaperPubMedID"),
             title: column("Title"),
             reason: column("Reason"),
@@ -76,11 +81,13 @@ impl Columns {
             "url": notice_url,
             "rationale": cell(self.reason).map(reasons),
         })))?;
-        let publisher = Publisher {
-            origin: "https://retractionwatch.com".into(),
-            name: Some("Retraction Watch".into()),
-        };
-        Ok(Notice { item: Mirrored { publisher, time, draft }, pubmed_id: paper.and(pubmed_id) })
+        let publisher = Publisher::named(ORIGIN, "Retraction Watch");
+        let id = cell(self.record_id).and_then(numeric_id);
+        Ok(Notice {
+            pubmed_id: paper.and(pubmed_id),
+            row: id.map(|id| Row { id, tells_pubmed_id: self.pubmed_id.is_some() }),
+            ..Notice::new(Mirrored { publisher, time, draft })
+        })
     }
 
     /// The row's date, as written.
@@ -138,8 +145,12 @@ pub(super) fn doi_url(doi: &str) -> String {
     format!("https://doi.org/{bare}")
 }
 
-/// Reads a PubMed id. Spreadsheets and data frames turn whole numbers into `123.0`.
 pub(super) fn pubmed_id(cell: &str) -> Option<u64> {
+    numeric_id(cell)
+}
+
+/// Reads a PubMed id or a Record ID. Spreadsheets and data frames turn whole numbers into `123.0`.
+pub(super) fn numeric_id(cell: &str) -> Option<u64> {
     cell.strip_suffix(".0").unwrap_or(cell).parse().ok().filter(|id| *id > 0)
 }
 

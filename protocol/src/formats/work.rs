@@ -92,10 +92,10 @@ impl Merged {
         Addition { is_new: self.work != before, left_out }
     }
 
-    /// Takes back one of its other names.
-    pub fn remove_name(&mut self, name: &str) {
+    /// Takes back one of its other names. Gives whether it had that name.
+    pub fn remove_name(&mut self, name: &str) -> bool {
         let key = SourceId::new(name);
-        self.work.same_as.retain(|held| SourceId::new(held) != key);
+        self.work.same_as.extract_if(.., |held| SourceId::new(held) == key).count() > 0
     }
 
     /// The `WORK` that says it all.

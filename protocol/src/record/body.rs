@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{
-    Refusal, Work,
+    Amendment, Refusal, Work,
     members::{Count, Fraction, Members},
 };
 use crate::{ClaimHash, ClaimType, Did, RecordHash, Verdict, text_serde::keyword_enum};
@@ -16,6 +16,8 @@ pub enum Body {
     Event(ClaimHash, Event),
     /// News about a source.
     Notice(Notice),
+    /// Corrects or withdraws one of its author's notices.
+    Amendment(Box<Amendment>),
     /// A source's other names, and what it cites.
     Work(Box<Work>),
     /// A verdict on anyone's claim.
@@ -207,6 +209,17 @@ pub struct Site {
     pub did: Did,
 }
 
+impl NoticeKind {
+    /// The kind of cause that such a notice is, if it is one.
+    pub(crate) fn severity(self) -> Option<Severity> {
+        match self {
+            Self::Retracted => Some(Severity::Retracted),
+            Self::Disputed => Some(Severity::Disputed),
+            Self::Corrected | Self::Reinstated => None,
+        }
+    }
+}
+
 impl Body {
     /// The claim that the record is about, if it is about one.
     pub fn claim(&self) -> Option<ClaimHash> {
@@ -238,10 +251,9 @@ impl Body {
     /// Whether it is a retraction or a dispute, by an event or by a notice.
     pub fn severity(&self) -> Option<Severity> {
         match self {
-            Self::Event(_, Event::Retracted { .. })
-            | Self::Notice(Notice { kind: NoticeKind::Retracted, .. }) => Some(Severity::Retracted),
-            Self::Event(_, Event::Disputed)
-            | Self::Notice(Notice { kind: NoticeKind::Disputed, .. }) => Some(Severity::Disputed),
+            Self::Event(_, Event::Retracted { .. }) => Some(Severity::Retracted),
+            Self::Event(_, Event::Disputed) => Some(Severity::Disputed),
+            Self::Notice(notice) => notice.kind.severity(),
             _ => None,
         }
     }
@@ -253,12 +265,18 @@ impl Body {
             return Ok(Self::Event(members.required("claimHash")?, event));
         }
         Ok(match type_name {
-            "SOURCE_NOTICE" => Self::Notice(Notice {
-                source: members.required("source")?,
-                kind: members.required("notice")?,
-                title: members.optional("title")?,
-                url: members.optional("url")?,
-            }),
+            "SOURCE_NOTICE" => {
+                let notice = Notice {
+                    source: members.required("source")?,
+                    kind: members.required("notice")?,
+                    title: members.optional("title")?,
+                    url: members.optional("url")?,
+                };
+                let amendment = Amendment::read(members, Some(notice.kind));
+                amendment.map_or(Self::Notice(notice), |it| Self::Amendment(Box::new(it)))
+            }
+            "NOTICE_AMENDMENT" => Amendment::read(members, None)
+                .map_or(Self::Other, |it| Self::Amendment(Box::new(it))),
             "WORK" => Work::read(members).map_or(Self::Other, |work| Self::Work(Box::new(work))),
             "ATTESTATION" => Self::Attestation(Box::new(Attestation::read(members)?)),
             "ATTESTATION_RETRACTION" => Self::AttestationRetraction {

@@ -1,5 +1,6 @@
 //! Records: the signed JSON objects that nodes store and exchange.
 
+mod amendment;
 mod body;
 mod draft;
 mod members;
@@ -13,6 +14,7 @@ use serde_json::{Map, Value};
 
 use self::members::Members;
 pub use self::{
+    amendment::Amendment,
     body::{
         Attestation, Body, Checkpoint, Citation, Content, Event, Notice, NoticeKind, Profile,
         Severity, Site,

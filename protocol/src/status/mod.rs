@@ -4,9 +4,11 @@
 //! scratch, as the rules read; the store keeps it up to date record by record.
 
 pub mod naive;
+mod notices;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::notices::Amended;
 use crate::{
     ClaimHash, Did, SourceId, Verdict,
     record::{Citation, Content},

@@ -3,10 +3,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{AssertionId, Link, Standing, links};
+use super::{Amended, AssertionId, Link, Standing, links};
 use crate::{
     Body, Did, Record, RecordHash, SourceId, Verdict,
-    record::{Content, Event, NoticeKind, Severity},
+    record::{Content, Event, Severity},
 };
 
 type Hashes = BTreeSet<RecordHash>;
@@ -162,23 +162,17 @@ impl<'a> Graph<'a> {
         let counted: Vec<_> =
             records.iter().filter(|record| authorities.contains(record.author())).collect();
         let works = last_works(&counted);
-        let notices = counted.iter().filter_map(|record| match record.body() {
-            Body::Notice(notice) => Some((*record, SourceId::keys(&notice.source), notice.kind)),
-            _ => None,
-        });
-        for (cause, own_keys, _) in
-            notices.clone().filter(|(record, ..)| record.body().severity().is_some())
-        {
+        let notices = Amended::all_in(counted.iter().copied());
+        for cause in notices.iter().filter(|it| it.record.body().severity().is_some()) {
+            let own_keys = SourceId::keys(&cause.notice.source);
             let listed = works.iter().filter(|work| work.iter().any(|key| own_keys.contains(key)));
             let keys: BTreeSet<_> = listed.flatten().chain(&own_keys).collect();
-            let reinstated = notices.clone().any(|(other, other_keys, kind)| {
-                kind == NoticeKind::Reinstated
-                    && other.author() == cause.author()
-                    && other_keys.iter().any(|key| keys.contains(key))
-                    && other.time() > cause.time()
-            });
+            let shares_key = |other: &&Amended| {
+                SourceId::keys(&other.notice.source).iter().any(|key| keys.contains(key))
+            };
+            let is_lifted = cause.is_lifted(notices.iter().filter(shares_key));
             for key in keys {
-                judge(Link::Source(key.clone()), cause, reinstated);
+                judge(Link::Source(key.clone()), &cause.record, is_lifted);
             }
         }
 

@@ -147,6 +147,18 @@ impl Reader {
         Ok(self.kv.bytes(&note_key(name))?.map(|bytes| bytes.to_vec()))
     }
 
+    /// The notes whose names start with `prefix`, each with the rest of its name.
+    pub fn notes(
+        &self,
+        prefix: &str,
+        after: &Position,
+        limit: usize,
+    ) -> Result<Page<(String, Vec<u8>)>> {
+        self.page(&note_key(prefix), after, limit, |row| {
+            Ok(Some((String::from_utf8_lossy(row.suffix()).into(), row.bytes.to_vec())))
+        })
+    }
+
     /// Reads up to `limit` rows under `prefix`. Those that `read` drops count too, which bounds the
     /// work.
     fn page<T>(

@@ -4,7 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use factmesh_protocol::{Did, Record, RecordHash, SourceId, policy::Tier, title};
+use factmesh_protocol::{Did, Record, RecordHash, SourceId, policy::Tier, status::Amended, title};
 
 use super::Reader;
 use crate::{
@@ -18,6 +18,8 @@ use crate::{
 const TITLES_COMPARED: usize = 5000;
 /// Of one authority's notices under one key, those looked through for any that are in force.
 const NOTICES_READ: usize = 1000;
+/// Of anyone else's, those looked through for one that is not withdrawn.
+const UNCOUNTED_READ: usize = 16;
 
 /// The first part of a list that may be longer.
 #[derive(Debug, Clone)]
@@ -42,20 +44,30 @@ impl Reader {
         self.kv.with_aliases(source.all_keys())
     }
 
-    /// The authorities' notices on a source, oldest first, each with whether it is in force. Of
-    /// each authority's, those in force are kept first, and then the latest.
+    /// The records of [`Self::amended_notices`].
     pub fn notices(&self, source: &SourceId, per_authority: usize) -> Result<Vec<(Record, bool)>> {
+        let notices = self.amended_notices(source, per_authority)?.into_iter();
+        Ok(notices.map(|(notice, in_force)| (notice.record, in_force)).collect())
+    }
+
+    /// The authorities' notices on a source that are not withdrawn, oldest first, each with whether
+    /// it is in force. Of each authority's, those in force are kept first, and then the latest.
+    pub fn amended_notices(
+        &self,
+        source: &SourceId,
+        per_authority: usize,
+    ) -> Result<Vec<(Amended, bool)>> {
         let keys = self.keys_of(source)?;
         let mut notices = Vec::new();
         for feed in self.kv.noticing_authorities(&keys, &self.carrying())? {
-            let judged = |notice: Record| Ok((self.is_in_force(notice.hash())?, notice));
-            let its = self.kv.notices_by(feed, &keys, NOTICES_READ)?.into_iter().map(judged);
+            let judged = |notice: Amended| Ok((self.is_in_force(notice.record.hash())?, notice));
+            let its = self.standing_notices(feed, &keys, NOTICES_READ)?.into_iter().map(judged);
             let mut its: Vec<_> = its.collect::<Result<_>>()?;
             its.sort_by_key(|(in_force, _)| !in_force);
             notices
                 .extend(its.into_iter().take(per_authority).map(|(in_force, it)| (it, in_force)));
         }
-        notices.sort_by_key(|(notice, _)| notice.order());
+        notices.sort_by_key(|(notice, _)| (notice.date, notice.record.hash()));
         Ok(notices)
     }
 
@@ -64,7 +76,7 @@ impl Reader {
         self.kv.has(&Table::Noticed.key().hash(notice))
     }
 
-    /// One author's notices on a source, the last first, whether or not they count.
+    /// One author's notices and amendments on a source, the last first, whether or not they count.
     pub fn notices_by(&self, author: &Did, source: &SourceId) -> Result<Vec<Record>> {
         self.kv.notices_by(FeedId::of(author), &self.keys_of(source)?, NOTICES_READ)
     }
@@ -85,7 +97,8 @@ impl Reader {
         let Limited { items: feeds, complete } = Limited::first(Vec::from_iter(feeds), limit);
         let mut items = Vec::new();
         for (_, feed) in feeds {
-            items.extend(self.kv.notices_by(feed, &keys, 1)?.into_iter().next());
+            let last = self.standing_notices(feed, &keys, UNCOUNTED_READ)?.into_iter().next();
+            items.extend(last.map(|notice| notice.record));
         }
         Ok(Limited { items, complete })
     }
@@ -134,10 +147,26 @@ impl Reader {
         self.works_under(Table::CitedBy, self.keys_of(source)?, limit)
     }
 
+    /// Whether any `WORK` of this authority that counts has a PubMed id.
+    pub fn gives_pubmed_ids(&self, authority: &Did) -> Result<bool> {
+        self.kv.any(&Table::PubMedWork.key().feed(FeedId::of(authority)))
+    }
+
     /// The author's last `WORK` with this very `source`.
     pub fn work_by(&self, author: &Did, source: &SourceId) -> Result<Option<Record>> {
         let works = source_key(Table::Work, source).feed(FeedId::of(author));
         self.kv.records_under(&works).next().transpose()
+    }
+
+    fn standing_notices(
+        &self,
+        feed: FeedId,
+        keys: &BTreeSet<SourceId>,
+        limit: usize,
+    ) -> Result<Vec<Amended>> {
+        let mut notices = Amended::all_in(&self.kv.notices_by(feed, keys, limit)?);
+        notices.retain(|notice| !notice.is_withdrawn);
+        Ok(notices)
     }
 
     fn works_under(

@@ -42,6 +42,9 @@ impl Batch<'_> {
             Body::Notice(notice) => {
                 source_key(Table::Notice, &SourceId::new(&notice.source)).feed(feed)
             }
+            Body::Amendment(amendment) => {
+                source_key(Table::Notice, &SourceId::new(&amendment.source)).feed(feed)
+            }
             Body::Work(work) => source_key(Table::Work, &SourceId::new(&work.source)).feed(feed),
             Body::Attestation(attestation) => {
                 target_key(Table::Attestation, &attestation.target).short(attestation.slot(author))
@@ -70,6 +73,7 @@ impl Batch<'_> {
         }
         match body {
             Body::Notice(notice) => self.set_notice_effect(record, notice, seq, on),
+            Body::Amendment(amendment) => self.set_amendment_effect(record, amendment, seq, on),
             Body::Work(work) => self.set_work_effect(record, work, on),
             Body::Site(site) if self.carrying.policy.is_authority(author) => {
                 self.set_speaker(&site.origin, &site.did, seq, on)

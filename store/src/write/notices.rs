@@ -6,8 +6,9 @@
 use std::collections::BTreeSet;
 
 use factmesh_protocol::{
-    Body, Record, RecordHash, SourceId,
-    record::{Notice, NoticeKind, Work},
+    Body, Record, RecordHash, SourceId, SourceKind,
+    record::{Amendment, Notice, NoticeKind, Work},
+    status::Amended,
     title,
 };
 use serde::{Deserialize, Serialize};
@@ -39,15 +40,7 @@ impl Batch<'_> {
         seq: Seq,
         on: bool,
     ) -> Result<()> {
-        let feed = FeedId::of(record.author());
-        // The first key has its row already, among the notice's rivals.
-        for key in SourceId::keys(&notice.source).into_iter().skip(1) {
-            self.kv.put_if(
-                on,
-                source_key(Table::Notice, &key).feed(feed).last_first(record),
-                &seq,
-            )?;
-        }
+        self.index_spare_keys(record, &notice.source, seq, on)?;
         // A stranger's notice has no effect to work out, however many there are.
         if !self.carrying.policy.is_authority(record.author()) {
             return Ok(());
@@ -57,6 +50,30 @@ impl Batch<'_> {
             return Ok(());
         }
         let keys = self.kv.with_aliases(SourceId::keys(&notice.source))?;
+        self.judge_notices(FeedId::of(record.author()), &keys)
+    }
+
+    pub(super) fn set_amendment_effect(
+        &mut self,
+        record: &Record,
+        amendment: &Amendment,
+        seq: Seq,
+        on: bool,
+    ) -> Result<()> {
+        self.index_spare_keys(record, &amendment.source, seq, on)?;
+        if !self.carrying.policy.is_authority(record.author()) {
+            return Ok(());
+        }
+        let feed = FeedId::of(record.author());
+        let keys = self.kv.with_aliases(SourceId::keys(&amendment.source))?;
+        let held = self.kv.notices_by(feed, &keys, usize::MAX)?;
+        let Some(amended) = held.iter().find(|held| held.hash() == amendment.amends) else {
+            return Ok(());
+        };
+        if let Body::Notice(notice) = amended.body() {
+            self.count_notice(amended, notice, true)?;
+        }
+        // It may be a reinstatement, on which the others depend.
         self.judge_notices(feed, &keys)
     }
 
@@ -97,19 +114,31 @@ impl Batch<'_> {
         }
     }
 
+    /// The first key has its row already, among the record's rivals.
+    fn index_spare_keys(
+        &mut self,
+        record: &Record,
+        source: &str,
+        seq: Seq,
+        on: bool,
+    ) -> Result<()> {
+        let feed = FeedId::of(record.author());
+        SourceId::keys(source).into_iter().skip(1).try_for_each(|key| {
+            self.kv.put_if(on, source_key(Table::Notice, &key).feed(feed).last_first(record), &seq)
+        })
+    }
+
     fn count_notice(&mut self, record: &Record, notice: &Notice, counts: bool) -> Result<()> {
         if record.body().severity().is_none() {
             return Ok(());
         }
-        self.list_correction(record, counts)?;
-        self.index_title(notice.title.as_deref(), record.hash(), counts)?;
-        match counts {
-            true => self.judge_notice(record, notice),
-            false => {
-                self.give_off(record.hash(), &BTreeSet::new())?;
-                self.set_lifted(record.hash(), false)
-            }
+        let is_listed = counts && self.judge_notice(record, notice)?;
+        if !counts {
+            self.give_off(record.hash(), &BTreeSet::new())?;
+            self.set_lifted(record.hash(), false)?;
         }
+        self.list_correction(record, is_listed)?;
+        self.index_title(notice.title.as_deref(), record.hash(), is_listed)
     }
 
     fn judge_notices(&mut self, feed: FeedId, keys: &BTreeSet<SourceId>) -> Result<()> {
@@ -122,17 +151,17 @@ impl Batch<'_> {
     }
 
     /// Works out afresh whether an authority's retraction or dispute is in force, and on what.
-    fn judge_notice(&mut self, record: &Record, notice: &Notice) -> Result<()> {
+    /// Gives false if it is withdrawn.
+    fn judge_notice(&mut self, record: &Record, notice: &Notice) -> Result<bool> {
         let mut keys = self.kv.with_aliases(SourceId::keys(&notice.source))?;
-        let lifts = |other: &Record| {
-            matches!(other.body(), Body::Notice(it) if it.kind == NoticeKind::Reinstated)
-                && other.time() > record.time()
-        };
         let feed = FeedId::of(record.author());
-        let is_lifted = self.kv.notices_by(feed, &keys, usize::MAX)?.iter().any(lifts);
+        let held = Amended::all_in(&self.kv.notices_by(feed, &keys, usize::MAX)?);
+        let own = held.iter().find(|held| held.record == *record);
+        let is_lifted = own.is_some_and(|own| own.is_lifted(&held));
         keys.retain(|_| !is_lifted);
         self.give_off(record.hash(), &keys)?;
-        self.set_lifted(record.hash(), is_lifted)
+        self.set_lifted(record.hash(), is_lifted)?;
+        Ok(own.is_none_or(|own| !own.is_withdrawn))
     }
 
     /// Makes `keys`, and no others, give off the notice.
@@ -161,12 +190,17 @@ impl Batch<'_> {
     fn replace_work(&mut self, old: Option<&Record>, new: Option<&Record>) -> Result<()> {
         let mut named = BTreeSet::new();
         for (record, on) in [(old, false), (new, true)] {
-            let Some((hash, Body::Work(work))) = record.map(|it| (it.hash(), it.body())) else {
+            let Some((record, Body::Work(work))) = record.map(|it| (it, it.body())) else {
                 continue;
             };
+            let hash = record.hash();
             let names: Vec<_> = work.names().collect();
             for key in work.keys() {
                 self.kv.put_if(on, source_key(Table::Alias, &key).hash(hash), &names)?;
+                if key.kind() == SourceKind::PubMed {
+                    let feed = FeedId::of(record.author());
+                    self.kv.put_if(on, Table::PubMedWork.key().feed(feed).hash(hash), &())?;
+                }
                 named.insert(key);
             }
             for key in work.cites.iter().flat_map(|name| SourceId::keys(name)) {

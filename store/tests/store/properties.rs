@@ -50,7 +50,7 @@ fn random_records(rng: &mut StdRng, count: usize, with_declarations: bool) -> Ve
             draft[member] = value;
             draft
         };
-        let draft = match rng.random_range(0..23) {
+        let draft = match rng.random_range(0..26) {
             0..=7 => {
                 let sources: Vec<_> =
                     (0..rng.random_range(0..4)).map(|_| random_source(rng)).collect();
@@ -78,6 +78,21 @@ fn random_records(rng: &mut StdRng, count: usize, with_declarations: bool) -> Ve
                 "origin": (["https://www.one.example", "https://two.example"].choose(rng)),
                 "did": person(rng.random_range(0..AUTHORS)).did(),
             }),
+            23..=25 => {
+                let notices = records.iter().filter_map(|record| match record.body() {
+                    Body::Notice(notice) => Some((record.hash(), &notice.source)),
+                    _ => None,
+                });
+                let Some(&(hash, source)) = Vec::from_iter(notices).choose(rng) else { continue };
+                json!({
+                    "type": (["NOTICE_AMENDMENT", "SOURCE_NOTICE"].choose(rng)),
+                    "notice": (["RETRACTED", "REINSTATED"].choose(rng)),
+                    "source": source,
+                    "amends": hash,
+                    "withdrawn": rng.random_bool(0.6),
+                    "date": (["1970-01-01T00:00:00Z", "2020-01-01T00:00:00Z"].choose(rng)),
+                })
+            }
             _ if !with_declarations => continue,
             17 => event("CASCADE_TRIGGERED", text),
             _ => with("CASCADE_TRIGGERED", "causes", causes),

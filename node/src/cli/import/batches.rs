@@ -11,9 +11,10 @@ use bytesize::ByteSize;
 use factmesh_protocol::{
     Body, Timestamp,
     formats::{
-        Claim, Mirrored, Misreading, Review, Unusable,
+        Claim, Mirrored, Notice, Paper, Publisher, Review, Unusable,
         claim_review::MODIFIED,
         read::{self, Content, Format, MAX_FILE_BYTES, Options, Text},
+        work::Description,
     },
     site,
 };
@@ -21,7 +22,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
 
-use super::unmapped::Rating;
+use super::{row_ids::RowIds, unmapped::Rating};
 use crate::{engine::ImportItem, text_file};
 
 const ITEMS_PER_BATCH: usize = 512;
@@ -57,6 +58,7 @@ struct Batcher<'a> {
     batch: Vec<Item>,
     bytes: usize,
     origins: HashSet<String>,
+    row_ids: RowIds,
     /// For each claim and date of a review in the batch, when that review was last modified.
     versions: HashMap<(String, Option<Timestamp>), Value>,
 }
@@ -76,8 +78,8 @@ pub(super) fn read(
 ) -> Result<Option<SiteFile>> {
     let file = text_file::open(path, MAX_FILE_BYTES)?;
     let progress = progress_bar(file.metadata()?.len());
-    let mut input = progress.wrap_read(file);
-    let mut text = Text::saved_as(&mut input, options.encoding)?;
+    let mut input = read::unpacked(progress.wrap_read(file))?;
+    let mut text = Text::saved_as(&mut *input, options.encoding)?;
     let ended = match site::Kind::sniff(&text.head()?) {
         Some(kind) => site_file(kind, &mut text).map(Some),
         None => send_items(&mut text, options, sender).map(|()| None),
@@ -99,6 +101,7 @@ fn send_items(
         batch: Vec::new(),
         bytes: 0,
         origins: HashSet::new(),
+        row_ids: RowIds::default(),
         versions: HashMap::new(),
     };
     let ended = read::items(text, options, &mut |item| batcher.add(item));
@@ -117,12 +120,14 @@ fn site_file(kind: site::Kind, text: &mut Text<'_>) -> Result<SiteFile> {
 }
 
 impl Batcher<'_> {
-    fn add(&mut self, read::Item { at, format, content }: read::Item) -> Result<(), Unusable> {
-        let (rating, mut warnings) = match &content {
+    fn add(&mut self, read::Item { at, format, mut content }: read::Item) -> Result<(), Unusable> {
+        let (rating, mut warnings) = match &mut content {
             Ok(Content::Review(review)) => {
                 self.part_versions(review)?;
                 (Some(rating_of(review)), review.warnings.clone())
             }
+            Ok(Content::Notice(notice)) => (None, Vec::from_iter(self.row_ids.admit(notice))),
+            Ok(Content::Paper(paper)) => (None, std::mem::take(&mut paper.warnings)),
             _ => (None, Vec::new()),
         };
         let content = content
@@ -165,14 +170,18 @@ impl Batcher<'_> {
             }
             Content::Review(review) => {
                 let misreadings = review.misreadings();
-                self.mirrored(review.mirrored()?, None, misreadings)
+                let Mirrored { publisher, time, draft } = review.mirrored()?;
+                self.admit(&publisher.origin)?;
+                let draft = json!(draft);
+                Ok(ImportItem::Mirrored { publisher, time, draft, pubmed_id: None, misreadings })
             }
-            Content::Notice(notice) if self.as_mine => Ok(ImportItem::Mine {
-                time: Some(notice.item.time),
-                draft: json!(notice.item.draft),
-                misreadings: Vec::new(),
-            }),
-            Content::Notice(notice) => self.mirrored(notice.item, notice.pubmed_id, Vec::new()),
+            Content::Notice(mut notice) => {
+                let description = notice.description.take().map(|description| *description);
+                self.paper(notice.item.publisher.clone(), vec![notice], description)
+            }
+            Content::Paper(Paper { publisher, description, notices, .. }) => {
+                self.paper(publisher, notices, Some(description))
+            }
             Content::Claim(Claim { origin, entry, .. }) => {
                 let origin = (!self.as_mine).then(|| self.admit(&origin).map(|()| origin.clone()));
                 Ok(ImportItem::Claim { origin: origin.transpose()?, entry })
@@ -180,15 +189,14 @@ impl Batcher<'_> {
         }
     }
 
-    fn mirrored(
+    fn paper(
         &mut self,
-        item: Mirrored,
-        pubmed_id: Option<u64>,
-        misreadings: Vec<Misreading>,
+        publisher: Publisher,
+        notices: Vec<Notice>,
+        description: Option<Description>,
     ) -> Result<ImportItem, Unusable> {
-        let Mirrored { publisher, time, draft } = item;
         self.admit(&publisher.origin)?;
-        Ok(ImportItem::Mirrored { publisher, time, draft: json!(draft), pubmed_id, misreadings })
+        Ok(ImportItem::paper((!self.as_mine).then_some(publisher), notices, description))
     }
 
     fn admit(&mut self, origin: &str) -> Result<(), Unusable> {

@@ -3,6 +3,7 @@
 
 mod batches;
 mod report;
+mod row_ids;
 mod unmapped;
 
 use std::{

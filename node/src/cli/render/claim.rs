@@ -156,7 +156,7 @@ pub(super) fn causes(
     total: u64,
     authors: &Authors,
 ) {
-    for cause in causes {
+    for cause in view::Cause::distinct(causes) {
         for (at, step) in cause.path.iter().enumerate() {
             let arrow = if at == 0 { "rests on" } else { "  and on" };
             text.line(
@@ -185,7 +185,9 @@ pub(super) fn causes(
         if cause.declared {
             text.line(indent, format!("flagged by its own author, for the cause {}", cause.record));
         }
-        if let Some(event) = &cause.event {
+        if let Some(reported) = &cause.notice {
+            notice(text, indent, reported, authors);
+        } else if let Some(event) = &cause.event {
             let what = event.notice.map_or(event.type_name.as_str(), |notice| notice.as_str());
             text.line(
                 indent,

@@ -100,4 +100,10 @@ fn notice(text: &mut Text, indent: usize, notice: &view::Notice, authors: &Autho
         ),
     );
     text.maybe(indent + 2, notice.rationale.as_ref());
+    text.maybe(indent + 2, notice.url.as_ref());
+    for report in &notice.also {
+        let by = who(&report.author, authors);
+        text.line(indent + 2, format!("also reported for {} by {by}", day(report.time)));
+        text.maybe(indent + 4, report.rationale.as_ref());
+    }
 }

@@ -3,33 +3,34 @@
 
 mod claims;
 mod documents;
+mod fallback;
+mod ledger;
 mod misread;
+mod offer;
+mod papers;
+mod pending;
 mod prepare;
+mod rows;
 mod works;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use factmesh_protocol::{
     Did, Draft, Record, Signer, Timestamp,
-    formats::{Misreading, Publisher, damaged_doi, without_nulls, work::Description},
+    formats::{Misreading, Notice, Publisher, without_nulls, work::Description},
     policy::Mirror,
 };
-use factmesh_store::Via;
 use futures::future::try_join_all;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use self::{
+    papers::{NoticeItem, PaperItem},
     prepare::{Prepared, Signers},
-    works::Works,
 };
 use super::{Engine, blocking, ingest::Verified};
-use crate::{
-    Result,
-    query::Query,
-    view::{Outcome, Receipt},
-};
+use crate::{Result, view::Receipt};
 
 /// The origin of the local mirror that wraps signed documents which must stay off the network.
 const LOCAL_DOCUMENTS: &str = "urn:factmesh:imported-documents";
@@ -68,6 +69,8 @@ pub(crate) enum ImportItem {
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         misreadings: Vec<Misreading>,
     },
+    /// What a list or a database says of a paper.
+    Paper(PaperItem),
     /// An entry of FACTCHECK §2: the node's own, or else that of the site at `origin`.
     Claim { origin: Option<String>, entry: Value },
 }
@@ -92,11 +95,38 @@ impl Engine {
         let mirrors = self.mirrors_for(&items, local).await?;
         let named =
             mirrors.iter().map(|(origin, one)| (origin.clone(), one.did().clone())).collect();
-        let aliases = items.iter().enumerate().filter_map(|(place, item)| {
-            let (publisher, description) = item.aliases()?;
-            Some((place, mirrors[&publisher.origin].clone(), description))
-        });
-        let aliases = aliases.collect();
+        let mut papers = Vec::new();
+        let mut others = Vec::new();
+        for (place, item) in items.into_iter().enumerate() {
+            match item.with_notice_as_paper() {
+                ImportItem::Paper(paper) => papers.push((place, paper)),
+                other => others.push((place, other)),
+            }
+        }
+        let (places, others): (Vec<_>, _) = others.into_iter().unzip();
+        let others = self.import_each(others, mirrors.clone(), local).await?;
+        let mut results: BTreeMap<_, _> = places.iter().copied().zip(others.results).collect();
+        let mut warnings: BTreeMap<_, _> =
+            others.warnings.into_iter().map(|(at, warning)| (places[at], warning)).collect();
+        for (place, taken) in self.import_papers(papers, mirrors).await? {
+            results.insert(place, taken.receipt());
+            warnings
+                .extend((!taken.warnings.is_empty()).then(|| (place, taken.warnings.join("; "))));
+        }
+        let results = results.into_values().collect();
+        Ok(ImportResult { results, warnings, mirrors: named, followed: others.followed })
+    }
+
+    /// Imports items that each make one record.
+    async fn import_each(
+        &self,
+        items: Vec<ImportItem>,
+        mirrors: BTreeMap<String, Signer>,
+        local: bool,
+    ) -> Result<ImportResult> {
+        if items.is_empty() {
+            return Ok(ImportResult::default());
+        }
         let suspects = self.suspects(&items, local);
         // The operator is waiting, and a stopped node has nothing that would fetch keys later.
         let (inner_signers, items) = blocking(move || (documents::signers(&items), items)).await?;
@@ -116,10 +146,9 @@ impl Engine {
         let mut warnings: BTreeMap<_, _> =
             warnings.filter_map(|(at, warning)| Some((at, warning?))).collect();
         let offered = prepared.into_iter().map(|one| (one.record, one.via)).collect();
-        let mut results = self.admit_each(offered).await?;
-        self.state_aliases(aliases, &mut results).await?;
+        let results = self.admit_each(offered).await?;
         warnings.extend(self.withdraw_misreadings(suspects, &results).await?);
-        Ok(ImportResult { results, warnings, mirrors: named, followed })
+        Ok(ImportResult { results, warnings, followed, ..ImportResult::default() })
     }
 
     /// New mirrors are made together, so that they share a flush.
@@ -132,7 +161,8 @@ impl Engine {
         let mut publishers = BTreeMap::new();
         for item in items {
             let publisher = match item {
-                ImportItem::Mirrored { publisher, .. } => publisher,
+                ImportItem::Mirrored { publisher, .. }
+                | ImportItem::Paper(PaperItem { publisher: Some(publisher), .. }) => publisher,
                 ImportItem::Document(_) if local => &wrapper,
                 _ => continue,
             };
@@ -141,33 +171,6 @@ impl Engine {
         let making: Vec<_> = publishers.values().map(|one| self.mirror(one, local)).collect();
         let signers = try_join_all(making).await?;
         Ok(publishers.into_keys().zip(signers).collect())
-    }
-
-    /// An item whose notice was held already counts as stored if it gives the paper a new name.
-    async fn state_aliases(
-        &self,
-        mut aliases: Vec<(usize, Signer, Description)>,
-        results: &mut [Receipt],
-    ) -> Result<()> {
-        aliases.retain(|(place, ..)| results[*place].refusal().is_none());
-        if aliases.is_empty() {
-            return Ok(());
-        }
-        let now = self.now();
-        let sign = move |query: &Query| {
-            let mut works = Works::default();
-            for (place, signer, description) in &aliases {
-                works.add(*place, signer, description, query)?;
-            }
-            Ok(works.sign(now))
-        };
-        let (records, places): (_, Vec<_>) = self.read(sign).await?.into_iter().unzip();
-        for (receipt, places) in self.admit(records, Via::Signed).await?.into_iter().zip(places) {
-            if receipt.outcome == Outcome::Stored {
-                places.into_iter().for_each(|place| results[place].outcome = Outcome::Stored);
-            }
-        }
-        Ok(())
     }
 
     /// The publisher's mirror. A new one says who runs it, and we vouch for it unless it is local.
@@ -217,13 +220,29 @@ impl Engine {
 }
 
 impl ImportItem {
-    /// The other names that a list's row gives its paper.
-    fn aliases(&self) -> Option<(&Publisher, Description)> {
-        let Self::Mirrored { publisher, draft, pubmed_id, .. } = self else { return None };
-        let source = draft["source"].as_str()?.to_owned();
-        let mut same_as = damaged_doi::clean_forms(&source);
-        same_as.extend(pubmed_id.map(|id| format!("pmid:{id}")));
-        let description = Description { source, same_as, ..Description::default() };
-        (!description.same_as.is_empty()).then_some((publisher, description))
+    /// Without a publisher, it is the node's own.
+    pub fn paper(
+        publisher: Option<Publisher>,
+        notices: Vec<Notice>,
+        description: Option<Description>,
+    ) -> Self {
+        let notices = notices.into_iter().map(NoticeItem::from).collect();
+        Self::Paper(PaperItem { publisher, notices, description })
+    }
+
+    /// A dated notice is taken in one way, in whichever form a client sends it.
+    fn with_notice_as_paper(self) -> Self {
+        let is_notice =
+            |draft: &Value| draft["type"] == "SOURCE_NOTICE" && draft.get("amends").is_none();
+        let (publisher, notice) = match self {
+            Self::Mirrored { publisher, time, draft, pubmed_id, .. } if is_notice(&draft) => {
+                (Some(publisher), NoticeItem { pubmed_id, ..NoticeItem::bare(time, draft) })
+            }
+            Self::Mine { time: Some(time), draft, .. } if is_notice(&draft) => {
+                (None, NoticeItem::bare(time, draft))
+            }
+            other => return other,
+        };
+        Self::Paper(PaperItem { publisher, notices: vec![notice], description: None })
     }
 }

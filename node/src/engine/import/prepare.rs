@@ -52,7 +52,7 @@ impl Signers {
             ImportItem::Mirrored { publisher, time, draft, .. } => {
                 self.sign(&draft, &self.mirrors[&publisher.origin], Some(time), query)
             }
-            ImportItem::Claim { .. } => Err(claims::mixed_batch()),
+            ImportItem::Claim { .. } | ImportItem::Paper(_) => Err(claims::mixed_batch()),
             // Staff may import, and may not sign what decides which of the node's records count.
             ImportItem::Mine { draft, .. }
                 if !matches!(draft["type"].as_str(), Some("ATTESTATION" | "SOURCE_NOTICE")) =>

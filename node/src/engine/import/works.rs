@@ -38,6 +38,19 @@ impl Works {
         Ok(addition)
     }
 
+    pub fn remove_name(
+        &mut self,
+        place: usize,
+        signer: &Signer,
+        source: &str,
+        name: &str,
+        query: &Query,
+    ) -> Result<()> {
+        let paper = self.paper(signer, source, query)?;
+        paper.changed_by.extend(paper.merged.remove_name(name).then_some(place));
+        Ok(())
+    }
+
     /// A record for each paper of which something new is said, with the items that said it.
     pub fn sign(self, now: Timestamp) -> Vec<(Verified, Vec<usize>)> {
         let is_changed = |paper: &Paper| {

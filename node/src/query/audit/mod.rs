@@ -54,7 +54,7 @@ impl Query {
         let claims = audit.results.iter().flat_map(|finding| &finding.claims);
         let of_claims =
             claims.flat_map(|claim| named_authors(&claim.causes).chain([&claim.author]));
-        audit.authors = self.authors(notices.map(|notice| &notice.author).chain(of_claims))?;
+        audit.authors = self.authors(notices.flat_map(Notice::authors).chain(of_claims))?;
         Ok(audit)
     }
 }

@@ -101,7 +101,7 @@ impl Query {
             })
         };
         Ok(self
-            .assertions_on_page(&page, &Default::default(), 1000)?
+            .assertions_on_page(page, &Default::default(), 1000)?
             .items
             .iter()
             .filter_map(hit)
@@ -146,11 +146,7 @@ impl Query {
                 if !self.carrying.policy.authorities().contains(record.author()) {
                     return Ok(Some(Effect::Ignored));
                 }
-                let source = SourceId::new(&notice.source);
-                let notices = self.notice_views(&source)?;
-                let is_lifted =
-                    notices.iter().any(|held| held.hash == record.hash() && !held.in_force);
-                (Link::Source(source), is_lifted)
+                (Link::Source(SourceId::new(&notice.source)), !self.is_in_force(record.hash())?)
             }
             (_, Some((id, _))) => {
                 let Some(assertion) = self.assertion(&id)? else { return Ok(None) };

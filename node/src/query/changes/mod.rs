@@ -162,6 +162,7 @@ impl Happened {
 fn subject(record: &Record) -> Option<SourceId> {
     match record.body() {
         Body::Notice(notice) => Some(SourceId::new(&notice.source)),
+        Body::Amendment(amendment) => Some(SourceId::new(&amendment.source)),
         body => body.claim().map(SourceId::from),
     }
 }

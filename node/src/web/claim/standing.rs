@@ -33,9 +33,11 @@ pub(super) fn card(claim: ClaimHash, assertion: &Assertion, names: &Names) -> Ma
     let own = assertion.history.iter().filter(|event| {
         assertion.retractions.contains(&event.hash) || assertion.disputes.contains(&event.hash)
     });
-    let shown = &assertion.causes[..assertion.causes.len().min(CAUSES_SHOWN)];
+    let distinct = Cause::distinct(&assertion.causes);
+    let shown = &distinct[..distinct.len().min(CAUSES_SHOWN)];
     let (open, folded) = shown.split_at(shown.len().min(CAUSES_OPEN));
-    let unlisted = assertion.cause_count.saturating_sub(shown.len() as u64);
+    let repeats = assertion.causes.len() - distinct.len();
+    let unlisted = assertion.cause_count.saturating_sub((shown.len() + repeats) as u64);
 
     html! {
         article class={ "card standing " (tone.class()) } id={ "by-" (id) }
@@ -138,7 +140,13 @@ fn ending(cause: &Cause, names: &Names) -> Markup {
         @if cause.declared {
             p.note { "That author reports a cause which this node cannot trace for itself." }
         }
-        @if let Some(event) = &cause.event { (outcome(event, names)) }
+        @if let Some(notice) = &cause.notice {
+            div class={ "outcome " (notices::badge(notice).0.class()) } {
+                (notices::details(notice, names))
+            }
+        } @else if let Some(event) = &cause.event {
+            (outcome(event, names))
+        }
     }
 }
 

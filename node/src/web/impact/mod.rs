@@ -90,7 +90,7 @@ impl Found {
         };
         let stating = claim.iter().flat_map(|claim| &claim.assertions).map(|one| &one.author);
         let resting = impact.dependents.iter().map(|one| &one.author);
-        let noticing = impact.notices.iter().map(|one| &one.author);
+        let noticing = impact.notices.iter().flat_map(|one| one.authors());
         let names = query.names(stating.chain(resting).chain(noticing))?;
         Ok(Self { dependents, claim, coverage: query.notices_held(), names })
     }

@@ -16,7 +16,7 @@ use crate::{
         claim_review::{self, Graph, has_type},
         crossref::Work,
         dates::{Order, Survey},
-        google, letters,
+        google, letters, openalex, opencitations,
         retraction_watch::JsonRow,
         text,
     },
@@ -36,6 +36,8 @@ pub(super) enum Found<'a> {
     GoogleClaim(&'a Value),
     Row(JsonRow<'a>),
     Work(Work<'a>),
+    OpenAlex(&'a Value),
+    Citation(&'a Value),
     /// These three come as text, so that a duplicate key is seen.
     Record(String),
     Jws(String),
@@ -187,6 +189,8 @@ fn recognise<'a>(place: &Place, value: &'a Value, json: Option<&[u8]>) -> Option
         }
         _ if has_type(value, "ClaimReview") => Found::Review(value),
         _ if has("claimReview") && !has("@type") => Found::GoogleClaim(value),
+        _ if openalex::is_work(value) => Found::OpenAlex(value),
+        _ if opencitations::is_row(value) => Found::Citation(value),
         _ => {
             return Work::of(value).map(Found::Work).or_else(|| JsonRow::of(value).map(Found::Row));
         }
@@ -241,13 +245,16 @@ impl Found<'_> {
                 (format, Err("the claim has no review".into()))
             }
             Self::Work(work) => {
-                let (format, mut notices) = (Some(Format::Crossref), work.notices().peekable());
-                if notices.peek().is_some() {
-                    return notices.try_for_each(|(entry, notice)| {
-                        give(place.then(&entry), format, notice.map(Content::Notice))
-                    });
-                }
-                (format, Err("the work has no `update-to` or `updated-by` entry".into()))
+                return work.items().into_iter().try_for_each(|(entry, content)| {
+                    let at = entry.map_or_else(|| place.to_string(), |entry| place.then(&entry));
+                    give(at, Some(Format::Crossref), content)
+                });
+            }
+            Self::OpenAlex(work) => {
+                (Some(Format::Openalex), openalex::read(work).map(Content::Paper))
+            }
+            Self::Citation(row) => {
+                (Some(Format::Opencitations), opencitations::read(row).map(Content::Paper))
             }
             Self::Row(row) => {
                 let notice = row.read(options.dates.unwrap_or(Order::MonthFirst));

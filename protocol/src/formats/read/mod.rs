@@ -1,10 +1,13 @@
 //! Finds the items in a file of any format that we import. It streams, so memory does not grow with
 //! the file.
 
+mod gzip;
 mod html;
 mod json;
+mod medline;
 mod microdata;
 mod page;
+mod pubmed_xml;
 mod rows;
 mod script;
 mod split;
@@ -14,13 +17,17 @@ mod text;
 use serde_json::Value;
 
 pub(super) use self::table::Table;
-pub use self::text::{Decoded, Input, MAX_FILE_BYTES, Text};
-use super::{Claim, DateOrder, Notice, Review, Unusable, ratings::Ratings};
+pub use self::{
+    gzip::{MAX_UNPACKED_BYTES, unpacked},
+    text::{Decoded, Input, MAX_FILE_BYTES, Text},
+};
+use super::{Claim, DateOrder, Notice, Paper, Review, Unusable, ratings::Ratings};
 
 /// Why a file that gave no item at all is of no use.
-pub const UNKNOWN_FORMAT: &str = "the file holds no ClaimReview, notices or signed \
+pub const UNKNOWN_FORMAT: &str = "the file holds no ClaimReview, notices, papers or signed \
     records, and no table whose header has `claim` or Retraction Watch's columns";
-const UNKNOWN_ITEM: &str = "not a review, a notice, a signed record, a JWS or a Strata packet";
+const UNKNOWN_ITEM: &str =
+    "not a review, a notice, a paper, a signed record, a JWS or a Strata packet";
 
 /// What the user said about the file.
 #[derive(Debug, Clone, Default)]
@@ -52,6 +59,12 @@ pub enum Format {
     RetractionWatch,
     /// Crossref works.
     Crossref,
+    /// PubMed's articles, as XML or as MEDLINE text.
+    Pubmed,
+    /// OpenAlex works.
+    Openalex,
+    /// OpenCitations rows.
+    Opencitations,
     /// Attestations signed as JWS.
     Jws,
     /// Strata packets.
@@ -82,6 +95,8 @@ pub enum Content {
     Review(Review),
     /// A notice on a paper.
     Notice(Notice),
+    /// A paper's names and references, and any notices that go with it.
+    Paper(Paper),
     /// A claim.
     Claim(Claim),
     /// A JWS or a Strata packet, not yet verified.
@@ -110,9 +125,11 @@ pub fn items(file: &mut Text<'_>, options: &Options, sink: Sink<'_>) -> Result<(
         [b'/', b'/' | b'*', ..] => {
             Err("the file starts with a comment, which JSON does not allow".into())
         }
+        [b'<', ..] if pubmed_xml::is_start(&head) => pubmed_xml::read(file, sink),
         [b'<', ..] => html::read(file, options, sink),
         [b'{' | b'[', ..] => json::read(file, options, sink),
         _ if json::is_compact_jws(first_line) => json::read(file, options, sink),
+        _ if medline::is_start(first_line) => medline::read(file, sink),
         _ => rows::read(file, options, sink),
     }
 }

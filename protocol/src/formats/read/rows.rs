@@ -1,4 +1,4 @@
-//! The items in a table: Retraction Watch rows, verdicts or claims.
+//! The items in a table: Retraction Watch rows, citations, verdicts or claims.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -9,7 +9,7 @@ use crate::{
     formats::{
         Unusable,
         dates::{Order, Survey},
-        filled, retraction_watch, sheet,
+        filled, opencitations, retraction_watch, sheet,
     },
     hash::sha256,
 };
@@ -19,6 +19,7 @@ const NAME_CHARS: usize = 40;
 
 enum Columns {
     Notices(retraction_watch::Columns),
+    Citations(opencitations::Columns),
     Sheet(sheet::Columns),
 }
 
@@ -83,12 +84,15 @@ impl Columns {
             let lack = format!("the header lacks {names}, which a Retraction Watch table needs");
             (missing.len() < retraction_watch::Columns::REQUIRED.len()).then(|| Err(lack.into()))
         };
-        sheet::Columns::find(header).map(|found| found.map(Self::Sheet)).or_else(lack)
+        let citations = || opencitations::Columns::find(header).map(Self::Citations).map(Ok);
+        let sheet = sheet::Columns::find(header).map(|found| found.map(Self::Sheet));
+        sheet.or_else(citations).or_else(lack)
     }
 
     fn format(&self) -> Format {
         match self {
             Self::Notices(_) => Format::RetractionWatch,
+            Self::Citations(_) => Format::Opencitations,
             Self::Sheet(columns) if columns.is_of_verdicts() => Format::Verdicts,
             Self::Sheet(_) => Format::Claims,
         }
@@ -99,6 +103,7 @@ impl Columns {
         table.each_row(file, |row| {
             let date = match self {
                 Self::Notices(columns) => columns.date(row.cells),
+                Self::Citations(_) => None,
                 Self::Sheet(columns) => columns.date(row.cells),
             };
             if let Some(date) = date.filter(|_| row.fault.is_none()) {
@@ -113,6 +118,7 @@ impl Columns {
     fn read(&self, row: &[&str], options: &Options, order: Order) -> Result<Content, Unusable> {
         match self {
             Self::Notices(columns) => columns.notice(row, order).map(Content::Notice),
+            Self::Citations(columns) => columns.read(row).map(Content::Paper),
             Self::Sheet(columns) if columns.is_of_verdicts() => {
                 columns.review(row, &options.ratings, order).map(Content::Review)
             }
