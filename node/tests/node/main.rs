@@ -32,5 +32,6 @@ mod sites;
 mod store_care;
 mod streams;
 mod transparency;
+mod turns;
 mod verdicts;
 mod wrapped;
