@@ -163,3 +163,11 @@ fn the_benchmark_fills_syncs_flags_and_compacts_a_relay() {
     assert_eq!(found["dependents"], 100);
     assert!(found["diskPerRecordByte"]["afterCompact"].is_number(), "{found}");
 }
+
+#[test]
+#[ignore = "needs Linux, and the factmesh binary built beside the testnet's"]
+fn strangers_who_try_everything_hide_no_honest_answer() {
+    let found = figures(&["bench", "strangers", "--scale", "0.02", "--seconds", "20"]);
+    assert_eq!(found["wrongAnswers"], serde_json::json!([]), "{found}");
+    assert!(number(&found["recordsHeld"]) > 550, "{found}");
+}

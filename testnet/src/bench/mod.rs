@@ -6,6 +6,7 @@ mod full_relay;
 mod process;
 mod scale;
 mod soak;
+mod strangers;
 mod streams;
 mod surveys;
 mod verdict;
@@ -44,6 +45,8 @@ enum Measure {
     Streams(streams::Streams),
     /// The memory, tasks and descriptors of a real process, under churn and slow clients (Linux)
     Soak(soak::Soak),
+    /// How long the owner and a followed author wait, while strangers try everything at once (Linux)
+    Strangers(strangers::Strangers),
 }
 
 /// Figures in the order in which to print them.
@@ -60,6 +63,7 @@ impl Bench {
                 Measure::Verdict(bench) => bench.run(dir.path()).await,
                 Measure::Streams(bench) => bench.run(dir.path()).await,
                 Measure::Soak(bench) => bench.run(dir.path()).await,
+                Measure::Strangers(bench) => bench.run(dir.path()).await,
                 Measure::FullRelay(bench) => bench.run(dir.path()).await,
             }
         };

@@ -6,7 +6,7 @@ mod judge;
 mod ledger;
 mod network;
 mod plan;
-mod raw_swarm;
+pub(crate) mod raw_swarm;
 mod report;
 
 use std::{fs::File, path::PathBuf, sync::Arc, time::Duration};
