@@ -18,6 +18,7 @@ use tokio::sync::watch;
 use super::{
     SharedKeys, SigningLock,
     gauges::Progress,
+    import::upgrade,
     jobs::{Allowance, Job, Jobs, Step, Terms},
     turns::{Rank, Turn},
 };
@@ -52,12 +53,14 @@ pub(super) struct WriterThread {
 }
 
 impl WriterThread {
+    /// What an earlier release left unsigned is signed first, so that no answer lacks it.
     pub fn start(
-        writer: Writer,
+        mut writer: Writer,
         keys: SharedKeys,
         signing: SigningLock,
         clock: Clock,
     ) -> Result<Self> {
+        upgrade::sign_aliases(&mut writer, &keys.lock().mirror_root, clock.now())?;
         let (head, heads) = watch::channel(writer.reader().head());
         let jobs = Arc::<Jobs>::default();
         let fault = Fault::default();

@@ -11,6 +11,7 @@ mod papers;
 mod pending;
 mod prepare;
 mod rows;
+pub(super) mod upgrade;
 mod works;
 
 use std::collections::{BTreeMap, BTreeSet};

@@ -1,8 +1,11 @@
 //! Rows that change between two imports.
 
+use factmesh::Timestamp;
+use factmesh_store::{Options, Writer};
 use serde_json::json;
 
 use super::*;
+use crate::old_stores;
 
 const CLAIM: &str = "Kelp cures all.";
 const CONCERN: &str = "1,Kelp,2020-01-05,10.5555/n1,10.5555/kelp,77,Expression of concern,+Data;";
@@ -164,4 +167,21 @@ fn a_retraction_that_two_lists_report_is_shown_once() {
     for once in ["rests on", "Fraud", "https://doi.org/10.5555/n2", "Crossref, https://"] {
         assert_eq!(text.matches(once).count(), 1, "{text}");
     }
+}
+
+#[test]
+fn the_pubmed_ids_that_an_earlier_release_noted_are_signed_once() {
+    let desk = old_stores::desk(2);
+    let mut writer = Writer::open(&desk.dir.join("store"), Options::default()).unwrap();
+    let mut batch = writer.batch(Timestamp::UNIX_EPOCH);
+    batch.set_note("pubmed/77", b"10.5555/sleep.2019.4".to_vec());
+    batch.commit().unwrap();
+    drop(writer);
+    assert_eq!(statuses(&desk, &["pmid:77", "pmid:78"]), ["RETRACTED", "NO_NOTICE"]);
+    let works = records_of_type(&desk, "WORK");
+    assert_eq!(works.len(), 1);
+    assert_eq!(works[0]["author"], findings(&desk, &["pmid:77"])[0]["notices"][0]["author"]);
+
+    let signed_then = include_str!("../../../../examples/data/retractions.csv");
+    assert_eq!(counts(&import(&desk, signed_then)), [4, 0, 4, 0]);
 }

@@ -35,7 +35,7 @@ fn pubmed_gives_one_notice_for_both_sides_of_a_link_in_any_form() {
 #[test]
 fn an_article_that_is_only_typed_as_retracted_is_retracted() {
     let desk = Desk::new();
-    import(&desk, "PMID- 5\nDP  - 2001\nPT  - Retracted Publication\n");
+    import(&desk, "PMID- 5\nDP  - 2001\nPT\u{a0} – Retracted Publication\n");
     assert_eq!(statuses(&desk, &["pmid:5"]), ["RETRACTED"]);
 }
 

@@ -39,13 +39,13 @@ pub(super) fn read(file: &mut Text<'_>, sink: Sink<'_>) -> Result<(), Unusable> 
     Ok(())
 }
 
-/// None for a line that continues the one above. Joined files keep their byte order marks.
+/// None for a line that continues the one above. Joined files keep their byte order marks, and a
+/// word processor changes dashes and spaces.
 fn split(line: &str) -> Option<(&str, &str)> {
-    let (tag, value) = line.trim_start_matches('\u{feff}').split_once('-')?;
-    let is_tag = (2..=4).contains(&tag.len())
-        && tag.starts_with(|c: char| c.is_ascii_uppercase())
-        && tag.trim_end().bytes().all(|byte| byte.is_ascii_uppercase());
-    is_tag.then(|| (tag.trim_end(), value.trim()))
+    let (padded, value) = line.trim_start_matches('\u{feff}').split_once(['-', '–', '—'])?;
+    let tag = padded.trim_end();
+    let is_tag = (2..=4).contains(&tag.len()) && tag.bytes().all(|byte| byte.is_ascii_uppercase());
+    is_tag.then(|| (tag, value.trim()))
 }
 
 fn article(fields: impl Iterator<Item = Field>) -> Article {
