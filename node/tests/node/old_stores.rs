@@ -110,6 +110,15 @@ fn an_earlier_store_with_a_damaged_file_opens_whole_or_is_left_as_it_is_with_a_w
 }
 
 #[test]
+fn a_snapshot_that_an_earlier_release_left_half_written_does_no_harm() {
+    for format in [1, 2] {
+        let desk = desk(format);
+        desk.write("store/snap.7FFFFFFFFFFFFFFF.generating", "half");
+        assert!(desk.text(&["export"]).0.starts_with(&read(format, "export.jsonl")));
+    }
+}
+
+#[test]
 fn a_store_of_every_format_opens_whole() {
     for format in 1..=FORMAT_VERSION {
         let desk = desk(format);

@@ -178,6 +178,10 @@ impl Files {
     }
 }
 
+pub(super) fn exists(dir: &Path) -> io::Result<bool> {
+    Ok(!names(dir)?.is_empty())
+}
+
 /// The size of sled's main file, if there is one.
 pub(super) fn data_bytes(dir: &Path) -> Option<u64> {
     fs::metadata(dir.join(DATA)).ok().map(|file| file.len())

@@ -253,7 +253,6 @@ impl<'a> Opening<'a> {
 
 /// A new store is an empty journal. Any of the folders above it may be as new.
 fn create(dir: &Path) -> Result<()> {
-    database::remove_all(dir)?;
     for above in std::path::absolute(dir)?.ancestors().skip(1) {
         // One that we may not read is not one that we made.
         let _ = sync(above);

@@ -20,8 +20,6 @@ use crate::{
 
 /// Where format 2 noted the last entry of the log that was on disk.
 const WITNESS: &str = "witness";
-/// sled's file is no larger than this before anything is stored.
-const BLANK_BYTES: u64 = 1 << 20;
 
 pub(super) struct SledCopy {
     database: Arc<Database>,
@@ -30,17 +28,12 @@ pub(super) struct SledCopy {
     _folder: Scratch,
 }
 
-/// Reads a store that has neither journal nor state. `None` if nothing was ever stored in it.
+/// Reads a store that has neither journal nor state. `None` if it has no other file either.
 pub(super) fn of_earlier_format(dir: &Path) -> Result<Option<SledCopy>> {
-    let bytes = database::data_bytes(dir);
-    let may_be_blank = witnessed(dir)?.is_none() && bytes.unwrap_or(0) <= BLANK_BYTES;
-    if may_be_blank && bytes.is_none() {
+    if !database::exists(dir)? && witnessed(dir)?.is_none() {
         return Ok(None);
     }
     let copy = SledCopy::of(dir)?;
-    if may_be_blank && !copy.lacks_snapshot && copy.database.format()?.is_none() {
-        return Ok(None);
-    }
     copy.ensure_whole_in_earlier_format(dir)?;
     Ok(Some(copy))
 }

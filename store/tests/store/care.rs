@@ -2,7 +2,7 @@
 
 use std::{fs, path::Path};
 
-use factmesh_protocol::{Draft, Record, Verdict, search::words_asked};
+use factmesh_protocol::{Did, Draft, Record, Verdict, identity::DidDocument, search::words_asked};
 use factmesh_store::{Error, Options, Via, Writer, compact, rebuild, restore, verify_backup};
 use serde_json::json;
 use sha2::{Digest, Sha256};
@@ -219,9 +219,13 @@ fn a_record_that_fails_its_signature_is_left_out_to_be_fetched_again() {
 #[test]
 fn after_a_purge_and_compaction_only_the_block_list_names_the_author() {
     let (mut store, _) = newsroom();
-    let stranger = person(9);
+    let stranger = person(9).for_did(Did::web("junk.example").unwrap());
+    let json = DidDocument::write(stranger.did(), [(stranger.public_key(), None)].into_iter());
+    let (document, now) = (DidDocument::read(stranger.did(), &json).unwrap(), store.now);
+    store.settled(|batch| batch.bind(&document, &json, now).unwrap());
     let junk = publish(&stranger, "Junk about Zebulon", &[id(&person(1), "the paper")]);
     store.add_all(&[junk.clone(), retract(&stranger, 1, "Junk about Zebulon")]);
+    assert_eq!(store.reader().feed(stranger.did()).unwrap().summary.total().count, 2);
     store.add(&publish(&person(3), "later", &[]));
     store.change_policy(|policy| policy.blocked_authors.extend([stranger.did().clone()]));
     store.settled(|batch| batch.purge_feed(stranger.did(), 9, &mut Default::default()).unwrap());
@@ -232,7 +236,10 @@ fn after_a_purge_and_compaction_only_the_block_list_names_the_author() {
         compact(dir).unwrap();
         let did = stranger.did().as_str().as_bytes();
         let claim = id(&stranger, "Junk about Zebulon").claim;
-        for trace in [&b"Zebulon"[..], &claim.0[..16], &junk.hash().0[..16]] {
+        let key = stranger.public_key().0;
+        for trace in
+            [&b"Zebulon"[..], b"verificationMethod", &key, &claim.0[..16], &junk.hash().0[..16]]
+        {
             assert!(!holds_bytes(dir.parent().unwrap(), trace));
         }
         for name in ["db", "journal"] {

@@ -1,5 +1,5 @@
-//! Each kind of work is recorded once, and then cut at many moments. `FACTMESH_CUTS` is their number
-//! in all, and `FACTMESH_CUT_SEED` chooses them.
+//! Each kind of work is recorded once, and then cut at many moments. `FACTMESH_CUTS` is the number
+//! of random ones, and `FACTMESH_CUT_SEED` chooses them.
 
 use std::{collections::HashSet, fs, panic::AssertUnwindSafe, sync::Arc};
 
@@ -8,11 +8,16 @@ use futures::FutureExt;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use serde_json::{Value, json};
 
-use super::{setting, shim::Shim, trace::Trace};
+use super::{
+    setting,
+    shim::Shim,
+    trace::{Cut, Trace},
+};
 use crate::{harness::*, old_stores};
 
 const CLAIMS: u32 = 120;
 const CLAIMS_PER_POST: usize = 15;
+const BULK_PER_POST: u32 = 60;
 const STRANGER: u32 = 99;
 
 #[derive(Debug, Clone, Copy)]
@@ -59,8 +64,12 @@ fn claims() -> Vec<Record> {
 }
 
 fn large(author: u32, number: u32) -> Record {
+    padded(author, number, 100_000)
+}
+
+fn padded(author: u32, number: u32, bytes: usize) -> Record {
     let draft =
-        json!({"type": "PROFILE", "name": number.to_string(), "rationale": "x".repeat(100_000)});
+        json!({"type": "PROFILE", "name": number.to_string(), "rationale": "x".repeat(bytes)});
     sign(&person(author), &Draft::new(&draft).unwrap())
 }
 
@@ -140,7 +149,10 @@ impl Recording {
             Work::Ingest => {
                 let node = self.start(&[]);
                 for (at, claims) in claims().chunks(CLAIMS_PER_POST).enumerate() {
-                    post(&node, claims).await;
+                    // So that sled has several segments to fill.
+                    let bulk =
+                        (0..BULK_PER_POST).map(|more| padded(7, 100 * at as u32 + more, 2000));
+                    post(&node, &bulk.chain(claims.iter().cloned()).collect::<Vec<_>>()).await;
                     sign_and_list(&self.desk, &format!("Our story {at}."));
                 }
                 self.stop(node);
@@ -224,21 +236,20 @@ impl Recording {
     }
 
     /// Starts a node on what a cut left, and says whether it had to mend its store.
-    async fn survives(&self, moment: usize, mut rng: StdRng) -> bool {
+    async fn survives(&self, cut: Cut, mut rng: StdRng) -> bool {
         let desk = Desk::new();
-        let chance = [0.1, 0.5, 0.5, 0.9, 1.0][rng.random_range(..5usize)];
-        self.trace.cut(moment, chance, &mut rng, &desk.dir);
+        self.trace.leave(cut, &mut rng, &desk.dir);
         // One cut in four is of the disk alone, so that the machine does not boot again.
         let boot = if rng.random_ratio(1, 4) { self.boot } else { u32::MAX };
         let node = self.shim.over(&desk, boot, &[]).run(&["--relay"]);
         let status = get(&node, "/v1/status").await;
 
-        if let Some(cursor) = self.trace.said("cursor", moment).last() {
+        if let Some(cursor) = self.trace.said("cursor", cut.moment).last() {
             get(&node, &format!("/v1/changes?limit=1&after={cursor}")).await;
         }
         sign_and_list(&desk, "After the cut.");
         let held: HashSet<_> = hashes_in(&desk.text(&["export"]).0).into_iter().collect();
-        let said = self.trace.said("hash", moment);
+        let said = self.trace.said("hash", cut.moment);
         let acknowledged = said.into_iter().chain(self.held.iter().map(String::as_str));
         assert_eq!(
             acknowledged.filter(|hash| !held.contains(*hash)).count(),
@@ -249,33 +260,41 @@ impl Recording {
         let own = get(&node, &format!("/v1/feeds/{}", status["did"].as_str().unwrap())).await;
         assert_eq!(own["completeness"]["state"], "complete");
         assert_eq!(desk.json(&["store", "check"])["coversStatuses"], true);
-        status["lastRepair"].is_object()
+        let was_mended = status["lastRepair"].is_object();
+        let was_closed = cut.moment == self.trace.end() && self.boot == 0;
+        assert!(!(was_closed && was_mended), "closing the store did not sync it");
+        was_mended
     }
 }
 
 #[tokio::test(flavor = "multi_thread")]
-#[ignore = "takes half a minute, and needs glibc"]
+#[ignore = "takes most of a minute, and needs glibc"]
 async fn after_a_power_cut_the_node_starts_with_all_that_it_acknowledged() {
     let shim = Arc::new(Shim::compile());
-    let cuts = setting("FACTMESH_CUTS", 32).div_ceil(WORKS.len());
+    let mut tried = HashSet::new();
+    let random_cuts = setting("FACTMESH_CUTS", 16).div_ceil(WORKS.len());
     let mut rng = StdRng::seed_from_u64(setting("FACTMESH_CUT_SEED", 1) as u64);
     let mut failures = 0;
     for work in WORKS {
         let recording = Recording::of(work, shim.clone()).await;
         let trace = &recording.trace;
         assert!(!trace.said("hash", trace.end()).is_empty(), "nothing was seen to be acknowledged");
-        let (mut mended, mut failed) = (0, 0);
-        for cut in 0..cuts {
-            let moment = if cut == 0 { trace.end() } else { trace.any_moment(&mut rng) };
-            let checking = AssertUnwindSafe(recording.survives(moment, StdRng::from_rng(&mut rng)));
-            match checking.catch_unwind().await {
-                // A store that was closed has nothing left to lose.
-                Ok(true) if cut == 0 && !matches!(work, Work::Opening) => failed += 1,
+        let mut cuts = trace.cuts_at_names(&mut tried);
+        cuts.extend((0..random_cuts).map(|_| trace.any_cut(&mut rng)));
+        cuts.push(trace.last_cut());
+        let mut mended = 0;
+        let mut failed = 0;
+        for cut in &cuts {
+            let checking = recording.survives(*cut, StdRng::from_rng(&mut rng));
+            match AssertUnwindSafe(checking).catch_unwind().await {
                 Ok(was_mended) => mended += usize::from(was_mended),
-                Err(_) => failed += 1,
+                Err(_) => {
+                    eprintln!("{work:?} failed at {cut:?}");
+                    failed += 1;
+                }
             }
         }
-        let points = trace.write_points;
+        let (cuts, points) = (cuts.len(), trace.write_points);
         eprintln!("{work:?}: {cuts} cuts in {points} writes; {mended} mended, {failed} failed");
         failures += failed;
     }

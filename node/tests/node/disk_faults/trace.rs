@@ -5,13 +5,13 @@
 //! be torn at any sector.
 
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::{BTreeMap, HashMap, HashSet},
     fs,
     os::unix::fs::MetadataExt,
     path::Path,
 };
 
-use rand::{RngExt, rngs::StdRng};
+use rand::{RngExt, rngs::StdRng, seq::IndexedRandom};
 
 const SECTOR_BYTES: usize = 512;
 const ROOT: Node = 0;
@@ -47,6 +47,15 @@ enum Change {
     Truncate(usize),
     /// Those that one call made or removed in one folder.
     Names(Vec<(String, Option<Node>)>),
+}
+
+/// When the power goes, and what that costs of the changes that are not yet synced.
+#[derive(Debug, Clone, Copy)]
+pub struct Cut {
+    /// The number of events before it.
+    pub moment: usize,
+    loss_of_bytes: f64,
+    loss_of_names: f64,
 }
 
 #[derive(Default, Clone)]
@@ -95,12 +104,49 @@ impl Trace {
         }
     }
 
-    /// A number of events after which to cut. Cutting just before a sync risks the most.
-    pub fn any_moment(&self, rng: &mut StdRng) -> usize {
-        let moment = rng.random_range(self.start..=self.events.len());
-        let until_sync =
-            self.events[moment..].iter().take_while(|one| !matches!(one, Event::Sync(_)));
-        moment + if rng.random() { until_sync.count() } else { 0 }
+    /// Two times in three it is just before a sync, and then the likelier the more is at stake.
+    pub fn any_cut(&self, rng: &mut StdRng) -> Cut {
+        let mut stakes = Vec::new();
+        let mut changes = 0u64;
+        for (at, event) in self.events.iter().enumerate().skip(self.start) {
+            match event {
+                Event::Change(..) => changes += 1,
+                Event::Sync(_) => stakes.push((at, std::mem::take(&mut changes).pow(2))),
+                Event::Said(_) => {}
+            }
+        }
+        let moment = match rng.random_ratio(2, 3) {
+            true => stakes.choose_weighted(rng, |(_, stake)| *stake).unwrap().0,
+            false => rng.random_range(self.start..=self.events.len()),
+        };
+        // File systems differ in how far names run ahead of bytes.
+        let loss_of_bytes = *[0.1, 0.5, 0.5, 1.0].choose(rng).unwrap();
+        let loss_of_names = *[0.0, 0.0, 0.5, 1.0].choose(rng).unwrap();
+        Cut { moment, loss_of_bytes, loss_of_names }
+    }
+
+    /// Loses all that was never synced.
+    pub fn last_cut(&self) -> Cut {
+        Cut { moment: self.end(), loss_of_bytes: 1.0, loss_of_names: 1.0 }
+    }
+
+    /// A cut just after each creation, rename or deletion of a kind that is not yet in `tried`. It
+    /// keeps every name and loses every byte.
+    pub fn cuts_at_names(&self, tried: &mut HashSet<(String, bool)>) -> Vec<Cut> {
+        let mut cuts = Vec::new();
+        for (at, event) in self.events.iter().enumerate().skip(self.start) {
+            let Event::Change(_, Change::Names(changes)) = event else { continue };
+            let known = tried.len();
+            // Numbers tell files of one kind apart, and a first dot marks a random name.
+            let named = changes.iter().filter(|(name, _)| !name.starts_with('.'));
+            tried.extend(named.map(|(name, node)| {
+                (name.chars().filter(char::is_ascii_lowercase).collect(), node.is_some())
+            }));
+            if tried.len() > known {
+                cuts.push(Cut { moment: at + 1, loss_of_bytes: 1.0, loss_of_names: 0.0 });
+            }
+        }
+        cuts
     }
 
     pub fn end(&self) -> usize {
@@ -120,8 +166,9 @@ impl Trace {
             .collect()
     }
 
-    /// Writes into `dir` what a cut leaves, if each change not yet synced is lost with `chance`.
-    pub fn cut(&self, moment: usize, chance: f64, rng: &mut StdRng, dir: &Path) {
+    /// Writes into `dir` what the cut may leave.
+    pub fn leave(&self, cut: Cut, rng: &mut StdRng, dir: &Path) {
+        let Cut { moment, loss_of_bytes, loss_of_names } = cut;
         let events = &self.events[..moment];
         let mut synced = vec![0; self.is_folder.len()];
         for (at, event) in events.iter().enumerate() {
@@ -132,6 +179,7 @@ impl Trace {
         let mut disk = vec![Contents::default(); synced.len()];
         for (at, event) in events.iter().enumerate() {
             let Event::Change(node, change) = event else { continue };
+            let chance = if self.is_folder[*node] { loss_of_names } else { loss_of_bytes };
             let is_durable = at < synced[*node];
             if is_durable || !rng.random_bool(chance) {
                 let is_torn = !is_durable && rng.random_bool(chance / 2.0);

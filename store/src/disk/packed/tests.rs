@@ -152,7 +152,8 @@ fn a_merge_goes_on_from_where_it_was_paused() {
         let left = packer.backlog();
         packer.pause().unwrap();
         packer = open(&tree);
-        assert!(packer.backlog() <= left && pauses < 20, "{left} after {pauses} pauses");
+        let is_merged = packer.tables().view().runs.len() == 1;
+        assert!((is_merged || packer.backlog() == left) && pauses < 20, "{left} after {pauses}");
         packer.tidy().unwrap();
         pauses += 1;
     }

@@ -1,6 +1,6 @@
 //! Reading the rows as one batch left them.
 
-use std::{iter, sync::Arc};
+use std::{iter, panic::resume_unwind, sync::Arc, thread};
 
 use parking_lot::RwLock;
 use sled::IVec;
@@ -95,8 +95,13 @@ impl View {
 
     /// Reads every value, and fails unless all are as the manifest says.
     pub(in crate::disk) fn verify(&self) -> Result<()> {
-        self.log.verify(&self.shelf)?;
-        self.runs.iter().try_for_each(|run| run.verify(&self.shelf))
+        // A node that was killed waits for this, and the two are about as large.
+        thread::scope(|scope| {
+            let log =
+                thread::Builder::new().spawn_scoped(scope, || self.log.verify(&self.shelf))?;
+            let runs = self.runs.iter().try_for_each(|run| run.verify(&self.shelf));
+            log.join().unwrap_or_else(|panic| resume_unwind(panic)).and(runs)
+        })
     }
 
     fn log_from(&self, first: u64) -> AnyRows {
