@@ -1,7 +1,9 @@
-//! The two records that most programs sign, without writing their JSON.
+//! The two records that most programs sign, without writing their JSON, and what to tell whoever
+//! signs one.
 
 use factmesh_protocol::{
-    AssertionId, ClaimHash, ClaimType, Draft, Verdict, claim::canonical, formats::without_nulls,
+    AssertionId, Body, ClaimHash, ClaimType, Draft, SourceId, Verdict, claim::canonical,
+    formats::without_nulls,
 };
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -16,8 +18,8 @@ pub struct NewClaim {
     pub text: String,
     /// The page where it appears.
     pub url: String,
-    /// What it rests on. Each is a DOI, `pmid:…`, a URL, or a claim's text or hash with an optional
-    /// `@DID`.
+    /// What it rests on. Each is a DOI, `pmid:…`, a URL, a citation that has one of these, or a
+    /// claim's text or hash with an optional `@DID`.
     pub sources: Vec<String>,
     /// The author's own verdict.
     pub verdict: Verdict,
@@ -55,7 +57,7 @@ impl NewClaim {
             .map_err(|error| Error::bad_request(format!("the claim's URL: {error}")))?;
         let mut sources = Vec::new();
         for source in &self.sources {
-            let found = query.link(source)?;
+            let found = query.link(source, Some(&self.url))?;
             if !found.linked {
                 tracing::warn!("a source links to nothing yet: {}", found.explanation);
             }
@@ -88,4 +90,33 @@ pub(crate) fn retraction(query: &Query, claim: ClaimHash, reason: &str) -> Resul
     }
     let cause = format!("this node has not published {claim}, and only its author can retract it");
     Err(Error::new(404, NO_CLAIM, cause))
+}
+
+/// What signing `draft` as the node would do that may not be meant.
+pub(crate) fn warning(query: &Query, draft: &Draft) -> Result<Option<String>> {
+    if let Body::Notice(notice) = draft.body() {
+        return Ok((SourceId::keys(&notice.source).len() > 2).then(|| {
+            "the DOI in this link could end at several places, so the notice may flag other papers \
+             of its publisher; a notice should name the DOI"
+                .to_owned()
+        }));
+    }
+    let authors: Vec<_> = query.carrying.policy.identities().cloned().collect();
+    query.replacement_warning(draft, &authors)
+}
+
+/// The DOIs that a publisher's link may really have, of the keys for each place where one could
+/// end. A DOI has a digit after its slash, and what adds only letters, such as `/full`, is a view.
+pub(crate) fn likely_dois(link: &str) -> Vec<SourceId> {
+    let has_digit = |text: &str| text.contains(|c: char| c.is_ascii_digit());
+    let keys = &SourceId::keys(link)[1..];
+    let mut likely = Vec::<SourceId>::new();
+    for key in keys {
+        let known = likely.iter().rev().find_map(|doi| key.as_str().strip_prefix(doi.as_str()));
+        let suffix = key.as_str().split_once('/').map(|(_, suffix)| suffix);
+        if known.or(suffix).is_some_and(has_digit) {
+            likely.push(key.clone());
+        }
+    }
+    if likely.is_empty() { keys.to_vec() } else { likely }
 }

@@ -28,6 +28,7 @@
 pub mod cli;
 mod config;
 mod data_dir;
+mod dids;
 mod drafting;
 mod engine;
 mod error;

@@ -10,6 +10,7 @@ use tokio_util::sync::DropGuard;
 use crate::{
     ChangeQuery, Config, Error, NewClaim, Result, SearchQuery, Subscription,
     data_dir::DataDir,
+    dids,
     drafting::retraction,
     engine::{Engine, Order, blocking},
     http,
@@ -37,6 +38,10 @@ pub struct Node {
 impl Node {
     /// Opens the data folder and starts listening. It must be called within a Tokio runtime.
     pub async fn start(config: Config) -> Result<Self> {
+        let named = [&config.follow, &config.authorities, &config.trust, &config.issuers];
+        for mistake in named.into_iter().flatten().filter_map(|did| dids::check(did).err()) {
+            tracing::warn!("{mistake}");
+        }
         let dir = DataDir::create(&config.data_dir)?;
         let (opened, settings, clock) = (dir.clone(), config.settings(), config.clock.clone());
         let options = Options { cache_bytes: config.cache };

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, timeout_at};
 
 use crate::{
-    ChangeQuery, Error, Result,
+    ChangeQuery, Error, Result, drafting,
     engine::{Engine, blocking},
     net::{Net, ask_for_claim},
     query::{Evidence, cursor},
@@ -60,12 +60,19 @@ pub(crate) struct Judged {
 
 impl Service {
     pub async fn author(&self, draft: Draft) -> Result<view::Signed> {
+        let (warning, draft) =
+            self.engine.read(move |query| Ok((drafting::warning(query, &draft)?, draft))).await?;
         let record = self.engine.author(draft).await?;
         let peers = match &self.net {
             Some(net) => net.deliver(&record).await?,
             None => 0,
         };
-        Ok(view::Signed { hash: record.hash(), claim_hash: record.body().claim(), peers })
+        Ok(view::Signed {
+            hash: record.hash(),
+            claim_hash: record.body().claim(),
+            peers,
+            warnings: Vec::from_iter(warning),
+        })
     }
 
     pub async fn changes(&self, mut query: ChangeQuery, wait: Duration) -> Result<view::Changes> {

@@ -8,7 +8,7 @@ use factmesh_protocol::{ClaimHash, Did};
 
 use super::{
     client::{Client, Target, code_of},
-    output::{Output, is_closed_pipe, note},
+    output::{Output, clean, is_closed_pipe, note},
     render,
     show::find_claim,
 };
@@ -39,6 +39,8 @@ pub(super) struct Filters {
     /// First look back over this many entries of the log
     #[arg(long, value_name = "COUNT", default_value_t = 20, conflicts_with = "after")]
     last: u64,
+    #[arg(skip)]
+    has_warned: bool,
 }
 
 pub(super) async fn watch(target: &Target, mut filters: Filters, output: Output) -> Result<()> {
@@ -90,6 +92,11 @@ async fn follow(
         ];
         let page: Changes = client.get("/v1/changes", &params).await?;
         on_answer();
+        if !std::mem::replace(&mut filters.has_warned, true) {
+            page.warnings
+                .iter()
+                .for_each(|warning| note(format_args!("warning: {}", clean(warning))));
+        }
         page.changes
             .iter()
             .try_for_each(|change| output.result(change, || render::change(change)))?;

@@ -49,6 +49,8 @@ use crate::{
 const OWNER_READS: Share = Share::whole(6);
 const FOLLOWED_READS: Share = Share { total: 3, per_client: 2 };
 const STRANGER_READS: usize = 8;
+/// Uploaded files that are parsed at once, in each rank. One can take a core for seconds.
+const PARSES: Share = Share { total: 2, per_client: 1 };
 
 #[derive(Clone)]
 pub(crate) struct Engine(Arc<Inner>);
@@ -62,6 +64,7 @@ struct Inner {
     reader: Reader,
     writer: WriterThread,
     reads: Slots,
+    parses: Slots,
     /// The reads that are running.
     reading: TaskTracker,
     intake: ingest::Intake,
@@ -127,6 +130,7 @@ impl Engine {
                 FOLLOWED_READS,
                 Share { total: STRANGER_READS, per_client: cores().clamp(2, STRANGER_READS / 2) },
             ),
+            parses: Slots::new(Share::whole(PARSES.total), PARSES, PARSES),
             reading: TaskTracker::new(),
             intake: Default::default(),
             copying: Arc::new(Semaphore::new(1)),
@@ -191,6 +195,19 @@ impl Engine {
             let answer = read(&query);
             drop((query, slot, running));
             answer
+        })
+        .await?
+    }
+
+    /// Runs `parse` on an upload in the caller's [`Turn`], without holding up any read.
+    pub async fn parse<T: Send + 'static>(
+        &self,
+        parse: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let slot = self.0.parses.take(Turn::current()).await?;
+        blocking(move || {
+            let _slot = slot;
+            parse()
         })
         .await?
     }

@@ -5,7 +5,7 @@ use factmesh_store::Purged;
 use serde::{Deserialize, Serialize};
 
 use super::{Engine, jobs::Allowance};
-use crate::{Error, Result};
+use crate::{Error, Result, dids};
 
 /// Records purged per batch, so that other writes go on meanwhile.
 const PURGE_STEP: usize = 512;
@@ -69,6 +69,7 @@ impl Engine {
             {
                 Err(Error::bad_request(format!("{author} is blocked; `unblock` it first")))
             }
+            Order::Follow(author) => dids::check(author),
             _ => Ok(()),
         }
     }

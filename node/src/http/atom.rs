@@ -3,6 +3,7 @@
 use std::io;
 
 use axum::{
+    Extension,
     extract::{RawQuery, State},
     http::header,
     response::IntoResponse,
@@ -17,10 +18,10 @@ use url::form_urlencoded::{self, Serializer};
 use utoipa::IntoParams;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::extract::Params;
+use super::{extract::Params, parameters::Ignored};
 use crate::{
     ChangeQuery, Did, Error, Result,
-    query::changes::{Alert, Alerts},
+    query::changes::{Alert, Alerts, Filter},
     service::Service,
 };
 
@@ -56,6 +57,7 @@ async fn alerts(
     State(service): State<Service>,
     Params(asked): Params<ChangeQuery>,
     Params(Before { before }): Params<Before>,
+    Extension(Ignored(ignored)): Extension<Ignored>,
     RawQuery(query): RawQuery,
 ) -> Result<impl IntoResponse> {
     let watched = [
@@ -63,7 +65,8 @@ async fn alerts(
         asked.claim.map(|claim| claim.to_string()),
         asked.author.as_ref().map(Did::to_string),
     ];
-    let feed = Feed {
+    let mut feed = Feed {
+        warnings: Vec::from_iter(ignored),
         node: service.engine.did(),
         watched: watched.into_iter().flatten().collect(),
         filters: form_urlencoded::parse(query.unwrap_or_default().as_bytes())
@@ -72,6 +75,7 @@ async fn alerts(
             .collect(),
     };
     let xml = service.engine.read(move |query| {
+        feed.warnings.extend(Filter::new(&asked, query)?.warnings);
         let alerts = query.latest_alerts(&asked, before.as_deref())?;
         feed.write(&alerts, before.as_deref()).map_err(Error::internal)
     });
@@ -81,6 +85,7 @@ async fn alerts(
 struct Feed {
     node: Did,
     watched: Vec<String>,
+    warnings: Vec<String>,
     filters: Vec<(String, String)>,
 }
 
@@ -102,6 +107,9 @@ impl Feed {
         feed.write_inner_content(|xml| {
             text(xml, "id", &format!("urn:factmesh:alerts:{}", hex::encode(id)))?;
             text(xml, "title", &title)?;
+            if !self.warnings.is_empty() {
+                text(xml, "subtitle", &format!("Warning: {}", self.warnings.join("; ")))?;
+            }
             text(xml, "updated", &updated.to_string())?;
             person(xml, "factmesh node", &self.node)?;
             link(xml, "self", &self.link(before))?;

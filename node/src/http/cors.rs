@@ -34,7 +34,7 @@ impl Cors {
             .allow_origin(allowed)
             .allow_methods([Method::GET, Method::POST])
             .allow_headers([header::CONTENT_TYPE, HeaderName::from_static("last-event-id")])
-            .expose_headers([header::RETRY_AFTER])
+            .expose_headers([header::RETRY_AFTER, super::parameters::WARNING])
             .max_age(PREFLIGHT_LIFE);
         Ok(Self { layer, public })
     }

@@ -12,6 +12,7 @@ mod metered;
 mod monitoring;
 mod openapi;
 mod operator;
+mod parameters;
 mod problem;
 mod reads;
 mod records;
@@ -23,9 +24,12 @@ mod stream;
 mod trust;
 mod verify;
 
+use std::sync::Arc;
+
 use axum::{
     Router,
     http::{HeaderValue, header},
+    middleware,
     response::Response,
 };
 use utoipa::openapi::OpenApi;
@@ -57,7 +61,9 @@ fn routes() -> (Router<Service>, OpenApi) {
         .merge(store::routes())
         .split_for_parts();
     let description = openapi::finish(description);
+    let known = Arc::new(openapi::query_parameters(description.clone()));
     let router = api
+        .route_layer(middleware::from_fn_with_state(known, parameters::report_unknown))
         .merge(openapi::routes(&description))
         .merge(crate::web::routes())
         .fallback(async || Error::new(404, "NOROUTE", "no such route"))

@@ -15,13 +15,16 @@ use factmesh_protocol::{ClaimHash, Did, RecordHash, Timestamp, Verdict, trust::q
 use utoipa::{
     OpenApi as _, ToSchema,
     openapi::{
-        Content, OpenApi, Ref, ResponseBuilder,
-        path::Operation,
+        Content, OpenApi, Ref, RefOr, ResponseBuilder,
+        path::{Operation, ParameterIn},
         security::{HttpAuthScheme, HttpBuilder, SecurityRequirement, SecurityScheme},
     },
 };
 
-use super::problem::{PROBLEM_JSON, Problem};
+use super::{
+    parameters::Known,
+    problem::{PROBLEM_JSON, Problem},
+};
 use crate::service::Service;
 
 const PATH: &str = "/openapi.json";
@@ -82,6 +85,18 @@ pub(super) fn public_routes(mut description: OpenApi) -> HashSet<(Method, String
     });
     let public = public.map(|(path, method, _)| (method, path.to_owned()));
     public.chain([(Method::GET, PATH.to_owned())]).collect()
+}
+
+pub(super) fn query_parameters(mut description: OpenApi) -> Known {
+    let named = operations(&mut description).map(|(path, method, operation)| {
+        let all = operation.parameters.iter().flatten();
+        let in_query = all.filter_map(|parameter| match parameter {
+            RefOr::T(it) if it.parameter_in == ParameterIn::Query => Some(it.name.clone()),
+            _ => None,
+        });
+        ((method, path.to_owned()), in_query.collect())
+    });
+    named.collect()
 }
 
 fn operations(description: &mut OpenApi) -> impl Iterator<Item = (&str, Method, &mut Operation)> {

@@ -2,13 +2,16 @@
 
 use std::time::Duration;
 
-use axum::{Json, extract::State};
+use axum::{Extension, Json, extract::State};
 use factmesh_protocol::{ClaimHash, Did};
 use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::extract::{Named, Params};
+use super::{
+    extract::{Named, Params},
+    parameters::Ignored,
+};
 use crate::{
     ChangeQuery, Result,
     query::ClaimQuery,
@@ -41,8 +44,15 @@ struct Typed {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct Source {
-    /// A DOI, PubMed id, URL or claim.
+    /// A DOI, PubMed id or URL in any spelling, a citation that has one, or a claim.
     source: String,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct OwnPage {
+    /// Where the citing claim appears. It links to nothing on that page.
+    url: Option<String>,
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -137,8 +147,12 @@ async fn changes(
     State(service): State<Service>,
     Params(query): Params<ChangeQuery>,
     Params(Wait { wait }): Params<Wait>,
+    Extension(Ignored(ignored)): Extension<Ignored>,
 ) -> Result<Json<view::Changes>> {
-    service.changes(query, Duration::from_secs(wait.min(LONGEST_WAIT_SECONDS))).await.map(Json)
+    let wait = Duration::from_secs(wait.min(LONGEST_WAIT_SECONDS));
+    let mut page = service.changes(query, wait).await?;
+    page.warnings.extend(ignored);
+    Ok(Json(page))
 }
 
 /// List the feeds held.
@@ -195,14 +209,15 @@ async fn impact(
     get,
     path = "/v1/sources",
     tag = "Claims",
-    params(Source),
+    params(Source, OwnPage),
     responses((status = 200, body = view::Linked, description = "The entries for `sources`")),
 )]
 async fn source(
     State(service): State<Service>,
     Params(Source { source }): Params<Source>,
+    Params(OwnPage { url }): Params<OwnPage>,
 ) -> Result<Json<view::Linked>> {
-    service.engine.read(move |query| query.link(&source)).await.map(Json)
+    service.engine.read(move |query| query.link(&source, url.as_deref())).await.map(Json)
 }
 
 /// List the node's own claims that are due for review.

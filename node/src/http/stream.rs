@@ -12,7 +12,10 @@ use futures::StreamExt;
 use tokio::sync::OwnedSemaphorePermit;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{admission::Admitted, connection::Connection, extract::Params, server::Server};
+use super::{
+    admission::Admitted, connection::Connection, extract::Params, parameters::Ignored,
+    server::Server,
+};
 use crate::{ChangeQuery, Error, Result, Subscription, engine::Turn, service::Service};
 
 /// Well within the minute after which proxies close a silent connection.
@@ -45,6 +48,7 @@ async fn stream(
     Extension(server): Extension<Arc<Server>>,
     Extension(connection): Extension<Connection>,
     Extension(admitted): Extension<Admitted>,
+    Extension(Ignored(ignored)): Extension<Ignored>,
     Params(mut asked): Params<ChangeQuery>,
     headers: HeaderMap,
 ) -> Result<Response> {
@@ -67,8 +71,11 @@ async fn stream(
     // `last` counts from the end of the log, which will have moved by the time of a reconnection.
     let is_relative = asked.after.is_none() && asked.last.is_some();
     let told = if is_relative { String::new() } else { subscription.cursor() };
+    let warnings = subscription.warnings().iter().chain(&ignored);
+    let comments = warnings.map(|warning| Bytes::from(format!(": warning: {warning}\n\n")));
+    let comments: Vec<_> = comments.collect();
     let mut events = Events { subscription, told, _places: (place, admitted) };
-    let opening = futures::stream::iter([events.heartbeat()]);
+    let opening = futures::stream::iter(comments.into_iter().chain([events.heartbeat()]));
     let rest = futures::stream::unfold(events, async |mut events| {
         events.next().await.map(|event| (event, events))
     });

@@ -22,7 +22,10 @@ pub use self::subscription::Subscription;
 use crate::{
     ChangeQuery, Result,
     engine::{Engine, Turn},
-    query::changes::{Filter, Happened},
+    query::{
+        Query,
+        changes::{Filter, Happened},
+    },
     tasks::Tasks,
 };
 
@@ -78,6 +81,8 @@ impl Live {
 
     pub fn subscribe(&self, asked: &ChangeQuery) -> Result<Subscription> {
         let start = asked.start(&self.engine.reader().head())?;
-        Ok(Subscription::new(self, Filter::new(asked), start))
+        // A few look-ups in indexes, and only for a source filter.
+        let filter = Filter::new(asked, &Query::new(self.engine.reader().clone()))?;
+        Ok(Subscription::new(self, filter, start))
     }
 }

@@ -60,6 +60,11 @@ impl Subscription {
         cursor(&self.heads.borrow(), self.place)
     }
 
+    /// Why its query may match other changes than were meant.
+    pub fn warnings(&self) -> &[String] {
+        &self.filter.warnings
+    }
+
     pub(super) fn new(live: &Live, filter: Filter, place: u64) -> Self {
         Self {
             requests: live.requests.clone(),

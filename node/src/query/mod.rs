@@ -30,6 +30,7 @@ pub(crate) use self::{
     changes::cursor,
     claim::ClaimQuery,
     evidence::Evidence,
+    sources::typed::names_in,
 };
 pub use self::{changes::ChangeQuery, search::SearchQuery};
 use crate::{Error, Result, view};

@@ -1,10 +1,11 @@
 //! The node's own claims that are due for review.
 
-use factmesh_protocol::{Did, SourceId, Verdict};
+use factmesh_protocol::{Did, Verdict};
 use factmesh_store::{Assertion, Position};
 
 use super::{
     Query,
+    audit::Covering,
     causes::{Budget, named_authors},
     content, position,
 };
@@ -19,27 +20,18 @@ impl Query {
     pub fn pending(&self, after: Option<&str>) -> Result<view::Pending> {
         let page = self.own_flagged(&position(after)?, CLAIMS_PER_PAGE)?;
         let mut budget = Budget::default();
-        let due = page.items.iter().filter(|assertion| assertion.status == Verdict::CascadePending);
+        // To retract a claim is to have reviewed it.
+        let due = page.items.iter().filter(|assertion| assertion.status != Verdict::Retracted);
         let pending: Vec<_> = due
             .map(|assertion| self.pending_claim(assertion, &mut budget))
             .collect::<Result<_>>()?;
         Ok(view::Pending {
             authors: self.authors(pending.iter().flat_map(|claim| named_authors(&claim.causes)))?,
             pending,
+            settled: self.is_settled_for_followed()?,
             coverage: after.is_none().then(|| self.coverage()).transpose()?,
             next: page.next.map(|next| next.to_string()),
         })
-    }
-
-    /// How many notices the authorities' feeds hold here, and the date of the newest.
-    pub(super) fn notice_coverage(&self) -> view::Coverage {
-        let feeds: Vec<_> =
-            self.carrying.policy.authorities().iter().filter_map(|did| self.feed(did)).collect();
-        view::Coverage {
-            notices: feeds.iter().map(|feed| feed.notices).sum(),
-            latest_notice: feeds.iter().filter_map(|feed| feed.latest_notice).max(),
-            ..view::Coverage::default()
-        }
     }
 
     fn pending_claim(
@@ -58,15 +50,20 @@ impl Query {
     }
 
     fn coverage(&self) -> Result<view::Coverage> {
-        let mut coverage = view::Coverage { complete: true, ..self.notice_coverage() };
-        self.carrying
-            .policy
-            .identities()
-            .try_for_each(|own| self.count_feed(own, &mut coverage))?;
+        let covering = self.covering();
+        let mut coverage = view::Coverage { complete: true, ..covering.held.clone() };
+        for own in self.carrying.policy.identities() {
+            self.count_feed(own, &covering, &mut coverage)?;
+        }
         Ok(coverage)
     }
 
-    fn count_feed(&self, own: &Did, coverage: &mut view::Coverage) -> Result<()> {
+    fn count_feed(
+        &self,
+        own: &Did,
+        covering: &Covering<'_>,
+        coverage: &mut view::Coverage,
+    ) -> Result<()> {
         let mut next = Some(Position::default());
         for _ in 0..RECORDS_COUNTED / 1000 {
             let Some(after) = next else { break };
@@ -83,31 +80,12 @@ impl Query {
                 if let Some(assertion) =
                     current.filter(|assertion| assertion.status != Verdict::Retracted)
                 {
-                    self.count_sources(&assertion, coverage)?;
+                    self.count_sources(&assertion, covering, coverage)?;
                 }
             }
             next = page.next;
         }
         coverage.complete &= next.is_none();
-        Ok(())
-    }
-
-    pub(super) fn count_sources(
-        &self,
-        assertion: &Assertion,
-        coverage: &mut view::Coverage,
-    ) -> Result<()> {
-        coverage.claims += 1;
-        for citation in content(assertion).into_iter().flat_map(|content| &content.sources) {
-            let source = self.source_view(&assertion.id.author, citation)?;
-            let is_covered_paper = coverage.notices > 0
-                && source.uri.is_some_and(|uri| SourceId::new(&uri).is_paper());
-            if source.status.is_some() || !source.notices.is_empty() || is_covered_paper {
-                coverage.checked += 1;
-            } else {
-                coverage.unlinked += 1;
-            }
-        }
         Ok(())
     }
 }

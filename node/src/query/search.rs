@@ -10,7 +10,7 @@ use factmesh_store::{Position, Rank};
 use serde::{Deserialize, Serialize};
 
 use super::{Query, bad_after, claim::ASSERTIONS_PER_PAGE, excerpt, page_size};
-use crate::{Error, Result, view};
+use crate::{Error, Result, dids, view};
 
 const DEFAULT_HITS: usize = 20;
 const MAX_HITS: usize = 100;
@@ -57,6 +57,7 @@ impl Query {
             let detail = format!("give some words to search for, in up to {MAX_QUERY_BYTES} bytes");
             return Err(Error::bad_request(detail));
         }
+        asked.author.iter().try_for_each(dids::check)?;
         let start: usize =
             asked.after.as_deref().map_or(Ok(0), str::parse).map_err(|_| bad_after())?;
         let end = start.saturating_add(page_size(asked.limit, DEFAULT_HITS, MAX_HITS)?);

@@ -3,11 +3,8 @@
 use std::collections::BTreeSet;
 
 use factmesh_protocol::{
-    AssertionId, Body, ClaimHash, Did, Record, RecordHash, SourceId, Timestamp,
-    formats::origin_of,
-    record::{Citation, Severity},
-    site::plan::Held,
-    sync::Lane,
+    AssertionId, Body, ClaimHash, Did, Record, RecordHash, Timestamp, formats::origin_of,
+    record::Severity, site::plan::Held, sync::Lane,
 };
 use factmesh_store::{Assertion, Position};
 
@@ -112,14 +109,6 @@ impl Query {
         let is_mirror = |author: &Did| self.carrying.policy.mirrors.contains_key(author);
         let only = others.pop().filter(|_| others.is_empty());
         Ok(speakers.into_iter().min_by_key(is_mirror).or(only))
-    }
-
-    /// The claims on the page at `uri`, as `publish --source` would cite them.
-    pub fn claims_on_page(&self, uri: &str) -> Result<Vec<Citation>> {
-        if SourceId::typed(uri).as_deref() != Some(uri) || SourceId::new(uri).is_paper() {
-            return Ok(Vec::new());
-        }
-        Ok(self.link(uri)?.entries.into_iter().filter(|entry| entry.claim.is_some()).collect())
     }
 
     fn records_of(&self, hashes: Vec<RecordHash>) -> Result<Vec<Record>> {

@@ -33,6 +33,9 @@ view! {
         pub cursor: String,
         /// Whether the log goes on past `cursor`. A page can be empty and still have more.
         pub more: bool,
+        /// Why the query may match other changes than were meant.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub warnings: Vec<String>,
     }
 
     /// A record was stored.

@@ -23,7 +23,10 @@ mod verdict;
 pub use factmesh_protocol::{attest::AttestationState, record::NoticeKind};
 
 pub(crate) use self::care::{Checkpointed, StoreCheck};
-pub(crate) use self::reports::{Coverage, Dependent, Impact, Linked, Pending, PendingClaim};
+pub(crate) use self::reports::{
+    CitedRetraction, CitingPaper, Coverage, Dependent, Impact, Likeness, Linked, Paper, Pending,
+    PendingClaim, Possible, Uncounted,
+};
 pub(crate) use self::verdict::{Composed, Dissent, DomainVerdict, Reason};
 pub use self::{
     changes::{Change, Changes, RecordChange, StatusChange},

@@ -40,6 +40,9 @@ view! {
         pub claim_hash: Option<ClaimHash>,
         /// How many peers said that they hold it. With none, it waits in the outbox.
         pub peers: usize,
+        /// What the signer may not have meant, such as replacing a publication for another page.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub warnings: Vec<String>,
     }
 }
 

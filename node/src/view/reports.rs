@@ -2,14 +2,29 @@
 
 use std::collections::BTreeMap;
 
-use factmesh_protocol::{ClaimHash, Did, Timestamp, Verdict, record::Citation};
+use factmesh_protocol::{ClaimHash, Did, RecordHash, Timestamp, Verdict, record::Citation};
 
-use super::{Author, Cause, Notice};
+use super::{Author, Cause, Notice, NoticeKind};
+
+/// Why a notice may be about a reference.
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize, utoipa::ToSchema,
+)]
+#[serde(rename_all = "camelCase")]
+pub(crate) enum Likeness {
+    /// The reference's identifier is cut or doubtful, and could be the notice's.
+    Identifier,
+    /// It has the title of the notice's paper.
+    Title,
+}
 
 view! {
     /// The node's own claims that are due for review.
     pub(crate) struct Pending {
         pub pending: Vec<PendingClaim>,
+        /// False while cascade work is outstanding that could flag more.
+        #[serde(default = "yes")]
+        pub settled: bool,
         /// On the first page only.
         pub coverage: Option<Coverage>,
         pub authors: BTreeMap<Did, Author>,
@@ -36,6 +51,9 @@ view! {
         /// Notices held from authorities.
         pub notices: u64,
         pub latest_notice: Option<Timestamp>,
+        /// If no authority has a notice here, a few other authors who do.
+        #[serde(default)]
+        pub non_authorities: Vec<Did>,
         /// False if the node has more records of its own than were counted.
         pub complete: bool,
     }
@@ -44,12 +62,35 @@ view! {
     pub(crate) struct Impact {
         pub source: String,
         pub notices: Vec<Notice>,
+        /// Retractions and disputes of it by authors who are no authority here, the followed first.
+        #[serde(default)]
+        pub uncounted: Vec<Uncounted>,
+        /// True if more such authors have a notice on it.
+        #[serde(default)]
+        pub uncounted_cut: bool,
+        /// Notices in force that may be about it.
+        #[serde(default)]
+        pub possible: Vec<Possible>,
+        /// Why this node cannot tell whether it is retracted, if it cannot.
+        pub unchecked: Option<String>,
         pub total: usize,
+        /// How many of those are strangers'. They are listed last.
+        #[serde(default)]
+        pub strangers: usize,
+        /// False while cascade work is outstanding that could change the list or a status in it.
+        #[serde(default = "yes")]
+        pub settled: bool,
         /// False if there are more than `total`.
         pub complete: bool,
         /// How many cite the source itself, how many cite those, and so on.
         pub generations: Vec<usize>,
         pub dependents: Vec<Dependent>,
+        /// Papers that cite it, on the first page only. They are not flagged for that.
+        #[serde(default)]
+        pub cited_by: Vec<CitingPaper>,
+        /// True if there are more of those.
+        #[serde(default)]
+        pub cited_by_cut: bool,
         pub authors: BTreeMap<Did, Author>,
         pub next: Option<String>,
     }
@@ -61,6 +102,51 @@ view! {
         pub url: Option<String>,
         pub status: Verdict,
         pub depth: u32,
+        /// Whether its author is one that this node does not follow.
+        #[serde(default)]
+        pub stranger: bool,
+    }
+
+    /// A retraction or dispute by someone who is no authority here. It flags nothing.
+    pub(crate) struct Uncounted {
+        pub hash: RecordHash,
+        pub author: Did,
+        /// Whether its author is one that this node does not follow.
+        pub stranger: bool,
+        pub time: Timestamp,
+        pub notice: NoticeKind,
+        pub rationale: Option<String>,
+    }
+
+    /// A notice in force that may be about a reference.
+    pub(crate) struct Possible {
+        /// What the notice is about.
+        pub source: String,
+        pub by: Likeness,
+        pub notice: Notice,
+    }
+
+    pub(crate) struct Paper {
+        pub source: String,
+        pub title: Option<String>,
+        pub year: Option<u64>,
+    }
+
+    /// A retracted work that a paper cites.
+    pub(crate) struct CitedRetraction {
+        /// From a work that the paper cites to the retracted one.
+        pub path: Vec<Paper>,
+        pub notice: Notice,
+    }
+
+    /// A paper that cites a source, directly or through others.
+    pub(crate) struct CitingPaper {
+        #[serde(flatten)]
+        pub paper: Paper,
+        /// 1 if it cites the source itself.
+        pub depth: usize,
+        /// The papers between them, from one that it cites.
+        pub path: Vec<Paper>,
     }
 
     /// What a source that a person typed links to.
@@ -72,4 +158,9 @@ view! {
         /// What it links to, or why to nothing.
         pub explanation: String,
     }
+}
+
+/// For a member that an earlier release does not send.
+fn yes() -> bool {
+    true
 }

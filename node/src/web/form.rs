@@ -1,16 +1,59 @@
 //! Parts of forms, and reading what they send.
 
-use std::{fmt::Display, str::FromStr};
+use std::{convert::Infallible, fmt::Display, str::FromStr};
 
-use axum::body::Body;
+use axum::{
+    body::{Body, Bytes},
+    http::{HeaderMap, header},
+};
 use factmesh_protocol::Verdict;
 use maud::{Markup, html};
 
 use super::words::Badge;
-use crate::{Error, Result, http::extract::read_body};
+use crate::{
+    Error, Result,
+    http::extract::{MAX_BODY_BYTES, read_body},
+};
 
 /// Room for the field's name, and for other fields.
 const SLACK_BYTES: usize = 1024;
+/// Fields past this many are not read.
+const MAX_FIELDS: usize = 16;
+
+/// A posted form, which may have a file.
+pub(super) struct Posted(Vec<(String, Bytes)>);
+
+impl Posted {
+    pub async fn read(headers: &HeaderMap, body: Body) -> Result<Self> {
+        let body = read_body(body, MAX_BODY_BYTES).await?;
+        let media_type = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
+        let Some(boundary) = media_type.and_then(|value| multer::parse_boundary(value).ok()) else {
+            let fields = url::form_urlencoded::parse(&body).into_owned().take(MAX_FIELDS);
+            return Ok(Self(fields.map(|(name, value)| (name, value.into())).collect()));
+        };
+        let unreadable = |error| Error::bad_request(format!("cannot read the form: {error}"));
+        let chunks = futures::stream::iter([Ok::<_, Infallible>(body)]);
+        let mut form = multer::Multipart::new(chunks, boundary);
+        let mut fields = Vec::new();
+        while fields.len() < MAX_FIELDS
+            && let Some(field) = form.next_field().await.map_err(unreadable)?
+        {
+            let name = field.name().unwrap_or_default().to_owned();
+            fields.push((name, field.bytes().await.map_err(unreadable)?));
+        }
+        Ok(Self(fields))
+    }
+
+    /// Empty if the field is absent.
+    pub fn bytes(&self, name: &str) -> Bytes {
+        let field = self.0.iter().find(|(key, _)| key == name);
+        field.map(|(_, value)| value.clone()).unwrap_or_default()
+    }
+
+    pub fn text(&self, name: &str) -> String {
+        String::from_utf8_lossy(&self.bytes(name)).into_owned()
+    }
+}
 
 /// One field of a posted form, of at most `limit` bytes; empty if it is absent.
 pub(super) async fn posted_field(body: Body, name: &str, limit: usize) -> Result<String> {

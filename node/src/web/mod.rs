@@ -4,6 +4,7 @@
 //! wrote reaches a page through [`text::said`] or [`text::outside_link`].
 
 mod assets;
+mod check;
 mod claim;
 mod entries;
 mod errors;
@@ -15,6 +16,7 @@ mod links;
 mod node;
 mod notices;
 mod page;
+mod papers;
 mod search;
 mod text;
 mod verify;
@@ -32,6 +34,7 @@ pub(crate) fn routes() -> Router<Service> {
         .route("/search", get(search::show))
         .route("/claims/{hash}", get(claim::show).post(claim::show_with_profile))
         .route("/impact", get(impact::show))
+        .route("/check", get(check::ask).post(check::answer))
         .route("/feeds", get(feeds::list))
         .route("/feeds/{did}", get(feeds::show))
         .route("/verify", get(verify::ask).post(verify::answer))

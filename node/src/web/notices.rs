@@ -1,15 +1,16 @@
-//! What authorities say has happened to a source.
+//! What authorities, and others, say has happened to a source.
 
+use factmesh_protocol::Did;
 use maud::{Markup, html};
 
 use super::{
     links,
-    text::{date, outside_link, passage},
+    text::{date, outside_link, passage, said},
     words::{Badge, Tone},
 };
 use crate::{
     query::browse::Names,
-    view::{Notice, NoticeKind},
+    view::{Likeness, Notice, NoticeKind, Possible, Uncounted},
 };
 
 /// The newest first, and those in force before the rest.
@@ -17,6 +18,61 @@ pub(super) fn cards(notices: &[Notice], names: &Names) -> Markup {
     let mut sorted: Vec<_> = notices.iter().rev().collect();
     sorted.sort_by_key(|notice| !notice.in_force);
     html! { @for notice in sorted { (card(notice, names)) } }
+}
+
+/// Notices that may be about a source.
+pub(super) fn possible(possible: &[Possible], names: &Names) -> Markup {
+    html! {
+        @for Possible { source, by, notice } in possible {
+            article.card.is-review {
+                p {
+                    @match by {
+                        Likeness::Identifier => "Its identifier is in doubt, and it may be ",
+                        Likeness::Title => "It has the title of ",
+                    }
+                    a href=(links::impact(source)) { (said(source)) }
+                    @if let Some(title) = &notice.title { ", “" (said(title)) "”" }
+                }
+                p.meta {
+                    (badge(notice)) (date(notice.time))
+                    span { "Notice from " (names.byline(&notice.author)) }
+                }
+            }
+        }
+    }
+}
+
+/// Notices from those who are no authority here.
+pub(super) fn uncounted(notices: &[Uncounted], is_cut: bool, names: &Names) -> Markup {
+    html! {
+        @for notice in notices {
+            article.card.is-plain {
+                p.meta {
+                    (Badge(Tone::Plain, Badge::of_notice(notice.notice).1))
+                    (date(notice.time))
+                    span { "says " (names.byline(&notice.author)) }
+                    @if notice.stranger { span.tag { "Not followed" } }
+                    (links::record(notice.hash))
+                }
+                @if let Some(reason) = &notice.rationale { blockquote { (passage(reason)) } }
+                p.note { "Its author is no authority here, so this notice flags nothing." }
+            }
+        }
+        @if is_cut { p.note { "More authors who are no authority have a notice on it." } }
+    }
+}
+
+/// For a node that holds no authority's notice, but may hold those of `others`.
+pub(super) fn none_counts(others: &[Did], names: &Names) -> Markup {
+    html! {
+        @if others.is_empty() {
+            "This node holds no retraction list, so it cannot tell."
+        } @else {
+            "No authority has a notice here, so this node cannot tell. It does not count those of "
+            @for (at, other) in others.iter().enumerate() { @if at > 0 { ", " } (names.byline(other)) }
+            "."
+        }
+    }
 }
 
 /// As the notice stands now.

@@ -14,8 +14,13 @@ const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; i
     connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'; \
     require-trusted-types-for 'script'; trusted-types 'none'";
 const TITLE_CHARS: usize = 120;
-const SECTIONS: [(&str, &str); 4] =
-    [("/", "Latest"), ("/feeds", "Feeds"), ("/verify", "Verify"), ("/node", "Node")];
+const SECTIONS: [(&str, &str); 5] = [
+    ("/", "Latest"),
+    ("/check", "Check"),
+    ("/feeds", "Feeds"),
+    ("/verify", "Verify"),
+    ("/node", "Node"),
+];
 
 pub(super) struct Page {
     title: String,

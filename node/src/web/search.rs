@@ -5,6 +5,7 @@ use axum::{
     response::{IntoResponse, Redirect, Response},
 };
 use factmesh_protocol::{Did, SourceId};
+use factmesh_store::Limited;
 use maud::{Markup, html};
 use serde::Deserialize;
 
@@ -39,7 +40,7 @@ pub(super) struct Typed {
 enum Found {
     Nothing,
     Elsewhere(Address),
-    OnPage(SourceId, Vec<SearchHit>),
+    OnPage(SourceId, Limited<SearchHit>),
     Matches(SearchResults),
 }
 
@@ -70,9 +71,10 @@ pub(super) async fn show(
             Found::OnPage(page, hits) => {
                 header.rule {
                     h2 { "Claims on that page" }
+                    @if !hits.complete { span.note { "It has more than are listed." } }
                     a href=(links::impact(page)) { "What cites its address" }
                 }
-                (list(hits, &names))
+                (list(&hits.items, &names))
             }
             Found::Matches(results) => (matches(results, &typed, &names)),
             _ => p.empty { "Type some words of a claim in any language, or paste a DOI or a story’s address." },
@@ -100,19 +102,28 @@ impl Found {
             Self::Elsewhere(links::claim(claim))
         } else if let Ok(did) = words.parse() {
             Self::Elsewhere(links::feed(&did))
-        } else if let Some(source) = SourceId::typed(words).as_deref().map(SourceId::new) {
-            match query.hits_on_page(&source)? {
-                hits if hits.is_empty() => Self::Elsewhere(links::impact(source)),
-                hits => Self::OnPage(source, hits),
-            }
         } else {
-            Self::Matches(query.search(asked)?)
+            match query.sources_searched(words)?.as_slice() {
+                [] => Self::Matches(query.search(asked)?),
+                [source] => Self::at(query, source, words)?,
+                _ => Self::Elsewhere(Address::new("/check").with("text", words)),
+            }
+        })
+    }
+
+    /// Anyone can make a claim on a paper's page, which must not stand before its notices.
+    fn at(query: &Query, source: &SourceId, words: &str) -> Result<Self> {
+        let hits = query.hits_on_page(source)?;
+        Ok(match hits.items.is_empty() || query.is_noticed(source)? {
+            // The words go along, since they show whether a DOI is in doubt.
+            true => Self::Elsewhere(links::impact(words)),
+            false => Self::OnPage(source.clone(), hits),
         })
     }
 
     fn authors(&self) -> impl Iterator<Item = &Did> {
         let hits = match self {
-            Self::OnPage(_, hits) => hits.as_slice(),
+            Self::OnPage(_, hits) => hits.items.as_slice(),
             Self::Matches(results) => &results.results,
             _ => &[],
         };

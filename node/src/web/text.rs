@@ -44,15 +44,19 @@ pub(super) fn outside_link(address: &str) -> Markup {
     }
 }
 
-/// A DOI or PubMed id leads to its resolver.
+/// A paper leads to its resolver, and a page to itself.
 pub(super) fn source_link(source: &SourceId) -> Markup {
-    let (resolver, id) = match source.as_str().split_once(':') {
-        Some(("doi", doi)) => ("https://doi.org", doi),
-        Some(("pmid", id)) => ("https://pubmed.ncbi.nlm.nih.gov", id),
+    let (resolver, id) = match source.as_str().split_once(':').filter(|_| source.is_paper()) {
+        Some(("doi", doi)) => ("https://doi.org", doi.to_owned()),
+        Some(("pmid", id)) => ("https://pubmed.ncbi.nlm.nih.gov", id.to_owned()),
+        Some(("pmc", id)) => ("https://pmc.ncbi.nlm.nih.gov", format!("articles/PMC{id}")),
+        Some(("arxiv", id)) => ("https://arxiv.org", format!("abs/{id}")),
+        // A page's key has no scheme.
+        _ if source.is_page() => return outside_link(&format!("https://{source}")),
         _ => return outside_link(source.as_str()),
     };
     let Some(mut url) = web_url(resolver) else { return said(source.as_str()) };
-    url.set_path(id);
+    url.set_path(&id);
     anchor(&url, &shortened(source.as_str(), 2 * ADDRESS_CHARS))
 }
 
@@ -124,6 +128,12 @@ mod tests {
     fn a_doi_stays_in_the_path_of_its_resolver() {
         let link = source_link(&SourceId::new("10.5555/a#b?c")).into_string();
         assert!(link.contains("href=\"https://doi.org/10.5555/a%23b%3Fc\""), "{link}");
+    }
+
+    #[test]
+    fn a_page_is_a_link_although_its_key_has_no_scheme() {
+        let link = source_link(&SourceId::new("https://www.news.example/a/")).into_string();
+        assert!(link.contains("href=\"https://news.example/a\""), "{link}");
     }
 
     #[test]

@@ -1,7 +1,7 @@
 // Drives the explorer as a reader would. `tests/node/explorer/browser.rs` starts the nodes.
 
 import assert from "node:assert/strict";
-import { existsSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 
@@ -104,6 +104,31 @@ async function worksWithoutScripts() {
   assert(await page.locator("#live").isHidden());
 }
 
+async function checksAListAndDownloadsTheReport() {
+  const page = await reader({ javaScriptEnabled: false });
+  const list = `${scene.paper}\n\n10.5555/fine.1\n\nDoe J. Sleep and memory. Sleep 4.\n`;
+  await page.goto("/");
+  await page.getByRole("link", { name: "Check", exact: true }).click();
+  await page.getByLabel("Paste DOIs").fill("10.5555/fine.1");
+  await page.getByRole("button", { name: "Check" }).click();
+  await page.getByRole("heading", { name: "No flag found" }).waitFor();
+
+  await page.getByLabel("Paste DOIs").clear();
+  const file = { name: "list.txt", mimeType: "text/plain", buffer: Buffer.from(list) };
+  await page.getByLabel("Or choose a file").setInputFiles(file);
+  await page.getByRole("button", { name: "Check" }).click();
+  await page.getByRole("heading", { name: "1 reference flagged" }).waitFor();
+  await page.getByText("It has the title of").waitFor();
+
+  const download = page.waitForEvent("download");
+  await page.getByRole("button", { name: "Download the report" }).click();
+  const rows = readFileSync(await (await download).path(), "utf8").trim().split("\n");
+  assert.deepEqual(
+    rows.slice(1).map((row) => row.match(/RETRACTED|NO_NOTICE|UNCHECKED/)[0]),
+    ["RETRACTED", "NO_NOTICE", "UNCHECKED"],
+  );
+}
+
 async function keepsHostileFieldsAsTextAtPhoneWidth() {
   const page = await reader({ viewport: { width: 360, height: 740 } });
   const inspect = async () => {
@@ -147,6 +172,7 @@ async function refusesAnInlineStyle() {
 try {
   await searchesByKeyboardAndSeesARetractionArrive();
   await worksWithoutScripts();
+  await checksAListAndDownloadsTheReport();
   await keepsHostileFieldsAsTextAtPhoneWidth();
   assert.deepEqual(faults, []);
   await refusesAnInlineStyle();

@@ -44,54 +44,6 @@ pub(in crate::cli) fn claim(Judged { claim, verdict, quorum, .. }: &Judged) -> S
     text.finish()
 }
 
-pub(in crate::cli) fn pending(report: &view::Pending) -> String {
-    let mut text = Text::default();
-    text.line(0, format!("{} due for review.", count(report.pending.len(), "claim")));
-    for claim in &report.pending {
-        text.line(0, "");
-        text.line(
-            0,
-            format!(
-                "{}  {}",
-                short(claim.claim_hash),
-                quoted(claim.claim_text.as_deref(), claim.claim_hash)
-            ),
-        );
-        text.maybe(2, claim.url.as_ref());
-        causes(&mut text, 2, &claim.causes, claim.cause_count, &report.authors);
-    }
-    if !report.pending.is_empty() {
-        text.heading(
-            "If a claim still holds, run `factmesh reverify CLAIM`; if not, `factmesh \
-             retract CLAIM --reason …`.",
-        );
-    }
-    if let Some(coverage) = &report.coverage {
-        let (claims, checked) =
-            (count(coverage.claims, "claim"), count(coverage.checked, "source"));
-        let scope = if coverage.complete { "your" } else { "your first" };
-        text.heading(&format!(
-            "Of the sources of {scope} {claims}: {checked} checked, {} unlinked and \
-             so not watched.",
-            coverage.unlinked
-        ));
-        text.line(
-            0,
-            match coverage.latest_notice {
-                Some(latest) => format!(
-                    "{} held, the newest dated {}.",
-                    count(coverage.notices, "notice"),
-                    day(latest)
-                ),
-                None => "No notices are held, so no paper is checked. Import a retraction \
-                 list, or name an --authority."
-                    .into(),
-            },
-        );
-    }
-    text.finish()
-}
-
 fn attestation(text: &mut Text, attestation: &view::Attestation, authors: &Authors) {
     let verdict = attestation.verdict.map(|verdict| {
         format!("{verdict} in {}", attestation.consensus_domain.as_deref().unwrap_or_default())

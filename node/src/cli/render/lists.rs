@@ -2,58 +2,10 @@
 
 use serde_json::Value;
 
-use super::{Text, clean, count, notice, quoted, short, who};
+use super::{Text, clean, count, quoted, short, who};
 use crate::view::{self, Change};
 
 const DETAIL_CHARS: usize = 200;
-
-pub(in crate::cli) fn impact(impact: &view::Impact) -> String {
-    let mut text = Text::default();
-    let (at_least, verb) = (
-        if impact.complete { "" } else { "Over " },
-        if impact.total == 1 { "rests" } else { "rest" },
-    );
-    let direct = impact
-        .generations
-        .first()
-        .map(|direct| format!(", {direct} of them directly"))
-        .unwrap_or_default();
-    text.line(
-        0,
-        format!("{at_least}{} {verb} on {}{direct}.", count(impact.total, "claim"), impact.source),
-    );
-    impact.notices.iter().for_each(|one| notice(&mut text, 2, one, &impact.authors));
-
-    let mut heading = None;
-    for dependent in &impact.dependents {
-        if heading.replace((dependent.depth, &dependent.author))
-            != Some((dependent.depth, &dependent.author))
-        {
-            text.line(0, "");
-            text.line(
-                0,
-                format!(
-                    "Generation {}, by {}",
-                    dependent.depth,
-                    who(&dependent.author, &impact.authors)
-                ),
-            );
-        }
-        let (claim, status) = (dependent.claim_hash, dependent.status);
-        text.line(
-            2,
-            format!(
-                "{}  {status:15}  {}",
-                short(claim),
-                quoted(dependent.excerpt.as_deref(), claim)
-            ),
-        );
-    }
-    if let unlisted @ 1.. = impact.total.saturating_sub(impact.dependents.len()) {
-        text.heading(&format!("And {}; raise --limit to see them.", count(unlisted, "other")));
-    }
-    text.finish()
-}
 
 pub(in crate::cli) fn search(found: &view::SearchResults) -> String {
     let mut text = Text::default();

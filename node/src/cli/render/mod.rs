@@ -2,8 +2,11 @@
 
 mod audit;
 mod claim;
+mod impact;
 mod lists;
 mod node;
+mod pending;
+mod sources;
 mod verdict;
 
 use std::collections::BTreeMap;
@@ -12,9 +15,11 @@ use factmesh_protocol::{ClaimHash, Did, Timestamp};
 
 pub(super) use self::{
     audit::{audit, audit_summary},
-    claim::{claim, pending},
-    lists::{change, impact, search},
+    claim::claim,
+    impact::impact,
+    lists::{change, search},
     node::{feeds, peers, policy, signed, status},
+    pending::pending,
 };
 use super::output::clean;
 use crate::view;

@@ -1,8 +1,8 @@
-//! `attest`, `withdraw` and `notice`: what we say of other people's work.
+//! `attest` and `withdraw`: what we say of other people's work.
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
-use factmesh_protocol::{ClaimHash, RecordHash, SourceId, Verdict, record::NoticeKind};
+use factmesh_protocol::{ClaimHash, RecordHash, Verdict};
 use serde_json::{Value, json};
 
 use super::{credential::present_credential, keyword, some_text, web_address};
@@ -59,25 +59,6 @@ pub(in crate::cli) struct Attest {
 pub(in crate::cli) struct Withdraw {
     /// The attestation's record hash
     record: RecordHash,
-    /// Why
-    #[arg(long)]
-    reason: Option<String>,
-}
-
-#[derive(Args)]
-pub(in crate::cli) struct Notice {
-    /// A DOI, pmid:ID, a URL, or a claim
-    #[arg(value_parser = some_text)]
-    source: String,
-    /// RETRACTED, DISPUTED, CORRECTED or REINSTATED
-    #[arg(long, value_parser = keyword::<NoticeKind>)]
-    status: NoticeKind,
-    /// The source's title
-    #[arg(long)]
-    title: Option<String>,
-    /// Where to read the notice
-    #[arg(long, value_parser = web_address)]
-    url: Option<String>,
     /// Why
     #[arg(long)]
     reason: Option<String>,
@@ -146,31 +127,6 @@ impl Withdraw {
             "type": "ATTESTATION_RETRACTION",
             "target": held["target"],
             "attestation": self.record,
-            "rationale": self.reason,
-        }))
-    }
-}
-
-impl Notice {
-    pub async fn draft(self, client: &Client) -> Result<Value> {
-        let source = match SourceId::typed(&self.source) {
-            Some(uri) => uri,
-            None if self.source.trim().parse::<ClaimHash>().is_ok() => {
-                self.source.trim().to_owned()
-            }
-            None => {
-                let found = find_claim(client, &self.source)
-                    .await
-                    .context("the source is not a DOI, a PubMed id or a URL")?;
-                found.claim_hash.to_string()
-            }
-        };
-        Ok(json!({
-            "type": "SOURCE_NOTICE",
-            "source": source,
-            "notice": self.status,
-            "title": self.title,
-            "url": self.url,
             "rationale": self.reason,
         }))
     }

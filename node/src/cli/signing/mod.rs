@@ -2,6 +2,7 @@
 
 mod attest;
 mod credential;
+mod notice;
 mod publish;
 mod review;
 mod vouch;
@@ -15,7 +16,7 @@ use serde_json::Value;
 
 use super::{
     client::{Client, code_of},
-    output::{Output, note},
+    output::{Output, clean, note},
     render,
     show::find_claim,
 };
@@ -38,7 +39,7 @@ pub(super) enum Command {
     /// Withdraw my attestation
     Withdraw(attest::Withdraw),
     /// Say that a paper or page was retracted, disputed, corrected or reinstated
-    Notice(attest::Notice),
+    Notice(notice::Notice),
     /// Pass some of my reputation on to a validator
     Vouch(vouch::Vouch),
     /// Publish my name and home page
@@ -75,7 +76,9 @@ impl Command {
 }
 
 async fn sign(client: &Client, draft: Value) -> Result<view::Signed> {
-    client.post("/v1/drafts", &without_nulls(draft)).await
+    let signed: view::Signed = client.post("/v1/drafts", &without_nulls(draft)).await?;
+    signed.warnings.iter().for_each(|warning| note(format_args!("warning: {}", clean(warning))));
+    Ok(signed)
 }
 
 /// My assertion of a claim.

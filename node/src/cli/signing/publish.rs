@@ -24,7 +24,7 @@ pub(in crate::cli) struct Publish {
     /// The page where it appears
     #[arg(long, value_parser = web_address)]
     url: String,
-    /// What it rests on: a DOI, pmid:ID, a URL, or CLAIM[@DID]
+    /// What it rests on: a DOI, pmid:ID, a URL, a citation that has one, or CLAIM[@DID]
     #[arg(long)]
     source: Vec<String>,
     /// My verdict: VERIFIED, SUPPORTED, QUALIFIED, UNVERIFIED or DISPUTED
@@ -81,7 +81,7 @@ impl Publish {
         warn_of_verdict(self.verdict);
         let Self { text, url, source: sources, verdict, claim_type, topic } = self;
         let claim = crate::NewClaim { text, url, sources, verdict, claim_type, topic };
-        Ok(claim.publication(&link_all(client, &claim.sources).await?))
+        Ok(claim.publication(&link_all(client, &claim.sources, Some(&claim.url)).await?))
     }
 }
 
@@ -95,7 +95,9 @@ impl Update {
         // Starting from the record keeps the members that this command knows nothing of.
         let mut last: Value = client.get(&format!("/v1/records/{record}"), &[]).await?;
         let mut entry = last["claim"].take();
-        entry["sources"] = self.sources(client, entry["sources"].take()).await?.into();
+        let page = self.url.clone().or(mine.assertion.url);
+        let sources = self.sources(client, entry["sources"].take(), page.as_deref());
+        entry["sources"] = sources.await?.into();
         self.verdict.inspect(|verdict| warn_of_verdict(*verdict));
         let changes = without_nulls(json!({
             "claimText": self.text, "url": self.url, "primaryVerdict": self.verdict,
@@ -123,43 +125,59 @@ impl Update {
         }))
     }
 
-    async fn sources(&self, client: &Client, last: Value) -> Result<Vec<Value>> {
+    async fn sources(
+        &self,
+        client: &Client,
+        last: Value,
+        page: Option<&str>,
+    ) -> Result<Vec<Value>> {
         let mut sources = match last {
             Value::Array(kept) if self.source.is_empty() => kept,
-            _ => link_all(client, &self.source).await?,
+            _ => link_all(client, &self.source, page).await?,
         };
         for typed in &self.drop_source {
-            let (unwanted, before) = (link(client, typed).await?.entries, sources.len());
+            let (unwanted, before) = (link(client, typed, page).await?.entries, sources.len());
             let names_author = typed.contains("@did:");
             sources.retain(|entry| {
                 let entry: Citation = serde_json::from_value(entry.clone()).unwrap_or_default();
-                !unwanted.iter().any(|unwanted| is_same_source(&entry, unwanted, names_author))
+                entry.uri.as_ref() != Some(typed)
+                    && !unwanted
+                        .iter()
+                        .any(|unwanted| is_same_source(&entry, unwanted, names_author))
             });
             ensure!(
                 sources.len() < before,
                 "{typed} is not among the claim's sources; `factmesh show` lists them"
             );
         }
-        sources.extend(link_all(client, &self.add_source).await?);
+        sources.extend(link_all(client, &self.add_source, page).await?);
         Ok(sources)
     }
 }
 
 fn is_same_source(entry: &Citation, typed: &Citation, compare_authors: bool) -> bool {
     match &typed.uri {
-        Some(uri) => entry.uri.as_deref().map(SourceId::new) == Some(SourceId::new(uri)),
+        Some(uri) => entry.uri.as_deref().is_some_and(|cited| is_named_by(cited, uri)),
         None => entry.claim == typed.claim && (!compare_authors || entry.author == typed.author),
     }
 }
 
-async fn link(client: &Client, typed: &str) -> Result<Linked> {
-    client.get("/v1/sources", &[("source", Some(typed.to_owned()))]).await
+/// Links to two papers of one publisher can share a spare key, so those are not compared.
+fn is_named_by(cited: &str, typed: &str) -> bool {
+    SourceId::keys(cited).contains(&SourceId::new(typed))
+        || SourceId::keys(typed).contains(&SourceId::new(cited))
 }
 
-async fn link_all(client: &Client, typed: &[String]) -> Result<Vec<Value>> {
+/// `page` is where the citing claim appears.
+pub(super) async fn link(client: &Client, typed: &str, page: Option<&str>) -> Result<Linked> {
+    let params = [("source", Some(typed.to_owned())), ("url", page.map(str::to_owned))];
+    client.get("/v1/sources", &params).await
+}
+
+async fn link_all(client: &Client, typed: &[String], page: Option<&str>) -> Result<Vec<Value>> {
     let mut entries = Vec::new();
     for source in typed {
-        let found = link(client, source).await?;
+        let found = link(client, source, page).await?;
         let verdict = if found.linked {
             "source linked to"
         } else {

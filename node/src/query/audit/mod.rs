@@ -1,5 +1,8 @@
 //! Which of a list's references are retracted, or rest on retracted work. It only reads.
 
+mod coverage;
+mod list;
+mod possible;
 mod pubmed;
 mod report;
 mod spreadsheet;
@@ -7,98 +10,159 @@ mod stories;
 
 use factmesh_protocol::{
     SourceId,
-    formats::references::{MAX_IDENTIFIERS, Reference, identifiers},
+    formats::references::{MAX_IDENTIFIERS, Reference},
 };
 
-pub(crate) use self::report::{Audit, Finding, Standing};
+pub(super) use self::coverage::Covering;
+pub(crate) use self::{
+    list::{List, MAX_CHECKED, SourceList},
+    report::{Audit, Finding, Standing},
+    spreadsheet::CSV,
+};
 use super::{
     Query,
-    causes::{Budget, named_authors},
-    excerpt,
+    causes::Budget,
+    sources::typed::{Typed, names_of},
 };
 use crate::{
-    Result,
+    Error, Result,
     view::{Notice, NoticeKind},
 };
 
-/// The most references in one request.
-pub(crate) const MAX_CHECKED: usize = 10_000;
+/// 1 is the references alone, 2 also what they cite, and so on.
+pub(crate) const MAX_DEPTH: u8 = 4;
 /// The notices, claims and sources that one request reads. Anyone may ask, and one short reference
 /// can name a page of a thousand claims.
 const RECORDS_READ: usize = 50_000;
+/// The notices of authors who are no authority that one request reads.
+const UNCOUNTED_READ: usize = 10_000;
+/// The bytes of citations in which one request looks for titles.
+const TITLE_BYTES: usize = 2 << 20;
+/// The works that are looked up among those that papers cite.
+const CITED_PER_REFERENCE: usize = 5000;
+const CITED_PER_REQUEST: usize = 100_000;
+/// So many references never share out the works that a request may look up.
+pub(crate) const DEEP_REFERENCES: usize = CITED_PER_REQUEST / CITED_PER_REFERENCE;
 
 struct Auditor<'a> {
     query: &'a Query,
-    has_notices: bool,
-    covers_pubmed: bool,
+    covering: Covering<'a>,
+    depth: u8,
     records_left: usize,
+    title_bytes_left: usize,
+    uncounted_left: usize,
+    cited_left: usize,
     paths: Budget,
 }
 
 impl Query {
-    pub fn audit(&self, references: Vec<Reference>) -> Result<Audit> {
-        let held = self.notice_coverage();
-        let mut audit =
-            Audit { notices: held.notices, latest_notice: held.latest_notice, ..Audit::default() };
-        let mut auditor = Auditor {
-            query: self,
-            has_notices: held.notices > 0,
-            covers_pubmed: pubmed::is_covered(self)?,
-            records_left: RECORDS_READ,
-            paths: Budget::default(),
+    pub fn audit(&self, list: &List) -> Result<Audit> {
+        let empty = list.empty_report();
+        if !(1..=MAX_DEPTH).contains(&empty.depth) {
+            return Err(Error::bad_request(format!("`depth` must be from 1 to {MAX_DEPTH}")));
+        }
+        let mut auditor = Auditor::new(self, empty.depth);
+        let held = &auditor.covering.held;
+        let mut audit = Audit {
+            notices: held.notices,
+            latest_notice: held.latest_notice,
+            non_authorities: held.non_authorities.clone(),
+            ..empty
         };
-        for reference in references {
+        for reference in &list.references {
             audit.add(auditor.check(reference)?);
         }
-        let notices = audit.results.iter().flat_map(|finding| &finding.notices);
-        let claims = audit.results.iter().flat_map(|finding| &finding.claims);
-        let of_claims =
-            claims.flat_map(|claim| named_authors(&claim.causes).chain([&claim.author]));
-        audit.authors = self.authors(notices.flat_map(Notice::authors).chain(of_claims))?;
+        audit.authors = self.authors(audit.named_authors())?;
         Ok(audit)
+    }
+
+    /// What `check` says of one typed source, so that no other answer about it can say less.
+    pub(super) fn check_one(&self, typed: &str) -> Result<Finding> {
+        Auditor::new(self, 1).check(&Reference::from_text(typed))
     }
 }
 
-impl Auditor<'_> {
-    /// A reference with several identifiers has the gravest status of any.
-    fn check(&mut self, Reference { line, label, source, .. }: Reference) -> Result<Finding> {
-        let mut finding = Finding {
-            line,
-            source: excerpt(&source),
-            label,
-            status: Standing::Unchecked,
-            detail: String::new(),
-            notices: Vec::new(),
-            claims: Vec::new(),
-        };
-        match identifiers(&source).as_slice() {
-            _ if self.records_left == 0 => {
-                finding.detail =
-                    "the references before it took all the work allowed; send fewer".into();
-            }
-            [] => self.check_claim(&source, &mut finding)?,
-            named if named.len() > MAX_IDENTIFIERS => {
-                finding.detail =
-                    format!("it has over {MAX_IDENTIFIERS} identifiers; list them one by one");
-            }
-            named => named.iter().try_for_each(|one| match SourceId::new(one) {
-                paper if paper.is_paper() => self.check_paper(&paper, &mut finding),
-                page => self.check_page(page.as_str(), &mut finding),
-            })?,
+impl<'a> Auditor<'a> {
+    fn new(query: &'a Query, depth: u8) -> Self {
+        Self {
+            query,
+            covering: query.covering(),
+            depth,
+            records_left: RECORDS_READ,
+            title_bytes_left: TITLE_BYTES,
+            uncounted_left: UNCOUNTED_READ,
+            cited_left: CITED_PER_REQUEST,
+            paths: Budget::default(),
         }
-        finding.notices.sort_by_key(|notice| (notice.time, notice.hash));
-        finding.notices.dedup_by_key(|notice| notice.hash);
+    }
+
+    /// A reference with several identifiers has the gravest status of any.
+    fn check(&mut self, reference: &Reference) -> Result<Finding> {
+        let mut finding = Finding::unchecked(reference);
+        let names = names_of(reference);
+        if self.records_left == 0 || self.title_bytes_left == 0 {
+            finding.detail =
+                "the references before it took all the work allowed; send fewer".into();
+            return Ok(finding);
+        }
+        if names.len() > MAX_IDENTIFIERS {
+            finding.detail =
+                format!("it has over {MAX_IDENTIFIERS} identifiers; list them one by one");
+            return Ok(finding);
+        }
+        let sources: Vec<_> = names.iter().map(|name| SourceId::new(name)).collect();
+        sources.iter().try_for_each(|source| self.check_source(source, &mut finding))?;
+        self.check_words(reference, &names, &mut finding)?;
+        if !finding.status.is_flagged() {
+            finding.is_cut = reference.is_cut;
+            self.find_possible(reference, &sources, &mut finding)?;
+        }
+        self.check_cited(&sources, &mut finding)?;
+        finding.conclude();
         Ok(finding)
     }
 
-    fn check_paper(&mut self, paper: &SourceId, finding: &mut Finding) -> Result<()> {
-        match (self.has_notices, paper.is_doi() || self.covers_pubmed) {
-            (false, _) => finding.raise(Standing::Unchecked, "this node holds no notices"),
-            (true, false) => finding
-                .raise(Standing::Unchecked, "the notices here name most papers by DOI; give that"),
-            (true, true) => finding.raise(Standing::NoNotice, "no notice held here names it"),
+    /// Reads the reference as `publish` would: as a claim, or as one whole name.
+    fn check_words(
+        &mut self,
+        reference: &Reference,
+        names: &[String],
+        finding: &mut Finding,
+    ) -> Result<()> {
+        let read = match names {
+            [] => self.query.read_claim(reference.source.trim()).map(Some),
+            _ => self.query.read_whole(reference.words.trim(), names),
+        };
+        match read {
+            Ok(None) => {}
+            Ok(Some(Typed::Claim { claim, author, .. })) => {
+                self.check_claim(claim, author, finding)?;
+            }
+            Ok(Some(Typed::Names(whole))) => {
+                for name in whole {
+                    self.check_source(&SourceId::new(&name), finding)?;
+                }
+            }
+            Err(error) if error.status() >= 500 => return Err(error),
+            Err(error) => finding.raise(Standing::Unchecked, error),
         }
-        self.check_notices(paper, finding)
+        Ok(())
+    }
+
+    fn check_source(&mut self, source: &SourceId, finding: &mut Finding) -> Result<()> {
+        let keys = self.query.keys_of(source)?;
+        if keys.iter().any(SourceId::is_paper) {
+            match self.covering.gap(&keys)? {
+                Some(gap) => finding.raise(Standing::Unchecked, gap),
+                None => {
+                    finding.raise(Standing::NoNotice, "no authority's notice held here names it")
+                }
+            }
+        }
+        if !source.is_paper() {
+            self.check_page(source, finding)?;
+        }
+        self.check_notices(source, finding)
     }
 
     fn check_notices(&mut self, source: &SourceId, finding: &mut Finding) -> Result<()> {
@@ -109,12 +173,33 @@ impl Auditor<'_> {
             finding.raise(status, detail);
             finding.notices.push(notice);
         }
+        // These have their own budget, or strangers could leave other references unchecked.
+        let uncounted = self.query.uncounted_views(source, &mut self.uncounted_left)?;
+        finding.uncounted.extend(uncounted.items);
+        finding.uncounted_cut |= !uncounted.complete;
+        Ok(())
+    }
+
+    fn check_cited(&mut self, sources: &[SourceId], finding: &mut Finding) -> Result<()> {
+        if self.depth > 1 {
+            let most = CITED_PER_REFERENCE.min(self.cited_left);
+            let cited = self.query.retracted_among_cited(sources, self.depth - 1, most)?;
+            self.cited_left -= cited.checked;
+            finding.cites_retracted = cited.retracted;
+            finding.cites_checked = Some(cited.checked);
+            finding.cites_cut = cited.is_cut;
+        }
         Ok(())
     }
 
     fn spend(&mut self, records: usize) {
         self.records_left = self.records_left.saturating_sub(records);
     }
+}
+
+/// The last retraction in force, or else the last dispute.
+pub(super) fn gravest(notices: &[Notice]) -> Option<&Notice> {
+    notices.iter().filter(|notice| notice.in_force).max_by_key(|notice| standing_of(notice).0)
 }
 
 fn standing_of(notice: &Notice) -> (Standing, &'static str) {

@@ -2,10 +2,11 @@
 
 use factmesh_protocol::Timestamp;
 
-use super::Audit;
-use crate::{Error, Result};
+use super::{Audit, Finding};
+use crate::{Error, Result, view::CitedRetraction};
 
-const HEADER: [&str; 11] = [
+pub(crate) const CSV: &str = "text/csv; charset=utf-8";
+const HEADER: [&str; 14] = [
     "line",
     "reference",
     "label",
@@ -17,6 +18,9 @@ const HEADER: [&str; 11] = [
     "notice_by",
     "notices_held",
     "newest_notice",
+    "possible",
+    "cites_retracted",
+    "cites_checked",
 ];
 /// Without it, Excel reads UTF-8 as the machine's own code page.
 const BYTE_ORDER_MARK: &str = "\u{feff}";
@@ -27,10 +31,15 @@ impl Audit {
         let mut table = csv::Writer::from_writer(Vec::from(BYTE_ORDER_MARK));
         table.write_record(HEADER).map_err(Error::internal)?;
         let day = |time: Timestamp| time.to_string().chars().take(10).collect::<String>();
-        for finding in &self.results {
+        let unread = self.unread.iter().map(|part| Finding {
+            source: "(a part of the file that could not be read)".into(),
+            detail: part.clone(),
+            ..Finding::default()
+        });
+        for finding in self.results.iter().chain(&unread.collect::<Vec<_>>()) {
             let notice = finding.main_notice();
             let row = [
-                Some(finding.line.to_string()),
+                (finding.line > 0).then(|| finding.line.to_string()),
                 Some(finding.source.clone()),
                 finding.label.clone(),
                 Some(finding.status.as_str().into()),
@@ -41,12 +50,26 @@ impl Audit {
                 notice.map(|notice| notice.author.to_string()),
                 Some(self.notices.to_string()),
                 self.latest_notice.map(day),
+                Some(listed(finding.possible.iter().map(|one| one.source.clone()))),
+                Some(listed(finding.cites_retracted.iter().map(path))),
+                finding.cites_checked.map(|checked| match finding.cites_cut {
+                    true => format!("only the first {checked}"),
+                    false => checked.to_string(),
+                }),
             ];
             let cells = row.map(|cell| inert(&cell.unwrap_or_default()));
             table.write_record(cells).map_err(Error::internal)?;
         }
         String::from_utf8(table.into_inner().map_err(Error::internal)?).map_err(Error::internal)
     }
+}
+
+fn listed(items: impl Iterator<Item = String>) -> String {
+    items.collect::<Vec<_>>().join(" | ")
+}
+
+fn path(cited: &CitedRetraction) -> String {
+    cited.path.iter().map(|paper| paper.source.as_str()).collect::<Vec<_>>().join(" > ")
 }
 
 /// Text that no spreadsheet takes for a formula. Where cells are split at semicolons, as in much of

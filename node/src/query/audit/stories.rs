@@ -3,68 +3,62 @@
 //! Anyone can say that a claim of theirs appears on a page, and retract it. So only followed
 //! authors speak for a story, unless the reference names one.
 
-use factmesh_protocol::{AssertionId, SourceId, Verdict, record::Severity};
-use factmesh_store::{Assertion, Position};
+use factmesh_protocol::{AssertionId, ClaimHash, Did, SourceId, Verdict, record::Severity};
+use factmesh_store::Assertion;
 
 use super::{Auditor, Finding, Standing, report::FlaggedClaim};
 use crate::{
     Result,
-    query::{content, excerpt, sources::Typed},
+    query::{content, excerpt},
     view::Coverage,
 };
 
-const AUTHORS_READ: usize = 1000;
 const CLAIMS_LISTED: usize = 10;
 const CAUSES_LISTED: usize = 3;
 
 impl Auditor<'_> {
-    pub(super) fn check_page(&mut self, address: &str, finding: &mut Finding) -> Result<()> {
+    pub(super) fn check_page(&mut self, page: &SourceId, finding: &mut Finding) -> Result<()> {
         finding.raise(Standing::Unchecked, "no followed feed has a claim on this page");
-        let page = SourceId::new(address);
-        self.check_notices(&page, finding)?;
-        let stated =
-            self.query.assertions_on_page(&page, &Position::default(), AUTHORS_READ)?.items;
-        self.check_followed(stated, finding)
+        let stated = self.query.followed_on_page(page)?;
+        if !stated.complete {
+            finding.caveat = Some("it has more claims than one check reads");
+        }
+        self.check_assertions(&stated.items, finding)
     }
 
-    pub(super) fn check_claim(&mut self, typed: &str, finding: &mut Finding) -> Result<()> {
+    pub(super) fn check_claim(
+        &mut self,
+        claim: ClaimHash,
+        author: Option<Did>,
+        finding: &mut Finding,
+    ) -> Result<()> {
         let unknown = "it has no DOI, PubMed id or URL, and is no followed author's claim";
-        let (claim, author) = match self.query.read_typed(typed) {
-            Ok(Typed::Claim { claim, author, .. }) => (claim, author),
-            Ok(Typed::Uri(address)) => return self.check_page(&address, finding),
-            Err(error) if error.status() >= 500 => return Err(error),
-            Err(error) => {
-                finding.raise(Standing::Unchecked, error);
-                return Ok(());
-            }
-        };
         finding.raise(Standing::Unchecked, unknown);
         self.check_notices(&claim.into(), finding)?;
-        match author {
-            Some(author) => {
-                let named = self.query.assertion(&AssertionId { claim, author })?;
-                self.check_assertions(named.as_slice(), finding)
-            }
+        let stated = match author {
+            Some(author) => Vec::from_iter(self.query.assertion(&AssertionId { claim, author })?),
             None => {
-                let stated = self.query.assertions(claim, &Position::default(), AUTHORS_READ)?;
-                self.check_followed(stated.items, finding)
+                let stated = self.query.followed_stating(claim)?;
+                if !stated.complete {
+                    finding.caveat = Some("it has more authors than one check reads");
+                }
+                stated.items
             }
-        }
-    }
-
-    fn check_followed(&mut self, mut stated: Vec<Assertion>, finding: &mut Finding) -> Result<()> {
-        self.spend(stated.len());
-        stated.retain(|assertion| self.query.carrying.follows(&assertion.id.author));
+        };
         self.check_assertions(&stated, finding)
     }
 
     fn check_assertions(&mut self, stated: &[Assertion], finding: &mut Finding) -> Result<()> {
-        let mut sources = Coverage { notices: self.has_notices.into(), ..Coverage::default() };
+        self.spend(stated.len());
+        let mut sources = Coverage::default();
         for assertion in stated {
             let Some((status, detail)) = self.flag_on(assertion)? else {
+                if !self.query.is_settled(assertion)? {
+                    finding.caveat = Some("its claims are not settled, and may yet be flagged");
+                }
                 if self.records_left > 0 {
                     self.spend(content(assertion).map_or(0, |content| content.sources.len()));
-                    self.query.count_sources(assertion, &mut sources)?;
+                    self.query.count_sources(assertion, &self.covering, &mut sources)?;
                 }
                 continue;
             };

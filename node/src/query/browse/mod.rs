@@ -5,10 +5,10 @@ mod graph;
 use std::collections::{BTreeMap, BTreeSet};
 
 use factmesh_protocol::{Body, Did, Record, SourceId, Verdict, status::Link};
-use factmesh_store::{Assertion, Impact};
+use factmesh_store::{Assertion, Impact, Limited};
 
 pub(crate) use self::graph::{Edge, Graph, GraphNode, Row};
-use super::{Query, claim::event_view, content, excerpt};
+use super::{Query, claim::event_view, content, excerpt, sources::typed::Typed};
 use crate::{Result, view};
 
 /// Dependents counted for one page. Past this, a count reads "at least".
@@ -17,6 +17,7 @@ const DEPENDENTS_COUNTED: usize = 10_000;
 const DEPENDENTS_PER_ROW: usize = 100;
 /// An assertion's own retractions that are searched for one that is listed.
 const OWN_CAUSES_READ: usize = 100;
+const CLAIMS_ON_PAGE: usize = 1000;
 const FEEDS_COMPARED: usize = 1000;
 
 /// What is known of the authors on a page, and of the operators of those that are mirrors.
@@ -82,13 +83,26 @@ impl Query {
         feeds
     }
 
-    /// How many notices from authorities are held, and how fresh they are.
-    pub fn notices_held(&self) -> view::Coverage {
-        self.notice_coverage()
+    /// The sources that a search asks for; none if it is words to look for, which may quote a link.
+    pub fn sources_searched(&self, words: &str) -> Result<Vec<SourceId>> {
+        let sources = match self.read_typed(words) {
+            Ok(Typed::Names(names)) => self.distinct(&names)?,
+            Err(error) if error.status() >= 500 => return Err(error),
+            _ => Vec::new(),
+        };
+        let has_paper = sources.iter().flat_map(SourceId::all_keys).any(|key| key.is_paper());
+        let is_bare = words.split_whitespace().count() <= sources.len();
+        Ok(if has_paper || is_bare { sources } else { Vec::new() })
     }
 
-    /// The claims that their authors say appear at this address.
-    pub fn hits_on_page(&self, page: &SourceId) -> Result<Vec<view::SearchHit>> {
+    /// Whether anyone at all has a notice on the source.
+    pub fn is_noticed(&self, source: &SourceId) -> Result<bool> {
+        Ok(!self.notices(source, 1)?.is_empty()
+            || !self.uncounted_notices(source, 1)?.items.is_empty())
+    }
+
+    /// The claims that their authors say appear at this address, followed authors' first.
+    pub fn hits_on_page(&self, page: &SourceId) -> Result<Limited<view::SearchHit>> {
         let hit = |assertion: &Assertion| {
             let (author, status) = (assertion.id.author.clone(), assertion.status);
             Some(view::SearchHit {
@@ -100,12 +114,9 @@ impl Query {
                 attestations: Vec::new(),
             })
         };
-        Ok(self
-            .assertions_on_page(page, &Default::default(), 1000)?
-            .items
-            .iter()
-            .filter_map(hit)
-            .collect())
+        let stated = self.assertions_on_page(page, &Default::default(), CLAIMS_ON_PAGE)?;
+        let items = stated.items.iter().filter_map(hit).collect();
+        Ok(Limited { items, complete: stated.next.is_none() })
     }
 
     pub fn entries(&self, records: &[Record]) -> Result<Vec<Entry>> {

@@ -6,13 +6,16 @@ use factmesh_protocol::{
     AssertionId, Body, ClaimHash, Did, Record, RecordHash, SourceId, Timestamp, Verdict,
     record::{NoticeKind, Severity},
 };
-use factmesh_store::{Head, StatusChange};
+use factmesh_store::{Head, Position, StatusChange};
 
 use super::{ChangeQuery, ENTRIES_SCANNED, Filter, Happened, cursor, read_cursor};
 use crate::{
     Result,
-    query::{ClaimQuery, Query, excerpt, page_size, rationale},
-    view::{self, Match},
+    query::{
+        Query, claim::ASSERTIONS_PER_PAGE, excerpt, notices::NOTICES_PER_AUTHORITY, page_size,
+        rationale,
+    },
+    view,
 };
 
 const DEFAULT_ALERTS: usize = 100;
@@ -45,8 +48,8 @@ pub(crate) struct Alert {
 
 impl Query {
     pub fn latest_alerts(&self, asked: &ChangeQuery, before: Option<&str>) -> Result<Alerts> {
-        let (head, filter) =
-            (self.head(), Filter::new(&ChangeQuery { alerts: true, ..asked.clone() }));
+        let head = self.head();
+        let filter = Filter::new(&ChangeQuery { alerts: true, ..asked.clone() }, self)?;
         let (oldest, limit) =
             (asked.start(&head)?, page_size(asked.limit, DEFAULT_ALERTS, MAX_ALERTS)?);
         let newest = before.map_or(Ok(head.seq), |before| read_cursor(&head, before))?;
@@ -115,17 +118,20 @@ impl Query {
         asked: &ChangeQuery,
         filter: &Filter,
     ) -> Result<BTreeSet<RecordHash>> {
-        let Some(source) = filter.source.clone().or(asked.claim.map(SourceId::from)) else {
-            return Ok(BTreeSet::new());
-        };
-        let mut hashes: BTreeSet<_> =
-            self.notice_views(&source)?.iter().map(|notice| notice.hash).collect();
-        if let Ok(claim) = source.as_str().parse()
-            && self.knows_claim(claim)?
-        {
-            let asked = ClaimQuery { causes: Some(1), ..ClaimQuery::default() };
-            for assertion in self.claim(claim, Match::Hash, &asked)?.assertions {
-                hashes.extend(assertion.retractions.into_iter().chain(assertion.disputes));
+        let mut hashes = BTreeSet::new();
+        for source in filter.sources.iter().chain(&asked.claim.map(SourceId::from)) {
+            hashes.extend(
+                self.notices(source, NOTICES_PER_AUTHORITY)?.iter().map(|(it, _)| it.hash()),
+            );
+            let stated = match source.as_str().parse() {
+                Ok(claim) => {
+                    self.assertions(claim, &Position::default(), ASSERTIONS_PER_PAGE)?.items
+                }
+                Err(_) => self.followed_on_page(source)?.items,
+            };
+            for assertion in stated.iter().take(ASSERTIONS_PER_PAGE) {
+                hashes.extend(self.own_in_force(assertion, Severity::Retracted, 1)?);
+                hashes.extend(self.own_in_force(assertion, Severity::Disputed, 1)?);
             }
         }
         Ok(hashes)
@@ -203,6 +209,10 @@ impl Query {
                     self.quoted(&AssertionId { claim: *claim, author: record.author().clone() })?,
                 )
             }
+            Body::Work(work) => (
+                "Has a notice under another name",
+                excerpt(&Vec::from_iter(work.names()).join(", ")),
+            ),
             _ => ("Record", record.hash().to_string()),
         };
         Ok(format!("{news}: {subject}"))

@@ -1,10 +1,21 @@
 //! Which entries of the log a reader wants.
 
-use factmesh_protocol::{Body, ClaimHash, Did, Record, SourceId, Verdict, policy::Policy};
+use std::collections::BTreeSet;
+
+use factmesh_protocol::{
+    Body, ClaimHash, Did, Record, SourceId, Verdict, formats::references::Reference, policy::Policy,
+};
 use factmesh_store::StatusChange;
 use serde::{Deserialize, Serialize};
 
 use super::Happened;
+use crate::{
+    Error, Result, dids,
+    query::{Query, sources::typed::Typed},
+};
+
+/// The most sources in one filter.
+const MAX_SOURCES: usize = 100;
 
 /// Which changes to read. Every filter that is set must match.
 #[derive(Debug, Clone, Default, Serialize, Deserialize, utoipa::IntoParams)]
@@ -25,7 +36,8 @@ pub struct ChangeQuery {
     pub status: Option<Verdict>,
     /// Only changes about this claim.
     pub claim: Option<ClaimHash>,
-    /// Only notices on this source, claims that cite it, and changes of status that it caused.
+    /// Only notices on this source, claims that cite it, and changes of status that it caused. It
+    /// may have any spelling. Several DOIs or URLs may be given, with commas between.
     pub source: Option<String>,
     /// Only retractions, disputes, authorities' notices, and flags raised or lifted.
     #[serde(default)]
@@ -39,14 +51,61 @@ pub struct ChangeQuery {
 #[derive(Default)]
 pub(crate) struct Filter {
     asked: ChangeQuery,
-    pub(super) source: Option<SourceId>,
+    /// The sources asked for, if any.
+    pub(super) sources: Vec<SourceId>,
+    keys: BTreeSet<SourceId>,
+    /// Why it may match less than was meant.
+    pub warnings: Vec<String>,
 }
 
 impl Filter {
-    pub fn new(asked: &ChangeQuery) -> Self {
-        let source =
-            |typed: &str| SourceId::new(SourceId::typed(typed).as_deref().unwrap_or(typed));
-        Self { source: asked.source.as_deref().map(source), asked: asked.clone() }
+    /// Fails for a filter that nothing could ever match, since its silence would reassure.
+    pub fn new(asked: &ChangeQuery, query: &Query) -> Result<Self> {
+        asked.author.iter().try_for_each(dids::check)?;
+        let mut filter = Self { asked: asked.clone(), ..Self::default() };
+        if let Some(typed) = &asked.source {
+            filter.read_sources(typed.trim(), query)?;
+        }
+        if asked.type_name.as_ref().is_some_and(|types| types.contains(char::is_lowercase)) {
+            filter
+                .warnings
+                .push("`type` is matched exactly, and the usual types are in capitals".into());
+        }
+        Ok(filter)
+    }
+
+    fn read_sources(&mut self, typed: &str, query: &Query) -> Result<()> {
+        let as_written = SourceId::new(typed);
+        match query.read_typed(typed)? {
+            Typed::Names(names) if names.len() > MAX_SOURCES => {
+                return Err(Error::bad_request(format!(
+                    "`source` names over {MAX_SOURCES} sources"
+                )));
+            }
+            Typed::Names(names) => {
+                self.sources.extend(names.iter().map(|name| SourceId::new(name)));
+                if Reference::from_text(typed).is_cut {
+                    self.warnings.push("the DOI in `source` looks cut or damaged".into());
+                }
+            }
+            Typed::Claim { claim, .. } => {
+                self.sources.push(claim.into());
+                let is_hash = typed.contains(&claim.to_string());
+                if !is_hash && !query.knows_claim(claim)? && !query.is_source(&as_written)? {
+                    self.warnings.push(
+                        "`source` has no DOI, PubMed id or URL, and is no claim known here; only \
+                         these exact words will match"
+                            .into(),
+                    );
+                }
+            }
+        }
+        // A record may name a source by any text, such as `isbn:…`.
+        if !self.sources.contains(&as_written) {
+            self.sources.push(as_written);
+        }
+        self.keys = self.sources.iter().flat_map(SourceId::all_keys).collect();
+        Ok(())
     }
 
     /// Every filter but the source, which takes reads of the store.
@@ -57,9 +116,9 @@ impl Filter {
         }
     }
 
-    /// Whether an entry that concerns `sources` passes the source filter.
-    pub fn wants_any(&self, sources: &[SourceId]) -> bool {
-        self.source.as_ref().is_none_or(|wanted| sources.contains(wanted))
+    /// Whether an entry that concerns these keys passes the source filter.
+    pub fn wants_any(&self, keys: &[SourceId]) -> bool {
+        self.keys.is_empty() || keys.iter().any(|key| self.keys.contains(key))
     }
 
     fn wants_record(&self, record: &Record, policy: &Policy) -> bool {
@@ -71,6 +130,8 @@ impl Filter {
         let is_alert = || match record.body() {
             // Anyone can sign a notice on any paper, so a stranger's must be asked for by name.
             Body::Notice(_) => asked.author.is_some() || policy.is_authority(record.author()),
+            // It passes the source filter only if it brings a notice to a watched name.
+            Body::Work(_) => asked.source.is_some(),
             body => body.severity().is_some(),
         };
         asked.type_name.as_ref().map_or(asked.status.is_none(), has_type)

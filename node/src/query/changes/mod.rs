@@ -2,11 +2,9 @@
 
 mod alerts;
 mod filter;
+mod subjects;
 
-use factmesh_protocol::{
-    Body, Record, SourceId, Timestamp,
-    status::{Link, links},
-};
+use factmesh_protocol::{Body, Record, SourceId, Timestamp};
 use factmesh_store::{Entry, Head, StatusChange};
 
 pub use self::filter::ChangeQuery;
@@ -57,14 +55,15 @@ impl Query {
         let head = self.head();
         let (start, limit) =
             (asked.start(&head)?, page_size(asked.limit, DEFAULT_CHANGES, MAX_CHANGES)?);
-        let Stretch { entries, end } =
-            self.stretch(head, start, &Filter::new(asked), limit, BYTES_PER_PAGE)?;
+        let filter = Filter::new(asked, self)?;
+        let Stretch { entries, end } = self.stretch(head, start, &filter, limit, BYTES_PER_PAGE)?;
         let changes =
             entries.iter().map(|(seq, happened)| self.change(cursor(&head, *seq), happened));
         Ok(view::Changes {
             changes: changes.collect::<Result<_>>()?,
             cursor: cursor(&head, end),
             more: end < head.seq,
+            warnings: filter.warnings,
         })
     }
 
@@ -113,32 +112,9 @@ impl Query {
         })
     }
 
-    /// The sources whose watchers hear of an entry: what it is about, and what it cites or was
-    /// caused by.
-    pub fn sources_of(&self, happened: &Happened) -> Result<Vec<SourceId>> {
-        let mut sources = Vec::new();
-        match happened {
-            Happened::Record { record, .. } => {
-                let cited = record.body().content().map(|content| links(record.author(), content));
-                sources.extend(subject(record));
-                sources.extend(cited.into_iter().flatten().filter_map(|link| match link {
-                    Link::Source(source) => Some(source),
-                    _ => None,
-                }));
-            }
-            Happened::Status(change) => {
-                sources.push(change.assertion.claim.into());
-                for cause in change.gained.iter().chain(&change.lost) {
-                    sources.extend(self.record(*cause)?.as_ref().and_then(subject));
-                }
-            }
-        }
-        Ok(sources)
-    }
-
     fn matches(&self, filter: &Filter, happened: &Happened) -> Result<bool> {
         Ok(filter.wants(happened, &self.carrying.policy)
-            && (filter.source.is_none() || filter.wants_any(&self.sources_of(happened)?)))
+            && (filter.sources.is_empty() || filter.wants_any(&self.sources_of(happened)?)))
     }
 }
 
@@ -163,6 +139,7 @@ fn subject(record: &Record) -> Option<SourceId> {
     match record.body() {
         Body::Notice(notice) => Some(SourceId::new(&notice.source)),
         Body::Amendment(amendment) => Some(SourceId::new(&amendment.source)),
+        Body::Work(work) => Some(SourceId::new(&work.source)),
         body => body.claim().map(SourceId::from),
     }
 }

@@ -122,7 +122,14 @@ impl Planner {
             Ok(_) => None,
             Err(problem) => Some(Err(problem)),
         };
-        self.unless_overtaken(query, &held, plan::listed(entry, content, &held, self.keeper()))
+        let mut plan = plan::listed(entry, content, &held, self.keeper());
+        for draft in plan.drafts.iter().filter(|_| held.content.is_some()) {
+            let warning = query.replacement_warning(draft, &self.authors)?;
+            let told: Vec<_> =
+                warning.into_iter().chain(plan.problem.take().map(|it| it.0)).collect();
+            plan.problem = (!told.is_empty()).then(|| told.join("; ").into());
+        }
+        self.unless_overtaken(query, &held, plan)
     }
 
     pub fn removed(&self, query: &Query, removal: &Removal) -> Result<Plan> {

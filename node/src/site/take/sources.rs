@@ -1,8 +1,10 @@
 //! Filling in whose claim each source is. A site gives a hash and a URL, and a cascade needs an
 //! author.
 
+use std::collections::HashSet;
+
 use factmesh_protocol::{
-    ClaimHash, Did,
+    ClaimHash, Did, SourceId,
     formats::origin_of,
     record::Citation,
     site::{Entry, plan::Held},
@@ -10,7 +12,10 @@ use factmesh_protocol::{
 use serde_json::{Map, Value, json};
 
 use super::plans::Planner;
-use crate::{Result, query::Query};
+use crate::{
+    Result,
+    query::{Query, names_in},
+};
 
 impl Planner {
     /// A link once made stays, or erasing a cited claim would clear the flag that it raised.
@@ -26,8 +31,12 @@ impl Planner {
         let linked = last.map_or(&[][..], |last| &last.sources);
         let is_own_export = entry.is_exported && self.own_export().is_some();
         let mut on_pages = Vec::new();
+        let mut embedded = Vec::new();
         for source in sources.iter_mut() {
             let Ok(cited) = serde_json::from_value::<Citation>(source.clone()) else { continue };
+            if !(is_own_export && linked.contains(&cited)) {
+                embedded.extend(cited.uri.iter().flat_map(|uri| names_in(uri)));
+            }
             match (cited.claim, &cited.uri) {
                 _ if cited.author.is_some() || (is_own_export && linked.contains(&cited)) => {}
                 (Some(claim), _) => {
@@ -40,7 +49,7 @@ impl Planner {
                 (None, Some(uri)) if origin_of(uri).as_deref() != self.origin() => {
                     let known =
                         linked.iter().filter(|one| one.claim.is_some() && one.uri == cited.uri);
-                    on_pages.extend(known.cloned().chain(query.claims_on_page(uri)?));
+                    on_pages.extend(known.cloned().chain(self.claims_on_page(query, uri, held)?));
                 }
                 _ => {}
             }
@@ -52,7 +61,19 @@ impl Planner {
                 sources.push(json!(cited));
             }
         }
+        add_unmatched(sources, embedded);
         Ok(content)
+    }
+
+    /// A sheet may cite a page before the row that is on it. The site's own claims are then linked
+    /// by their page, and naming them too would have the same sheet signed a second time.
+    fn claims_on_page(&self, query: &Query, uri: &str, held: &Held) -> Result<Vec<Citation>> {
+        let mut cited = query.claims_on_page(uri)?;
+        if self.delivery.address.is_empty() && held.content.is_some() && !cited.is_empty() {
+            let speakers = query.speakers(&SourceId::new(uri))?;
+            cited.retain(|one| one.author.as_ref().is_none_or(|author| !speakers.contains(author)));
+        }
+        Ok(cited)
     }
 
     /// None if it is the citing author, or if there is no telling.
@@ -93,6 +114,20 @@ impl Planner {
         match &self.delivery.mirrored {
             Some(site) => Some(&site.publisher.origin),
             None => self.delivery.claims.as_ref()?.origin.as_deref(),
+        }
+    }
+}
+
+/// Adds the papers that `check` would find in a `uri`, such as a whole citation, and that no entry
+/// has among its keys.
+fn add_unmatched(sources: &mut Vec<Value>, names: Vec<String>) {
+    let uris = sources.iter().filter_map(|source| source["uri"].as_str());
+    let mut keys: HashSet<_> = uris.flat_map(SourceId::keys).collect();
+    for name in names {
+        let own = SourceId::keys(&name);
+        if own.iter().any(|key| key.is_paper() && !keys.contains(key)) {
+            keys.extend(own);
+            sources.push(json!({"uri": name}));
         }
     }
 }

@@ -65,6 +65,12 @@ impl Dependents {
                     p.empty { "No claim on this node cites this source." }
                 } @else {
                     h2.statement { (claims_rest(total)) " on it" }
+                    @if self.impact.strangers > 0 {
+                        p.note {
+                            "Authors whom this node does not follow make " (number(self.impact.strangers))
+                            " of them, which are listed last."
+                        }
+                    }
                 }
                 @if self.impact.generations.len() > 1 { (self.bars()) }
             }
@@ -82,6 +88,8 @@ impl Dependents {
         let further = (!far.is_empty()).then(|| ("Further away".to_owned(), far.iter().sum()));
         let bars =
             near.iter().zip(1..).map(|(size, depth)| (distance(depth), *size)).chain(further);
+        // With strangers after the followed, the claims at one distance are not together.
+        let is_by_distance = [0, self.impact.total].contains(&self.impact.strangers);
         let mut start = 0;
         let bars = bars.map(|(label, size)| {
             start += size;
@@ -91,8 +99,12 @@ impl Dependents {
             ol.bars {
                 @for (label, size, start) in bars {
                     li {
-                        a href=(links::impact(&self.asked.source).with("after", start).at("list")) {
-                            (label)
+                        @if is_by_distance {
+                            a href=(links::impact(&self.asked.source).with("after", start).at("list")) {
+                                (label)
+                            }
+                        } @else {
+                            div { (label) }
                         }
                         svg aria-hidden="true" {
                             rect width={ ((100 * size / self.impact.total).max(1)) "%" } height="100%" {}
@@ -166,7 +178,11 @@ fn row(dependent: &Dependent, names: &Names) -> Markup {
                 a.headline href=(links::assertion(*claim_hash, author)) {
                     (headline(dependent.excerpt.as_deref(), &(*claim_hash).into()))
                 }
-                p.meta { (names.byline(author)) @if let Some(url) = url { (outside_link(url)) } }
+                p.meta {
+                    (names.byline(author))
+                    @if dependent.stranger { span.tag { "Not followed" } }
+                    @if let Some(url) = url { (outside_link(url)) }
+                }
             }
         }
     }

@@ -12,7 +12,8 @@ use super::{
     entries::title,
     links, notices,
     page::{Page, live_switch},
-    text::{count, date, source_link},
+    papers,
+    text::{count, date, said, source_link},
     words::Badge,
 };
 use crate::{
@@ -67,6 +68,7 @@ pub(super) async fn show(
         }
         div #standing .stack data-live { (found.standing(&source)) }
         (found.dependents.sections(&found.names))
+        (papers::citing(&impact.cited_by, impact.cited_by_cut))
     };
     let page = Page::new(text.unwrap_or(source.as_str()), content);
     Ok(page.live(&cursor, "source", source.as_str()))
@@ -88,35 +90,62 @@ impl Found {
             Ok(Err(error)) if error.code() == NO_CLAIM => None,
             read => read.ok().transpose()?,
         };
+        let coverage = query.notices_held();
         let stating = claim.iter().flat_map(|claim| &claim.assertions).map(|one| &one.author);
         let resting = impact.dependents.iter().map(|one| &one.author);
-        let noticing = impact.notices.iter().flat_map(|one| one.authors());
-        let names = query.names(stating.chain(resting).chain(noticing))?;
-        Ok(Self { dependents, claim, coverage: query.notices_held(), names })
+        let notices = impact.notices.iter().chain(impact.possible.iter().map(|one| &one.notice));
+        let noticing = notices.flat_map(view::Notice::authors);
+        let others =
+            impact.uncounted.iter().map(|one| &one.author).chain(&coverage.non_authorities);
+        let names = query.names(stating.chain(resting).chain(noticing).chain(others))?;
+        Ok(Self { dependents, claim, coverage, names })
     }
 
     fn standing(&self, source: &SourceId) -> Markup {
-        let held = &self.dependents.impact.notices;
+        let impact = &self.dependents.impact;
         let assertions = self.claim.as_ref().map_or(&[][..], |claim| &claim.assertions);
         html! {
-            (notices::cards(held, &self.names))
+            (notices::cards(&impact.notices, &self.names))
+            (notices::possible(&impact.possible, &self.names))
             @for assertion in assertions {
                 @let badge = Badge::of(assertion.status);
                 p class={ "card meta " (badge.0.class()) } {
                     (badge) span { "as stated by " (self.names.byline(&assertion.author)) }
                 }
             }
-            @if held.is_empty() && assertions.is_empty() {
-                p.card.is-plain {
+            @if impact.notices.is_empty() && impact.possible.is_empty() && assertions.is_empty() {
+                (self.silence(source))
+            }
+            (notices::uncounted(&impact.uncounted, impact.uncounted_cut, &self.names))
+            @if !impact.settled {
+                p.card.is-review {
+                    strong { "Not settled. " }
+                    "The node has cascade work outstanding, so this page may yet change."
+                }
+            }
+        }
+    }
+
+    /// What it means that no authority has a notice on the source.
+    fn silence(&self, source: &SourceId) -> Markup {
+        let impact = &self.dependents.impact;
+        let is_paper = source.all_keys().iter().any(SourceId::is_paper);
+        let latest = self.coverage.latest_notice.filter(|_| self.coverage.notices > 0);
+        html! {
+            p.card.is-plain {
+                @if impact.uncounted.is_empty() {
                     strong { "This node holds no notice on this source. " }
-                    @match self.coverage.latest_notice.filter(|_| source.is_paper()) {
-                        Some(latest) => {
-                            "That is not an all-clear: it holds "
-                            (count(self.coverage.notices, "notice")) ", the newest dated "
-                            (date(latest)) "."
-                        }
-                        None if source.is_paper() => "It holds no retraction list, so it cannot tell.",
-                        None => "That is not an all-clear: retraction lists cover only papers.",
+                } @else {
+                    strong { "It has a notice here, but not from an authority. " }
+                }
+                @match (latest, &impact.unchecked) {
+                    _ if !is_paper => "That is not an all-clear: retraction lists cover only papers.",
+                    (None, _) => (notices::none_counts(&self.coverage.non_authorities, &self.names)),
+                    (_, Some(reason)) => { "It could not be checked: " (said(reason)) "." }
+                    (Some(latest), None) => {
+                        "That is not an all-clear: it holds "
+                        (count(self.coverage.notices, "notice")) ", the newest dated "
+                        (date(latest)) "."
                     }
                 }
             }

@@ -1,6 +1,7 @@
 //! The explorer, over plain HTTP and in a real browser.
 
 mod browser;
+mod check;
 mod claims;
 mod pages;
 
@@ -105,6 +106,7 @@ async fn publish_hostile_fields(node: &Local) -> Vec<String> {
         format!("/impact?source={SCRIPT_LINK}"),
         "/search?q=hostile".into(),
         format!("/search?q={typed}&topic={typed}"),
+        format!("/check?text={typed}"),
         "/feeds".into(),
         format!("/feeds/{}", author.did()),
         format!("/feeds/{}", mirror.did()),

@@ -1,11 +1,20 @@
-//! `check`, and its route.
+//! `check`, and every other way of naming a source.
 
+mod agreement;
+mod cases;
+mod doubts;
+mod filters;
+mod manuscripts;
+mod publishing;
+mod works;
+
+use factmesh::Draft;
 use serde_json::{Value, json};
 
 use crate::harness::*;
 
-const RETRACTIONS: &str = include_str!("../../../examples/data/retractions.csv");
-const REFERENCES: &str = include_str!("../../../examples/data/references.bib");
+const RETRACTIONS: &str = include_str!("../../../../examples/data/retractions.csv");
+const REFERENCES: &str = include_str!("../../../../examples/data/references.bib");
 
 fn informed_desk() -> Desk {
     let desk = Desk::new();
@@ -25,6 +34,31 @@ fn audit(desk: &Desk, list: &str) -> Value {
 
 fn statuses(audit: &Value) -> Vec<&str> {
     audit["results"].as_array().unwrap().iter().map(|one| one["status"].as_str().unwrap()).collect()
+}
+
+/// What `publish` says of the source.
+fn publish_citing(desk: &Desk, claim: &str, source: &str) -> String {
+    desk.text(&["publish", claim, "--url", "https://news.example/a", "--source", source]).1
+}
+
+fn notice_on(source: &str, notice: &str) -> Draft {
+    Draft::new(&json!({"type": "SOURCE_NOTICE", "source": source, "notice": notice})).unwrap()
+}
+
+fn work(source: &str, mut members: Value) -> Draft {
+    members["type"] = json!("WORK");
+    members["source"] = json!(source);
+    Draft::new(&members).unwrap()
+}
+
+async fn ask(node: &Local, sources: &[&str], depth: u8) -> Value {
+    let request = web().post(node.url("/v1/sources/check")).query(&[("depth", depth)]);
+    request.json(&json!({"sources": sources})).send().await.unwrap().json().await.unwrap()
+}
+
+async fn get(node: &Local, route: &str, source: &str) -> String {
+    let request = web().get(node.url(route)).query(&[("source", source)]);
+    request.send().await.unwrap().text().await.unwrap()
 }
 
 #[test]

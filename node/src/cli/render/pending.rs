@@ -1,0 +1,45 @@
+//! The node's own claims that are due for review, and how much an empty list is worth.
+
+use factmesh_protocol::Verdict;
+
+use super::{Text, claim::causes, count, quoted, short, sources::freshness};
+use crate::view::Pending;
+
+pub(in crate::cli) fn pending(report: &Pending) -> String {
+    let mut text = Text::default();
+    text.line(0, format!("{} due for review.", count(report.pending.len(), "claim")));
+    if !report.settled {
+        text.line(0, "Not settled: cascade work is outstanding, and may flag more.");
+    }
+    for claim in &report.pending {
+        let words = quoted(claim.claim_text.as_deref(), claim.claim_hash);
+        let status = match claim.status {
+            Verdict::CascadePending => String::new(),
+            status => format!("  ({status})"),
+        };
+        text.line(0, "");
+        text.line(0, format!("{}  {words}{status}", short(claim.claim_hash)));
+        text.maybe(2, claim.url.as_ref());
+        causes(&mut text, 2, &claim.causes, claim.cause_count, &report.authors);
+    }
+    if !report.pending.is_empty() {
+        text.heading(
+            "If a claim still holds, run `factmesh reverify CLAIM`; if not, `factmesh \
+             retract CLAIM --reason …`.",
+        );
+    }
+    if let Some(coverage) = &report.coverage {
+        text.heading(&format!(
+            "Of the sources of {} {}: {} checked, {} unlinked and so not watched.",
+            if coverage.complete { "your" } else { "your first" },
+            count(coverage.claims, "claim"),
+            count(coverage.checked, "source"),
+            coverage.unlinked
+        ));
+        text.line(
+            0,
+            freshness(coverage.notices, coverage.latest_notice, &coverage.non_authorities),
+        );
+    }
+    text.finish()
+}
