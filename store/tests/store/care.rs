@@ -220,7 +220,7 @@ fn a_record_that_fails_its_signature_is_left_out_to_be_fetched_again() {
 fn after_a_purge_and_compaction_only_the_block_list_names_the_author() {
     let (mut store, _) = newsroom();
     let stranger = person(9).for_did(Did::web("junk.example").unwrap());
-    let json = DidDocument::write(stranger.did(), [(stranger.public_key(), None)].into_iter());
+    let json = DidDocument::write(stranger.did(), [(stranger.public_key(), None)]);
     let (document, now) = (DidDocument::read(stranger.did(), &json).unwrap(), store.now);
     store.settled(|batch| batch.bind(&document, &json, now).unwrap());
     let junk = publish(&stranger, "Junk about Zebulon", &[id(&person(1), "the paper")]);
