@@ -168,6 +168,7 @@ impl Service {
             parked_feeds: head.parked,
             stalled: self.engine.stall().map(|stall| stall.to_string()),
             recovering: head.is_recovering,
+            dated_ahead: self.engine.dated_ahead(),
             last_repair: self.engine.reader().recovery().map(|recovery| view::Repair {
                 time: recovery.time,
                 cause: recovery.cause.to_string(),

@@ -35,23 +35,13 @@ impl Attestation {
             Some(_) => ("domain", &self.consensus_domain),
             None => ("subject", &self.subject),
         };
-        let mut slot = sha256(
-            &[author.as_str(), kind, name.as_deref().unwrap_or_default()].map(str::as_bytes),
-        );
-        slot[..8].copy_from_slice(&slot_prefix(author));
-        slot
+        sha256(&[author.as_str(), kind, name.as_deref().unwrap_or_default()].map(str::as_bytes))
     }
 
     /// The subject's domain: as stated, or else inferred.
     pub fn effective_subject_domain(&self) -> Option<&str> {
         self.subject_domain.as_deref().or_else(|| subject_domain(self.subject.as_deref()?))
     }
-}
-
-/// How every slot of `author` starts, so that its attestations can be found among a crowd's.
-pub fn slot_prefix(author: &Did) -> [u8; 8] {
-    let hash = sha256(&[author.as_str().as_bytes()]);
-    std::array::from_fn(|at| hash[at])
 }
 
 /// The domain of a subject (RFC-0003 §4.4); `None` for one that the draft does not know.

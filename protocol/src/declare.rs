@@ -13,7 +13,7 @@ pub const MAX_DECLARED_CAUSES: usize = 100;
 /// A concern, its retraction and a review often come together, and none should wait.
 const PROMPT_DECLARATIONS: u32 = 3;
 /// A source that flaps for ever adds one record an hour to each assertion that cites it.
-const LONGEST_WAIT: Duration = Duration::from_secs(3600);
+pub const LONGEST_WAIT: Duration = Duration::from_secs(3600);
 /// After this long without a declaration, the next is prompt again.
 const QUIET_PERIOD: Duration = Duration::from_secs(24 * 3600);
 

@@ -192,10 +192,16 @@ impl Kv {
         Ok(row.map(|(_, origin)| origin))
     }
 
-    /// `None` if the record was deleted after the caller found `seq`.
+    /// `None` if the record was deleted after the caller found `seq`, or the allowance is spent.
     pub fn stored_at(&self, seq: Seq) -> Result<Option<StoredRecord>> {
+        if !self.allowance.permits() {
+            return Ok(None);
+        }
         match self.bytes(&log_key(seq))?.map(|bytes| Entry::decode(&bytes)).transpose()? {
-            Some(Entry::Record(stored)) => Ok(Some(stored)),
+            Some(Entry::Record(stored)) => {
+                self.allowance.spend(stored.json.len());
+                Ok(Some(stored))
+            }
             Some(Entry::Status(_)) => Err(Error::damaged("an index names a change as a record")),
             None => Ok(None),
         }

@@ -84,7 +84,7 @@ pub(crate) enum Table {
     Feed = b'f',
     /// feed, lane, time, record hash → seq.
     FeedItem = b'i',
-    /// citing feed, cited feed, seq → ().
+    /// citing feed, cited feed, kind of tie, seq → ().
     Cites = b'c',
 
     /// claim hash, feed → node.
@@ -147,20 +147,20 @@ pub(crate) enum Table {
     /// source of a site's front page, feed, seq of an authority's `SITE` → (). For a local mirror,
     /// which has no such record, the seq is 0.
     Speaker = b':',
-    /// target, slot, last first → seq.
+    /// target, feed, slot, last first → seq.
     Attestation = b't',
-    /// attestation's hash, feed, seq of its retraction → seq.
+    /// attestation's hash, feed, last first → seq of its retraction.
     Withdrawal = b'w',
     /// feed, last first → seq.
     Profile = b'r',
     /// hash of the author and the DID named, last first → seq.
     Site = b'b',
-    /// short hash of a loose claim text, seq → claim hash.
+    /// short hash of a loose claim text, feed, claim hash, seq → ().
     LooseText = b'z',
     /// source of a page, feed, claim hash → node of an assertion whose content is there.
     Page = b'g',
-    /// target, lane, seq → seq of a `DOCUMENT` that wraps an attestation on it, or a retraction of
-    /// one.
+    /// target, feed, lane, record hash → seq of a `DOCUMENT` that wraps an attestation on it, or a
+    /// retraction of one.
     Wrapped = b'4',
     /// target, signer, role, short name of an attestation, short hash of its date and carrier, seq →
     /// seq of a `DOCUMENT` that wraps it or its retraction under a signature that holds.
@@ -199,8 +199,17 @@ pub(crate) enum Table {
     /// feed, seq → (): a checkpoint whose size or root does not follow from the one before.
     Unsound = b'_',
 
-    /// last first → the hash of a retraction, a dispute, or an authority's notice of either.
+    /// issuer's feed, seq → seq of a `DOCUMENT` that holds a credential in its name.
+    Credential = b';',
+
+    /// last first → the feed of a retraction, a dispute, or an authority's notice of either.
     Correction = b'`',
+    /// feed, last first → (): the same, by feed.
+    FeedCorrection = b'<',
+    /// seq inverted → the feed of an entry of the log that is an alert.
+    Alert = b'@',
+    /// feed, seq inverted → when that alert came, and what it is about.
+    FeedAlert = b'>',
     /// (nothing) → the tallies of the search index.
     WordTally = b'{',
     /// seq → the words of the texts that one batch stored, up to that one.
@@ -265,6 +274,9 @@ impl Table {
 }
 
 impl Key {
+    /// What [`Self::last_first`] adds.
+    pub const ORDER_BYTES: usize = 41;
+
     pub fn meta(name: &str) -> Self {
         Table::Meta.key().bytes(name)
     }

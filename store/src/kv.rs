@@ -6,6 +6,7 @@ use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{
     Error, Result,
+    allowance::Allowance,
     disk::{Bytes, Changes, Tables},
     keys::{Key, Parts},
 };
@@ -15,6 +16,8 @@ pub(crate) struct Kv {
     tables: Tables,
     /// A reader's is always empty.
     pending: Changes,
+    /// What may be read of strangers' records. The writer has no limit.
+    pub allowance: Allowance,
 }
 
 /// One result of a scan.
@@ -45,7 +48,7 @@ impl Row {
 
 impl Kv {
     pub fn new(tables: Tables) -> Self {
-        Self { tables, pending: Changes::new() }
+        Self { tables, pending: Changes::new(), allowance: Allowance::default() }
     }
 
     pub fn bytes(&self, key: &Key) -> Result<Option<Bytes>> {

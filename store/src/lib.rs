@@ -4,6 +4,8 @@
 //! which reaches the disk whole or not at all. Everything is synchronous. The node depends on an
 //! exact version of this crate, which is not meant for other programs.
 
+mod alert;
+mod allowance;
 mod care;
 mod chain;
 mod disk;
@@ -21,6 +23,7 @@ mod words;
 mod write;
 
 pub use self::{
+    alert::Tag,
     care::{Checked, Compacted, Replaced, compact, is_backup, rebuild, restore, verify_backup},
     chain::{LogId, is_checkpoint},
     disk::{Recovery, RecoveryCause, size_on_disk},
@@ -28,8 +31,8 @@ pub use self::{
     error::{Error, Result},
     keys::FORMAT_VERSION,
     read::{
-        Assertion, AttestationRow, Binding, Cause, Completeness, Dependent, Impact, Limited,
-        Matches, Page, Path, Position, Rank, Reader, Step,
+        Alerted, Assertion, AttestationRow, Binding, Cause, Completeness, Dependent, Impact,
+        Limited, Matches, Page, Path, Position, Rank, Reader, Step, Whose,
     },
     shared::{Carrying, Feed, Head},
     snapshot::{Interest, Snapshot},

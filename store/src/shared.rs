@@ -54,6 +54,8 @@ pub struct Head {
     pub next_declaration: Option<Timestamp>,
     /// When our logs are next due to be looked at for a checkpoint.
     pub next_checkpoint: Option<Timestamp>,
+    /// No record of our own feeds is dated after this.
+    pub latest_own: Option<Timestamp>,
     /// Whether a log of ours waits to learn from peers how far it had come.
     pub is_recovering: bool,
 }
@@ -70,6 +72,8 @@ pub struct Feed {
     pub work: u64,
     /// The part of `disk` that passed a quota only because a stranger cites it.
     pub(crate) excused: u64,
+    /// How many of its records have a claim's text.
+    pub(crate) texts: u64,
     /// How many of its records are notices.
     pub notices: u64,
     /// The date of the newest notice that it has had.
@@ -92,6 +96,8 @@ pub struct Carrying {
     pub mirrors: Arc<BTreeSet<Did>>,
     /// Feeds that are not named, but that named feeds cite or vouch for, directly or not.
     pub upstream: Arc<BTreeSet<Did>>,
+    /// Those of both that nothing relies on. They keep their tier, but only a relay carries them.
+    pub(crate) unwanted: Arc<BTreeSet<Did>>,
     /// Every feed that is no stranger.
     pub(crate) followed: Arc<BTreeMap<FeedId, Tier>>,
 }
@@ -119,12 +125,18 @@ impl Carrying {
 
     /// Whether the node takes this feed's records, room allowing.
     pub fn carries(&self, author: &Did) -> bool {
-        self.policy.settings.relay || self.follows(author)
+        self.policy.settings.relay || self.wants(author)
+    }
+
+    pub(crate) fn wants(&self, author: &Did) -> bool {
+        self.follows(author) && !self.unwanted.contains(author)
     }
 
     /// The feeds to ask peers for, those named first.
     pub fn wanted(&self) -> Vec<Did> {
-        self.all_followed().filter(|author| !self.policy.is_local(author)).collect()
+        self.all_followed()
+            .filter(|author| self.wants(author) && !self.policy.is_local(author))
+            .collect()
     }
 
     /// Every feed that is no stranger, those named first.

@@ -13,17 +13,28 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Result,
-    keys::{Key, Seq, Table},
+    keys::{FeedId, Key, Seq, Table},
     kv::Kv,
 };
 
 /// About 5,000 claims. Every search reads up to this many unsorted words.
 const WORDS_PER_SEGMENT: u64 = 1 << 16;
 
+/// The start of a feed's id: enough that no stranger can pass for a followed feed.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct FeedTag([u8; 8]);
+
+impl FeedTag {
+    pub fn of(feed: FeedId) -> Self {
+        Self(std::array::from_fn(|at| feed.0[at]))
+    }
+}
+
 /// The words of one record's claim text.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Text {
     pub seq: Seq,
+    pub feed: FeedTag,
     pub words: Vec<Word>,
 }
 
@@ -33,6 +44,7 @@ pub(crate) struct Posting {
     pub seq: Seq,
     /// How many words the text has.
     pub length: u16,
+    pub feed: FeedTag,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -44,11 +56,12 @@ pub(crate) struct WordTally {
 
 impl Text {
     pub fn of(record: &Record, seq: Seq) -> Option<Self> {
-        record.body().claim_text().map(|text| Self { seq, words: words_of(text) })
+        let words = words_of(record.body().claim_text()?);
+        Some(Self { seq, feed: FeedTag::of(FeedId::of(record.author())), words })
     }
 
     pub fn posting(&self) -> Posting {
-        Posting { seq: self.seq, length: self.words.len() as u16 }
+        Posting { seq: self.seq, length: self.words.len() as u16, feed: self.feed }
     }
 }
 

@@ -1,12 +1,12 @@
 //! The commands about transparency logs.
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::Subcommand;
 use factmesh_protocol::{Did, RecordHash};
 use serde_json::Value;
 
 use super::{client::Client, output::Output, render::count};
-use crate::view;
+use crate::{engine::misdated, view};
 
 #[derive(Subcommand)]
 pub(super) enum Command {
@@ -24,6 +24,10 @@ pub(super) enum Command {
         /// checkpoint, the feed is marked as forked for good
         #[arg(long)]
         resume: bool,
+        /// The clock is right, and was ahead before: sign again what it dated, without waiting for
+        /// a peer to say so
+        #[arg(long)]
+        redate: bool,
     },
 }
 
@@ -38,8 +42,8 @@ impl Command {
                 let params = [("author", author.map(|did| did.to_string()))];
                 output.document(&client.get(&format!("{path}/{proof}"), &params).await?)
             }
-            Self::Checkpoint { resume } => {
-                let path = format!("/v1/checkpoints?resume={resume}");
+            Self::Checkpoint { resume, redate } => {
+                let path = format!("/v1/checkpoints?resume={resume}&redate={redate}");
                 let done: view::Checkpointed = client.post_or_empty(&path, None).await?;
                 ensure!(
                     done.recovering.is_empty(),
@@ -47,6 +51,9 @@ impl Command {
                      a peer that carries them, or pass --resume if there is none",
                     count(done.recovering.len(), "feed")
                 );
+                if let Some(date) = client.status().await?.dated_ahead.filter(|_| !redate) {
+                    bail!(misdated(date));
+                }
                 output.result(&done, || "All that this node signed is in a checkpoint.".into())
             }
         }

@@ -98,6 +98,9 @@ async fn from_own_store(
         claim.assertions.extend(page.assertions);
         claim.attestations.extend(page.attestations);
         claim.authors.extend(page.authors);
+        (claim.more_assertions, claim.more_attestations) =
+            (page.more_assertions, page.more_attestations);
+        claim.abridged |= page.abridged;
         (claim.claim_text, claim.next) = (claim.claim_text.or(page.claim_text), page.next);
     }
     let verdict = client.post_or_empty(&format!("{path}/verdict"), profile).await?;

@@ -86,14 +86,16 @@ impl Keys {
 
     /// See [`Batch::checkpoint`]. A retired key signs none, having listed its records as it retired.
     pub fn checkpoint(&self, batch: &mut Batch<'_>, at_once: bool) -> factmesh_store::Result<bool> {
-        let signer_for = |log: &LogId, policy: &Policy| {
-            let signer = match policy.mirrors.get(&log.author) {
-                Some(mirror) => self.mirror_root.mirror(&mirror.origin, mirror.local),
-                None => self.all.iter().find(|own| *own.did() == log.author)?.clone(),
-            };
-            (signer.public_key() == log.key).then_some(signer)
+        batch.checkpoint(|log, policy| self.signer_of(log, policy), at_once)
+    }
+
+    /// The key of one of our logs, unless it is retired.
+    pub fn signer_of(&self, log: &LogId, policy: &Policy) -> Option<Signer> {
+        let signer = match policy.mirrors.get(&log.author) {
+            Some(mirror) => self.mirror_root.mirror(&mirror.origin, mirror.local),
+            None => self.all.iter().find(|own| *own.did() == log.author)?.clone(),
         };
-        batch.checkpoint(signer_for, at_once)
+        (signer.public_key() == log.key).then_some(signer)
     }
 
     /// Who signs `draft`, and who else must: whoever follows a former identity hears only from it.

@@ -4,6 +4,7 @@
 pub(crate) mod bundles;
 mod cache;
 mod care;
+mod clock;
 mod gauges;
 mod identities;
 mod import;
@@ -30,6 +31,7 @@ use tokio_util::task::TaskTracker;
 
 pub(crate) use self::{
     cache::MAX_FETCHED_BYTES,
+    clock::misdated,
     identities::Refreshed,
     import::{ImportBatch, ImportItem, ImportResult},
     issuing::{Application, IssuerOrder, IssuerReport},
@@ -122,7 +124,7 @@ impl Engine {
 
         let keys = Arc::new(parking_lot::Mutex::new(keys));
         let signing = SigningLock::default();
-        Ok(Self(Arc::new(Inner {
+        let engine = Self(Arc::new(Inner {
             writer: WriterThread::start(writer, keys.clone(), signing.clone(), clock.clone())?,
             signing,
             reads: Slots::new(
@@ -145,7 +147,9 @@ impl Engine {
             attempts: Default::default(),
             cache: Default::default(),
             web: Default::default(),
-        })))
+        }));
+        engine.dated_ahead().into_iter().for_each(|date| tracing::warn!("{}", misdated(date)));
+        Ok(engine)
     }
 
     pub fn did(&self) -> Did {

@@ -50,7 +50,7 @@ struct Before {
         status = 200,
         body = String,
         content_type = "application/atom+xml",
-        description = "The feed, newest first",
+        description = "The feed: followed feeds' alerts and then strangers', newest first",
     )),
 )]
 async fn alerts(
@@ -98,7 +98,8 @@ impl Feed {
             watched => format!("Retractions and cascades: {}", watched.join(", ")),
         };
         let id = sha256(&[self.node.as_str().as_bytes(), self.link(None).as_bytes()]);
-        let updated = page.alerts.first().map_or(Timestamp::UNIX_EPOCH, |newest| newest.seen);
+        let updated =
+            page.alerts.iter().map(|alert| alert.seen).max().unwrap_or(Timestamp::UNIX_EPOCH);
 
         let mut xml = Writer::new_with_indent(Vec::new(), ' ', 2);
         xml.write_event(Event::Decl(BytesDecl::new("1.0", Some("utf-8"), None)))?;
@@ -109,6 +110,13 @@ impl Feed {
             text(xml, "title", &title)?;
             if !self.warnings.is_empty() {
                 text(xml, "subtitle", &format!("Warning: {}", self.warnings.join("; ")))?;
+            }
+            if !page.complete {
+                text(
+                    xml,
+                    "subtitle",
+                    "Not all alerts were searched for this page; the next goes on.",
+                )?;
             }
             text(xml, "updated", &updated.to_string())?;
             person(xml, "factmesh node", &self.node)?;
@@ -148,6 +156,7 @@ fn entry(xml: &mut Xml, alert: &Alert) -> io::Result<()> {
         (_, _, Some(name)) => format!("“{name}” {}", alert.author),
         _ => alert.author.to_string(),
     };
+    let name = if alert.is_stranger { format!("{name} (not followed)") } else { name };
     xml.create_element("entry").write_inner_content(|xml| {
         text(xml, "id", &format!("urn:factmesh:{}", alert.id))?;
         text(xml, "title", &alert.title)?;

@@ -42,6 +42,9 @@ struct Resume {
     /// Go on with logs that wait for peers. If a peer has a later checkpoint, this forks the feed.
     #[serde(default)]
     resume: bool,
+    /// The clock is right: sign again what is dated ahead of it.
+    #[serde(default)]
+    redate: bool,
 }
 
 /// Prove that a record is in its author's log.
@@ -90,7 +93,10 @@ async fn consistency(
 async fn checkpoint(
     _: Owning,
     State(service): State<Service>,
-    Params(Resume { resume }): Params<Resume>,
+    Params(Resume { resume, redate }): Params<Resume>,
 ) -> Result<Json<view::Checkpointed>> {
+    if redate {
+        service.engine.redate().await?;
+    }
     Ok(Json(view::Checkpointed { recovering: service.engine.checkpoint(resume).await? }))
 }

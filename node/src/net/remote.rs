@@ -114,9 +114,9 @@ async fn verified(response: Response) -> Result<Evidence> {
         return Err(unexpected());
     };
     let mut evidence = Evidence {
-        records: Vec::new(),
         authorities: authorities.into_iter().collect(),
         truncated: !complete,
+        ..Evidence::default()
     };
     for record in Engine::verify(records).await? {
         match record {

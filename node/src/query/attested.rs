@@ -4,22 +4,23 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use factmesh_protocol::{
     Body, Did, RecordHash, Timestamp, attest::AttestationState, foreign::wrapped::Wrapped,
-    identity::PublicKey, record::Attestation,
+    identity::PublicKey, policy::Tier, record::Attestation,
 };
-use factmesh_store::AttestationRow;
+use factmesh_store::{AttestationRow, Limited};
 
 use super::{Query, RATIONALE_CHARS, claim::event_view, rationale, shortened};
 use crate::{Result, view};
 
 /// Anyone may wrap anything, and each must be verified, so past this many only some
 /// signers' are sought out.
-pub(super) const DOCUMENTS_PER_TARGET: usize = 500;
+const DOCUMENTS_PER_TARGET: usize = 500;
 const CARRIERS_READ: usize = 16;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Attested {
     pub hash: RecordHash,
     pub author: Did,
+    pub is_stranger: bool,
     pub key: Option<PublicKey>,
     pub time: Timestamp,
     pub seen: Timestamp,
@@ -36,6 +37,7 @@ struct Unwrapped {
     inner: Wrapped,
     key: Option<PublicKey>,
     wrapper: RecordHash,
+    wrapper_tier: Tier,
     seen: Timestamp,
     /// What carried any copy of it. A correction may name any of them.
     carriers: BTreeSet<(String, RecordHash)>,
@@ -45,7 +47,7 @@ impl Unwrapped {
     /// The earlier dated copy stands, and the order of arrival decides nothing.
     fn merge(self, other: Self) -> Self {
         let mut copies = [self, other];
-        copies.sort_by_key(|copy| (copy.inner.time, copy.wrapper));
+        copies.sort_by_key(|copy| (copy.inner.time, copy.wrapper_tier, copy.wrapper));
         let [mut first, second] = copies;
         first.seen = first.seen.min(second.seen);
         first.carriers.extend(second.carriers);
@@ -55,25 +57,20 @@ impl Unwrapped {
 
 impl Query {
     /// `rows` and the target's wrapped attestations, each in the state that it has among them all.
-    /// No junk can hide what the `reputable` or the authors of `rows` signed.
-    pub fn attested(
-        &self,
-        target: &str,
-        rows: Vec<AttestationRow>,
-        reputable: &BTreeSet<Did>,
-    ) -> Result<Vec<Attested>> {
-        let mut all: Vec<_> = rows.into_iter().filter_map(from_row).collect();
-        let signers = all.iter().map(|attested| &attested.author).chain(reputable).collect();
-        let unwrapped = self.unwrapped(target, &signers)?;
-        if unwrapped.is_empty() {
-            return Ok(all);
-        }
+    /// No junk can hide what followed feeds and the reputable signed.
+    pub fn attested(&self, target: &str, rows: Vec<AttestationRow>) -> Result<Limited<Attested>> {
+        let mut all: Vec<_> = rows.into_iter().filter_map(|row| self.attestation_of(row)).collect();
+        let signers = all.iter().map(|attested| &attested.author).collect();
+        let Limited { items: unwrapped, complete } = self.unwrapped(target, &signers)?;
         let mut last_in_slot = HashMap::new();
         for found in &unwrapped {
-            let Some(attested) = self.attestation_in(found)? else { continue };
+            let query = self.about(&found.inner.author);
+            let Some(attested) = query.attestation_in(found)? else { continue };
             let slot = attested.attestation.slot(&attested.author);
-            let records =
-                self.attestations_by(target, &attested.author)?.into_iter().filter_map(from_row);
+            let records = query
+                .attestations_by(target, &attested.author)?
+                .into_iter()
+                .filter_map(|row| self.attestation_of(row));
             let rivals = records
                 .filter(|record| record.attestation.slot(&record.author) == slot)
                 .map(|record| (record.time, record.hash));
@@ -84,7 +81,7 @@ impl Query {
             last_in_slot.extend(last.map(|last| (slot, last)));
             all.push(attested);
         }
-        for attested in &mut all {
+        for attested in all.iter_mut().filter(|_| !unwrapped.is_empty()) {
             attested.withdrawals.extend(
                 unwrapped.iter().filter_map(|found| withdrawal_of(attested.hash, &found.inner)),
             );
@@ -92,18 +89,21 @@ impl Query {
             let is_last = last.map_or(attested.state == AttestationState::Live, |last| {
                 *last == (attested.time, attested.hash)
             });
-            attested.state = AttestationState::of(
-                is_last,
-                attested.withdrawals.iter().any(|withdrawal| withdrawal.author == attested.author),
-            );
+            let is_withdrawn = attested.state == AttestationState::Retracted
+                || attested
+                    .withdrawals
+                    .iter()
+                    .any(|withdrawal| withdrawal.author == attested.author);
+            attested.state = AttestationState::of(is_last, is_withdrawn);
         }
-        Ok(all)
+        Ok(Limited { items: all, complete })
     }
 
     /// Each once, as of the first time that any copy was seen.
-    fn unwrapped(&self, target: &str, signers: &BTreeSet<&Did>) -> Result<Vec<Unwrapped>> {
+    fn unwrapped(&self, target: &str, signers: &BTreeSet<&Did>) -> Result<Limited<Unwrapped>> {
         let mut found: BTreeMap<RecordHash, Unwrapped> = BTreeMap::new();
-        for (record, seen) in self.wrappers(target, DOCUMENTS_PER_TARGET, signers)?.records {
+        let wrappers = self.wrappers(target, DOCUMENTS_PER_TARGET, signers)?;
+        for (record, seen) in wrappers.records {
             let Body::Document(document) = record.body() else { continue };
             for inner in
                 Wrapped::all_in(document).into_iter().filter(|inner| inner.target() == target)
@@ -121,6 +121,7 @@ impl Query {
                     inner,
                     key: key.and_then(|key| key.as_ed25519()),
                     wrapper: record.hash(),
+                    wrapper_tier: self.carrying.tier(record.author()),
                     seen,
                     carriers,
                 };
@@ -131,14 +132,14 @@ impl Query {
                 found.insert(name, merged);
             }
         }
-        Ok(found.into_values().collect())
+        Ok(Limited { items: found.into_values().collect(), complete: wrappers.complete })
     }
 
     /// None for a retraction, for a copy of a record that we hold, and for what a revoked key
     /// signed.
     fn attestation_in(
         &self,
-        Unwrapped { inner, key, wrapper, seen, carriers }: &Unwrapped,
+        Unwrapped { inner, key, wrapper, seen, carriers, .. }: &Unwrapped,
     ) -> Result<Option<Attested>> {
         let Body::Attestation(attestation) = &inner.body else { return Ok(None) };
         if self.holds(inner.hash)? || key.map_or(Ok(false), |key| self.is_revoked(key))? {
@@ -149,6 +150,7 @@ impl Query {
         for (packet, name) in carriers.iter().take(CARRIERS_READ) {
             withdrawals.extend(
                 self.unwrapped(packet, &BTreeSet::from([&inner.author]))?
+                    .items
                     .iter()
                     .filter_map(|found| withdrawal_of(*name, &found.inner)),
             );
@@ -156,34 +158,37 @@ impl Query {
         Ok(Some(Attested {
             hash: inner.hash,
             author: inner.author.clone(),
+            is_stranger: self.is_stranger(&inner.author),
             key: *key,
             time: inner.time,
             seen: *seen,
-            state: AttestationState::Live,
+            state: AttestationState::of(true, self.is_withdrawn(inner.hash, &inner.author)?),
             attestation: (**attestation).clone(),
             rationale: reason(inner),
             withdrawals,
             wrapper: Some(*wrapper),
         }))
     }
-}
 
-fn from_row(
-    AttestationRow { record, seen, state, withdrawals }: AttestationRow,
-) -> Option<Attested> {
-    let Body::Attestation(attestation) = record.body() else { return None };
-    Some(Attested {
-        hash: record.hash(),
-        author: record.author().clone(),
-        key: Some(record.key()),
-        time: record.time(),
-        seen,
-        state,
-        attestation: (**attestation).clone(),
-        rationale: rationale(&record),
-        withdrawals: withdrawals.iter().map(event_view).collect(),
-        wrapper: None,
-    })
+    fn attestation_of(
+        &self,
+        AttestationRow { record, seen, state, withdrawals }: AttestationRow,
+    ) -> Option<Attested> {
+        let Body::Attestation(attestation) = record.body() else { return None };
+        Some(Attested {
+            hash: record.hash(),
+            author: record.author().clone(),
+            is_stranger: self.is_stranger(record.author()),
+            key: Some(record.key()),
+            time: record.time(),
+            seen,
+            state,
+            attestation: (**attestation).clone(),
+            rationale: rationale(&record),
+            withdrawals: withdrawals.iter().map(event_view).collect(),
+            wrapper: None,
+        })
+    }
 }
 
 fn withdrawal_of(named: RecordHash, inner: &Wrapped) -> Option<view::Event> {
@@ -206,7 +211,16 @@ fn reason(inner: &Wrapped) -> Option<String> {
 impl From<Attested> for view::Attestation {
     fn from(
         Attested {
-            hash, author, time, state, attestation, rationale, withdrawals, wrapper, ..
+            hash,
+            author,
+            is_stranger,
+            time,
+            state,
+            attestation,
+            rationale,
+            withdrawals,
+            wrapper,
+            ..
         }: Attested,
     ) -> Self {
         let subject_domain = attestation.effective_subject_domain().map(str::to_owned);
@@ -223,6 +237,7 @@ impl From<Attested> for view::Attestation {
         Self {
             hash,
             author,
+            stranger: is_stranger,
             state,
             time,
             rating,

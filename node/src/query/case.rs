@@ -1,24 +1,24 @@
 //! All that a store holds that bears on a verdict or a quorum.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::{
+    collections::{BTreeMap, BTreeSet, HashMap, HashSet},
+    sync::Arc,
+};
 
 use factmesh_protocol::{
-    Body, ClaimHash, Did, RecordHash, Timestamp, Verdict, foreign::wrapped::normal_target,
+    Body, ClaimHash, Did, RecordHash, Verdict, foreign::wrapped::normal_target,
 };
-use factmesh_store::Position;
+use factmesh_store::{Limited, Position};
 use serde_json::Value;
 
-use super::{
-    Query,
-    attested::{Attested, DOCUMENTS_PER_TARGET},
-    claim::ASSERTIONS_PER_PAGE,
-    content,
-    lookup::no_claim,
-};
+use super::{Query, attested::Attested, claim::ASSERTIONS_PER_PAGE, content, lookup::no_claim};
 use crate::Result;
 
 /// Past this many attestations on one target, only those of the reputable are sought out.
 const ATTESTATIONS_READ: usize = 20_000;
+/// Those whom a directory's issuers have credentialed are strangers until their credentials are
+/// read, so a node that names a directory reads this much.
+const STRANGERS_BYTES_WITH_DIRECTORY: u32 = 16 << 20;
 
 pub(crate) struct Case {
     pub attested: Vec<Attested>,
@@ -26,7 +26,7 @@ pub(crate) struct Case {
     pub operators: BTreeMap<Did, Did>,
     /// The `DOCUMENT`s that the attestations name as credentials.
     pub credentials: HashMap<RecordHash, Value>,
-    /// Assertions, the first seen first.
+    /// Assertions: followed feeds', and then strangers' in the order in which they came.
     pub statements: Vec<Statement>,
     /// False if there were too many attestations to read them all.
     pub complete: bool,
@@ -37,43 +37,54 @@ pub(crate) struct Statement {
     pub status: Verdict,
     pub topic: Option<String>,
     pub verdicts_by_domain: Vec<(String, Verdict)>,
-    seen: Option<Timestamp>,
+    pub is_unsettled: bool,
+    arrival: Option<u64>,
 }
 
 impl Query {
     /// `reputable` are the authors whom no crowd of strangers may push out of the case.
     pub fn case(&self, target: &str, reputable: &BTreeSet<Did>) -> Result<Case> {
-        let target = normal_target(target);
-        let page = self.attestations(&target, &Position::default(), ATTESTATIONS_READ)?;
+        let query = match self.carrying.policy.settings.directories.is_empty() {
+            true => self.clone(),
+            false => self.allowing(STRANGERS_BYTES_WITH_DIRECTORY),
+        };
+        Query { reputable: Arc::new(reputable.clone()), ..query }.read_case(&normal_target(target))
+    }
+
+    fn read_case(&self, target: &str) -> Result<Case> {
+        let page = self.attestations(target, &Position::default(), ATTESTATIONS_READ)?;
         let (mut rows, complete) = (page.items, page.next.is_none());
         if !complete {
             let mut read: HashSet<_> = rows.iter().map(|row| row.record.hash()).collect();
-            for author in reputable {
+            for author in self.reputable.iter() {
                 rows.extend(
-                    self.attestations_by(&target, author)?
+                    self.attestations_by(target, author)?
                         .into_iter()
                         .filter(|row| read.insert(row.record.hash())),
                 );
             }
         }
-        let mut attested = self.attested(&target, rows, reputable)?;
+        let Limited { items: mut attested, complete: has_all_wrapped } =
+            self.attested(target, rows)?;
         attested.sort_by_key(|one| std::cmp::Reverse((one.time, one.hash)));
-        let statements =
-            target.parse().map_or(Ok(Vec::new()), |claim| self.statements(claim, reputable))?;
+        let statements = target.parse().map_or(Ok(Vec::new()), |claim| self.statements(claim))?;
         if attested.is_empty()
             && statements.is_empty()
             && !target.parse().map_or(Ok(false), |claim| self.knows_claim(claim))?
         {
-            return Err(no_claim(&target));
+            return Err(no_claim(target));
         }
 
         let authors = self.authors(attested.iter().map(|one| &one.author))?;
         let mut credentials = HashMap::new();
-        for hash in
-            attested.iter().filter_map(|one| one.attestation.credential).collect::<BTreeSet<_>>()
-        {
+        for one in &attested {
+            let Some(hash) =
+                one.attestation.credential.filter(|hash| !credentials.contains_key(hash))
+            else {
+                continue;
+            };
             if let Some(Body::Document(document)) =
-                self.record(hash)?.as_ref().map(|record| record.body())
+                self.about(&one.author).record(hash)?.as_ref().map(|record| record.body())
             {
                 credentials.insert(hash, (**document).clone());
             }
@@ -82,8 +93,7 @@ impl Query {
             .into_iter()
             .filter_map(|(did, author)| Some((did, author.mirrored_by?)))
             .collect();
-        let documents = self.documents_on(&target, DOCUMENTS_PER_TARGET + 1)?.len();
-        let complete = complete && documents <= DOCUMENTS_PER_TARGET;
+        let complete = complete && has_all_wrapped && !self.has_spared();
         Ok(Case { attested, operators, credentials, statements, complete })
     }
 
@@ -105,10 +115,10 @@ impl Query {
         Ok(case)
     }
 
-    fn statements(&self, claim: ClaimHash, reputable: &BTreeSet<Did>) -> Result<Vec<Statement>> {
+    fn statements(&self, claim: ClaimHash) -> Result<Vec<Statement>> {
         let page = self.assertions(claim, &Position::default(), ASSERTIONS_PER_PAGE)?;
         let mut assertions = page.items;
-        for author in reputable.iter().filter(|_| page.next.is_some()).cloned() {
+        for author in self.reputable.iter().filter(|_| page.next.is_some()).cloned() {
             let id = factmesh_protocol::AssertionId { claim, author };
             let unread =
                 self.assertion(&id)?.filter(|_| assertions.iter().all(|read| read.id != id));
@@ -116,13 +126,6 @@ impl Query {
         }
         let mut statements = Vec::new();
         for assertion in &assertions {
-            let mut seen = None;
-            for event in self.history(assertion, super::claim::EVENTS_PER_KIND)? {
-                seen = seen
-                    .into_iter()
-                    .chain(self.stored(event.hash())?.map(|stored| stored.seen))
-                    .min();
-            }
             statements.push(Statement {
                 author: assertion.id.author.clone(),
                 status: assertion.status,
@@ -130,10 +133,16 @@ impl Query {
                 verdicts_by_domain: content(assertion)
                     .map(|content| content.verdicts_by_domain.clone())
                     .unwrap_or_default(),
-                seen,
+                is_unsettled: !self.is_settled(assertion)?,
+                arrival: if self.is_stranger(&assertion.id.author) {
+                    self.arrival(assertion)?
+                } else {
+                    None
+                },
             });
         }
-        statements.sort_by(|one, other| (one.seen, &one.author).cmp(&(other.seen, &other.author)));
+        statements
+            .sort_by(|one, other| (one.arrival, &one.author).cmp(&(other.arrival, &other.author)));
         Ok(statements)
     }
 }

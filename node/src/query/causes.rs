@@ -32,10 +32,7 @@ impl Query {
         most: usize,
         budget: &mut Budget,
     ) -> Result<Vec<view::Cause>> {
-        let causes: Vec<_> = self
-            .causes(assertion)
-            .take(most.min(budget.causes.max(1)))
-            .collect::<Result<_, _>>()?;
+        let causes = self.gravest_causes(assertion, most.min(budget.causes.max(1)))?;
         budget.causes = budget.causes.saturating_sub(causes.len());
         causes.into_iter().map(|cause| self.cause_view(assertion, cause, budget)).collect()
     }

@@ -4,7 +4,7 @@ use factmesh_protocol::{
     AssertionId, Body, ClaimHash, Did, Record, SourceId,
     record::{Citation, Event, Severity},
 };
-use factmesh_store::{Assertion, AttestationRow, Page, Position};
+use factmesh_store::{Assertion, AttestationRow, Limited, Page, Position};
 use serde::Deserialize;
 
 use super::{
@@ -24,6 +24,8 @@ pub(super) const ATTESTATIONS_PER_PAGE: usize = 500;
 pub(super) const EVENTS_PER_KIND: usize = 10;
 /// The record itself lists them all.
 pub(super) const SOURCES_SHOWN: usize = 200;
+/// Looking a source up takes about as long as reading this many bytes of a record.
+pub(super) const SOURCE_BYTES: usize = 256;
 const DEFAULT_CAUSES: usize = 100;
 /// In a cursor, the half of a list that has ended.
 const ENDED: &str = "-";
@@ -46,13 +48,17 @@ impl Query {
     ) -> Result<view::Claim> {
         let (held, attested) = self.claim_pages(claim, asked)?;
         let notices = self.notice_views(&claim.into())?;
+        let target = claim.to_string();
+        let more_assertions = held.next.as_ref().map(|after| self.assertions_after(claim, after));
+        let more_attestations =
+            attested.next.as_ref().map(|after| self.attestations_after(&target, after));
         let next = [held.next, attested.next].map(|next| next.map(|position| position.to_string()));
         let next = next
             .iter()
             .any(Option::is_some)
             .then(|| next.map(|half| half.unwrap_or(ENDED.into())).join("."));
-        let (mut held, mut attested) =
-            (held.items, self.attested(&claim.to_string(), attested.items, &Default::default())?);
+        let mut held = held.items;
+        let Limited { items: mut attested, complete } = self.attested(&target, attested.items)?;
         // Wrapped attestations all come on the first page.
         attested.retain(|one| one.wrapper.is_none() || asked.after.is_none());
         if held.is_empty()
@@ -63,19 +69,22 @@ impl Query {
         {
             return Err(no_claim(&claim.to_string()));
         }
-        held.sort_by(|one, other| one.id.cmp(&other.id));
-        attested.sort_by_key(|one| std::cmp::Reverse((one.time, one.hash)));
+        held.sort_by_cached_key(|one| (self.is_stranger(&one.id.author), one.id.clone()));
+        attested.sort_by_key(|one| (one.is_stranger, std::cmp::Reverse((one.time, one.hash))));
 
-        let stated = held.iter().filter_map(content).map(|content| &content.text);
-        let claim_text = stated
-            .chain(attested.iter().filter_map(|one| one.attestation.claim_text.as_ref()))
-            .next()
-            .cloned();
+        let stated = held.iter().filter_map(|one| Some((&one.id.author, &content(one)?.text)));
+        let quoted = attested
+            .iter()
+            .filter_map(|one| Some((&one.author, one.attestation.claim_text.as_ref()?)));
+        let first = stated.chain(quoted).min_by_key(|(author, _)| self.is_stranger(author));
+        let claim_text = first.map(|(_, text)| text.clone());
         let (causes, mut budget) =
             (page_size(asked.causes, DEFAULT_CAUSES, MAX_CAUSES)?, Budget::default());
         let assertions: Vec<_> = held
             .iter()
-            .map(|assertion| self.assertion_view(assertion, causes, &mut budget))
+            .map(|assertion| {
+                self.about(&assertion.id.author).assertion_view(assertion, causes, &mut budget)
+            })
             .collect::<Result<_>>()?;
         let attestations: Vec<view::Attestation> = attested.into_iter().map(Into::into).collect();
 
@@ -100,6 +109,9 @@ impl Query {
             notices,
             authors,
             next,
+            more_assertions: more_assertions.transpose()?.unwrap_or(0),
+            more_attestations: more_attestations.transpose()?.unwrap_or(0),
+            abridged: !complete || self.has_spared(),
         })
     }
 
@@ -137,7 +149,9 @@ impl Query {
         let sources = content.into_iter().flat_map(|content| &content.sources).take(SOURCES_SHOWN);
         Ok(view::Assertion {
             author: author.clone(),
+            stranger: self.is_stranger(author),
             status: assertion.status,
+            unsettled: !self.is_settled(assertion)?,
             causes: self.cause_views(assertion, causes, budget)?,
             cause_count: assertion.causes,
             retractions: self.own_in_force(assertion, Severity::Retracted, causes)?,
@@ -147,6 +161,7 @@ impl Query {
             claim_type: content.map(|content| content.claim_type),
             primary_verdict: content.map(|content| content.verdict),
             sources: sources
+                .take_while(|_| self.may_spend(SOURCE_BYTES))
                 .map(|citation| self.source_view(author, citation))
                 .collect::<Result<_>>()?,
             history: self.history(assertion, EVENTS_PER_KIND)?.iter().map(event_view).collect(),

@@ -8,12 +8,14 @@ use factmesh_protocol::{
     record::Event,
     wire::{MAX_ITEMS, MAX_RESPONSE_BYTES},
 };
-use factmesh_store::{Assertion, Binding, Options, Page, Position, Via, Writer};
+use factmesh_store::{Assertion, AttestationRow, Binding, Options, Page, Position, Via, Writer};
 
 use super::{
     Case, ClaimQuery, Query,
     causes::Budget,
-    claim::{ASSERTIONS_PER_PAGE, ATTESTATIONS_PER_PAGE, EVENTS_PER_KIND, SOURCES_SHOWN},
+    claim::{
+        ASSERTIONS_PER_PAGE, ATTESTATIONS_PER_PAGE, EVENTS_PER_KIND, SOURCE_BYTES, SOURCES_SHOWN,
+    },
     content,
     lookup::no_claim,
     notices::NOTICES_PER_AUTHORITY,
@@ -32,6 +34,8 @@ pub(crate) struct Evidence {
     pub records: Vec<Record>,
     /// The authors among them whose notices count.
     pub authorities: BTreeSet<Did>,
+    /// The authors among them whom the asker follows.
+    pub followed: BTreeSet<Did>,
     /// Whether anything was left out for size.
     pub truncated: bool,
 }
@@ -44,8 +48,8 @@ struct Gathering<'a> {
 }
 
 impl Query {
-    /// Records are gathered most telling first, so that a cut never drops a retraction for a
-    /// review.
+    /// Followed feeds' records are gathered first, and of each kind the most telling, so that a cut
+    /// never drops a retraction for a review.
     pub fn evidence(&self, target: &str) -> Result<Evidence> {
         let (start, claim) = (Position::default(), target.parse::<ClaimHash>().ok());
         let assertions = claim.map_or(Ok(Page::whole(None)), |claim| {
@@ -62,26 +66,30 @@ impl Query {
 
         let mut budget = Budget::default();
         gathering.notices(&SourceId::new(target))?;
-        for assertion in &assertions.items {
+        let (followed, strangers): (Vec<_>, Vec<_>) =
+            assertions.items.iter().partition(|one| !self.is_stranger(&one.id.author));
+        for assertion in &followed {
             gathering.assertion(assertion, &mut budget)?;
         }
         let attestors = attestations.items.iter().map(|row| row.record.author()).collect();
         let wrappers = self.wrappers(target, WRAPPED_DOCUMENTS, &attestors)?;
         gathering.evidence.truncated |= !wrappers.complete;
-        for row in attestations.items {
-            let credential = if let Body::Attestation(attestation) = row.record.body() {
-                attestation.credential
-            } else {
-                None
-            };
-            let credential = credential.map(|hash| self.record(hash)).transpose()?.flatten();
-            gathering.add(row.withdrawals.into_iter().chain([row.record]).chain(credential));
-        }
-        gathering.add(wrappers.records.into_iter().map(|(record, _)| record));
-        for assertion in &assertions.items {
-            gathering.sources(assertion)?;
-        }
+        let (trusted, crowd): (Vec<_>, Vec<_>) =
+            attestations.items.into_iter().partition(|row| !self.is_stranger(row.record.author()));
+        let (sought, others) = wrappers.records.split_at(wrappers.followed);
+        gathering.checks(trusted, sought)?;
+        followed.iter().try_for_each(|assertion| gathering.sources(assertion))?;
         gathering.profiles()?;
+
+        let sparing = Query { reader: self.sparing(true), ..self.clone() };
+        gathering.query = &sparing;
+        for assertion in &strangers {
+            gathering.assertion(assertion, &mut budget)?;
+        }
+        gathering.checks(crowd, others)?;
+        strangers.iter().try_for_each(|assertion| gathering.sources(assertion))?;
+        gathering.profiles()?;
+        gathering.evidence.truncated |= self.has_spared();
         Some(gathering.evidence)
             .filter(|evidence| !evidence.records.is_empty())
             .ok_or_else(|| no_claim(target))
@@ -92,6 +100,9 @@ impl Query {
         for record in std::mem::take(&mut evidence.records) {
             if matches!(record.body(), Body::Attestation(_)) {
                 evidence.records.extend(self.withdrawals(record.hash(), record.author())?);
+            }
+            if !self.is_stranger(record.author()) {
+                evidence.followed.insert(record.author().clone());
             }
             if !self.voids(&record)? {
                 evidence.records.push(record);
@@ -115,8 +126,9 @@ impl Gathering<'_> {
             if self.evidence.records.len() == MAX_ITEMS || self.bytes > MAX_BYTES {
                 self.evidence.truncated = true;
             } else if self.seen.insert(record.hash()) {
-                if matches!(record.body(), Body::Notice(_)) && policy.is_authority(record.author())
-                {
+                let is_ruling =
+                    matches!(record.body(), Body::Notice(_) | Body::Work(_) | Body::Site(_));
+                if is_ruling && policy.is_authority(record.author()) {
                     self.evidence.authorities.insert(record.author().clone());
                 }
                 self.bytes += record.json().len();
@@ -148,15 +160,46 @@ impl Gathering<'_> {
     fn assertion(&mut self, assertion: &Assertion, budget: &mut Budget) -> Result<()> {
         self.events(assertion)?;
         self.evidence.truncated |= assertion.causes > CAUSES_PER_ASSERTION as u64;
-        for cause in self.query.causes(assertion).take(CAUSES_PER_ASSERTION) {
-            let cause = cause?;
-            self.add(self.query.record(cause.record)?);
+        self.evidence.truncated |= !self.query.is_settled(assertion)?;
+        for cause in self.query.gravest_causes(assertion, CAUSES_PER_ASSERTION)? {
+            let record = self.query.record(cause.record)?;
+            if let Some(Body::Notice(notice)) = record.as_ref().map(Record::body) {
+                self.add(self.query.works(&SourceId::new(&notice.source))?);
+            }
+            self.add(record);
             let path = self.query.path(assertion, cause, &mut budget.links)?;
             self.evidence.truncated |= !path.complete;
             for step in path.steps.into_iter().map(|step| step.id) {
-                self.query.assertion(&step)?.map_or(Ok(()), |cited| self.events(&cited))?;
+                if let Some(cited) = self.query.assertion(&step)? {
+                    self.events(&cited)?;
+                    self.speakers(&cited)?;
+                }
             }
         }
+        Ok(())
+    }
+
+    fn checks(
+        &mut self,
+        rows: Vec<AttestationRow>,
+        wrappers: &[(Record, Timestamp)],
+    ) -> Result<()> {
+        for row in rows {
+            let Body::Attestation(attestation) = row.record.body() else { continue };
+            let credential =
+                attestation.credential.map_or(Ok(None), |hash| self.query.record(hash))?;
+            self.add(row.withdrawals.into_iter().chain([row.record]).chain(credential));
+        }
+        self.add(wrappers.iter().map(|(record, _)| record.clone()));
+        Ok(())
+    }
+
+    /// The record by which a citation of its page links to `cited`.
+    fn speakers(&mut self, cited: &Assertion) -> Result<()> {
+        let Some(page) = content(cited).map(|content| SourceId::new(&content.url)) else {
+            return Ok(());
+        };
+        self.add(self.query.speaker_records(&page, &cited.id.author)?);
         Ok(())
     }
 
@@ -164,7 +207,7 @@ impl Gathering<'_> {
         for citation in
             content(assertion).into_iter().flat_map(|content| &content.sources).take(SOURCES_SHOWN)
         {
-            if self.is_full() {
+            if self.is_full() || !self.query.may_spend(SOURCE_BYTES) {
                 break;
             }
             citation.uri.as_deref().map_or(Ok(()), |uri| self.notices(&SourceId::new(uri)))?;
@@ -176,12 +219,11 @@ impl Gathering<'_> {
     }
 
     fn notices(&mut self, source: &SourceId) -> Result<()> {
-        self.add(
-            self.query
-                .notices(source, NOTICES_PER_AUTHORITY)?
-                .into_iter()
-                .map(|(notice, _)| notice),
-        );
+        let notices = self.query.notices(source, NOTICES_PER_AUTHORITY)?;
+        if !notices.is_empty() {
+            self.add(notices.into_iter().map(|(notice, _)| notice));
+            self.add(self.query.works(source)?);
+        }
         Ok(())
     }
 
@@ -216,6 +258,7 @@ impl Evidence {
         batch.change_policy(|policy| {
             policy.settings.relay = true;
             policy.settings.authorities = self.authorities;
+            policy.followed = self.followed;
             policy.settings.quotas =
                 Quotas { max_disk: u64::MAX, max_feed_disk: u64::MAX, max_feeds: u64::MAX };
         })?;
@@ -226,7 +269,7 @@ impl Evidence {
         batch.cascade(usize::MAX)?;
         batch.commit()?;
         // Looking the claim up again keeps a peer from answering with a different one.
-        let query = Query::new(writer.reader());
+        let query = Query::new(writer.reader()).allowing(u32::MAX);
         let (claim, matched) = query.find_claim(typed)?;
         Ok((
             query.claim(claim, matched, &ClaimQuery::default())?,

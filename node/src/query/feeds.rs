@@ -12,10 +12,14 @@ const MISSING_LISTED: usize = 100;
 impl Query {
     pub fn feed_list(&self, after: Option<&Did>, limit: Option<usize>) -> Result<view::Feeds> {
         let limit = page_size(limit, FEEDS_PER_PAGE, FEEDS_PER_PAGE)?;
-        let held = self.feeds(after, limit + 1);
-        let feeds: Vec<_> =
-            held.iter().take(limit).map(|feed| self.feed_view(feed)).collect::<Result<_>>()?;
-        let next = feeds.last().filter(|_| held.len() > limit).map(|last| last.did.clone());
+        let (held, mut feeds) = (self.feeds_by_tier(after, limit + 1), Vec::new());
+        for feed in held.iter().take(limit) {
+            feeds.push(self.feed_view(feed)?);
+            if self.is_allowance_spent() {
+                break;
+            }
+        }
+        let next = feeds.last().filter(|_| held.len() > feeds.len()).map(|last| last.did.clone());
         Ok(view::Feeds { feeds, next })
     }
 
@@ -34,6 +38,7 @@ impl Query {
             digest: hex::encode(total.digest),
             completeness: self.completeness_view(did)?,
             followed: self.carrying.follows(did),
+            parked: self.is_parked(did)?,
             local: self.carrying.policy.is_local(did),
         })
     }

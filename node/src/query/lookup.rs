@@ -1,9 +1,6 @@
 //! From what a person typed to a claim hash.
 
-use std::collections::BTreeSet;
-
-use factmesh_protocol::{ClaimHash, foreign::wrapped::normal_target};
-use factmesh_store::Position;
+use factmesh_protocol::{ClaimHash, foreign::wrapped::normal_target, policy::Tier};
 
 use super::{Query, excerpt};
 use crate::{Error, Result, error::NO_CLAIM, view::Match};
@@ -12,48 +9,54 @@ use crate::{Error, Result, error::NO_CLAIM, view::Match};
 const SHORTEST_PREFIX: usize = 4;
 
 impl Query {
-    /// The claim that `typed` names by hash, text, hash prefix or loose text, in that order.
+    /// The claim that `typed` names by hash, text, hash prefix or loose text, in that order. Claims
+    /// that only strangers have come after all others, so they can neither displace a match nor
+    /// make it ambiguous.
     pub fn find_claim(&self, typed: &str) -> Result<(ClaimHash, Match)> {
         if let Ok(hash) = typed.trim().parse() {
             return Ok((hash, Match::Hash));
         }
         let exact = ClaimHash::of(typed);
-        if self.knows_claim(exact)? {
+        let exact_tier = self.tier_of_claim(exact)?;
+        if exact_tier.is_some_and(Tier::is_followed) {
             return Ok((exact, Match::Text));
         }
-        if let Some(prefix) = hash_prefix(typed)
-            && let Some(hash) = only(self.claims_starting_with(&prefix)?, "give more of the hash")?
-        {
-            return Ok((hash, Match::Prefix));
-        }
-        match only(self.claims_like(typed)?, "give the exact text or the hash")? {
-            Some(hash) => Ok((hash, Match::Loose)),
-            None => Err(no_claim(&format!("{:?}", excerpt(typed)))),
+        let prefixed = hash_prefix(typed).map(|prefix| self.claims_starting_with(&prefix));
+        let ways = [
+            (Match::Text, exact_tier.map(|tier| (tier, exact)).into_iter().collect()),
+            (Match::Prefix, prefixed.transpose()?.unwrap_or_default()),
+            (Match::Loose, self.claims_like(typed)?),
+        ];
+        let best = ways.iter().filter_map(|(way, found)| Some((*way, found, found.first()?.0)));
+        let Some((way, found, tier)) = best.min_by_key(|(.., tier)| !tier.is_followed()) else {
+            return Err(no_claim(&format!("{:?}", excerpt(typed))));
+        };
+        let found = found.iter().filter(|(its, _)| *its == tier).map(|(_, claim)| *claim);
+        match found.take(2).collect::<Vec<_>>()[..] {
+            [only] => Ok((only, way)),
+            ref rivals => Err(ambiguous(rivals, way)),
         }
     }
 
     /// As [`Self::find_claim`], but anything else that has been attested to is taken as it is.
     pub fn find_target(&self, typed: &str) -> Result<String> {
         match self.find_claim(typed) {
-            Err(error) if error.code() == NO_CLAIM && self.is_attested(typed)? => {
+            Err(error) if error.code() == NO_CLAIM && self.tier_on(typed)?.is_some() => {
                 Ok(normal_target(typed))
             }
             found => Ok(found?.0.to_string()),
         }
     }
 
-    fn is_attested(&self, target: &str) -> Result<bool> {
-        Ok(!self.attestations(target, &Position::default(), 1)?.items.is_empty()
-            || !self.documents_on(target, 1)?.is_empty())
+    pub(super) fn knows_claim(&self, claim: ClaimHash) -> Result<bool> {
+        Ok(self.tier_of_claim(claim)?.is_some())
     }
 
-    pub(super) fn knows_claim(&self, claim: ClaimHash) -> Result<bool> {
-        let start = Position::default();
-        let assertions = self.assertions(claim, &start, 16)?;
-        Ok(!assertions.items.is_empty()
-            || assertions.next.is_some()
-            || self.is_attested(&claim.to_string())?
-            || !self.notices(&claim.into(), 1)?.is_empty())
+    fn tier_of_claim(&self, claim: ClaimHash) -> Result<Option<Tier>> {
+        match self.notices(&claim.into(), 1)?.is_empty() {
+            true => Ok(self.tier_on(&claim.to_string())?),
+            false => Ok(Some(Tier::Named)),
+        }
     }
 }
 
@@ -68,13 +71,11 @@ fn hash_prefix(typed: &str) -> Option<String> {
     (is_hex && (SHORTEST_PREFIX..=64).contains(&digits.len())).then(|| digits.to_owned())
 }
 
-fn only(mut found: BTreeSet<ClaimHash>, advice: &str) -> Result<Option<ClaimHash>> {
-    match (found.pop_first(), found.pop_first()) {
-        (Some(one), Some(other)) => Err(Error::new(
-            409,
-            "AMBIGUOUS",
-            format!("that matches both {one} and {other}; {advice}"),
-        )),
-        (one, _) => Ok(one),
-    }
+fn ambiguous(rivals: &[ClaimHash], way: Match) -> Error {
+    let both = rivals.iter().map(ClaimHash::to_string).collect::<Vec<_>>().join(" and ");
+    let advice = match way {
+        Match::Prefix => "give more of the hash",
+        _ => "give the exact text or the hash",
+    };
+    Error::new(409, "AMBIGUOUS", format!("that matches both {both}; {advice}"))
 }

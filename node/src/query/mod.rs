@@ -19,7 +19,11 @@ pub(crate) mod site;
 mod sources;
 mod wrappers;
 
-use std::{collections::BTreeMap, ops::Deref};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Deref,
+    sync::Arc,
+};
 
 use factmesh_protocol::{Body, Did, Record};
 use factmesh_store::{Assertion, Carrying, Position, Reader, StoredRecord};
@@ -38,11 +42,16 @@ use crate::{Error, Result, view};
 /// Lists repeat texts that can each fill a record, so they give only this many characters.
 const EXCERPT_CHARS: usize = 300;
 const RATIONALE_CHARS: usize = 2000;
+/// Of strangers' records, one answer reads about a thousand usual ones.
+const STRANGERS_BYTES: u32 = 1 << 20;
 
 /// The store and the policy as they stood when the query began.
+#[derive(Clone)]
 pub(crate) struct Query {
     reader: Reader,
     pub carrying: Carrying,
+    /// Strangers whom the asker trusts, and who are therefore read as followed feeds are.
+    reputable: Arc<BTreeSet<Did>>,
 }
 
 impl Deref for Query {
@@ -55,8 +64,27 @@ impl Deref for Query {
 
 impl Query {
     pub fn new(reader: Reader) -> Self {
-        let reader = reader.pinned();
-        Self { carrying: reader.carrying(), reader }
+        let reader = reader.pinned().with_allowance(STRANGERS_BYTES);
+        Self { carrying: reader.carrying(), reader, reputable: Arc::default() }
+    }
+
+    /// The same query, with a fresh allowance for strangers' records.
+    fn allowing(&self, bytes: u32) -> Self {
+        Self { reader: self.reader.clone().with_allowance(bytes), ..self.clone() }
+    }
+
+    /// The query to use for what `author` signed. A stranger's records are read only while the
+    /// allowance lasts.
+    fn about(&self, author: &Did) -> Self {
+        let reader = match self.reputable.contains(author) {
+            true => self.reader.sparing(false),
+            false => self.reader.sparing_for(author),
+        };
+        Self { reader, ..self.clone() }
+    }
+
+    fn is_stranger(&self, author: &Did) -> bool {
+        !self.carrying.follows(author)
     }
 
     /// Tells whether peers may know of a record, which is parsed only if some feed is local.
@@ -69,14 +97,15 @@ impl Query {
 
     /// A mirror's operator is shown only if each names the other.
     fn author(&self, did: &Did) -> Result<view::Author> {
-        let Some(Body::Profile(profile)) = self.profile(did)?.map(|record| record.body().clone())
+        let Some(Body::Profile(profile)) =
+            self.about(did).profile(did)?.map(|record| record.body().clone())
         else {
             return Ok(view::Author::default());
         };
         let vouched = profile
             .operator
             .as_ref()
-            .map(|operator| self.site(operator, did))
+            .map(|operator| self.about(operator).site(operator, did))
             .transpose()?
             .flatten();
         let origin = match vouched.as_ref().map(Record::body) {

@@ -3,8 +3,8 @@
 use std::{cmp::Reverse, collections::HashMap};
 
 use factmesh_protocol::{
-    Body, ClaimHash, Did, Record, Verdict, attest::AttestationState, search::words_asked,
-    trust::cpml::Topic,
+    AssertionId, Body, ClaimHash, Did, Record, Verdict, attest::AttestationState,
+    search::words_asked, trust::cpml::Topic,
 };
 use factmesh_store::{Position, Rank};
 use serde::{Deserialize, Serialize};
@@ -19,6 +19,8 @@ const RECORDS_READ: usize = 5000;
 /// Assertions, and attestations, listed with a hit.
 const LISTED: usize = 5;
 const ATTESTATIONS_READ: usize = 25;
+/// Enough for that many records of the usual size.
+const STRANGERS_BYTES: u32 = 4 << 20;
 const MAX_QUERY_BYTES: usize = 16 << 10;
 
 /// A claim, and the record by which it matches.
@@ -61,7 +63,8 @@ impl Query {
         let start: usize =
             asked.after.as_deref().map_or(Ok(0), str::parse).map_err(|_| bad_after())?;
         let end = start.saturating_add(page_size(asked.limit, DEFAULT_HITS, MAX_HITS)?);
-        let (found, complete) = self.best_matches(asked, end.saturating_add(1))?;
+        let (found, complete) =
+            self.allowing(STRANGERS_BYTES).best_matches(asked, end.saturating_add(1))?;
         let results: Vec<_> = found
             .iter()
             .take(end)
@@ -97,16 +100,17 @@ impl Query {
             }
             last_rank = Some(rank);
             let Some(claim) = record.body().claim() else { continue };
-            let is_first =
-                found.get(&claim).is_none_or(|(_, known)| record.order() < known.order());
-            if is_first && self.passes(&record, asked)? {
+            let is_first = found
+                .get(&claim)
+                .is_none_or(|(best, known)| rank == *best && record.order() < known.order());
+            if is_first && self.about(record.author()).passes(&record, asked)? {
                 found.insert(claim, (rank, record));
             }
         }
         let mut found: Vec<_> =
             found.into_iter().map(|(claim, (rank, record))| (claim, rank, record)).collect();
         found.sort_by_key(|(claim, rank, _)| (Reverse(*rank), *claim));
-        Ok((found, complete))
+        Ok((found, complete && !self.has_spared()))
     }
 
     fn passes(&self, record: &Record, asked: &SearchQuery) -> Result<bool> {
@@ -134,19 +138,31 @@ impl Query {
         }))
     }
 
+    pub(super) fn stated(&self, id: AssertionId, status: Verdict) -> Result<view::Stated> {
+        let unsettled = !self.is_settled_by_id(&id)?;
+        Ok(view::Stated {
+            stranger: self.is_stranger(&id.author),
+            author: id.author,
+            status,
+            unsettled,
+        })
+    }
+
     fn hit(&self, claim: ClaimHash, rank: Rank, record: &Record) -> Result<view::SearchHit> {
-        let start = Position::default();
-        let mut stated = self.assertions(claim, &start, ASSERTIONS_PER_PAGE)?.items;
-        stated.sort_by_key(|one| (urgency(one.status), one.id.author.clone()));
-        let assertions = stated.into_iter().map(|assertion| view::Stated {
-            author: assertion.id.author,
-            status: assertion.status,
+        let mut stated = self.statuses(claim, ASSERTIONS_PER_PAGE)?;
+        stated.sort_by_key(|(author, status)| {
+            (self.is_stranger(author), urgency(*status), author.clone())
         });
-        let rows = self.attestations(&claim.to_string(), &start, ATTESTATIONS_READ)?.items;
+        let stated = stated.into_iter().take(LISTED);
+        let assertions =
+            stated.map(|(author, status)| self.stated(AssertionId { claim, author }, status));
+        let rows =
+            self.attestations(&claim.to_string(), &Position::default(), ATTESTATIONS_READ)?.items;
         let live = rows.iter().filter(|row| row.state == AttestationState::Live);
         let attestations = live.filter_map(|row| match row.record.body() {
             Body::Attestation(attestation) => Some(view::Rated {
                 author: row.record.author().clone(),
+                stranger: self.is_stranger(row.record.author()),
                 verdict: attestation.verdict,
                 rating: attestation.rating.as_deref().map(excerpt),
             }),
@@ -157,7 +173,7 @@ impl Query {
             claim_text: excerpt(record.body().claim_text().unwrap_or_default()),
             score: rank.score as f64 / 1000.0,
             topic: topic(record).map(excerpt),
-            assertions: assertions.take(LISTED).collect(),
+            assertions: assertions.collect::<Result<_>>()?,
             attestations: attestations.take(LISTED).collect(),
         })
     }

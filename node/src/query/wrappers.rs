@@ -2,61 +2,58 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use factmesh_protocol::{Body, Did, Record, Timestamp, foreign::wrapped::Wrapped};
+use factmesh_protocol::{Did, Record, Timestamp};
+use factmesh_store::StoredRecord;
 
 use super::Query;
 use crate::Result;
 
 /// Of one signer's things on one target.
 const THINGS_PER_SIGNER: usize = 1000;
-/// Strangers are many, so only a few things of each are sought out, withdrawals first.
-const THINGS_PER_STRANGER: usize = 4;
 
-pub(super) struct Wrappers {
+pub(crate) struct Wrappers {
     /// Each with the time at which it was first seen. Those sought out come first.
     pub records: Vec<(Record, Timestamp)>,
+    /// How many of them, from the first, hold the word of followed feeds.
+    pub followed: usize,
     pub complete: bool,
 }
 
 impl Query {
-    /// The first `limit` wrappers of each kind. If there are more, also those that hold the word of
-    /// `signers` and of those whom the operator named, and the withdrawals of those first read.
-    pub(super) fn wrappers(
+    /// The wrappers that hold the word of followed feeds, of the reputable and of `signers`, and up
+    /// to `limit` others. A signer's withdrawals are read before its attestations, so a cut revives
+    /// none.
+    pub fn wrappers(
         &self,
         target: &str,
         limit: usize,
         signers: &BTreeSet<&Did>,
     ) -> Result<Wrappers> {
-        let parsed = |found: Vec<factmesh_store::StoredRecord>| {
-            let parse = |stored: factmesh_store::StoredRecord| {
-                let seen = stored.seen;
-                Ok((stored.parse()?, seen))
-            };
-            found.into_iter().map(parse).collect::<Result<Vec<_>>>()
+        let mut found = self.followed_documents(target, THINGS_PER_SIGNER)?;
+        let followed = found.iter().map(|stored| stored.hash).collect::<HashSet<_>>().len();
+        if self.has_documents(target)? {
+            let sought = self.reputable.iter().chain(signers.iter().copied());
+            for signer in sought.filter(|signer| !self.carrying.follows(signer)) {
+                found.extend(self.about(signer).documents_by(target, signer, THINGS_PER_SIGNER)?);
+            }
+        }
+        let strangers = self.strangers_documents(target, limit)?;
+        found.extend(strangers.items);
+
+        let mut read = HashSet::new();
+        found.retain(|stored| read.insert(stored.hash));
+        // The store tries only a DID's newest keys, so what older ones signed is among the rest.
+        let rest = self.documents_on(target, if strangers.complete { limit } else { 0 }, &read)?;
+        found.extend(rest.items);
+
+        let parse = |stored: StoredRecord| {
+            let seen = stored.seen;
+            Ok((stored.parse()?, seen))
         };
-        let first = parsed(self.documents_on(target, limit + 1)?)?;
-        if first.len() <= limit {
-            return Ok(Wrappers { records: first, complete: true });
-        }
-        let mut sought: BTreeSet<Did> = self.carrying.policy.named();
-        sought.extend(signers.iter().copied().cloned());
-        let mut quoted = BTreeSet::new();
-        for (record, _) in &first {
-            let Body::Document(document) = record.body() else { continue };
-            let on_target =
-                Wrapped::all_in(document).into_iter().filter(|one| one.target() == target);
-            quoted.extend(on_target.map(|inner| inner.author));
-        }
-        let mut records = Vec::new();
-        for signer in &sought {
-            records.extend(parsed(self.documents_by(target, signer, THINGS_PER_SIGNER)?)?);
-        }
-        for signer in quoted.difference(&sought) {
-            records.extend(parsed(self.documents_by(target, signer, THINGS_PER_STRANGER)?)?);
-        }
-        records.extend(first);
-        let mut seen = HashSet::new();
-        records.retain(|(record, _)| seen.insert(record.hash()));
-        Ok(Wrappers { records, complete: false })
+        Ok(Wrappers {
+            records: found.into_iter().map(parse).collect::<Result<_>>()?,
+            followed,
+            complete: strangers.complete && rest.complete,
+        })
     }
 }

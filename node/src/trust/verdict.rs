@@ -82,7 +82,7 @@ impl Engine {
         let all = case.statements.iter().filter(|statement| !rules.distrusts(&statement.author));
         let is_known = |statement: &&Statement| {
             let author = &statement.author;
-            carrying.policy.names(author)
+            carrying.follows(author)
                 || web.reputation(author) > Reputation::NONE
                 || rules.trusted().any(|trusted| trusted == author)
         };
@@ -172,6 +172,11 @@ fn standing(statement: &&Statement) -> Option<String> {
         Verdict::Retracted => Some(format!("{} has retracted this claim.", statement.author)),
         Verdict::CascadePending => Some(format!(
             "As {} states it, this claim rests on something retracted or disputed.",
+            statement.author
+        )),
+        _ if statement.is_unsettled => Some(format!(
+            "This node has not finished working out whether the claim, as {} states it, rests on \
+             anything retracted.",
             statement.author
         )),
         _ => None,

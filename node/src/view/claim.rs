@@ -31,9 +31,9 @@ view! {
         pub claim_text: Option<String>,
         /// How it was found.
         pub matched: Match,
-        /// Each author's statement of it.
+        /// Each author's statement of it, strangers' last.
         pub assertions: Vec<Assertion>,
-        /// Verdicts on it, past ones included.
+        /// Verdicts on it, past ones included, strangers' last.
         pub attestations: Vec<Attestation>,
         /// The authorities' notices on the claim hash itself.
         pub notices: Vec<Notice>,
@@ -41,14 +41,30 @@ view! {
         pub authors: BTreeMap<Did, Author>,
         /// Pass this as `after` for more assertions and attestations.
         pub next: Option<String>,
+        /// How many assertions later pages have, counted up to 10,000.
+        #[serde(default)]
+        pub more_assertions: usize,
+        /// How many attestations they have, likewise.
+        #[serde(default)]
+        pub more_attestations: usize,
+        /// True if strangers signed more than one answer reads, so that some of their texts,
+        /// histories or wrapped attestations are left out. Statuses are right all the same.
+        #[serde(default)]
+        pub abridged: bool,
     }
 
     /// One author's statement of a claim.
     pub struct Assertion {
         /// Who states it.
         pub author: Did,
+        /// Whether its author is a stranger: no feed that this node follows, by name or upstream.
+        #[serde(default)]
+        pub stranger: bool,
         /// Its status now.
         pub status: Verdict,
+        /// True if cascade work that is queued or parked could still change its status or causes.
+        #[serde(default)]
+        pub unsettled: bool,
         /// The retractions and disputes that it rests on and has not reviewed.
         pub causes: Vec<Cause>,
         /// How many causes it has, listed or not.
@@ -182,6 +198,9 @@ view! {
         pub hash: RecordHash,
         /// Who gave it.
         pub author: Did,
+        /// Whether its author is a stranger: no feed that this node follows, by name or upstream.
+        #[serde(default)]
+        pub stranger: bool,
         /// Whether it still stands.
         pub state: AttestationState,
         /// Its date.

@@ -46,6 +46,10 @@ view! {
         /// Whether its checkpoints wait until a peer has shown how far its own feeds had come.
         #[serde(default)]
         pub recovering: bool,
+        /// The date of a record of this node's that is further ahead of its clock than peers accept.
+        /// Either the clock was ahead when it was signed, or it is behind now.
+        #[serde(default)]
+        pub dated_ahead: Option<Timestamp>,
         /// The last time that the store mended itself, unless it has been compacted since.
         pub last_repair: Option<Repair>,
         /// Own records that no peer has acknowledged.
@@ -130,6 +134,9 @@ view! {
         pub completeness: Completeness,
         /// Whether the node follows it, by name or upstream.
         pub followed: bool,
+        /// Whether its cascade work is not being done, as it is past a quota.
+        #[serde(default)]
+        pub parked: bool,
         /// Whether it is kept off the network.
         pub local: bool,
     }

@@ -7,7 +7,7 @@ use factmesh_protocol::{ClaimHash, Did, Verdict};
 use super::Author;
 
 view! {
-    /// A page of claims, the best match first.
+    /// A page of claims, the best match first. Those that only strangers have come last.
     pub struct SearchResults {
         /// The claims.
         pub results: Vec<SearchHit>,
@@ -29,9 +29,9 @@ view! {
         pub score: f64,
         /// Its topic, if the record that matched gives one.
         pub topic: Option<String>,
-        /// Some of those who state it, the retracted and flagged first.
+        /// Some of those who state it, the retracted and flagged first, and strangers last.
         pub assertions: Vec<Stated>,
-        /// Some of the live attestations on it.
+        /// Some of the live attestations on it, strangers' last.
         pub attestations: Vec<Rated>,
     }
 
@@ -39,14 +39,23 @@ view! {
     pub struct Stated {
         /// Who states the claim.
         pub author: Did,
+        /// Whether its author is a stranger: no feed that this node follows, by name or upstream.
+        #[serde(default)]
+        pub stranger: bool,
         /// Its status now.
         pub status: Verdict,
+        /// True if cascade work that is queued or parked could still change that.
+        #[serde(default)]
+        pub unsettled: bool,
     }
 
     /// An attestation, in brief.
     pub struct Rated {
         /// Who checked the claim.
         pub author: Did,
+        /// Whether its author is a stranger: no feed that this node follows, by name or upstream.
+        #[serde(default)]
+        pub stranger: bool,
         /// The verdict.
         pub verdict: Option<Verdict>,
         /// The checker's own words.

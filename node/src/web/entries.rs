@@ -60,6 +60,7 @@ fn row(entry: &Entry, names: &Names) -> Markup {
                 }
                 p.meta {
                     span { @if event.notice.is_some() { "Notice from " } (names.byline(&event.author)) }
+                    @if !names.followed.contains(&event.author) { span.tag { "not followed by this node" } }
                     (effect(entry))
                     (links::record(event.hash))
                 }

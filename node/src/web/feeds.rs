@@ -39,7 +39,7 @@ pub(super) async fn list(
         Ok((query.names(page.feeds.iter().map(|feed| &feed.did))?, page))
     });
     let (names, mut page) = read.await?;
-    page.feeds.sort_by_key(|feed| std::cmp::Reverse(feed.records));
+    page.feeds.sort_by_key(|feed| (!feed.followed, std::cmp::Reverse(feed.records)));
 
     let content = html! {
         header.heading {
@@ -71,7 +71,8 @@ pub(super) async fn show(State(service): State<Service>, Named(did): Named<Did>)
     let cursor = service.status().cursor;
     let read = service.engine.read(move |query| {
         let feed = query.one_feed(&did)?;
-        let latest = query.entries(&query.latest_of_feed(&did, RECORDS_SHOWN)?)?;
+        let latest =
+            query.entries(&query.sparing_for(&did).latest_of_feed(&did, RECORDS_SHOWN)?)?;
         Ok((feed, latest, query.names([&did])?))
     });
     let (feed, latest, names) = read.await?;
@@ -191,6 +192,7 @@ fn facts(feed: &Feed, names: &Names) -> Markup {
             dt { "Identifier" } dd { code { (feed.did.as_str()) } }
             dt { "Records held" } dd { (number(feed.records)) }
             dt { "On this node" } dd { (carried) }
+            @if feed.parked { dt { "Cascades" } dd { "Parked past a quota, so its claims may lack flags" } }
             dt { "Digest, alike on nodes with the same records" } dd { code { (feed.digest) } }
         }
         p.meta { a href=(Address::new("/v1/feeds").join(&feed.did)) { "JSON" } }

@@ -191,16 +191,22 @@ fn hit(hit: &SearchHit, names: &Names) -> Markup {
         li.body {
             a.headline href=(links::claim(hit.claim_hash)) { (passage(&hit.claim_text)) }
             @for stated in &hit.assertions {
-                p.meta { (Badge::of(stated.status)) span { "as stated by " (names.byline(&stated.author)) } }
+                p.meta { (Badge::of(stated.status)) span { "as stated by " (names.byline(&stated.author)) }
+                    @if stated.stranger { span.tag { "not followed by this node" } }
+                    @if stated.unsettled { span.tag { "not settled" } }
+                }
             }
             @for rated in &hit.attestations {
                 p.meta {
                     @match (&rated.rating, rated.verdict) {
+                        (Some(rating), _) if rated.stranger => span { "“" (said(&shortened(rating, RATING_CHARS))) "”" },
+                        (None, Some(verdict)) if rated.stranger => span { (Badge::of(verdict).1) },
                         (Some(rating), _) => strong.rated { (said(&shortened(rating, RATING_CHARS))) },
                         (None, Some(verdict)) => (Badge::of(verdict)),
                         (None, None) => {}
                     }
                     span { "checked by " (names.byline(&rated.author)) }
+                    @if rated.stranger { span.tag { "not followed by this node" } }
                 }
             }
         }

@@ -1,5 +1,7 @@
 //! Records before they are dated and signed.
 
+use std::collections::HashMap;
+
 use base64::{Engine, engine::general_purpose::STANDARD as BASE64};
 use serde_json::{Map, Value};
 
@@ -7,7 +9,7 @@ use super::{
     Body, Members, Record, Refusal, SCHEMA, SIGNATURE_PREFIX, canonical_within_limit,
     check_claim_hash, hash_of,
 };
-use crate::{ClaimHash, Signer, Timestamp, json};
+use crate::{ClaimHash, RecordHash, Signer, Timestamp, json};
 
 /// Members that signing fills in.
 const ENVELOPE: [&str; 5] = ["schema", "author", "key", "atomicEventTime", "signature"];
@@ -38,6 +40,29 @@ impl Draft {
         let body = Body::read(&members)?;
         check_claim_hash(&body)?;
         Ok(Self { object, body })
+    }
+
+    /// What `record` says, to be signed again. Where it names a record in `renamed`, the draft names
+    /// that record's successor.
+    #[doc(hidden)]
+    pub fn again(
+        record: &Record,
+        renamed: &HashMap<RecordHash, RecordHash>,
+    ) -> Result<Self, Refusal> {
+        let mut object = json::parse_object(record.json().as_bytes())?;
+        object.retain(|name, _| !ENVELOPE.contains(&name.as_str()));
+        for value in object.values_mut() {
+            let named = match value {
+                Value::Array(items) => items.as_mut_slice(),
+                other => std::slice::from_mut(other),
+            };
+            for item in named {
+                if let Some(new) = item.as_str().and_then(|text| renamed.get(&text.parse().ok()?)) {
+                    *item = new.to_string().into();
+                }
+            }
+        }
+        Self::new(&object.into())
     }
 
     /// What the record will say.

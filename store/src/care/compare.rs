@@ -6,6 +6,7 @@ use std::{cmp::Ordering, collections::BTreeMap};
 use super::postings::Postings;
 use crate::{
     Feed, Result,
+    alert::AlertRow,
     disk::{Bytes, Pair},
     graph::Mark,
     keys::{NodeNo, Parts, Table},
@@ -101,6 +102,8 @@ impl Comparison {
                 .last_chunk()
                 .is_some_and(|page| NodeNo(u64::from_be_bytes(*page)) > self.last_node),
             Table::Mark => is_new_node() || alike(found, expected, by_any_path),
+            Table::Alert | Table::FeedAlert if !self.is_settled && found.is_none() => true,
+            Table::FeedAlert => alike(found, expected, |row: AlertRow| row.tags),
             Table::Feed => alike(found, expected, |feed| Feed {
                 latest_notice: None,
                 work: 0,
@@ -121,10 +124,10 @@ fn by_any_path(mark: Mark) -> Mark {
     }
 }
 
-fn alike<T: serde::de::DeserializeOwned + PartialEq>(
+fn alike<T: serde::de::DeserializeOwned, Essence: PartialEq>(
     one: &Option<Bytes>,
     other: &Option<Bytes>,
-    essence: impl Fn(T) -> T,
+    essence: impl Fn(T) -> Essence,
 ) -> bool {
     let read = |value: &Option<Bytes>| value.as_ref().and_then(|value| decode(value).ok());
     read(one).zip(read(other)).is_some_and(|(one, other)| essence(one) == essence(other))

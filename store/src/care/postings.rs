@@ -50,7 +50,7 @@ impl Postings {
     }
 
     /// Says whether the posting's record is held.
-    fn count(&mut self, word: Word, Posting { seq, length }: Posting) -> bool {
+    fn count(&mut self, word: Word, Posting { seq, length, .. }: Posting) -> bool {
         let is_held = self.held.binary_search(&seq).is_ok();
         if is_held {
             let hash = sha256(&[&word.to_be_bytes(), &seq.to_be_bytes(), &length.to_be_bytes()]);

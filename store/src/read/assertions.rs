@@ -1,13 +1,21 @@
 //! Assertions, their causes and their history.
 
-use factmesh_protocol::{AssertionId, ClaimHash, Record, RecordHash, Verdict, record::Severity};
+use factmesh_protocol::{
+    AssertionId, ClaimHash, Did, Record, RecordHash, Verdict, policy::Tier, record::Severity,
+};
 
-use super::{Page, Position, Reader};
+use super::{Page, Position, Reader, alerts::hash_in};
 use crate::{
     Result,
     graph::{Mark, State},
-    keys::{EventKind, NodeNo, Table},
+    keys::{EventKind, Key, NodeNo, Table},
 };
+
+/// Of an assertion with very many causes, this many are ranked.
+const CAUSES_RANKED: usize = 10_000;
+/// Ranking a cause takes about as long as reading this many bytes of a record.
+const RANKING_BYTES: usize = 256;
+const EVENTS_DATED: usize = 50;
 
 /// An assertion of which at least one event is held.
 #[derive(Debug, Clone)]
@@ -52,9 +60,25 @@ impl Reader {
         after: &Position,
         limit: usize,
     ) -> Result<Page<Assertion>> {
-        self.ranked(&Table::Stated.key().bytes(claim.0), after, limit, |row| {
-            self.assertion_at(row.value()?)
+        self.ranked(&stated_key(claim), after, limit, |reader, row| {
+            reader.assertion_at(row.value()?)
         })
+    }
+
+    /// How many assertions of a claim come after a page, up to a limit.
+    pub fn assertions_after(&self, claim: ClaimHash, after: &Position) -> Result<usize> {
+        self.count_ranked(&stated_key(claim), after)
+    }
+
+    /// Up to `limit` of those who state a claim, by tier, with their statuses. It reads no record.
+    pub fn statuses(&self, claim: ClaimHash, limit: usize) -> Result<Vec<(Did, Verdict)>> {
+        let mut statuses = Vec::new();
+        self.each_ranked(&stated_key(claim), &Position::default(), |_, row| {
+            let state = self.kv.state(row.value()?)?;
+            statuses.extend(state.status().map(|status| (state.author, status)));
+            Ok(statuses.len() < limit)
+        })?;
+        Ok(statuses)
     }
 
     /// The node's own assertions that have causes.
@@ -72,21 +96,67 @@ impl Reader {
         self.kv.marks(assertion.node, None).filter_map(move |marked| marked.map(cause).transpose())
     }
 
-    /// Up to `limit` of the assertion's own retractions, or disputes, that are in force.
+    /// Up to `limit` of the assertion's causes. If it has more, those that this node can trace are
+    /// kept first, and of those the named feeds', and retractions before disputes.
+    pub fn gravest_causes(&self, assertion: &Assertion, limit: usize) -> Result<Vec<Cause>> {
+        if assertion.causes <= limit as u64 {
+            return self.causes(assertion).take(assertion.causes as usize).collect();
+        }
+        let mut ranked = Vec::new();
+        for cause in self.causes(assertion).take(CAUSES_RANKED.max(limit)) {
+            let cause = cause?;
+            if ranked.len() >= limit && !self.may_spend(RANKING_BYTES) {
+                break;
+            }
+            let (tier, kind) = match self.kv.locate(cause.record)?.and_then(|found| found.event) {
+                Some((node, kind)) => (self.tier_of(self.kv.owner(node)?), kind),
+                None => (Tier::Named, EventKind::Retraction),
+            };
+            ranked.push((!cause.grounded, tier, kind as u8, cause.record));
+        }
+        ranked.sort_unstable();
+        let cause =
+            |(is_declared, _, _, record): (bool, _, _, _)| Cause { record, grounded: !is_declared };
+        Ok(ranked.into_iter().take(limit).map(cause).collect())
+    }
+
+    /// The last `limit` of the assertion's own retractions, or disputes, that are in force, in the
+    /// order of their hashes.
     pub fn own_in_force(
         &self,
         assertion: &Assertion,
         severity: Severity,
         limit: usize,
     ) -> Result<Vec<RecordHash>> {
-        let held = match severity {
-            Severity::Retracted => assertion.retractions,
-            Severity::Disputed => assertion.disputes,
+        let (held, kind) = match severity {
+            Severity::Retracted => (assertion.retractions, EventKind::Retraction),
+            Severity::Disputed => (assertion.disputes, EventKind::Dispute),
         };
-        let own = |(hash, mark)| (mark == Mark::Own(severity)).then_some(hash);
-        let marks =
-            self.kv.marks(assertion.node, None).filter_map(|marked| marked.map(own).transpose());
-        marks.take(limit.min(held as usize)).collect()
+        let mut events = self.kv.scan(&Table::Event.key().node(assertion.node).byte(kind as u8));
+        let mut found = Vec::new();
+        while found.len() < limit.min(held as usize)
+            && let Some(row) = events.next()
+        {
+            let hash = hash_in(row?.suffix());
+            found.extend(self.kv.mark(assertion.node, hash)?.map(|_| hash));
+        }
+        found.sort_unstable();
+        Ok(found)
+    }
+
+    /// The hashes of up to `limit` of the assertion's retractions and then disputes, the last first,
+    /// in force or not.
+    pub fn corrections(&self, assertion: &Assertion, limit: usize) -> Result<Vec<RecordHash>> {
+        let of_kind =
+            |kind| self.kv.scan(&Table::Event.key().node(assertion.node).byte(kind as u8));
+        let rows = [EventKind::Retraction, EventKind::Dispute].into_iter().flat_map(of_kind);
+        rows.take(limit).map(|row| Ok(hash_in(row?.suffix()))).collect()
+    }
+
+    /// A number that is lower for an assertion that this node had earlier.
+    pub fn arrival(&self, assertion: &Assertion) -> Result<Option<u64>> {
+        let events = self.kv.scan(&Table::Event.key().node(assertion.node)).take(EVENTS_DATED);
+        Ok(events.map(|row| row?.value()).collect::<Result<Vec<u64>>>()?.into_iter().min())
     }
 
     /// The last `per_kind` events of each kind, oldest first. A flood of one kind thus hides no
@@ -110,4 +180,8 @@ impl Reader {
         let (id, State { retractions, disputes, causes, .. }) = (state.id(), state);
         Ok(Some(Assertion { node, retractions, disputes, id, status, causes, content }))
     }
+}
+
+pub(super) fn stated_key(claim: ClaimHash) -> Key {
+    Table::Stated.key().bytes(claim.0)
 }

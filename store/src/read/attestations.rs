@@ -1,21 +1,18 @@
 //! Attestations and their standing, worked out on reading.
 
 use factmesh_protocol::{
-    ClaimHash, Did, Record, RecordHash, Timestamp,
-    attest::{AttestationState, slot_prefix},
-    foreign::wrapped::normal_target,
-    hash::sha256,
-    sync::Lane,
+    ClaimHash, Did, Record, RecordHash, Timestamp, attest::AttestationState,
+    foreign::wrapped::normal_target, hash::sha256,
 };
 
 use super::{Page, Position, Reader};
 use crate::{
-    Result, StoredRecord,
+    Result,
     keys::{FeedId, Key, Table},
     kv::{Kv, Row},
 };
 
-/// Bytes of a slot's name in a key.
+/// Bytes of a slot's name in a key. It is a hash, of the author among other things.
 const SLOT_BYTES: usize = 16;
 /// Anyone may sign a retraction of anyone's attestation, so only this many are listed.
 const MAX_WITHDRAWALS: usize = 8;
@@ -35,75 +32,83 @@ pub struct AttestationRow {
 }
 
 impl Reader {
-    /// The attestations on a target, slot by slot, the last of each slot first.
+    /// The attestations on a target, by tier and then slot by slot, the last of each slot first.
     pub fn attestations(
         &self,
         target: &str,
         after: &Position,
         limit: usize,
     ) -> Result<Page<AttestationRow>> {
-        let mut previous_slot = after.0.get(..SLOT_BYTES).map(<[u8]>::to_vec);
-        self.page(&target_key(Table::Attestation, target), after, limit, |row| {
-            self.attestation_row(row, SLOT_BYTES, &mut previous_slot)
+        let mut previous_slot = slot_in(&after.0);
+        self.ranked(&target_key(Table::Attestation, target), after, limit, |reader, row| {
+            reader.attestation_row(row, &mut previous_slot)
         })
+    }
+
+    /// How many attestations on a target come after a page, up to a limit.
+    pub fn attestations_after(&self, target: &str, after: &Position) -> Result<usize> {
+        self.count_ranked(&target_key(Table::Attestation, target), after)
     }
 
     /// One author's attestations on a target, however many others have attested.
     pub fn attestations_by(&self, target: &str, author: &Did) -> Result<Vec<AttestationRow>> {
-        let (prefix, mut previous_slot) = (slot_prefix(author), None);
-        let slots = target_key(Table::Attestation, target).bytes(prefix);
+        let slots = target_key(Table::Attestation, target).feed(FeedId::of(author));
+        let mut previous_slot = None;
         let page = self.page(&slots, &Position::default(), MAX_BY_ONE_AUTHOR, |row| {
-            self.attestation_row(row, SLOT_BYTES - prefix.len(), &mut previous_slot)
+            self.attestation_row(row, &mut previous_slot)
         })?;
-        Ok(page.items.into_iter().filter(|row| row.record.author() == author).collect())
+        Ok(page.items)
     }
 
-    /// Up to `limit` of the `DOCUMENT`s that wrap retractions on a target, and as many that wrap
-    /// attestations.
-    pub fn documents_on(&self, target: &str, limit: usize) -> Result<Vec<StoredRecord>> {
-        let in_lane = |lane: &Lane| {
-            self.kv.scan(&target_key(Table::Wrapped, target).byte(*lane as u8)).take(limit)
-        };
-        Lane::ALL
-            .iter()
-            .flat_map(in_lane)
-            .filter_map(|row| row.and_then(|row| self.kv.stored_at(row.value()?)).transpose())
-            .collect()
-    }
-
-    /// The retractions that name an attestation: first that of its `author`, if there is one.
+    /// The retractions that name an attestation: first that of its `author`, if there is one, and
+    /// then some of others', by tier.
     pub fn withdrawals(&self, attestation: RecordHash, author: &Did) -> Result<Vec<Record>> {
-        let naming = Table::Withdrawal.key().hash(attestation);
-        let mut all: Vec<_> =
-            self.kv.records_under(&naming).take(MAX_WITHDRAWALS).collect::<Result<_>>()?;
-        if !all.is_empty() {
-            let feed = FeedId::of(author);
-            all.retain(|withdrawal| withdrawal.author() != author);
-            all.sort_by_key(Record::order);
-            all.splice(..0, self.kv.records_under(&naming.feed(feed)).next().transpose()?);
+        let (naming, own) = (Table::Withdrawal.key().hash(attestation), FeedId::of(author));
+        let mut all = Vec::new();
+        if !self.kv.any(&naming)? {
+            return Ok(all);
         }
+        all.extend(self.kv.records_under(&naming.clone().feed(own)).next().transpose()?);
+        let mut rows = 0;
+        self.each_ranked(&naming, &Position::default(), |tier, row| {
+            if row.parts().feed()? != own {
+                all.extend(self.sparing(!tier.is_followed()).kv.record_at(row.value()?)?);
+            }
+            rows += 1;
+            Ok(rows < MAX_WITHDRAWALS)
+        })?;
         Ok(all)
+    }
+
+    /// Whether a record by `author` withdraws the attestation.
+    pub fn is_withdrawn(&self, attestation: RecordHash, author: &Did) -> Result<bool> {
+        self.kv.is_withdrawn(attestation, author)
     }
 
     fn attestation_row(
         &self,
         row: &Row,
-        slot_bytes: usize,
-        previous_slot: &mut Option<Vec<u8>>,
+        previous_slot: &mut Option<Slot>,
     ) -> Result<Option<AttestationRow>> {
-        let slot = row.suffix().get(..slot_bytes).map(<[u8]>::to_vec);
-        let last_in_slot = std::mem::replace(previous_slot, slot.clone()) != slot;
+        let slot = slot_in(row.suffix());
+        let last_in_slot = std::mem::replace(previous_slot, slot) != slot;
         let Some(stored) = self.kv.stored_at(row.value()?)? else { return Ok(None) };
         let (seen, record) = (stored.seen, stored.parse()?);
-        let withdrawals = self.withdrawals(record.hash(), record.author())?;
-        let withdrawn = withdrawals.first().is_some_and(|first| first.author() == record.author());
+        let withdrawn = self.kv.is_withdrawn(record.hash(), record.author())?;
         Ok(Some(AttestationRow {
             state: AttestationState::of(last_in_slot, withdrawn),
+            withdrawals: self.withdrawals(record.hash(), record.author())?,
             record,
             seen,
-            withdrawals,
         }))
     }
+}
+
+type Slot = [u8; SLOT_BYTES];
+
+/// The slot in the end of a key, where it stands before the record's order.
+fn slot_in(key: &[u8]) -> Option<Slot> {
+    key.split_last_chunk::<{ Key::ORDER_BYTES }>()?.0.last_chunk().copied()
 }
 
 impl Kv {

@@ -26,6 +26,23 @@ impl Reader {
         self.shared.read().feeds.range(range).take(limit).map(|(_, feed)| feed.clone()).collect()
     }
 
+    /// As [`Self::feeds`], but named feeds first, then upstream ones, then strangers'.
+    pub fn feeds_by_tier(&self, after: Option<&Did>, limit: usize) -> Vec<Feed> {
+        let carrying = self.carrying();
+        let after = after.map(|did| (carrying.tier(did), did.clone()));
+        let mut followed: Vec<_> =
+            carrying.all_followed().map(|did| (carrying.tier(&did), did)).collect();
+        followed.retain(|one| after.as_ref().is_none_or(|after| one > after));
+        followed.sort_unstable();
+
+        let start = after.filter(|(tier, _)| !tier.is_followed()).map(|(_, did)| did);
+        let range = (start.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
+        let held = &self.shared.read().feeds;
+        let strangers = held.range(range).filter(|(did, _)| !carrying.follows(did));
+        let followed = followed.iter().filter_map(|(_, did)| held.get(did));
+        followed.chain(strangers.map(|(_, feed)| feed)).take(limit).cloned().collect()
+    }
+
     /// Whether anything but an exempt correction of this author would be refused for its feed's
     /// sake.
     pub fn is_closed_to(&self, author: &Did) -> bool {
@@ -92,14 +109,6 @@ impl Reader {
         latest.sort_by_key(|record| Reverse(record.order()));
         latest.truncate(limit);
         Ok(latest)
-    }
-
-    /// The newest retractions, disputes and authorities' notices of either, by date.
-    pub fn latest_corrections(&self, limit: usize) -> Result<Vec<Record>> {
-        let newest = self.kv.scan(&Table::Correction.key()).take(limit);
-        newest
-            .filter_map(|row| row.and_then(|row| self.record(RecordHash(row.value()?))).transpose())
-            .collect()
     }
 
     /// The records of one of our own feeds that no peer has acknowledged, oldest first.

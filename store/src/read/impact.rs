@@ -72,9 +72,14 @@ impl Reader {
         let mut generations = vec![0; deepest as usize];
         found.iter().for_each(|one| generations[one.depth as usize - 1] += 1);
         let mut dependents = Vec::new();
-        for &Found { node, depth, .. } in found.iter().take(wanted.end).skip(wanted.start) {
-            dependents
-                .extend(self.assertion_at(node)?.map(|assertion| Dependent { assertion, depth }));
+        for &Found { node, depth, is_stranger, .. } in
+            found.iter().take(wanted.end).skip(wanted.start)
+        {
+            dependents.extend(
+                self.sparing(is_stranger)
+                    .assertion_at(node)?
+                    .map(|assertion| Dependent { assertion, depth }),
+            );
         }
         let strangers = found.iter().filter(|one| one.is_stranger).count();
         Ok(Impact { generations, strangers, dependents, complete })

@@ -49,7 +49,7 @@ impl Reader {
 
     /// A page of the missing records of all feeds, each with its feed, in the order of their tiers.
     pub fn missing(&self, after: &Position, limit: usize) -> Result<Page<(Did, RecordHash)>> {
-        self.ranked(&Table::Missing.key(), after, limit, |row| {
+        self.ranked(&Table::Missing.key(), after, limit, |_, row| {
             let mut parts = row.parts();
             let feed = self.kv.get::<crate::Feed>(&Table::Feed.key().feed(parts.feed()?))?;
             feed.map(|feed| Ok((feed.summary.feed, parts.hash()?))).transpose()

@@ -2,43 +2,79 @@
 
 use std::collections::BTreeSet;
 
-use factmesh_protocol::{ClaimHash, Did, Record, SourceId, claim, hash::sha256};
+use factmesh_protocol::{ClaimHash, Did, Record, SourceId, claim, hash::sha256, policy::Tier};
 
-use super::{Assertion, Page, Position, Reader};
+use super::{Assertion, Page, Position, Reader, assertions::stated_key, target_key};
 use crate::{
     Result,
-    keys::{Key, Table},
+    keys::{FeedId, Key, Table},
+    kv::Row,
     ranked::Among,
     sources::source_key,
 };
 
-/// The index entries that one look-up reads at most.
+/// The claims, or the feeds, that one look-up reads at most.
 const MAX_HITS: usize = 1000;
 
+/// Claims, each with the first tier that states or checks it.
+type Claims = BTreeSet<(Tier, ClaimHash)>;
+
 impl Reader {
-    /// Claims whose hash starts with the hex digits `prefix`; at most a few more than one.
-    pub fn claims_starting_with(&self, prefix: &str) -> Result<BTreeSet<ClaimHash>> {
+    /// The first tier of those who state a claim, or attest to it or any other target.
+    pub fn tier_on(&self, target: &str) -> Result<Option<Tier>> {
+        let stated = target.parse().ok().map(stated_key);
+        let attested = [Table::Attestation, Table::Genuine, Table::Wrapped];
+        let prefixes = stated.into_iter().chain(attested.map(|table| target_key(table, target)));
+        let tiers = prefixes.filter_map(|prefix| self.first_tier(&prefix).transpose());
+        Ok(tiers.collect::<Result<Vec<_>>>()?.into_iter().min())
+    }
+
+    /// Whether anyone has attested to a target, in a record or inside one.
+    pub fn is_attested(&self, target: &str) -> Result<bool> {
+        Ok(self.kv.any(&target_key(Table::Attestation, target))? || self.has_documents(target)?)
+    }
+
+    /// Claims whose hash starts with the hex digits `prefix`.
+    pub fn claims_starting_with(&self, prefix: &str) -> Result<Claims> {
         let mut found = BTreeSet::new();
         let Ok(floor) = hex::decode(format!("{prefix:0<64}")) else { return Ok(found) };
         for table in [Table::Stated.key(), Table::Attestation.key().byte(0)] {
-            // Two hits show that the prefix is ambiguous, so skip past all entries of the first.
             let mut after = floor.clone();
-            for _ in 0..2 {
-                let Some(row) = self.kv.scan_after(&table, &after).next().transpose()? else {
+            for _ in 0..MAX_HITS {
+                let row = self.kv.scan_after(&table, &after).next().transpose()?;
+                let claim = row.map(|row| row.parts().array().map(ClaimHash)).transpose()?;
+                let Some(claim) = claim.filter(|it| hex::encode(it.0).starts_with(prefix)) else {
                     break;
                 };
-                let claim = ClaimHash(row.parts().array()?);
-                found.extend(hex::encode(claim.0).starts_with(prefix).then_some(claim));
-                after = [&claim.0[..], &[u8::MAX; 64]].concat();
+                found.extend(
+                    self.first_tier(&table.clone().bytes(claim.0))?.map(|tier| (tier, claim)),
+                );
+                after = [&claim.0[..], &[u8::MAX; 96]].concat();
             }
         }
         Ok(found)
     }
 
-    /// Claims whose text differs from `text` at most in quotes, dashes and final punctuation.
-    pub fn claims_like(&self, text: &str) -> Result<BTreeSet<ClaimHash>> {
-        let prefix = Table::LooseText.key().short(sha256(&[claim::loose(text).as_bytes()]));
-        self.kv.scan(&prefix).take(MAX_HITS).map(|row| row?.value().map(ClaimHash)).collect()
+    /// Claims whose text differs from `text` at most in quotes, dashes and final punctuation. Those
+    /// of later tiers may be left out.
+    pub fn claims_like(&self, text: &str) -> Result<Claims> {
+        let (prefix, carrying) = (loose_key(text), self.carrying());
+        let mut found = BTreeSet::new();
+        for tier in Tier::ALL {
+            let mut after = Vec::new();
+            for _ in 0..MAX_HITS {
+                let mut rows = self.kv.rows_among(&prefix, &after, &carrying, Among::Tier(tier));
+                let Some(row) = rows.next().transpose()? else { break };
+                let mut parts = row.parts();
+                let (feed, claim) = (parts.feed()?, parts.array()?);
+                found.insert((tier, ClaimHash(claim)));
+                after = [&feed.0[..], &claim, &[u8::MAX; 8]].concat();
+            }
+            if !found.is_empty() {
+                break;
+            }
+        }
+        Ok(found)
     }
 
     /// The assertions whose content says that they appear on a page, by tier.
@@ -48,9 +84,16 @@ impl Reader {
         after: &Position,
         limit: usize,
     ) -> Result<Page<Assertion>> {
-        self.ranked(&source_key(Table::Page, page), after, limit, |row| {
-            self.assertion_at(row.value()?)
-        })
+        let rows = source_key(Table::Page, page);
+        self.ranked(&rows, after, limit, |reader, row| reader.assertion_at(row.value()?))
+    }
+
+    /// The `SITE` records by which `speaker` speaks for the site of a page.
+    pub fn speaker_records(&self, page: &SourceId, speaker: &Did) -> Result<Vec<Record>> {
+        let Some(site) = page.site() else { return Ok(Vec::new()) };
+        let rows = self.kv.scan(&source_key(Table::Speaker, &site).feed(FeedId::of(speaker)));
+        let record = |row: Result<Row>| self.kv.record_at(row?.parts().number()?);
+        rows.take(1).filter_map(|row| record(row).transpose()).collect()
     }
 
     /// Those whom an authority has found to speak for the site of a page.
@@ -76,4 +119,8 @@ impl Reader {
 
 pub(crate) fn site_prefix(author: &Did, named: &Did) -> Key {
     Table::Site.key().bytes(sha256(&[author.as_str().as_bytes(), named.as_str().as_bytes()]))
+}
+
+pub(crate) fn loose_key(text: &str) -> Key {
+    Table::LooseText.key().short(sha256(&[claim::loose(text).as_bytes()]))
 }

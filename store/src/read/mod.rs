@@ -1,5 +1,6 @@
 //! Reading a store. Two reads may see different batches, unless the reader is [pinned](Reader::pinned).
 
+mod alerts;
 mod assertions;
 mod attestations;
 mod feeds;
@@ -11,13 +12,15 @@ mod paths;
 mod search;
 mod settled;
 mod sources;
+mod tiers;
 mod wrapped;
 
 use std::{fmt, str::FromStr, sync::Arc};
 
-use factmesh_protocol::{Record, RecordHash, policy::Tier};
+use factmesh_protocol::{Record, RecordHash};
 
 pub use self::{
+    alerts::{Alerted, Whose},
     assertions::{Assertion, Cause},
     attestations::AttestationRow,
     identities::Binding,
@@ -30,7 +33,7 @@ pub use self::{
 pub(crate) use self::{
     attestations::target_key,
     identities::{StoredBinding, binding_key},
-    lookup::site_prefix,
+    lookup::{loose_key, site_prefix},
     wrapped::{Role, genuine_key, kept_withdrawal},
 };
 use crate::{
@@ -38,7 +41,6 @@ use crate::{
     disk::{Recovery, Tables},
     keys::{Key, Table},
     kv::{Kv, Row},
-    ranked::Among,
     shared::Shared,
 };
 
@@ -174,33 +176,6 @@ impl Reader {
             let row = row?;
             items.extend(read(&row)?);
             last = Position(row.suffix().to_vec());
-        }
-        Ok(Page { items, next: rows.next().map(|_| last) })
-    }
-
-    /// As [`Self::page`] for a prefix whose keys go on with a feed: named feeds' rows first, then
-    /// upstream ones', then strangers'.
-    fn ranked<T>(
-        &self,
-        prefix: &Key,
-        after: &Position,
-        limit: usize,
-        mut read: impl FnMut(&Row) -> Result<Option<T>>,
-    ) -> Result<Page<T>> {
-        let carrying = self.carrying();
-        let (first, resume) =
-            after.0.split_first().map_or((0, &[][..]), |(tier, rest)| (*tier, rest));
-        let mut rows = Tier::ALL.into_iter().filter(|tier| *tier as u8 >= first).flat_map(|tier| {
-            let after = if tier as u8 == first { resume } else { &[] };
-            self.kv
-                .rows_among(prefix, after, &carrying, Among::Tier(tier))
-                .map(move |row| (tier, row))
-        });
-        let (mut items, mut last) = (Vec::new(), after.clone());
-        for (tier, row) in rows.by_ref().take(limit) {
-            let row = row?;
-            items.extend(read(&row)?);
-            last = Position([&[tier as u8], row.suffix()].concat());
         }
         Ok(Page { items, next: rows.next().map(|_| last) })
     }

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use factmesh_protocol::Did;
+use factmesh_protocol::{AssertionId, Did};
 
 use super::{Assertion, Reader};
 use crate::{
@@ -49,8 +49,13 @@ impl Reader {
     /// Whether the assertion has the status and causes that the records give it. False means that
     /// it may yet gain or lose some.
     pub fn is_settled(&self, assertion: &Assertion) -> Result<bool> {
+        self.is_settled_by_id(&assertion.id)
+    }
+
+    /// As [`Self::is_settled`], for a caller that has read no record.
+    pub fn is_settled_by_id(&self, id: &AssertionId) -> Result<bool> {
         let head = self.head();
-        let is_followed = self.carrying().follows(&assertion.id.author);
+        let is_followed = self.carrying().follows(&id.author);
         if (head.backlog == 0 && head.parked == 0)
             || (is_followed && self.is_settled_for_followed()?)
         {
@@ -60,7 +65,7 @@ impl Reader {
         if head.followed_backlog > 0 || (has_shared_work && !is_followed) {
             return Ok(false);
         }
-        Ok(!self.rests_on_waiting_feed(assertion.node)?)
+        self.kv.assertion_node(id)?.map_or(Ok(true), |node| Ok(!self.rests_on_waiting_feed(node)?))
     }
 
     fn rests_on_waiting_feed(&self, start: NodeNo) -> Result<bool> {

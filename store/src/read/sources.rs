@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use factmesh_protocol::{Did, Record, RecordHash, SourceId, policy::Tier, status::Amended, title};
 
-use super::Reader;
+use super::{Reader, alerts::hash_in};
 use crate::{
     Result,
     keys::{FeedId, Table},
@@ -69,6 +69,19 @@ impl Reader {
         }
         notices.sort_by_key(|(notice, _)| (notice.date, notice.record.hash()));
         Ok(notices)
+    }
+
+    /// The hashes of all that authorities have signed about a source, whether it stands or not.
+    pub fn notice_hashes(&self, source: &SourceId) -> Result<Vec<RecordHash>> {
+        let (keys, mut hashes) = (self.keys_of(source)?, Vec::new());
+        for feed in self.kv.noticing_authorities(&keys, &self.carrying())? {
+            for row in
+                keys.iter().flat_map(|key| self.kv.scan(&source_key(Table::Notice, key).feed(feed)))
+            {
+                hashes.push(hash_in(row?.suffix()));
+            }
+        }
+        Ok(hashes)
     }
 
     /// Whether the record is an authority's retraction or dispute of a source, and is not lifted.

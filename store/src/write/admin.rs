@@ -41,6 +41,10 @@ impl Batch<'_> {
         self.payer = None;
 
         self.set_local_speakers(&old)?;
+        let issuers = self.carrying.policy.settings.issuers.clone();
+        for issuer in issuers.symmetric_difference(&old.settings.issuers) {
+            self.rejudge_credentials(issuer)?;
+        }
         for author in authorities.symmetric_difference(&old.authorities()) {
             self.rejudge_authority(author, authorities.contains(author))?;
         }

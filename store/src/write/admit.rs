@@ -1,9 +1,9 @@
 //! Deciding whether to take a record, and storing or deleting it.
 
 use factmesh_protocol::{
-    Body, Code, Record, Refusal,
+    Body, Code, Record, Refusal, Timestamp,
     policy::{SMALL_CORRECTION_BYTES, Tier},
-    record::{Event, MAX_CLOCK_LEAD, Severity},
+    record::{Event, Severity},
 };
 
 use super::Batch;
@@ -56,22 +56,28 @@ impl Batch<'_> {
                 "the author's document is not yet known here to list this key, for this date";
             return Ok(Outcome::Refused(Refusal::new(Code::KeyUnknown, detail)));
         }
+        self.store(record, via)?;
+        if stake == Some(Stake::CitedByStrangers) {
+            self.excuse(record)?;
+        }
+        Ok(Outcome::Stored)
+    }
+
+    /// Stores a record that has been admitted.
+    pub(super) fn store(&mut self, record: &Record, via: Via) -> Result<()> {
         let stored =
             StoredRecord { hash: record.hash(), seen: self.now, via, json: record.json().into() };
         let seq = self.append(Entry::Record(stored))?;
         self.links_seen = 0;
-        self.derive(record, seq)?;
+        self.derive(record, seq, self.now)?;
         self.charge_for_excess(record)?;
-        if stake == Some(Stake::CitedByStrangers) {
-            self.excuse(record)?;
-        }
         self.join_outbox(record, seq, via)?;
-        self.join_own_log(record, seq, via)?;
-        Ok(Outcome::Stored)
+        self.join_own_log(record, seq, via)
     }
 
     /// Works out all that follows from a record in the log.
-    pub(super) fn derive(&mut self, record: &Record, seq: Seq) -> Result<()> {
+    pub(super) fn derive(&mut self, record: &Record, seq: Seq, seen: Timestamp) -> Result<()> {
+        self.kv.index_record_alert(record, seq, Some(seen))?;
         let mut located = Located { seq, event: None };
         if let Some((assertion, event)) = record.event() {
             located.event = Some((self.name_assertion(&assertion)?, EventKind::of(event)));
@@ -87,6 +93,7 @@ impl Batch<'_> {
     pub(super) fn remove(&mut self, record: &Record, seq: Seq) -> Result<()> {
         self.kv.delete(log_key(seq));
         self.kv.delete(Table::ByHash.key().hash(record.hash()));
+        self.kv.index_record_alert(record, seq, None)?;
         self.deletions += 1;
         self.review_listings(record.hash())?;
         self.count_out(record, seq)?;
@@ -100,7 +107,7 @@ impl Batch<'_> {
         if self.is_erased(record)? {
             return refuse(Code::Erased, "its author erased it");
         }
-        if record.time() > self.now.plus(MAX_CLOCK_LEAD) {
+        if self.is_ahead(record.time()) {
             let detail =
                 format!("dated {}, and this node's clock says {}", record.time(), self.now);
             return refuse(Code::Future, &detail);

@@ -20,9 +20,13 @@ impl Batch<'_> {
         let (id, is_new) = (feed.id, feed.summary.total().count == 0);
         feed.summary.lane_mut(Lane::of(record.body())).add(record.hash());
         feed.disk += cost;
+        feed.texts += u64::from(record.body().claim_text().is_some());
         if let Body::Notice(_) = record.body() {
             feed.notices += 1;
             feed.latest_notice = feed.latest_notice.max(Some(record.time()));
+        }
+        if self.carrying.policy.signs_for(author) {
+            self.counters.latest_own = self.counters.latest_own.max(Some(record.time()));
         }
         self.counters.feeds += u64::from(is_new);
         self.counters.disk += cost;
@@ -37,6 +41,7 @@ impl Batch<'_> {
         let feed = self.feed_mut(record.author())?;
         feed.summary.lane_mut(Lane::of(record.body())).remove(record.hash());
         feed.disk -= cost;
+        feed.texts -= u64::from(record.body().claim_text().is_some());
         feed.notices -= u64::from(matches!(record.body(), Body::Notice(_)));
         let (id, is_gone) = (feed.id, feed.summary.total().count == 0);
         let (mut work, mut excused) = (0, 0);
@@ -125,6 +130,7 @@ impl Batch<'_> {
                 disk: 0,
                 work: 0,
                 excused: 0,
+                texts: 0,
                 notices: 0,
                 latest_notice: None,
             })

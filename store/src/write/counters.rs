@@ -1,6 +1,6 @@
 //! A store's name and totals, which every batch writes.
 
-use factmesh_protocol::policy::Usage;
+use factmesh_protocol::{Timestamp, policy::Usage};
 use serde::{Deserialize, Serialize};
 
 use super::queue;
@@ -29,6 +29,8 @@ pub(crate) struct Counters {
     pub last_node_no: u64,
     pub queues: queue::Totals,
     pub parked: u64,
+    /// No record of our own feeds is dated after this.
+    pub latest_own: Option<Timestamp>,
     /// Walks that have brought only part of a feed's indexes up to date so far.
     pub restanding: u64,
 }

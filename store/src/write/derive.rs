@@ -2,9 +2,8 @@
 //! away, so the two cannot drift apart.
 
 use factmesh_protocol::{
-    AssertionId, Body, Did, Record, RecordHash, SourceId, claim,
+    AssertionId, Body, Did, Record, RecordHash, SourceId,
     foreign::wrapped::Wrapped,
-    hash::sha256,
     record::{Event, Severity},
     sync::Lane,
 };
@@ -15,7 +14,7 @@ use crate::{
     entry::Located,
     graph::Mark,
     keys::{EventKind, FeedId, Key, NodeNo, Seq, Table},
-    read::{site_prefix, target_key},
+    read::{loose_key, site_prefix, target_key},
     sources::source_key,
 };
 
@@ -46,9 +45,9 @@ impl Batch<'_> {
                 source_key(Table::Notice, &SourceId::new(&amendment.source)).feed(feed)
             }
             Body::Work(work) => source_key(Table::Work, &SourceId::new(&work.source)).feed(feed),
-            Body::Attestation(attestation) => {
-                target_key(Table::Attestation, &attestation.target).short(attestation.slot(author))
-            }
+            Body::Attestation(attestation) => target_key(Table::Attestation, &attestation.target)
+                .feed(feed)
+                .short(attestation.slot(author)),
             Body::Profile(_) => Table::Profile.key().feed(feed),
             Body::Checkpoint(_) => Table::Checkpoint.key().feed(feed),
             Body::Site(site) => site_prefix(author, &site.did),
@@ -58,11 +57,11 @@ impl Batch<'_> {
 
     fn set_effect(&mut self, record: &Record, seq: Seq, on: bool) -> Result<()> {
         let (author, body) = (record.author(), record.body());
-        self.payer = Some(FeedId::of(author));
+        let feed = FeedId::of(author);
+        self.payer = Some(feed);
         self.set_citations(record, seq, on)?;
         if let (Some(text), Some(claim)) = (body.claim_text(), body.claim()) {
-            let loose = sha256(&[claim::loose(text).as_bytes()]);
-            self.kv.put_if(on, Table::LooseText.key().short(loose).number(seq), &claim.0)?;
+            self.kv.put_if(on, loose_key(text).feed(feed).bytes(claim.0).number(seq), &())?;
         }
         if let Some((assertion, event)) = record.event() {
             let node = self.name_assertion(&assertion)?;
@@ -84,18 +83,23 @@ impl Batch<'_> {
                 self.set_key_effect(record, seq, on)
             }
             Body::Profile(_) => {
-                self.trust_revision += 1;
+                // Whoever is vouched for is upstream, so a stranger's profile moves no reputation.
+                let matters = self.carrying.follows(author) || self.carrying.is_upstream_cut();
+                self.trust_revision += u64::from(matters);
                 Ok(())
             }
-            Body::Document(document) => Wrapped::all_in(document).iter().try_for_each(|inner| {
-                let lane =
-                    target_key(Table::Wrapped, inner.target()).byte(Lane::of(&inner.body) as u8);
-                self.kv.put_if(on, lane.number(seq), &seq)?;
-                self.set_wrapped_effect(inner, seq, on)
-            }),
+            Body::Document(document) => {
+                self.set_credential_effect(record, seq, on)?;
+                Wrapped::all_in(document).iter().try_for_each(|inner| {
+                    let wrapped = target_key(Table::Wrapped, inner.target()).feed(feed);
+                    let key = wrapped.byte(Lane::of(&inner.body) as u8).hash(record.hash());
+                    self.kv.put_if(on, key, &seq)?;
+                    self.set_wrapped_effect(inner, seq, on)
+                })
+            }
             Body::AttestationRetraction { attestation, .. } => {
-                let key = Table::Withdrawal.key().hash(*attestation).feed(FeedId::of(author));
-                self.kv.put_if(on, key.number(seq), &seq)
+                let key = Table::Withdrawal.key().hash(*attestation).feed(feed);
+                self.kv.put_if(on, key.last_first(record), &seq)
             }
             _ => Ok(()),
         }
@@ -170,7 +174,9 @@ impl Batch<'_> {
     }
 
     pub(super) fn list_correction(&mut self, cause: &Record, listed: bool) -> Result<()> {
-        self.kv.put_if(listed, Table::Correction.key().last_first(cause), &cause.hash().0)
+        let feed = FeedId::of(cause.author());
+        self.kv.put_if(listed, Table::Correction.key().last_first(cause), &feed)?;
+        self.kv.put_if(listed, Table::FeedCorrection.key().feed(feed).last_first(cause), &())
     }
 
     /// Declarations of a cause stop counting while it is known to be lifted.

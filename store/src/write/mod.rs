@@ -7,6 +7,7 @@ mod cascade;
 mod charges;
 mod checkpoints;
 mod counters;
+mod credentials;
 mod derive;
 mod links;
 mod migrate;
@@ -16,6 +17,7 @@ mod outbox;
 mod own_log;
 mod pages;
 mod queue;
+mod redate;
 mod replay;
 mod revoke;
 mod schedule;
@@ -169,6 +171,7 @@ impl Batch<'_> {
             outbox,
             backlog: self.counters.queues.tasks,
             followed_backlog,
+            latest_own: self.counters.latest_own,
             parked,
             unmerged: self.writer.disk.backlog(),
             next_declaration: self.next_declaration()?,

@@ -20,7 +20,7 @@ use crate::{
 const GATHERING: Duration = Duration::from_secs(2);
 /// A little under a day, so that followers can count on one a day.
 const HEARTBEAT: Duration = Duration::from_secs(23 * 3600);
-/// After a refusal, as when the clock was set back.
+/// After a refusal, or while it is not known whether the clock was ahead or is behind.
 const RETRY: Duration = Duration::from_secs(60);
 /// Hashes logged in one batch, which bounds how long other writes wait.
 const HASHES_PER_BATCH: usize = 4 * ADDS_PER_CHECKPOINT;
@@ -63,6 +63,10 @@ impl Batch<'_> {
                 continue;
             };
             self.take_up(&mut log)?;
+            if self.misdated_head(&log)?.is_some() {
+                self.look_again_by(self.now.plus(RETRY));
+                continue;
+            }
             while self.next_checkpoint(&log)?.is_some_and(|due| due <= self.now) && room > 0 {
                 match self.sign_checkpoint(&mut log, &signer)? {
                     Ok(hashes) => room = room.saturating_sub(hashes.max(16)),
@@ -191,11 +195,11 @@ impl Batch<'_> {
         Ok(log.head.filter(|_| beats).map(|(_, time)| time.min(self.now).plus(HEARTBEAT)))
     }
 
-    fn look_again_by(&mut self, time: Timestamp) {
+    pub(super) fn look_again_by(&mut self, time: Timestamp) {
         self.logging.due = Some(self.logging.due.map_or(time, |due| due.min(time)));
     }
 
-    fn own_logs(&self) -> Result<Vec<OwnLog>> {
+    pub(super) fn own_logs(&self) -> Result<Vec<OwnLog>> {
         self.kv.scan(&Table::OwnLog.key()).map(|row| row?.value()).collect()
     }
 

@@ -49,6 +49,8 @@ struct Replay {
     logged_up_to: Seq,
     /// What a reader of the change log believes so far.
     told: HashMap<NodeNo, (Verdict, BTreeSet<RecordHash>)>,
+    /// When the last record came. The log gives a change of status no time of its own.
+    seen: Timestamp,
     result: Replayed,
 }
 
@@ -148,16 +150,20 @@ impl Replay {
             corrected_statuses: 0,
             continuity,
         };
-        Ok(Self { outbox, logged_up_to, told: HashMap::new(), result })
+        Ok(Self { outbox, logged_up_to, told: HashMap::new(), seen: Timestamp::UNIX_EPOCH, result })
     }
 
     fn take(&mut self, batch: &mut Batch<'_>, row: &Row) -> Result<()> {
         let seq = row.parts().number()?;
         let fault = match Entry::decode(&row.bytes) {
-            Ok(Entry::Status(change)) => return self.tell(batch, change),
+            Ok(Entry::Status(change)) => {
+                batch.kv.index_status_alert(&change, seq, self.seen)?;
+                return self.tell(batch, change);
+            }
             Ok(Entry::Record(stored)) => match verified(&stored) {
                 Ok(record) if batch.kv.seq_of(record.hash())?.is_none() => {
-                    batch.derive(&record, seq)?;
+                    self.seen = stored.seen;
+                    batch.derive(&record, seq, stored.seen)?;
                     if self.outbox.contains(&seq) {
                         batch.put_in_outbox(record.author(), seq)?;
                     }
@@ -227,7 +233,7 @@ impl Replay {
             let (gained, lost) = (causes.difference(&told), told.difference(&causes));
             let (gained, lost) = (gained.copied().collect(), lost.copied().collect());
             let change = StatusChange { assertion: state.id(), status, previous, gained, lost };
-            batch.append(Entry::Status(change))?;
+            batch.log_change(change, self.seen)?;
             self.result.corrected_statuses += 1;
         }
         Ok(())

@@ -33,8 +33,8 @@ const FEW_FEEDS: usize = 16;
 
 /// What is charged, in bytes of disk: for a mark, with its hash in the change log.
 pub(super) const MARK_COST: u64 = 160;
-/// For an entry of the change log.
-pub(super) const CHANGE_COST: u64 = 256;
+/// For an entry of the change log, with its rows among the alerts.
+pub(super) const CHANGE_COST: u64 = 384;
 /// For the writer's time in looking at one link.
 const LINK_COST: u64 = 8;
 

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use factmesh_protocol::{
-    ClaimHash, Code, Draft, Record, RecordHash, Refusal, Signer, Timestamp,
-    declare::{Declared, MAX_DECLARED_CAUSES, Step},
+    Body, ClaimHash, Code, Draft, Record, RecordHash, Refusal, Signer, Timestamp,
+    declare::{Declared, LONGEST_WAIT, MAX_DECLARED_CAUSES, Step},
+    record::Event,
 };
 
 use super::{Batch, Outcome};
@@ -20,12 +21,10 @@ impl Batch<'_> {
         draft: &Draft,
         signer: &Signer,
     ) -> Result<std::result::Result<Record, Refusal>> {
-        let mut time = self.now;
-        if let Some(rivals) = self.rivals(signer.did(), draft.body())?
-            && let Some(last) = self.kv.first(&rivals)?
-        {
-            time = time.max(last.parts().last_first_time()?.plus(Duration::from_millis(1)));
-        }
+        let time = match self.date(draft, signer)? {
+            Ok(time) => time,
+            Err(refusal) => return Ok(Err(refusal)),
+        };
         let record = match draft.sign(signer, time) {
             Ok(record) => record,
             refused => return Ok(refused),
@@ -56,7 +55,8 @@ impl Batch<'_> {
         for row in due {
             let mut parts = row.parts();
             let (time, node) = (Timestamp::from_ordinal(parts.number()?), parts.node()?);
-            if time > self.now {
+            // A time that is far ahead was set by a clock that has since been put back.
+            if time > self.now && time <= self.now.plus(LONGEST_WAIT) {
                 break;
             }
             self.kv.delete(row.key());
@@ -71,6 +71,36 @@ impl Batch<'_> {
             .first(&Table::Due.key())?
             .filter(|_| self.carrying.policy.settings.declare_cascades);
         first.map(|row| row.parts().number().map(Timestamp::from_ordinal)).transpose()
+    }
+
+    /// A rival that is dated ahead of the clock holds up only what would have to replace it.
+    fn date(
+        &mut self,
+        draft: &Draft,
+        signer: &Signer,
+    ) -> Result<std::result::Result<Timestamp, Refusal>> {
+        let rivals = self.rivals(signer.did(), draft.body())?;
+        let Some(last) = rivals.map_or(Ok(None), |rivals| self.kv.first(&rivals))? else {
+            return Ok(Ok(self.now));
+        };
+        let after = last.parts().last_first_time()?.plus(Duration::from_millis(1));
+        if !self.is_ahead(after) {
+            return Ok(Ok(after.max(self.now)));
+        }
+        let is_cause = |body: &Body| body.severity().is_some();
+        let stands_beside = match draft.body() {
+            Body::Checkpoint(_) | Body::Event(_, Event::ReVerified { .. }) => true,
+            body => {
+                is_cause(body)
+                    && self.kv.record_at(last.value()?)?.is_some_and(|it| is_cause(it.body()))
+            }
+        };
+        let detail = format!(
+            "it must be dated after a record of {after}, and the clock says {}; if the clock is \
+             right, run the node with a peer, or `factmesh checkpoint --redate`",
+            self.now
+        );
+        Ok(if stands_beside { Ok(self.now) } else { Err(Refusal::new(Code::Future, detail)) })
     }
 
     fn declare_one(&mut self, node: NodeNo, signers: &[Signer]) -> Result<()> {

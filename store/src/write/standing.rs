@@ -40,9 +40,14 @@ impl Batch<'_> {
             self.stale_feeds.insert(document.did.clone());
             self.policy_revision += 1;
         }
-        self.trust_revision += u64::from(old.is_none_or(|old| old.json != binding.json));
+        let is_new = old.is_none_or(|old| old.json != binding.json);
+        self.trust_revision += u64::from(is_new);
         let did = &document.did;
-        self.rejudge_wrapped(did, |batch| batch.kv.put(binding_key(did), &binding))
+        self.rejudge_wrapped(did, |batch| batch.kv.put(binding_key(did), &binding))?;
+        match is_new && self.carrying.policy.settings.issuers.contains(did) {
+            true => self.rejudge_credentials(did),
+            false => Ok(()),
+        }
     }
 
     /// Whether the record's key is its author's, as far as we know.

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, btree_map::Entry as Slot};
 
-use factmesh_protocol::{RecordHash, record::Severity};
+use factmesh_protocol::{RecordHash, Timestamp, record::Severity};
 
 use super::{
     Batch,
@@ -82,7 +82,7 @@ impl Batch<'_> {
                 let (gained, lost) = (gained.into_iter().collect(), lost.into_iter().collect());
                 let change = StatusChange { assertion: state.id(), status, previous, gained, lost };
                 if !self.writer.is_replaying {
-                    self.append(Entry::Status(change))?;
+                    self.log_change(change, self.now)?;
                 }
                 state.logged = status;
             }
@@ -93,6 +93,11 @@ impl Batch<'_> {
             self.kv.put(Table::Assertion.key().node(node), &state)?;
         }
         Ok(())
+    }
+
+    pub(super) fn log_change(&mut self, change: StatusChange, seen: Timestamp) -> Result<()> {
+        self.kv.index_status_alert(&change, self.counters.seq + 1, seen)?;
+        self.append(Entry::Status(change)).map(drop)
     }
 
     fn touched_mut(&mut self, node: NodeNo) -> Result<&mut Touched> {

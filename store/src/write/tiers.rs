@@ -20,26 +20,57 @@ use crate::{
     read::site_prefix,
 };
 
+/// Why one feed is upstream of another.
+#[derive(Clone, Copy)]
+#[repr(u8)]
+pub(super) enum Tie {
+    /// It is cited, vouched for or credentialed.
+    Reliance,
+    /// It is only said to speak for a site. A desk may mirror whole databases, which those who follow
+    /// the desk have not asked for.
+    Site,
+}
+
 impl Batch<'_> {
     /// Notes, or forgets, the feeds that `record` cites or vouches for.
     pub(super) fn set_citations(&mut self, record: &Record, seq: Seq, on: bool) -> Result<()> {
         let citing = record.author();
         let is_followed = self.carrying.follows(citing);
-        for cited in cited_by(record).into_iter().filter(|cited| *cited != citing) {
-            let pair = Table::Cites.key().feed(FeedId::of(citing)).feed(self.name_feed(cited)?);
-            // At the limit, which feeds are cut off depends on every citation.
-            let may_matter = is_followed
-                && !(on && self.carrying.follows(cited) && !self.carrying.is_upstream_cut());
-            let was_cited = may_matter && self.kv.any(&pair)?;
-            self.kv.put_if(on, pair.clone().number(seq), &())?;
-            self.upstream_is_stale |= may_matter && was_cited != self.kv.any(&pair)?;
-        }
+        let tie = if matches!(record.body(), Body::Site(_)) { Tie::Site } else { Tie::Reliance };
+        cited_by(record)
+            .into_iter()
+            .try_for_each(|cited| self.set_citation(citing, cited, tie, seq, on))?;
         // Between them, these two confirm a mirror.
         self.upstream_is_stale |= match record.body() {
             Body::Profile(_) => is_followed && !self.carrying.policy.names(citing),
             Body::Site(site) => is_followed && !self.carrying.policy.names(&site.did),
             _ => false,
         };
+        Ok(())
+    }
+
+    /// Notes, or forgets, that by the record at `seq` one feed cites or vouches for another.
+    pub(super) fn set_citation(
+        &mut self,
+        citing: &Did,
+        cited: &Did,
+        tie: Tie,
+        seq: Seq,
+        on: bool,
+    ) -> Result<()> {
+        let pair =
+            Table::Cites.key().feed(FeedId::of(citing)).feed(FeedId::of(cited)).byte(tie as u8);
+        let key = pair.clone().number(seq);
+        if citing == cited || (!on && !self.kv.has(&key)?) {
+            return Ok(());
+        }
+        self.name_feed(cited)?;
+        // At the limit, which feeds are cut off depends on every citation.
+        let is_known = on && self.carrying.wants(cited) && !self.carrying.is_upstream_cut();
+        let may_matter = self.carrying.follows(citing) && !is_known;
+        let was_cited = may_matter && self.kv.any(&pair)?;
+        self.kv.put_if(on, key, &())?;
+        self.upstream_is_stale |= may_matter && was_cited != self.kv.any(&pair)?;
         Ok(())
     }
 
@@ -58,6 +89,7 @@ impl Batch<'_> {
         let mut followed: BTreeMap<_, _> =
             named.iter().map(|author| (FeedId::of(author), Tier::Named)).collect();
         let (mut mirrors, mut upstream) = (BTreeSet::new(), BTreeSet::new());
+        let mut relied_on = BTreeSet::new();
         let mut frontier: VecDeque<Did> = named.into_iter().collect();
         while let Some(citing) = frontier.pop_front() {
             let cites = Table::Cites.key().feed(FeedId::of(&citing));
@@ -65,6 +97,12 @@ impl Batch<'_> {
             for feed in self.kv.feeds_among(&cites, None, &self.carrying, Among::All) {
                 let (feed, is_full) = (feed?, upstream.len() == MAX_UPSTREAM_FEEDS);
                 let known = followed.get(&feed).copied();
+                // An authority's word on a site links citations of its pages to that feed.
+                if policy.is_authority(&citing)
+                    || self.kv.any(&cites.clone().feed(feed).byte(Tie::Reliance as u8))?
+                {
+                    relied_on.insert(feed);
+                }
                 if is_full && !may_have_mirrors {
                     break;
                 }
@@ -88,11 +126,15 @@ impl Batch<'_> {
                 frontier.extend(known.is_none().then_some(cited));
             }
         }
-        if followed != *self.carrying.followed {
+        let unwanted =
+            mirrors.iter().chain(&upstream).filter(|did| !relied_on.contains(&FeedId::of(did)));
+        let unwanted: BTreeSet<_> = unwanted.cloned().collect();
+        if followed != *self.carrying.followed || unwanted != *self.carrying.unwanted {
             self.policy_revision += 1;
             self.queues.rerank(&self.kv)?;
         }
         self.carrying.followed = Arc::new(followed);
+        self.carrying.unwanted = Arc::new(unwanted);
         self.carrying.mirrors = Arc::new(mirrors);
         self.carrying.upstream = Arc::new(upstream);
         self.counters.followed_disk =

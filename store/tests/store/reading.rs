@@ -3,6 +3,7 @@
 use factmesh_protocol::{
     ClaimHash,
     attest::AttestationState::{Live, Replaced, Retracted},
+    policy::Tier,
 };
 use factmesh_store::Position;
 use serde_json::json;
@@ -95,7 +96,10 @@ fn a_claim_is_found_by_hash_prefix_or_loose_text() {
         &(0..40).map(|at| publish(&person(1), &format!("It’s “{at}”."), &[])).collect::<Vec<_>>(),
     );
     let (reader, wanted) = (store.reader(), ClaimHash::of("It’s “7”."));
-    assert_eq!(reader.claims_like("it's 7").unwrap(), [wanted].into());
-    assert_eq!(reader.claims_starting_with(&wanted.to_string()[7..14]).unwrap(), [wanted].into());
+    assert_eq!(reader.claims_like("it's 7").unwrap(), [(Tier::Stranger, wanted)].into());
+    assert_eq!(
+        reader.claims_starting_with(&wanted.to_string()[7..14]).unwrap(),
+        [(Tier::Stranger, wanted)].into()
+    );
     assert_eq!(reader.claims_starting_with("").unwrap().len(), 2);
 }

@@ -219,6 +219,7 @@ fn a_mirror_is_named_once_it_and_its_operator_name_each_other() {
     let site = json!({"type": "SITE", "origin": "https://news.example", "did": mirror.did()});
     store.add(&sign(&operator, 0, site));
     assert_eq!(tier(&store), Tier::Named);
+    assert!(!store.reader().carrying().wanted().contains(mirror.did()));
     store.add(&sign(&mirror, 1, json!({"type": "PROFILE"})));
     assert_eq!(tier(&store), Tier::Upstream);
 }

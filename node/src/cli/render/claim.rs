@@ -1,6 +1,6 @@
 //! A claim, and the chains that flag one.
 
-use super::{Authors, Text, count, day, notice, quoted, short, who};
+use super::{Authors, Text, UNSETTLED, count, day, marked, notice, quoted, short, who};
 use crate::{
     service::Judged,
     view::{self, AttestationState},
@@ -41,6 +41,9 @@ pub(in crate::cli) fn claim(Judged { claim, verdict, quorum, .. }: &Judged) -> S
         text.heading("Earlier checks");
         past.into_iter().for_each(|one| attestation(&mut text, one, authors));
     }
+    if claim.abridged {
+        text.heading("Strangers have signed more about this claim than is shown.");
+    }
     text.finish()
 }
 
@@ -62,7 +65,8 @@ fn attestation(text: &mut Text, attestation: &view::Attestation, authors: &Autho
             None => format!("{state}{finding}"),
         },
     );
-    text.line(4, format!("{}, {}", who(&attestation.author, authors), day(attestation.time)));
+    let author = marked(&attestation.author, attestation.stranger, authors);
+    text.line(4, format!("{author}, {}", day(attestation.time)));
     text.maybe(4, attestation.rationale.as_ref());
     text.maybe(4, attestation.url.as_ref());
     for withdrawal in
@@ -74,7 +78,9 @@ fn attestation(text: &mut Text, attestation: &view::Attestation, authors: &Autho
 }
 
 fn assertion(text: &mut Text, assertion: &view::Assertion, authors: &Authors) {
-    text.line(2, format!("{}  {}", assertion.status, who(&assertion.author, authors)));
+    let author = marked(&assertion.author, assertion.stranger, authors);
+    text.line(2, format!("{}  {author}", assertion.status));
+    text.maybe(4, assertion.unsettled.then_some(UNSETTLED));
     text.maybe(4, assertion.url.as_ref());
     causes(text, 4, &assertion.causes, assertion.cause_count, authors);
     if !assertion.sources.is_empty() {

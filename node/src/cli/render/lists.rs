@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{Text, clean, count, quoted, short, who};
+use super::{Text, clean, count, quoted, short};
 use crate::view::{self, Change};
 
 const DETAIL_CHARS: usize = 200;
@@ -16,16 +16,16 @@ pub(in crate::cli) fn search(found: &view::SearchResults) -> String {
         text.line(0, "");
         text.line(0, format!("{}  “{}”", short(hit.claim_hash), hit.claim_text));
         for stated in &hit.assertions {
-            text.line(
-                2,
-                format!("{}, stated by {}", stated.status, who(&stated.author, &found.authors)),
-            );
+            let author = super::marked(&stated.author, stated.stranger, &found.authors);
+            text.line(2, format!("{}, stated by {author}", stated.status));
+            text.maybe(4, stated.unsettled.then_some(super::UNSETTLED));
         }
         for rated in &hit.attestations {
             let words = rated.rating.as_ref().map(|rating| format!("“{rating}”"));
             let words = words.or(rated.verdict.map(|verdict| verdict.to_string()));
             let words = words.unwrap_or_else(|| "checked".into());
-            text.line(2, format!("{words}, says {}", who(&rated.author, &found.authors)));
+            let author = super::marked(&rated.author, rated.stranger, &found.authors);
+            text.line(2, format!("{words}, says {author}"));
         }
     }
     text.finish()

@@ -26,6 +26,8 @@ use crate::view;
 
 type Authors = BTreeMap<Did, view::Author>;
 
+const UNSETTLED: &str = "not settled: work that is queued or parked may yet flag it";
+
 /// Lines of output.
 #[derive(Default)]
 struct Text(Vec<String>);
@@ -57,6 +59,10 @@ pub(super) fn count(number: impl TryInto<u64>, noun: &str) -> String {
 /// Anyone can take any name, so a name never appears without the whole DID that chose it.
 fn who(did: &Did, authors: &Authors) -> String {
     authors.get(did).map_or_else(|| did.to_string(), |author| describe(did, author))
+}
+
+fn marked(did: &Did, is_stranger: bool, authors: &Authors) -> String {
+    format!("{}{}", who(did, authors), if is_stranger { " (not followed)" } else { "" })
 }
 
 fn describe(did: &Did, author: &view::Author) -> String {

@@ -6,7 +6,7 @@ use bytesize::ByteSize;
 use factmesh_protocol::policy::Policy;
 
 use super::{Text, count, describe};
-use crate::view;
+use crate::{engine::misdated, view};
 
 pub(in crate::cli) fn signed(done: &str, subject: &str, signed: &view::Signed) -> String {
     let mut text = Text::default();
@@ -59,6 +59,7 @@ pub(in crate::cli) fn status(status: &view::Status) -> String {
     let waiting =
         "log       no checkpoints until a peer has shown how far this node's feeds had come";
     text.maybe(0, status.recovering.then_some(waiting));
+    text.maybe(0, status.dated_ahead.map(|date| format!("clock     {}", misdated(date))));
     if status.traffic.behind > 0 {
         text.line(
             0,

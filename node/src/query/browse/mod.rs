@@ -5,7 +5,7 @@ mod graph;
 use std::collections::{BTreeMap, BTreeSet};
 
 use factmesh_protocol::{Body, Did, Record, SourceId, Verdict, status::Link};
-use factmesh_store::{Assertion, Impact, Limited};
+use factmesh_store::{Impact, Limited};
 
 pub(crate) use self::graph::{Edge, Graph, GraphNode, Row};
 use super::{Query, claim::event_view, content, excerpt, sources::typed::Typed};
@@ -71,14 +71,14 @@ impl Query {
         })
     }
 
-    /// Each feed with its number of records.
+    /// Each feed with its number of records, strangers' last.
     pub fn largest_feeds(&self, limit: usize) -> Vec<(Did, u64)> {
         let mut feeds: Vec<_> = self
-            .feeds(None, FEEDS_COMPARED)
+            .feeds_by_tier(None, FEEDS_COMPARED)
             .into_iter()
             .map(|feed| (feed.summary.feed.clone(), feed.summary.total().count))
             .collect();
-        feeds.sort_by_key(|(_, records)| std::cmp::Reverse(*records));
+        feeds.sort_by_key(|(did, records)| (self.is_stranger(did), std::cmp::Reverse(*records)));
         feeds.truncate(limit);
         feeds
     }
@@ -103,25 +103,28 @@ impl Query {
 
     /// The claims that their authors say appear at this address, followed authors' first.
     pub fn hits_on_page(&self, page: &SourceId) -> Result<Limited<view::SearchHit>> {
-        let hit = |assertion: &Assertion| {
-            let (author, status) = (assertion.id.author.clone(), assertion.status);
-            Some(view::SearchHit {
+        let stated = self.assertions_on_page(page, &Default::default(), CLAIMS_ON_PAGE)?;
+        let mut items = Vec::new();
+        for assertion in &stated.items {
+            let Some(content) = content(assertion) else { continue };
+            items.push(view::SearchHit {
                 claim_hash: assertion.id.claim,
-                claim_text: excerpt(&content(assertion)?.text),
+                claim_text: excerpt(&content.text),
                 score: 0.0,
                 topic: None,
-                assertions: vec![view::Stated { author, status }],
+                assertions: vec![self.stated(assertion.id.clone(), assertion.status)?],
                 attestations: Vec::new(),
-            })
-        };
-        let stated = self.assertions_on_page(page, &Default::default(), CLAIMS_ON_PAGE)?;
-        let items = stated.items.iter().filter_map(hit).collect();
+            });
+        }
         Ok(Limited { items, complete: stated.next.is_none() })
     }
 
     pub fn entries(&self, records: &[Record]) -> Result<Vec<Entry>> {
         let mut budget = DEPENDENTS_COUNTED;
-        records.iter().map(|record| self.entry(record, &mut budget)).collect()
+        records
+            .iter()
+            .map(|record| self.about(record.author()).entry(record, &mut budget))
+            .collect()
     }
 
     fn entry(&self, record: &Record, budget: &mut usize) -> Result<Entry> {

@@ -1,34 +1,49 @@
-//! The latest alerts, newest first, told in words for feed readers.
+//! The latest alerts, told in words for feed readers: followed feeds' first, and then strangers'.
 
-use std::collections::BTreeSet;
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, HashSet},
+};
 
 use factmesh_protocol::{
     AssertionId, Body, ClaimHash, Did, Record, RecordHash, SourceId, Timestamp, Verdict,
     record::{NoticeKind, Severity},
 };
-use factmesh_store::{Head, Position, StatusChange};
+use factmesh_store::{Alerted, Position, StatusChange, Tag, Whose};
 
 use super::{ChangeQuery, ENTRIES_SCANNED, Filter, Happened, cursor, read_cursor};
 use crate::{
     Result,
-    query::{
-        Query, claim::ASSERTIONS_PER_PAGE, excerpt, notices::NOTICES_PER_AUTHORITY, page_size,
-        rationale,
-    },
+    query::{Query, excerpt, page_size, rationale},
     view,
 };
 
 const DEFAULT_ALERTS: usize = 100;
 const MAX_ALERTS: usize = 500;
-/// The store reads its log forwards only, so it is read backwards in steps of this many entries.
-const STEP: u64 = 64;
+/// Rows of the index that one page looks at. Most filters are settled by the row alone.
+const ROWS_SCANNED: usize = 500_000;
 /// The causes that one alert spells out.
 const CAUSES_TOLD: usize = 3;
+/// Of a watched claim: the assertions, and the corrections of each, that are looked for by name.
+const WATCHED: usize = 100;
+/// Ends a place among strangers' alerts.
+const AMONG_STRANGERS: &str = ".s";
 
 pub(crate) struct Alerts {
     pub alerts: Vec<Alert>,
-    /// Where older alerts start, if the log goes back further.
+    /// Where further alerts start, if there may be any.
     pub before: Option<String>,
+    /// False if the page ends early, since too many alerts did not match.
+    pub complete: bool,
+}
+
+/// The retractions, disputes and notices on what a reader watches.
+#[derive(Default)]
+struct Watched {
+    /// Each with whether it is a stranger's.
+    corrections: BTreeMap<RecordHash, bool>,
+    /// Every alert that the reader wants has one of these. None if they are too many to know.
+    tags: Option<HashSet<Tag>>,
 }
 
 pub(crate) struct Alert {
@@ -38,6 +53,7 @@ pub(crate) struct Alert {
     pub seen: Timestamp,
     pub author: Did,
     pub author_view: view::Author,
+    pub is_stranger: bool,
     /// A record's type, or a status.
     pub category: String,
     pub title: String,
@@ -48,100 +64,127 @@ pub(crate) struct Alert {
 
 impl Query {
     pub fn latest_alerts(&self, asked: &ChangeQuery, before: Option<&str>) -> Result<Alerts> {
-        let head = self.head();
         let filter = Filter::new(&ChangeQuery { alerts: true, ..asked.clone() }, self)?;
-        let (oldest, limit) =
-            (asked.start(&head)?, page_size(asked.limit, DEFAULT_ALERTS, MAX_ALERTS)?);
-        let newest = before.map_or(Ok(head.seq), |before| read_cursor(&head, before))?;
-        let mut wanted = match before {
-            None if oldest == 0 => self.standing_alerts(asked, &filter)?,
-            _ => BTreeSet::new(),
-        };
-
-        let (mut alerts, mut dated, mut rest) = (Vec::<Alert>::new(), 0, None);
-        for (scanned, entry) in self.log_backwards(head, newest).enumerate() {
-            let (seq, happened) = entry?;
-            // A change of status has no time of its own, so takes that of the record before it.
-            if let Happened::Record { seen, .. } = &happened {
-                alerts[dated..].iter_mut().for_each(|alert| alert.seen = *seen);
-                dated = alerts.len();
-            }
-            if seq <= oldest || alerts.len() == limit || scanned >= ENTRIES_SCANNED {
-                rest = rest.or((seq > oldest).then_some(seq));
-                if dated == alerts.len() || scanned >= ENTRIES_SCANNED {
-                    break;
-                }
-            } else if self.matches(&filter, &happened)? {
-                alerts.push(self.alert(cursor(&head, seq), &happened)?);
-                match &happened {
-                    Happened::Record { .. } => dated = alerts.len(),
-                    Happened::Status(change) => {
-                        wanted.extend(change.gained.iter().take(CAUSES_TOLD))
-                    }
-                }
-            }
-        }
+        let Watched { corrections, tags } = self.watched(asked, &filter)?;
+        let is_first_page = before.is_none() && asked.start(&self.head())? == 0;
+        let mut causes = if is_first_page { corrections } else { BTreeMap::new() };
+        let mut page = self.scan_alerts(asked, &filter, tags.as_ref(), before, &mut causes)?;
 
         // A large cascade must not push its own cause off the page.
-        for hash in wanted {
+        for (hash, is_strangers) in causes {
             let id = hash.to_string();
-            let Some(stored) = self.stored(hash)? else { continue };
-            let happened = Happened::Record { seen: stored.seen, record: stored.parse()? };
-            if alerts.iter().all(|alert| alert.id != id) && self.matches(&filter, &happened)? {
-                alerts.push(self.alert(id, &happened)?);
+            if page.alerts.iter().any(|alert| alert.id == id) {
+                continue;
+            }
+            let Some(stored) = self.sparing(is_strangers).stored(hash)? else { continue };
+            let seen = stored.seen;
+            let happened = Happened::Record { seen, record: stored.parse()? };
+            if self.matches(&filter, &happened)? {
+                page.alerts.push(self.alert(id, &happened, seen)?);
             }
         }
-        alerts.sort_by_key(|alert| std::cmp::Reverse(alert.seen));
-        Ok(Alerts { alerts, before: rest.map(|seq| cursor(&head, seq)) })
+        page.alerts.sort_by_key(|alert| (alert.is_stranger, Reverse(alert.seen)));
+        Ok(page)
     }
 
-    /// The entries up to `newest`, newest first.
-    fn log_backwards(
-        &self,
-        head: Head,
-        newest: u64,
-    ) -> impl Iterator<Item = Result<(u64, Happened)>> {
-        let ends = std::iter::successors(Some(newest), |end| end.checked_sub(STEP));
-        let entries = ends.flat_map(move |end| {
-            let after = end.saturating_sub(STEP);
-            self.log(after, Head { seq: end, ..head }).collect::<Vec<_>>().into_iter().rev()
-        });
-        entries.map(|entry| {
-            let (seq, entry) = entry?;
-            Ok((seq, Happened::parse(entry)?))
-        })
-    }
-
-    /// The notices and retractions on a watched source or claim, however far back in the log.
-    fn standing_alerts(
+    /// One page from the index. The causes of the flags on it are added to `causes`.
+    fn scan_alerts(
         &self,
         asked: &ChangeQuery,
         filter: &Filter,
-    ) -> Result<BTreeSet<RecordHash>> {
-        let mut hashes = BTreeSet::new();
-        for source in filter.sources.iter().chain(&asked.claim.map(SourceId::from)) {
-            hashes.extend(
-                self.notices(source, NOTICES_PER_AUTHORITY)?.iter().map(|(it, _)| it.hash()),
-            );
-            let stated = match source.as_str().parse() {
-                Ok(claim) => {
-                    self.assertions(claim, &Position::default(), ASSERTIONS_PER_PAGE)?.items
+        tags: Option<&HashSet<Tag>>,
+        before: Option<&str>,
+        causes: &mut BTreeMap<RecordHash, bool>,
+    ) -> Result<Alerts> {
+        let (head, limit) = (self.head(), page_size(asked.limit, DEFAULT_ALERTS, MAX_ALERTS)?);
+        let oldest = asked.start(&head)?;
+        let among_strangers = before.and_then(|before| before.strip_suffix(AMONG_STRANGERS));
+        let mut newest =
+            among_strangers.or(before).map_or(Ok(head.seq), |it| read_cursor(&head, it))?;
+        let parts = match (&asked.author, among_strangers) {
+            (Some(author), _) => vec![(Whose::Author(author), self.is_stranger(author))],
+            (None, None) => vec![(Whose::Followed, false), (Whose::Strangers, true)],
+            (None, Some(_)) => vec![(Whose::Strangers, true)],
+        };
+
+        let (mut alerts, mut rows, mut entries) = (Vec::new(), 0, 0);
+        for (whose, are_strangers) in parts {
+            let query = Query { reader: self.sparing(are_strangers), ..self.clone() };
+            for alerted in self.alerts(whose, newest, tags)? {
+                let Alerted { seq, seen } = alerted?;
+                if seq <= oldest {
+                    break;
                 }
-                Err(_) => self.followed_on_page(source)?.items,
-            };
-            for assertion in stated.iter().take(ASSERTIONS_PER_PAGE) {
-                hashes.extend(self.own_in_force(assertion, Severity::Retracted, 1)?);
-                hashes.extend(self.own_in_force(assertion, Severity::Disputed, 1)?);
+                let is_full = alerts.len() == limit
+                    || (are_strangers && entries > 0 && self.is_allowance_spent());
+                if is_full || rows == ROWS_SCANNED || entries == ENTRIES_SCANNED {
+                    let end = if are_strangers { AMONG_STRANGERS } else { "" };
+                    let complete = alerts.len() == limit;
+                    return Ok(Alerts { alerts, before: Some(cursor(&head, seq) + end), complete });
+                }
+                rows += 1;
+                let Some(seen) = seen else { continue };
+                let Some(entry) = self.log_entry(seq)? else { continue };
+                let happened = Happened::parse(entry)?;
+                entries += 1;
+                query.may_spend(happened.size());
+                if query.matches(filter, &happened)? {
+                    alerts.push(query.alert(cursor(&head, seq), &happened, seen)?);
+                    if let Happened::Status(change) = &happened {
+                        for cause in change.gained.iter().take(CAUSES_TOLD) {
+                            *causes.entry(*cause).or_insert(true) &= are_strangers;
+                        }
+                    }
+                }
             }
+            newest = head.seq;
         }
-        Ok(hashes)
+        Ok(Alerts { alerts, before: None, complete: true })
     }
 
-    fn alert(&self, cursor: String, happened: &Happened) -> Result<Alert> {
+    fn watched(&self, asked: &ChangeQuery, filter: &Filter) -> Result<Watched> {
+        let mut watched = Watched::default();
+        let (mut tags, mut are_all_known) = (HashSet::new(), true);
+        for source in filter.sources.iter().cloned().chain(asked.claim.map(SourceId::from)) {
+            let counted = self.notices(&source, usize::MAX)?.into_iter().map(|(notice, _)| notice);
+            let named =
+                asked.author.as_ref().map(|author| self.about(author).notices_by(author, &source));
+            for notice in counted.chain(named.transpose()?.into_iter().flatten()) {
+                watched.corrections.insert(notice.hash(), self.is_stranger(notice.author()));
+            }
+            tags.extend(self.notice_hashes(&source)?.into_iter().map(Tag::from));
+            let stated = match source.as_str().parse() {
+                Ok(claim) => self.assertions(claim, &Position::default(), WATCHED)?,
+                Err(_) => self.assertions_on_page(&source, &Position::default(), WATCHED)?,
+            };
+            tags.extend(source.as_str().parse::<ClaimHash>().map(Tag::from));
+            are_all_known &= stated.next.is_none();
+            for assertion in &stated.items {
+                let corrections = self.corrections(assertion, WATCHED)?;
+                are_all_known &= corrections.len() < WATCHED;
+                tags.insert(assertion.id.claim.into());
+                tags.extend(corrections.iter().copied().map(Tag::from));
+                let is_stranger = self.is_stranger(&assertion.id.author);
+                let latest = corrections.into_iter().take(CAUSES_TOLD).filter(|_| !is_stranger);
+                watched.corrections.extend(latest.map(|hash| (hash, false)));
+            }
+        }
+        watched.tags = match asked.claim {
+            Some(claim) => Some(HashSet::from([claim.into()])),
+            None => {
+                tags.extend(watched.corrections.keys().copied().map(Tag::from));
+                Some(tags).filter(|_| are_all_known && !filter.sources.is_empty())
+            }
+        };
+        Ok(watched)
+    }
+
+    fn alert(&self, cursor: String, happened: &Happened, seen: Timestamp) -> Result<Alert> {
         match happened {
-            Happened::Record { record, seen } => Ok(Alert {
+            Happened::Record { record, .. } => Ok(Alert {
                 id: record.hash().to_string(),
-                seen: *seen,
+                seen,
+                is_stranger: self.is_stranger(record.author()),
                 author: record.author().clone(),
                 author_view: self.author(record.author())?,
                 category: record.type_name().to_owned(),
@@ -150,11 +193,16 @@ impl Query {
                 claim: record.body().claim(),
                 source: super::subject(record).map(|source| source.to_string()),
             }),
-            Happened::Status(change) => self.status_alert(cursor, change),
+            Happened::Status(change) => self.status_alert(cursor, change, seen),
         }
     }
 
-    fn status_alert(&self, cursor: String, change: &StatusChange) -> Result<Alert> {
+    fn status_alert(
+        &self,
+        cursor: String,
+        change: &StatusChange,
+        seen: Timestamp,
+    ) -> Result<Alert> {
         let status = change.status.map_or("purged", Verdict::as_str);
         let news = match change.status {
             _ if !change.gained.is_empty() => "Flagged",
@@ -175,7 +223,8 @@ impl Query {
         }
         Ok(Alert {
             id: cursor,
-            seen: Timestamp::UNIX_EPOCH,
+            seen,
+            is_stranger: self.is_stranger(&change.assertion.author),
             author: change.assertion.author.clone(),
             author_view: self.author(&change.assertion.author)?,
             category: status.to_owned(),
@@ -209,10 +258,7 @@ impl Query {
                     self.quoted(&AssertionId { claim: *claim, author: record.author().clone() })?,
                 )
             }
-            Body::Work(work) => (
-                "Has a notice under another name",
-                excerpt(&Vec::from_iter(work.names()).join(", ")),
-            ),
+            Body::Amendment(amendment) => ("Notice amended", excerpt(&amendment.source)),
             _ => ("Record", record.hash().to_string()),
         };
         Ok(format!("{news}: {subject}"))

@@ -129,7 +129,9 @@ impl Filter {
         };
         let is_alert = || match record.body() {
             // Anyone can sign a notice on any paper, so a stranger's must be asked for by name.
-            Body::Notice(_) => asked.author.is_some() || policy.is_authority(record.author()),
+            Body::Notice(_) | Body::Amendment(_) => {
+                asked.author.is_some() || policy.is_authority(record.author())
+            }
             // It passes the source filter only if it brings a notice to a watched name.
             Body::Work(_) => asked.source.is_some(),
             body => body.severity().is_some(),
@@ -141,12 +143,9 @@ impl Filter {
 
     fn wants_status(&self, change: &StatusChange) -> bool {
         let asked = &self.asked;
-        let is_reinstated = change.previous == Some(Verdict::Retracted)
-            && change.status.is_some_and(|status| status != Verdict::Retracted);
-        let is_alert = is_reinstated || !change.gained.is_empty() || !change.lost.is_empty();
         asked.status.map_or(asked.type_name.is_none(), |wanted| Some(wanted) == change.status)
             && self.wants_subject(&change.assertion.author, Some(change.assertion.claim))
-            && (!asked.alerts || is_alert)
+            && (!asked.alerts || change.is_alert())
     }
 
     fn wants_subject(&self, author: &Did, claim: Option<ClaimHash>) -> bool {

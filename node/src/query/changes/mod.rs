@@ -19,6 +19,8 @@ const DEFAULT_CHANGES: usize = 1000;
 const MAX_CHANGES: usize = 10_000;
 /// A page ends here even if little matched, so that a rare filter cannot tie up the node.
 const ENTRIES_SCANNED: usize = 50_000;
+/// Or when it has read this much, which large records reach sooner.
+const BYTES_SCANNED: usize = 16 << 20;
 const BYTES_PER_PAGE: usize = 8 << 20;
 
 /// An entry of the log, parsed.
@@ -76,15 +78,17 @@ impl Query {
         limit: usize,
         room: usize,
     ) -> Result<Stretch> {
-        let (mut entries, mut bytes) = (Vec::new(), 0);
+        let (mut entries, mut bytes, mut bytes_scanned) = (Vec::new(), 0, 0);
         for (scanned, entry) in self.log(after, head).enumerate() {
             let (seq, entry) = entry?;
             let happened = Happened::parse(entry)?;
+            bytes_scanned += happened.size();
             if self.matches(filter, &happened)? {
                 bytes += happened.size();
                 entries.push((seq, happened));
             }
-            if entries.len() == limit || bytes >= room || scanned + 1 == ENTRIES_SCANNED {
+            let has_read_enough = scanned + 1 == ENTRIES_SCANNED || bytes_scanned >= BYTES_SCANNED;
+            if entries.len() == limit || bytes >= room || has_read_enough {
                 return Ok(Stretch { entries, end: seq });
             }
         }

@@ -8,7 +8,6 @@ use factmesh_protocol::{
     foreign::{jws::Jws, wrapped::Wrapped},
     site::{EXTENSION, plan::erases},
 };
-use factmesh_store::Position;
 use serde_json::{Value, json};
 use url::Url;
 
@@ -63,9 +62,7 @@ impl Exported {
             let Some(assertion) = query.first_assertion(claim, &identities)? else { continue };
             let Some(last) = &assertion.content else { continue };
             let target = claim.to_string();
-            let is_attested =
-                !query.attestations(&target, &Position::default(), 1)?.items.is_empty()
-                    || !query.documents_on(&target, 1)?.is_empty();
+            let is_attested = query.is_attested(&target)?;
             attested.extend(is_attested.then_some((entries.len(), claim, assertion.status)));
             entries.push(entry(claim, last, first.time(), assertion.status)?);
         }
@@ -198,8 +195,9 @@ fn tokens(
             _ => {}
         }
     }
-    for stored in query.documents_on(&claim.to_string(), ATTESTATIONS_PER_CLAIM)? {
-        let record = stored.parse()?;
+    for (record, _) in
+        query.wrappers(&claim.to_string(), ATTESTATIONS_PER_CLAIM, &BTreeSet::new())?.records
+    {
         let Body::Document(document) = record.body() else { continue };
         let Some(inner) = Wrapped::all_in(document).pop().filter(|_| Jws::is_one(document)) else {
             continue;

@@ -22,6 +22,7 @@ use super::{
     links::{self, Address},
     notices,
     page::{Page, live_switch},
+    text::count,
 };
 use crate::{
     Error, Result,
@@ -103,6 +104,15 @@ async fn page(
                     @for assertion in &claim.assertions { (standing::card(hash, assertion, &names)) }
                 }
                 div #checks data-live { (checks::section(&claim, &composed, &names)) }
+                @if claim.abridged {
+                    p.note { "Authors whom this node does not follow have signed more than is shown." }
+                }
+                @if claim.next.is_some() {
+                    p.note {
+                        "Later pages have " (count(claim.more_assertions, "more statement")) " and "
+                        (count(claim.more_attestations, "more fact check")) "."
+                    }
+                }
                 (links::pager(None, next.map(|next| next.address(hash))))
             }
             aside aria-label="Verdict and quorum" {

@@ -48,6 +48,9 @@ pub(super) fn card(claim: ClaimHash, assertion: &Assertion, names: &Names) -> Ma
                 @if !names.followed.contains(author) { span.tag { "not followed by this node" } }
             }
             h2 { (summary) }
+            @if assertion.unsettled {
+                p.note { strong { "Not settled." } " Work that is queued or parked on this node may yet flag it." }
+            }
             @for event in own { (outcome(event, names)) }
             @for cause in open { (chain(cause, names)) }
             @if !folded.is_empty() {

@@ -97,7 +97,8 @@ impl Found {
         let noticing = notices.flat_map(view::Notice::authors);
         let others =
             impact.uncounted.iter().map(|one| &one.author).chain(&coverage.non_authorities);
-        let names = query.names(stating.chain(resting).chain(noticing).chain(others))?;
+        let named: Vec<_> = stating.chain(resting).chain(noticing).chain(others).cloned().collect();
+        let names = query.names(&named)?;
         Ok(Self { dependents, claim, coverage, names })
     }
 

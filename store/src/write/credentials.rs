@@ -1,0 +1,40 @@
+//! Those who hold a credential from an issuer that the operator names are upstream of that issuer,
+//! so that no crowd of strangers can push their attestations out of a verdict. Whether it gives them
+//! any weight is judged on reading.
+
+use factmesh_protocol::{Body, Did, Record, foreign::credential::Credential};
+
+use super::{Batch, tiers::Tie};
+use crate::{
+    Result,
+    keys::{FeedId, Seq, Table},
+};
+
+impl Batch<'_> {
+    pub(super) fn set_credential_effect(
+        &mut self,
+        record: &Record,
+        seq: Seq,
+        on: bool,
+    ) -> Result<()> {
+        let Body::Document(document) = record.body() else { return Ok(()) };
+        let Ok(Credential { secured, terms }) = Credential::read(document) else { return Ok(()) };
+        let issued = Table::Credential.key().feed(FeedId::of(&terms.issuer)).number(seq);
+        self.kv.put_if(on, issued, &seq)?;
+        let is_named = self.carrying.policy.settings.issuers.contains(&terms.issuer);
+        let keys = if on && is_named { self.kv.document(&terms.issuer)? } else { None };
+        let holds = keys.is_some_and(|keys| secured.verify(&keys, terms.valid_from).is_ok());
+        self.set_citation(&terms.issuer, &terms.subject, Tie::Reliance, seq, holds)
+    }
+
+    /// Follows a change in the keys of an issuer, or in whether it is named.
+    pub(super) fn rejudge_credentials(&mut self, issuer: &Did) -> Result<()> {
+        let issued = self.kv.scan(&Table::Credential.key().feed(FeedId::of(issuer)));
+        for seq in issued.map(|row| row?.value()).collect::<Result<Vec<Seq>>>()? {
+            if let Some(record) = self.kv.record_at(seq)? {
+                self.set_credential_effect(&record, seq, true)?;
+            }
+        }
+        Ok(())
+    }
+}
