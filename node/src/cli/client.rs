@@ -36,6 +36,8 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// The longest silence from a node. Purging a large feed is the slowest thing that one does.
 const READ_TIMEOUT: Duration = Duration::from_secs(600);
 const SETTLE_PATIENCE: Duration = Duration::from_secs(600);
+/// Enough for any usual cascade among strangers, and too little for one to hold a command up.
+const STRANGERS_PATIENCE: Duration = Duration::from_secs(1);
 
 pub(super) enum Target {
     Folder(PathBuf),
@@ -140,6 +142,7 @@ impl Client {
     async fn in_process(engine: Engine, token: String) -> Result<Self> {
         // A running node would have finished any cascade that was cut short.
         engine.settle(SETTLE_PATIENCE).await;
+        engine.drain(STRANGERS_PATIENCE).await;
         let router = http::router(Service {
             engine: engine.clone(),
             net: None,
@@ -156,6 +159,7 @@ impl Client {
     pub async fn close(self) -> Result<()> {
         if let Link::InProcess { engine, .. } = self.link {
             engine.settle(SETTLE_PATIENCE).await;
+            engine.drain(STRANGERS_PATIENCE).await;
             engine.stop().await?;
         }
         Ok(())

@@ -29,7 +29,7 @@ impl io::Write for Chunks {
 impl Engine {
     pub async fn check_store(&self) -> Result<Checked> {
         let turn = self.turn_to_copy()?;
-        self.settle(SETTLE_PATIENCE).await;
+        self.drain(SETTLE_PATIENCE).await;
         let snapshot = self.reader().snapshot();
         let _interest = snapshot.interest();
         self.read(move |_| {

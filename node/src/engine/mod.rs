@@ -259,6 +259,12 @@ impl Engine {
         let _ = tokio::time::timeout(patience, heads.wait_for(is_over)).await;
     }
 
+    /// Waits until no work at all is queued, strangers' included, for `patience` at most.
+    pub async fn drain(&self, patience: Duration) {
+        let is_over = |head: &Head| head.backlog == 0 || self.fault().is_some();
+        let _ = tokio::time::timeout(patience, self.heads().wait_for(is_over)).await;
+    }
+
     /// Finishes the writes already queued, and stops the writer.
     pub async fn stop(&self) -> Result<()> {
         let engine = self.clone();

@@ -230,12 +230,8 @@ async fn no_crowd_changes_the_first_page_of_any_answer_about_followed_feeds() {
         for (found, expected) in answers(&crowded, &followed).await.iter().zip(&expected) {
             assert_eq!(found, expected);
         }
-        let flooder = format!("/v1/feeds/{}", person(4000).did());
-        until("the flood is parked or done", async || {
-            crowded.status().settled || json_of(&crowded, &flooder, &[]).await["parked"] == true
-        })
-        .await;
-        parked += usize::from(!crowded.status().settled);
+        until("all work is done or parked", async || crowded.status().backlog == 0).await;
+        parked += crowded.status().parked_feeds;
     }
     assert!(parked > 0, "no quota ever bit");
 }

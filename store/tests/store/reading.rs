@@ -101,5 +101,5 @@ fn a_claim_is_found_by_hash_prefix_or_loose_text() {
         reader.claims_starting_with(&wanted.to_string()[7..14]).unwrap(),
         [(Tier::Stranger, wanted)].into()
     );
-    assert_eq!(reader.claims_starting_with("").unwrap().len(), 2);
+    assert_eq!(reader.claims_starting_with("").unwrap().len(), 40);
 }
