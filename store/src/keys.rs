@@ -142,6 +142,8 @@ pub(crate) enum Table {
     Alias = b'.',
     /// feed, hash of its `WORK` that counts and has a PubMed id → ().
     PubMedWork = b'=',
+    /// source, feed, hash of anyone's `WORK` that has this key in `sameAs` → its `source`.
+    OtherName = b'~',
     /// source, hash of a `WORK` that counts and cites it → ().
     CitedBy = b'/',
     /// source of a site's front page, feed, seq of an authority's `SITE` → (). For a local mirror,

@@ -42,7 +42,19 @@ impl Query {
             _ => Limited { items: Vec::new(), complete: true },
         };
         let finding = self.check_one(typed)?;
-        let resting = dependents.iter().map(|one| &one.author);
+        let flagged = finding.claims.iter().filter(|_| source.is_page());
+        let on_page: Vec<_> = flagged
+            .map(|claim| view::Dependent {
+                author: claim.author.clone(),
+                claim_hash: claim.claim_hash,
+                excerpt: claim.excerpt.clone(),
+                url: None,
+                status: claim.status,
+                depth: 0,
+                stranger: self.is_stranger(&claim.author),
+            })
+            .collect();
+        let resting = dependents.iter().chain(&on_page).map(|one| &one.author);
         let noticing = notices.iter().flat_map(view::Notice::authors);
         let head = self.head();
         let is_idle = head.backlog == 0 && head.parked == 0;
@@ -55,6 +67,7 @@ impl Query {
             uncounted_cut: finding.uncounted_cut,
             possible: finding.possible,
             unchecked: is_unchecked.then_some(finding.detail),
+            on_page,
             total,
             strangers: impact.strangers,
             settled: is_idle || (impact.strangers == 0 && self.is_settled_for_followed()?),

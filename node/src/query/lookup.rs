@@ -1,5 +1,7 @@
 //! From what a person typed to a claim hash.
 
+use std::collections::BTreeSet;
+
 use factmesh_protocol::{ClaimHash, foreign::wrapped::normal_target, policy::Tier};
 
 use super::{Query, excerpt};
@@ -21,10 +23,9 @@ impl Query {
         if exact_tier.is_some_and(Tier::is_followed) {
             return Ok((exact, Match::Text));
         }
-        let prefixed = hash_prefix(typed).map(|prefix| self.claims_starting_with(&prefix));
         let ways = [
             (Match::Text, exact_tier.map(|tier| (tier, exact)).into_iter().collect()),
-            (Match::Prefix, prefixed.transpose()?.unwrap_or_default()),
+            (Match::Prefix, self.claims_with_prefix(typed)?),
             (Match::Loose, self.claims_like(typed)?),
         ];
         let best = ways.iter().filter_map(|(way, found)| Some((*way, found, found.first()?.0)));
@@ -46,6 +47,12 @@ impl Query {
             }
             found => Ok(found?.0.to_string()),
         }
+    }
+
+    /// The claims whose hashes start as `typed` does, if it could be such a start.
+    pub(super) fn claims_with_prefix(&self, typed: &str) -> Result<BTreeSet<(Tier, ClaimHash)>> {
+        let found = hash_prefix(typed).map(|prefix| self.claims_starting_with(&prefix));
+        Ok(found.transpose()?.unwrap_or_default())
     }
 
     pub(super) fn knows_claim(&self, claim: ClaimHash) -> Result<bool> {

@@ -73,6 +73,9 @@ view! {
         pub possible: Vec<Possible>,
         /// Why this node cannot tell whether it is retracted, if it cannot.
         pub unchecked: Option<String>,
+        /// If it is a story, the first of its own claims that are retracted, disputed or flagged.
+        #[serde(default)]
+        pub on_page: Vec<Dependent>,
         pub total: usize,
         /// How many of those are strangers'. They are listed last.
         #[serde(default)]

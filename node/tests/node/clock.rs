@@ -8,7 +8,7 @@ use std::{
     time::Duration,
 };
 
-use factmesh::{ClaimHash, Clock, NewClaim, Timestamp, Verdict};
+use factmesh::{ClaimHash, Clock, NewClaim, Timestamp, Verdict, view::AttestationState};
 
 use crate::harness::*;
 
@@ -98,4 +98,24 @@ async fn a_clock_that_is_behind_has_nothing_signed_again() {
     relay.until_status("Story", Verdict::CascadePending).await;
     assert_eq!(relay.claim(ClaimHash::of("Story")).await.unwrap().assertions[0].record, signed);
     until_alike(&node, &relay).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn what_was_withdrawn_or_reviewed_stays_so_when_it_is_signed_again() {
+    let (node, error) = author().await;
+    error.store(YEAR, Ordering::Relaxed);
+    let attested =
+        node.command(&["attest", "Story", "--verdict", "VERIFIED", "--domain", "x"]).await;
+    node.command(&["dispute", "Story"]).await;
+    error.store(0, Ordering::Relaxed);
+    node.command(&["withdraw", attested["hash"].as_str().unwrap()]).await;
+    node.command(&["reverify", "Story"]).await;
+    node.command(&["checkpoint", "--redate"]).await;
+
+    let story = node.claim(ClaimHash::of("Story")).await.unwrap();
+    assert_eq!(story.assertions[0].status, Verdict::Unverified);
+    assert_eq!(
+        story.attestations.iter().map(|one| one.state).collect::<Vec<_>>(),
+        [AttestationState::Retracted]
+    );
 }

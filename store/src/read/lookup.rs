@@ -16,7 +16,7 @@ use crate::{
 /// The claims, or the feeds, that one look-up reads at most.
 const MAX_HITS: usize = 1000;
 
-/// Claims, each with the first tier that states or checks it.
+/// Claims, each with a tier that states or checks it.
 type Claims = BTreeSet<(Tier, ClaimHash)>;
 
 impl Reader {
@@ -34,22 +34,23 @@ impl Reader {
         Ok(self.kv.any(&target_key(Table::Attestation, target))? || self.has_documents(target)?)
     }
 
-    /// Claims whose hash starts with the hex digits `prefix`.
+    /// Claims whose hash starts with the hex digits `prefix`, the first tiers' if they are many.
     pub fn claims_starting_with(&self, prefix: &str) -> Result<Claims> {
-        let mut found = BTreeSet::new();
+        let (carrying, mut found) = (self.carrying(), BTreeSet::new());
         let Ok(floor) = hex::decode(format!("{prefix:0<64}")) else { return Ok(found) };
         for table in [Table::Stated.key(), Table::Attestation.key().byte(0)] {
-            let mut after = floor.clone();
-            for _ in 0..MAX_HITS {
-                let row = self.kv.scan_after(&table, &after).next().transpose()?;
-                let claim = row.map(|row| row.parts().array().map(ClaimHash)).transpose()?;
-                let Some(claim) = claim.filter(|it| hex::encode(it.0).starts_with(prefix)) else {
+            // An event may name any hash, so a stranger's can come first in any number.
+            for row in self.kv.scan_after(&table, &floor) {
+                let row = row?;
+                let mut parts = row.parts();
+                let claim = ClaimHash(parts.array()?);
+                if !hex::encode(claim.0).starts_with(prefix) {
                     break;
-                };
-                found.extend(
-                    self.first_tier(&table.clone().bytes(claim.0))?.map(|tier| (tier, claim)),
-                );
-                after = [&claim.0[..], &[u8::MAX; 96]].concat();
+                }
+                found.insert((carrying.tier_of(parts.feed()?), claim));
+                if found.len() > MAX_HITS {
+                    found.pop_last();
+                }
             }
         }
         Ok(found)

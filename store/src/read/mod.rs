@@ -41,6 +41,7 @@ use crate::{
     disk::{Recovery, Tables},
     keys::{Key, Table},
     kv::{Kv, Row},
+    ranked::Among,
     shared::Shared,
 };
 
@@ -131,8 +132,14 @@ impl Reader {
     }
 
     /// Whether a held retraction lists the hash in `erases`. For a record that is not held, that is
-    /// all that can be known.
+    /// all that can be known, unless a followed feed has listed it as its own and not erased it.
     pub fn is_named_as_erased(&self, hash: RecordHash) -> Result<bool> {
+        let (listings, carrying) = (Table::Listed.key().short(hash.0), self.carrying());
+        for feed in self.kv.feeds_among(&listings, None, &carrying, Among::Followed) {
+            if self.kv.has(&Table::Missing.key().feed(feed?).hash(hash))? {
+                return Ok(false);
+            }
+        }
         self.kv.any(&Table::Erased.key().hash(hash))
     }
 

@@ -98,19 +98,40 @@ impl Reader {
     pub fn uncounted_notices(&self, source: &SourceId, limit: usize) -> Result<Limited<Record>> {
         let (keys, carrying) = (self.keys_of(source)?, self.carrying());
         let authorities = self.kv.noticing_authorities(&keys, &carrying)?;
-        let mut feeds = BTreeSet::new();
+        // Each with the names that its own works give the source, which count for nobody else.
+        let mut feeds = BTreeMap::<_, BTreeSet<SourceId>>::new();
+        let most = limit + 1 + authorities.len();
         for (key, tier) in keys.iter().flat_map(|key| Tier::ALL.map(|tier| (key, tier))) {
-            let noticing = source_key(Table::Notice, key);
-            let found = self.kv.feeds_among(&noticing, None, &carrying, Among::Tier(tier));
-            for feed in found.take(limit + 1 + authorities.len()) {
+            let among = Among::Tier(tier);
+            for feed in self
+                .kv
+                .feeds_among(&source_key(Table::Notice, key), None, &carrying, among)
+                .take(most)
+            {
+                feeds.entry((tier, feed?)).or_default();
+            }
+            let naming = source_key(Table::OtherName, key);
+            for feed in self.kv.feeds_among(&naming, None, &carrying, among).take(most) {
                 let feed = feed?;
-                feeds.extend((!authorities.contains(&feed)).then_some((tier, feed)));
+                for row in self.kv.scan(&naming.clone().feed(feed)).take(UNCOUNTED_READ) {
+                    let other = SourceId::new(&row?.value::<String>()?);
+                    if self.kv.any(&source_key(Table::Notice, &other).feed(feed))? {
+                        feeds.entry((tier, feed)).or_default().insert(other);
+                    }
+                }
             }
         }
-        let Limited { items: feeds, complete } = Limited::first(Vec::from_iter(feeds), limit);
+        let mut uncounted = Vec::new();
+        for ((_, feed), names) in feeds {
+            if !carrying.policy.is_authority(&self.kv.author_of(feed)?) {
+                uncounted.push((feed, names));
+            }
+        }
+        let Limited { items: feeds, complete } = Limited::first(uncounted, limit);
         let mut items = Vec::new();
-        for (_, feed) in feeds {
-            let last = self.standing_notices(feed, &keys, UNCOUNTED_READ)?.into_iter().next();
+        for (feed, names) in feeds {
+            let last =
+                self.standing_notices(feed, &(&keys | &names), UNCOUNTED_READ)?.into_iter().next();
             items.extend(last.map(|notice| notice.record));
         }
         Ok(Limited { items, complete })

@@ -157,6 +157,7 @@ fn cost(record: &Record) -> u64 {
         Body::Event(_, Event::Retracted { erases: hashes, .. })
         | Body::Event(_, Event::ReVerified { acknowledges: hashes })
         | Body::Event(_, Event::CascadeTriggered { causes: Some(hashes) }) => hashes.len(),
+        Body::Work(work) => work.same_as.iter().map(|name| 1 + spare_keys(name)).sum(),
         Body::Notice(notice) => spare_keys(&notice.source),
         Body::Profile(profile) => profile.trusts.len(),
         Body::Checkpoint(checkpoint) => checkpoint.adds.len() / 4,

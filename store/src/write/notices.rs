@@ -78,6 +78,11 @@ impl Batch<'_> {
     }
 
     pub(super) fn set_work_effect(&mut self, record: &Record, work: &Work, on: bool) -> Result<()> {
+        for key in work.same_as.iter().flat_map(|name| SourceId::keys(name)) {
+            let named = source_key(Table::OtherName, &key).feed(FeedId::of(record.author()));
+            let is_short = work.source.len() <= LONGEST_INDEXED;
+            self.kv.put_if(on && is_short, named.hash(record.hash()), &work.source)?;
+        }
         if !self.carrying.policy.is_authority(record.author()) {
             return Ok(());
         }

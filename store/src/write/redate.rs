@@ -13,7 +13,7 @@ use factmesh_protocol::{
 
 use super::{Batch, own_log::log_of};
 use crate::{
-    Error, LogId, Result, Via,
+    Entry, Error, LogId, Result, Via,
     chain::{OwnLog, checkpoint_of, is_checkpoint},
     keys::{FeedId, Seq, Table},
     read::note_key,
@@ -34,11 +34,12 @@ impl Batch<'_> {
         &mut self,
         signer_for: impl Fn(&LogId, &Policy) -> Option<Signer>,
     ) -> Result<usize> {
-        let mut misdated = Vec::new();
+        let (mut misdated, mut signers) = (Vec::new(), Vec::new());
         for mut log in self.own_logs()? {
             if let Some(signer) = signer_for(&log.id, &self.carrying.policy) {
                 self.rewind(&mut log)?;
                 misdated.extend(self.misdated(&log.id, &signer)?);
+                signers.push(signer);
             }
         }
         misdated.sort_by_key(|one| (one.record.time(), one.seq));
@@ -48,6 +49,10 @@ impl Batch<'_> {
             self.remove(&one.record, one.seq)?;
         }
 
+        let later = match misdated.iter().map(|one| one.seq).min() {
+            Some(first) => self.signed_in_time_after(first)?,
+            None => Vec::new(),
+        };
         let mut renamed = HashMap::new();
         for Misdated { record, signer, is_replaceable, .. } in misdated {
             let copied = note_key(&format!("redated {}", record.hash()));
@@ -66,6 +71,19 @@ impl Batch<'_> {
             };
             if !is_replaceable {
                 self.kv.put(copied, &())?;
+            }
+        }
+        // A withdrawal or a review that names a first copy must hold for the second too.
+        for record in later {
+            let draft = Draft::again(&record, &renamed).map_err(Error::damaged)?;
+            let is_its = |signer: &&Signer| {
+                (signer.did(), signer.public_key()) == (record.author(), record.key())
+            };
+            if let Some(signer) =
+                signers.iter().find(is_its).filter(|_| draft.body() != record.body())
+                && let Ok(copy) = self.sign(&draft, signer)?
+            {
+                renamed.insert(record.hash(), copy.hash());
             }
         }
         self.counters.latest_own = self.latest_own()?;
@@ -134,6 +152,20 @@ impl Batch<'_> {
             }
         }
         Ok(found)
+    }
+
+    /// What this store has signed since entry `seq` and dated rightly, less its checkpoints.
+    fn signed_in_time_after(&self, seq: Seq) -> Result<Vec<Record>> {
+        let mut signed = Vec::new();
+        for row in self.kv.scan_after(&Table::Log.key(), &seq.to_be_bytes()) {
+            if let Entry::Record(stored) = Entry::decode(&row?.bytes)?
+                && stored.via == Via::Signed
+            {
+                signed.push(stored.parse()?);
+            }
+        }
+        signed.retain(|record| !is_checkpoint(record) && !self.is_ahead(record.time()));
+        Ok(signed)
     }
 
     fn is_undelivered(&self, log: &LogId, seq: Seq) -> Result<bool> {

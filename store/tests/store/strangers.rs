@@ -223,3 +223,16 @@ fn a_mirror_is_named_once_it_and_its_operator_name_each_other() {
     store.add(&sign(&mirror, 1, json!({"type": "PROFILE"})));
     assert_eq!(tier(&store), Tier::Upstream);
 }
+
+#[test]
+fn no_crowd_of_made_up_hashes_hides_a_followed_claims_prefix() {
+    let (honest, claim) = (person(1), ClaimHash::of("claim"));
+    let mut store = relay_following(&honest);
+    let start = &claim.to_string()[.."sha256:".len() + 8];
+    let junk = |at| json!({"type": "RETRACTED", "claimHash": format!("{start}{at:056x}")});
+    let mut records: Vec<_> = (0..1100).map(|at| sign(&person(2), 0, junk(at))).collect();
+    records.push(publish(&honest, "claim", &[]));
+    store.add_all(&records);
+    let found = store.reader().claims_starting_with(&start["sha256:".len()..]).unwrap();
+    assert_eq!(found.first(), Some(&(Tier::Named, claim)));
+}

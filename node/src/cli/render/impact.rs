@@ -13,6 +13,11 @@ pub(in crate::cli) fn impact(impact: &Impact) -> String {
     let mut text = Text::default();
     text.line(0, headline(impact));
     impact.notices.iter().for_each(|one| notice(&mut text, 2, one, &impact.authors));
+    for claim in &impact.on_page {
+        let words = quoted(claim.excerpt.as_deref(), claim.claim_hash);
+        let author = who(&claim.author, &impact.authors);
+        text.line(2, format!("{} on this page: {words} by {author}", claim.status));
+    }
     possible(&mut text, &impact.possible, &impact.authors);
     uncounted(&mut text, &impact.uncounted, impact.uncounted_cut, &impact.authors);
     if let Some(reason) = impact.unchecked.as_ref().filter(|_| impact.possible.is_empty()) {

@@ -22,6 +22,10 @@ use super::{
 };
 use crate::{error::NO_CLAIM, view};
 
+/// A claim's flags follow its record within a batch or two.
+const SETTLE_TRIES: u32 = 50;
+const SETTLE_PAUSE: std::time::Duration = std::time::Duration::from_millis(10);
+
 #[derive(Subcommand)]
 pub(super) enum Command {
     /// State a claim, with the sources that it rests on
@@ -114,13 +118,23 @@ async fn assertion_by(
 }
 
 async fn warn_if_flagged(client: &Client, claim: ClaimHash) -> Result<()> {
-    let Some(assertion) = assertion_by(client, claim, &client.status().await?.did).await? else {
-        return Ok(());
-    };
+    let own = client.status().await?.did;
+    let mut found = assertion_by(client, claim, &own).await?;
+    for _ in 0..SETTLE_TRIES {
+        if found.as_ref().is_some_and(|assertion| assertion.unsettled) {
+            tokio::time::sleep(SETTLE_PAUSE).await;
+            found = assertion_by(client, claim, &own).await?;
+        }
+    }
+    let Some(assertion) = found else { return Ok(()) };
     if !assertion.retractions.is_empty() {
         note(
             "warning: you retracted this claim, and publishing does not revive \
              it; `factmesh reverify --reinstate` does",
+        );
+    } else if assertion.unsettled {
+        note(
+            "note: the node is still working out what this claim rests on; see `factmesh pending`",
         );
     } else if assertion.cause_count > 0 {
         note(

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use factmesh_protocol::{
     Body, Code, Draft, Record, Refusal, Signer, SourceId, SourceKind, Timestamp,
     formats::{Row, damaged_doi::clean_forms},
-    record::MAX_CLOCK_LEAD,
+    record::{MAX_CLOCK_LEAD, NoticeKind},
     status::Amended,
 };
 
@@ -106,10 +106,12 @@ impl Offer {
     }
 
     /// Whether `held`, which is on the row's paper, differs from the row in kind and reason alone.
+    /// A reinstatement's date is often wrong, and withdrawing one can only raise a flag.
     pub fn changes_kind_of(&self, held: &Amended) -> bool {
         let (old, new) = (&held.notice, &self.said.notice);
         old.kind != new.kind
-            && held.date == self.said.date
+            && (held.date == self.said.date
+                || (old.kind == NoticeKind::Reinstated && old.url.is_some()))
             && old.url == new.url
             && old.title == new.title
     }

@@ -15,7 +15,10 @@ use factmesh_store::{Assertion, Limited, Page, Position};
 
 use self::typed::Typed;
 use super::{Query, audit::gravest, content, excerpt};
-use crate::{Result, view::Linked};
+use crate::{
+    Error, Result,
+    view::{Likeness, Linked},
+};
 
 /// A page with more claims than this is not linked claim by claim.
 const CLAIMS_PER_PAGE: usize = 32;
@@ -39,6 +42,13 @@ impl Query {
         };
         let finding = self.check_one(typed)?;
         if let Some(doubt) = finding.doubt() {
+            // Once signed, the doubt would be forgotten, and the claim would look clear.
+            if finding.possible.iter().any(|one| one.by == Likeness::Identifier) {
+                let source = excerpt(typed);
+                return Err(Error::bad_request(format!(
+                    "the source {source:?}: {doubt}; give its DOI alone, and whole"
+                )));
+            }
             found.linked = false;
             found.explanation += &format!("; {doubt}");
         }

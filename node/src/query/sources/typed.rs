@@ -70,7 +70,11 @@ impl Query {
             first.iter().any(|assertion| self.carrying.follows(&assertion.id.author))
         };
         let Some(whole) = SourceId::typed(typed) else {
+            // The start of a hash may be all digits, as a PubMed id is.
+            let is_prefix =
+                self.claims_with_prefix(typed)?.first().is_some_and(|(tier, _)| tier.is_followed());
             let is_claim = typed.contains("@did:")
+                || is_prefix
                 || is_followed(self.assertions(ClaimHash::of(typed), &start, 1)?.items);
             return is_claim.then(|| self.read_claim(typed)).transpose();
         };

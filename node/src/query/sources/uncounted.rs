@@ -26,9 +26,11 @@ impl Query {
         let mut items = Vec::new();
         for last in latest {
             // A correction leaves an earlier retraction standing.
-            let notices = match self.carrying.follows(last.author()) {
-                true => standing(&self.notices_by(last.author(), source)?),
-                false => vec![last],
+            let notices = match last.body() {
+                Body::Notice(notice) if self.carrying.follows(last.author()) => {
+                    standing(&self.notices_by(last.author(), &SourceId::new(&notice.source))?)
+                }
+                _ => vec![last],
             };
             let views = notices.iter().filter_map(|record| self.uncounted_view(record));
             let mut unlifted = views.take_while(|view| view.notice != NoticeKind::Reinstated);

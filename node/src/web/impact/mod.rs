@@ -9,7 +9,7 @@ use serde::Deserialize;
 
 use self::dependents::Dependents;
 use super::{
-    entries::title,
+    entries::{headline, title},
     links, notices,
     page::{Page, live_switch},
     papers,
@@ -92,7 +92,7 @@ impl Found {
         };
         let coverage = query.notices_held();
         let stating = claim.iter().flat_map(|claim| &claim.assertions).map(|one| &one.author);
-        let resting = impact.dependents.iter().map(|one| &one.author);
+        let resting = impact.dependents.iter().chain(&impact.on_page).map(|one| &one.author);
         let notices = impact.notices.iter().chain(impact.possible.iter().map(|one| &one.notice));
         let noticing = notices.flat_map(view::Notice::authors);
         let others =
@@ -114,7 +114,18 @@ impl Found {
                     (badge) span { "as stated by " (self.names.byline(&assertion.author)) }
                 }
             }
-            @if impact.notices.is_empty() && impact.possible.is_empty() && assertions.is_empty() {
+            @for claim in &impact.on_page {
+                @let badge = Badge::of(claim.status);
+                p class={ "card meta " (badge.0.class()) } {
+                    (badge)
+                    a href=(links::assertion(claim.claim_hash, &claim.author)) {
+                        (headline(claim.excerpt.as_deref(), &claim.claim_hash.into()))
+                    }
+                    span { "on this page, as stated by " (self.names.byline(&claim.author)) }
+                }
+            }
+            @let has_claims = !(assertions.is_empty() && impact.on_page.is_empty());
+            @if impact.notices.is_empty() && impact.possible.is_empty() && !has_claims {
                 (self.silence(source))
             }
             (notices::uncounted(&impact.uncounted, impact.uncounted_cut, &self.names))

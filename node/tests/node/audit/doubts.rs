@@ -128,3 +128,35 @@ async fn a_claim_whose_cascade_is_parked_is_not_clear() {
     );
     assert_eq!(node.command(&["pending"]).await["settled"], true);
 }
+
+#[test]
+fn a_doi_that_may_be_a_retracted_one_cut_short_is_not_signed() {
+    let (desk, wrapped) =
+        (informed_desk(), "Doe 2019. doi:10.5555/sleep.2019.\n4. Published online");
+    assert_eq!(check(&desk, &[], wrapped).0, 1);
+    let error = desk.error(&["publish", "X.", "--url", "https://a.example/", "--source", wrapped]);
+    assert!(error.contains("it may be doi:10.5555/sleep.2019.4"), "{error}");
+}
+
+#[test]
+fn a_number_alone_is_a_pubmed_id_everywhere() {
+    let desk = informed_desk();
+    desk.publish("X.", &["777"]);
+    assert_eq!(desk.status_of("X."), "CASCADE_PENDING");
+    assert_eq!(desk.json(&["impact", "777"])["total"], 1);
+}
+
+#[test]
+fn the_impact_of_a_story_says_that_it_is_retracted() {
+    let (desk, url) = (Desk::new(), "https://news.example/story");
+    desk.json(&["publish", "X.", "--url", url]);
+    desk.json(&["retract", "X.", "--reason", "Wrong."]);
+    assert!(desk.text(&["impact", url]).0.contains("RETRACTED on this page: “X.”"));
+}
+
+#[test]
+fn a_notice_that_does_not_count_is_found_by_its_own_authors_alias() {
+    let desk = Desk::new();
+    desk.take_from(&informed_desk());
+    assert_eq!(desk.json(&["impact", "pmid:777"])["uncounted"][0]["notice"], "RETRACTED");
+}

@@ -28,6 +28,7 @@ use self::list::{Citation, List};
 use super::{
     Unusable,
     read::{Input, Text},
+    retraction_watch::pubmed_id,
 };
 
 /// The largest file of any format, which only a PDF or a Word file may reach.
@@ -69,8 +70,11 @@ pub struct Reference {
 }
 
 impl Reference {
-    /// One name or citation, as a person typed or pasted it.
+    /// One name or citation, as a person typed or pasted it. A number alone is a PubMed id, as it is
+    /// in a list.
     pub fn from_text(text: &str) -> Self {
+        let labelled = pubmed_id(text.trim()).map(|id| format!("pmid:{id}"));
+        let text = labelled.as_deref().unwrap_or(text);
         Self { label: None, ..Citation::of_text(1, text, "").into_reference() }
     }
 }

@@ -60,8 +60,9 @@ impl<'a> Tail<'a> {
         let at = Break { head: &head, tail, is_line_break: gap.contains('\n'), beyond };
         let next_number = list_number(near).filter(|_| !at.ends_citation());
         let is_certain = next_number.is_none() && at.is_certain(setting);
-        let is_possible =
-            next_number.map_or_else(|| at.is_possible(), |next| !may_follow(number, next));
+        // After a full stop, the next entry's number could as well be the DOI's last part.
+        let may_be_tail = |next| head.ends_with(SEPARATORS) || !may_follow(number, next);
+        let is_possible = next_number.map_or_else(|| at.is_possible(), may_be_tail);
         if !is_certain && !is_possible && !is_open(&head) {
             return None;
         }
@@ -210,7 +211,7 @@ pub(in crate::formats::references) fn is_year(text: &str) -> bool {
 
 /// Whether `next` could number the entry after this one. Lists skip numbers, and start again.
 fn may_follow(number: Option<u32>, next: u32) -> bool {
-    next == 1 || number.map_or(next < 100, |number| (number..number + 10).contains(&next))
+    next == 1 || number.is_some_and(|number| (number..number + 10).contains(&next))
 }
 
 fn suffix(word: &str) -> Option<&str> {
