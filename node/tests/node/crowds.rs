@@ -193,7 +193,10 @@ async fn answers(node: &Local, followed: &[Record]) -> Vec<Value> {
     let atom = get(node, "/v1/alerts.atom", &[]).await;
     let entries = pieces(&atom, "<entry>", "</entry>");
     let entries = entries.iter().filter(|entry| is_known(pieces(entry, "<uri>", "<")[0]));
-    all.push(entries.map(|entry| pieces(entry, "<title>", "<")[0]).collect());
+    // Which batch raises a flag depends on timing, and so does the order of flags.
+    let mut titles: Vec<_> = entries.map(|entry| pieces(entry, "<title>", "<")[0]).collect();
+    titles.sort_unstable();
+    all.push(json!(titles));
     let front = get(node, "/", &[]).await;
     let hashes: BTreeSet<_> = followed.iter().map(|record| hex::encode(record.hash().0)).collect();
     let listed = pieces(&front, "id=\"record-", "\"");

@@ -74,9 +74,12 @@ impl Batch<'_> {
     }
 
     pub(super) fn log_statuses(&mut self) -> Result<()> {
-        for (node, Touched { mut state, gained, lost, redeclare, .. }) in
-            std::mem::take(&mut self.touched)
-        {
+        let mut touched = Vec::from_iter(std::mem::take(&mut self.touched));
+        // The nodes' numbers depend on who first named them.
+        touched.sort_by(|(_, one), (_, other)| {
+            (one.state.claim, &one.state.author).cmp(&(other.state.claim, &other.state.author))
+        });
+        for (node, Touched { mut state, gained, lost, redeclare, .. }) in touched {
             let (previous, status) = (state.logged, state.status());
             if status != previous || (status.is_some() && !(gained.is_empty() && lost.is_empty())) {
                 let (gained, lost) = (gained.into_iter().collect(), lost.into_iter().collect());

@@ -26,8 +26,10 @@ fn a_cut_doi_is_never_clear_and_its_clean_neighbour_is() {
         let found = (found["status"].as_str().unwrap(), &found["possible"][0]["source"], exit);
         assert_eq!(found, (status, &possible, code), "{text}");
     }
-    let said = publish_citing(&desk, "A claim.", "10.5555/kelp-2019-");
-    assert!(said.contains("warning") && said.contains("may be doi:10.5555/kelp-2019-41"), "{said}");
+    let url = "https://news.example/a";
+    let said = desk.error(&["publish", "A claim.", "--url", url, "--source", "10.5555/kelp-2019-"]);
+    assert!(said.contains("may be doi:10.5555/kelp-2019-41"), "{said}");
+    assert!(publish_citing(&desk, "A claim.", "10.5555/weed-2019-").contains("looks cut"));
 }
 
 #[test]
