@@ -12,7 +12,7 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 
 use super::extract::{MAX_BODY_BYTES, Params, read_body};
 use crate::{
-    Result,
+    Error, Result,
     query::audit::{Audit, CSV, List, SourceList},
     service::Service,
 };
@@ -59,6 +59,9 @@ async fn check(
     let wants_csv = starts_with(header::ACCEPT, "text/csv");
     let body = read_body(body, MAX_BODY_BYTES).await?;
     let mut list = service.engine.parse(move || List::from_body(&body, is_json)).await?;
+    if depth.zip(list.depth).is_some_and(|(asked, listed)| asked != listed) {
+        return Err(Error::bad_request("the query and the body give different depths"));
+    }
     list.depth = depth.or(list.depth);
     let audit = service.engine.read(move |query| query.audit(&list)).await?;
     Ok(match wants_csv {

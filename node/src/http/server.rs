@@ -80,7 +80,7 @@ pub(crate) fn serve(
         live,
         admission: Admission::new(options.clone()),
         streams: Arc::new(Semaphore::new(options.max_streams.into())),
-        spare_streams: Arc::new(Semaphore::new(SPARE_STREAMS)),
+        spare_streams: Arc::new(Semaphore::new(spare_streams(options))),
         requests: Requests::default(),
         connections: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
         options: options.clone(),
@@ -106,7 +106,7 @@ impl Server {
     pub fn load(&self) -> Load {
         Load {
             connections: MAX_CONNECTIONS - self.connections.available_permits(),
-            streams: usize::from(self.options.max_streams) + SPARE_STREAMS
+            streams: usize::from(self.options.max_streams) + spare_streams(&self.options)
                 - self.streams.available_permits()
                 - self.spare_streams.available_permits(),
             body_bytes: self.admission.bodies.used(),
@@ -156,4 +156,9 @@ async fn count(
     let route = route.as_ref().map_or("none", MatchedPath::as_str);
     server.requests.record(route, response.status().as_u16(), started.elapsed());
     response
+}
+
+/// An operator who allows no streams gets none.
+fn spare_streams(options: &HttpOptions) -> usize {
+    if options.max_streams == 0 { 0 } else { SPARE_STREAMS }
 }

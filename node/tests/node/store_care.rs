@@ -112,7 +112,7 @@ async fn in_namespaces_a_full_disk_refuses_writes_answers_reads_and_recovers() {
 #[ignore = "needs a mount namespace"]
 fn in_namespaces_a_store_on_a_disk_with_no_byte_free_is_read_purged_and_compacted() {
     let mut desk = Desk::new();
-    let mount = format!("mount -t tmpfs -o size=90m none {} && exec \"$@\"", desk.dir.display());
+    let mount = format!("mount -t tmpfs -o size=110m none {} && exec \"$@\"", desk.dir.display());
     desk.wrapper = ["unshare", "-rm", "sh", "-c", &mount, "sh"].map(String::from).to_vec();
     // This node only keeps the mount alive, for a desk in a folder of it.
     let mounted = desk.run(&[]);
@@ -124,7 +124,7 @@ fn in_namespaces_a_store_on_a_disk_with_no_byte_free_is_read_purged_and_compacte
     let lines = (0..500).map(|at| junk(at).json().to_owned()).collect::<Vec<_>>().join("\n");
     desk.publish("Ours.", &[]);
     desk.json(&["import", &elsewhere.write("junk.jsonl", lines)]);
-    let fill = |name: &str| fs::write(inside.join(name), vec![0; 91 << 20]).unwrap_err();
+    let fill = |name: &str| fs::write(inside.join(name), vec![0; 111 << 20]).unwrap_err();
 
     for name in ["first", "second", "third"] {
         fill(name);

@@ -356,7 +356,8 @@ async fn feedparser_accepts_the_atom_feed_and_reads_markup_as_text() {
     relay.give(&[citing_paper(&news, story)]).await;
     relay.give(&[notice(&journal, "Bell \u{7} and \u{ffff}")]).await;
     let entries = read(relay.url(&format!("/v1/alerts.atom?source={DOI}")));
-    let [flag, cause] = &entries[..] else { panic!("{entries:?}") };
+    // The story's author is a stranger, so its flag comes after the authority's notice.
+    let [cause, flag] = &entries[..] else { panic!("{entries:?}") };
     assert_eq!(flag["title"], format!("Flagged: “{story}”"));
     assert_eq!(flag["title_detail"]["type"], "text/plain");
     assert_eq!(flag["link"], relay.url(&format!("/claims/{}", ClaimHash::of(story))));

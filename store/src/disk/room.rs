@@ -18,7 +18,8 @@ use crate::{Error, Result};
 pub const RESERVE_BYTES: u64 = 64 << 20;
 /// Free space that no write starts without.
 const LEAST_FREE_BYTES: u64 = 2 << 20;
-const LEAST_BALLAST_MIB: u64 = 4;
+/// Enough to open the store and then purge some hundreds of records.
+const LEAST_BALLAST_MIB: u64 = 8;
 /// The snapshot that sled writes as it opens is a smaller share of its main file than this.
 const BALLAST_SHARE: u64 = 128;
 
