@@ -24,31 +24,18 @@
 //! ```
 #![warn(missing_docs)]
 
+mod api;
+mod app;
 #[doc(hidden)]
 pub mod cli;
 mod config;
-mod data_dir;
-mod dids;
-mod drafting;
-mod engine;
+mod core;
 mod error;
-mod fetch;
-mod http;
-mod keyring;
-mod live;
-mod metrics;
-mod net;
 mod node;
-mod query;
-mod scope;
-mod service;
-mod site;
-mod tasks;
+mod p2p;
+mod services;
 mod text_file;
-mod trust;
-mod verify;
 pub mod view;
-mod web;
 
 pub use factmesh_protocol::{
     ClaimHash, ClaimType, Code, Did, Draft, ParseError, Record, RecordHash, Refusal, Signer,
@@ -58,9 +45,11 @@ pub use libp2p::{Multiaddr, PeerId};
 
 pub use self::{
     config::{Clock, Config, HttpOptions},
-    drafting::NewClaim,
+    core::{
+        drafting::NewClaim,
+        live::Subscription,
+        query::{ChangeQuery, SearchQuery},
+    },
     error::{Error, Result},
-    live::Subscription,
     node::Node,
-    query::{ChangeQuery, SearchQuery},
 };

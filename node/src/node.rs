@@ -9,17 +9,16 @@ use tokio_util::sync::DropGuard;
 
 use crate::{
     ChangeQuery, Config, Error, NewClaim, Result, SearchQuery, Subscription,
-    data_dir::DataDir,
-    dids,
-    drafting::retraction,
-    engine::{Engine, Order, blocking},
-    http,
-    live::Live,
-    net::Net,
-    query::ClaimQuery,
-    service::Service,
-    tasks::Tasks,
-    view::{self, Match},
+    api::http,
+    app::App,
+    core::{
+        Core, blocking, data_dir::DataDir, dids, drafting::retraction, live::Live,
+        query::ClaimQuery, tasks::Tasks,
+    },
+    p2p::Net,
+    services::operator::Order,
+    view,
+    view::Match,
 };
 
 /// A node with its store, its peers and its HTTP server.
@@ -27,7 +26,7 @@ use crate::{
 /// Call [`Node::shutdown`] to stop it and free its data folder. Dropping it stops it too, but
 /// without waiting.
 pub struct Node {
-    service: Service,
+    app: App,
     net: Net,
     live: Live,
     http: Option<SocketAddr>,
@@ -45,18 +44,17 @@ impl Node {
         let dir = DataDir::create(&config.data_dir)?;
         let (opened, settings, clock) = (dir.clone(), config.settings(), config.clock.clone());
         let options = Options { cache_bytes: config.cache };
-        let engine =
-            blocking(move || Engine::open(&opened, Some(settings), options, clock)).await??;
+        let core = blocking(move || Core::open(&opened, Some(settings), options, clock)).await??;
         let tasks = Tasks::default();
-        let started = Self::serve(&config, &dir, engine.clone(), tasks.clone()).await;
+        let started = Self::serve(&config, &dir, core.clone(), tasks.clone()).await;
         if started.is_err() {
             tasks.stop().await;
-            engine.stop().await?;
+            core.stop().await?;
         }
         started
     }
 
-    async fn serve(config: &Config, dir: &DataDir, engine: Engine, tasks: Tasks) -> Result<Self> {
+    async fn serve(config: &Config, dir: &DataDir, core: Core, tasks: Tasks) -> Result<Self> {
         config
             .profile
             .as_ref()
@@ -64,31 +62,24 @@ impl Node {
             .transpose()
             .map_err(|cause| Error::setup(format!("the node's profile: {cause}")))?;
         let listener = config.http.map(http::bind).transpose()?;
-        let net = Net::start(engine.clone(), config, dir.peer_seed()?, tasks.clone()).await?;
-        tasks.spawn("key resolver", engine.clone().serve_waiting_room());
-        tasks.spawn("key refresher", engine.clone().keep_documents_fresh());
-        crate::site::start(&engine, config, &tasks)?;
-        tasks.spawn_brief(watch_writer(engine.clone(), tasks.clone()));
-        let live = Live::start(engine.clone(), &tasks);
-        let service = Service { engine, net: Some(net.clone()), token: dir.token()?.into() };
+        let net = Net::start(core.clone(), config, dir.peer_seed()?, tasks.clone()).await?;
+        tasks.spawn("key resolver", core.clone().serve_waiting_room());
+        tasks.spawn("key refresher", core.clone().keep_documents_fresh());
+        crate::services::sites::start(&core, config, &tasks)?;
+        tasks.spawn_brief(watch_writer(core.clone(), tasks.clone()));
+        let live = Live::start(core.clone(), &tasks);
+        let app = App { core, net: Some(net.clone()), token: dir.token()?.into() };
         let serve = |listener| {
-            http::serve(listener, service.clone(), live.clone(), &config.http_options, &tasks)
+            http::serve(listener, app.clone(), live.clone(), &config.http_options, &tasks)
         };
         let http = listener.map(serve).transpose()?;
         dir.set_endpoint(http)?;
-        Ok(Self {
-            service,
-            net,
-            live,
-            http,
-            _stop_on_drop: tasks.stopping.clone().drop_guard(),
-            tasks,
-        })
+        Ok(Self { app, net, live, http, _stop_on_drop: tasks.stopping.clone().drop_guard(), tasks })
     }
 
     /// The identity that this node signs as.
     pub fn did(&self) -> Did {
-        self.service.engine.did()
+        self.app.core.did()
     }
 
     /// Its name on the network.
@@ -113,37 +104,37 @@ impl Node {
         records: impl IntoIterator<Item = impl Into<Vec<u8>>>,
     ) -> Result<Vec<view::Receipt>> {
         let records: Vec<Vec<u8>> = records.into_iter().map(Into::into).collect();
-        self.service.engine.submit(records, Via::Submission).await
+        self.app.core.submit(records, Via::Submission).await
     }
 
     /// Signs a claim as this node's own, stores it, and hands it to peers.
     pub async fn publish(&self, claim: NewClaim) -> Result<view::Signed> {
-        self.author(self.service.engine.read(move |query| claim.draft(query)).await?).await
+        self.author(self.app.core.read(move |query| claim.draft(query)).await?).await
     }
 
     /// Retracts one of this node's own claims, which flags all that rests on it.
     pub async fn retract(&self, claim: ClaimHash, reason: &str) -> Result<view::Signed> {
         let reason = reason.to_owned();
-        let draft = self.service.engine.read(move |query| retraction(query, claim, &reason));
+        let draft = self.app.core.read(move |query| retraction(query, claim, &reason));
         self.author(draft.await?).await
     }
 
     /// Dates, signs and stores a record of any type as this node's own, and hands it to peers.
     pub async fn author(&self, draft: Draft) -> Result<view::Signed> {
-        self.service.author(draft).await
+        self.app.author(draft).await
     }
 
     /// What is known of a claim. The error's code is `NOCLAIM` if nothing is.
     pub async fn claim(&self, claim: ClaimHash) -> Result<view::Claim> {
-        self.service
-            .engine
+        self.app
+            .core
             .read(move |query| query.claim(claim, Match::Hash, &ClaimQuery::default()))
             .await
     }
 
     /// The claims whose texts match some words, the best first.
     pub async fn search(&self, query: SearchQuery) -> Result<view::SearchResults> {
-        self.service.engine.read(move |reader| reader.search(&query)).await
+        self.app.core.read(move |reader| reader.search(&query)).await
     }
 
     /// Follows the change log from `query.after`, or else from its start. The error's code is
@@ -166,22 +157,22 @@ impl Node {
     /// A page of the change log. If nothing matches yet, it waits up to `wait` for something that
     /// does.
     pub async fn changes(&self, query: ChangeQuery, wait: Duration) -> Result<view::Changes> {
-        self.service.changes(query, wait).await
+        self.app.changes(query, wait).await
     }
 
     /// A page of the feeds held, starting after the feed `after`.
     pub async fn feeds(&self, after: Option<Did>) -> Result<view::Feeds> {
-        self.service.engine.read(move |query| query.feed_list(after.as_ref(), None)).await
+        self.app.core.read(move |query| query.feed_list(after.as_ref(), None)).await
     }
 
     /// Carries a feed from now on, and after a restart too.
     pub async fn follow(&self, author: Did) -> Result<()> {
-        self.service.engine.obey(Order::Follow(author)).await.map(drop)
+        self.app.core.obey(Order::Follow(author)).await.map(drop)
     }
 
     /// Counts, and whether work is outstanding.
     pub fn status(&self) -> view::Status {
-        self.service.status()
+        self.app.status()
     }
 
     /// The peers that are connected.
@@ -198,16 +189,16 @@ impl Node {
     /// Stops every task, finishes the writes already accepted, and frees the data folder.
     pub async fn shutdown(self) -> Result<()> {
         self.tasks.stop().await;
-        self.service.engine.stop().await?;
+        self.app.core.stop().await?;
         self.tasks.failure.get().cloned().map_or(Ok(()), Err)
     }
 }
 
 /// A node whose disk has failed can still answer reads, but one whose writer has crashed is in an
 /// unknown state.
-async fn watch_writer(engine: Engine, tasks: Tasks) {
-    let _closed = engine.heads().wait_for(|_| false).await.is_err();
-    if let Some(fault) = engine.fault().filter(|fault| fault.code() != "STORE") {
+async fn watch_writer(core: Core, tasks: Tasks) {
+    let _closed = core.heads().wait_for(|_| false).await.is_err();
+    if let Some(fault) = core.fault().filter(|fault| fault.code() != "STORE") {
         tasks.fail(fault);
     }
 }

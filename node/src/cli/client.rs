@@ -21,11 +21,10 @@ use tower::ServiceExt;
 use super::output::note;
 use crate::{
     Clock, Error,
-    data_dir::DataDir,
-    engine::{Engine, blocking},
+    api::http,
+    app::App,
+    core::{Core, blocking, data_dir::DataDir},
     error::LOCKED,
-    http,
-    service::Service,
     view,
 };
 
@@ -51,7 +50,7 @@ pub(super) struct Client {
 
 enum Link {
     Node { http: reqwest::Client, url: String },
-    InProcess { router: Router, engine: Engine },
+    InProcess { router: Router, core: Core },
 }
 
 impl Target {
@@ -78,10 +77,10 @@ impl Client {
         let (started, mut has_warned) = (Instant::now(), false);
         loop {
             let opened = dir.clone();
-            match blocking(move || Engine::open(&opened, None, Options::default(), Clock::system()))
+            match blocking(move || Core::open(&opened, None, Options::default(), Clock::system()))
                 .await?
             {
-                Ok(engine) => return Self::in_process(engine, dir.token()?).await,
+                Ok(core) => return Self::in_process(core, dir.token()?).await,
                 Err(error) if error.code() != LOCKED || started.elapsed() > LOCK_PATIENCE => {
                     return Err(error.into());
                 }
@@ -139,16 +138,13 @@ impl Client {
         })
     }
 
-    async fn in_process(engine: Engine, token: String) -> Result<Self> {
+    async fn in_process(core: Core, token: String) -> Result<Self> {
         // A running node would have finished any cascade that was cut short.
-        engine.settle(SETTLE_PATIENCE).await;
-        engine.drain(STRANGERS_PATIENCE).await;
-        let router = http::router(Service {
-            engine: engine.clone(),
-            net: None,
-            token: token.as_str().into(),
-        });
-        Ok(Self { link: Link::InProcess { router, engine }, token })
+        core.settle(SETTLE_PATIENCE).await;
+        core.drain(STRANGERS_PATIENCE).await;
+        let router =
+            http::router(App { core: core.clone(), net: None, token: token.as_str().into() });
+        Ok(Self { link: Link::InProcess { router, core }, token })
     }
 
     /// Whether this process holds the store, and so keeps a node from starting.
@@ -157,10 +153,10 @@ impl Client {
     }
 
     pub async fn close(self) -> Result<()> {
-        if let Link::InProcess { engine, .. } = self.link {
-            engine.settle(SETTLE_PATIENCE).await;
-            engine.drain(STRANGERS_PATIENCE).await;
-            engine.stop().await?;
+        if let Link::InProcess { core, .. } = self.link {
+            core.settle(SETTLE_PATIENCE).await;
+            core.drain(STRANGERS_PATIENCE).await;
+            core.stop().await?;
         }
         Ok(())
     }
@@ -257,5 +253,5 @@ pub(super) fn code_of(error: &anyhow::Error) -> Option<&str> {
 }
 
 fn unreachable_node(url: &str, error: reqwest::Error) -> anyhow::Error {
-    anyhow!("cannot reach the node at {url}: {}", crate::fetch::innermost(error))
+    anyhow!("cannot reach the node at {url}: {}", crate::services::fetch::innermost(error))
 }

@@ -6,7 +6,7 @@ use factmesh_protocol::{Did, RecordHash};
 use serde_json::Value;
 
 use super::{client::Client, output::Output, render::count};
-use crate::{engine::misdated, view};
+use crate::{core::misdated, view};
 
 #[derive(Subcommand)]
 pub(super) enum Command {

@@ -14,7 +14,7 @@ use super::{
     render,
 };
 use crate::{
-    engine::{Order, OrderResult},
+    services::operator::{Order, OrderResult},
     view,
 };
 

@@ -7,7 +7,7 @@ use clap::Subcommand;
 use factmesh_protocol::{Did, json};
 
 use super::{client::Client, output::Output, render, search::Search, show::Show};
-use crate::view::{self, Change};
+use crate::{view, view::Change};
 
 #[derive(Subcommand)]
 pub(super) enum Command {

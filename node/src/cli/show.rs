@@ -13,9 +13,10 @@ use super::{
     trust::read_profile,
 };
 use crate::{
-    service::{Inquiry, Judged},
-    trust::ProfileReport,
-    view::{self, Match},
+    app::{Inquiry, Judged},
+    services::trust::ProfileReport,
+    view,
+    view::Match,
 };
 
 /// A longer text does not fit in a URL, and is looked up by its hash alone.

@@ -20,7 +20,10 @@ use super::{
     output::{Output, clean, note},
     render::count,
 };
-use crate::{data_dir::DataDir, engine::blocking, view};
+use crate::{
+    core::{blocking, data_dir::DataDir},
+    view,
+};
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -22,12 +22,14 @@ mod verdict;
 
 pub use factmesh_protocol::{attest::AttestationState, record::NoticeKind};
 
-pub(crate) use self::care::{Checkpointed, StoreCheck};
-pub(crate) use self::reports::{
-    CitedRetraction, CitingPaper, Coverage, Dependent, Impact, Likeness, Linked, Paper, Pending,
-    PendingClaim, Possible, Uncounted,
+pub(crate) use self::{
+    care::{Checkpointed, StoreCheck},
+    reports::{
+        CitedRetraction, CitingPaper, Coverage, Dependent, Impact, Likeness, Linked, Paper,
+        Pending, PendingClaim, Possible, Uncounted,
+    },
+    verdict::{Composed, Dissent, DomainVerdict, Reason},
 };
-pub(crate) use self::verdict::{Composed, Dissent, DomainVerdict, Reason};
 pub use self::{
     changes::{Change, Changes, RecordChange, StatusChange},
     claim::{

@@ -14,9 +14,10 @@ use url::Url;
 use super::{folder::Folder, statements::with_predecessors};
 use crate::{
     cli::client::{Client, code_of},
+    core::query::shortened,
     error::NO_CLAIM,
-    query::shortened,
-    view::{self, Change, Changes},
+    view,
+    view::{Change, Changes},
 };
 
 // Together these stay within a statement's 1,000 words and its size.

@@ -22,8 +22,8 @@ use serde_json::json;
 use super::files;
 use crate::{
     cli::output::{clean, note},
+    services::verify::{KEYS, LOG, Log, Shelf},
     text_file,
-    verify::{KEYS, LOG, Log, Shelf},
 };
 
 const SETTINGS: &str = "bundle.json";

@@ -14,12 +14,11 @@ use super::{Summary, files, folder::Folder};
 use crate::{
     Clock,
     cli::{client::Client, output::note, render::count},
-    engine::{
-        Identity,
+    core::{Identity, keyring::KeyView},
+    services::{
         bundles::{BundleOrder, BundleParts, MAX_CLAIMS_PER_ORDER, Numbered},
+        verify::{HEAD, KEYS},
     },
-    keyring::KeyView,
-    verify::{HEAD, KEYS},
 };
 
 const DNS: &str = "keys/dns.txt";

@@ -25,7 +25,7 @@ use super::{
     output::{Output, clean, note},
     render::count,
 };
-use crate::verify::{KEYS, Shelf};
+use crate::services::verify::{KEYS, Shelf};
 
 /// Of the claims that one command logs, only the first are printed for people.
 const CLAIMS_PRINTED: usize = 20;

@@ -10,7 +10,7 @@ use qrcode::{QrCode, render::svg::Color};
 use rayon::prelude::*;
 
 use super::{files, folder::Folder};
-use crate::verify::diff;
+use crate::services::verify::diff;
 
 const POLICY: &str = "default-src 'none'; img-src 'self'; style-src 'unsafe-inline'";
 const STYLE: &str = ":root{color-scheme:light dark}\

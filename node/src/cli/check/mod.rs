@@ -11,7 +11,7 @@ use super::{
     render::{self, count},
 };
 use crate::{
-    query::{
+    core::query::{
         audit::{Audit, DEEP_REFERENCES, List, MAX_DEPTH, SourceList},
         shortened,
     },

@@ -23,7 +23,7 @@ use serde_json::{Value, json};
 use tokio::sync::mpsc;
 
 use super::{row_ids::RowIds, unmapped::Rating};
-use crate::{engine::ImportItem, text_file};
+use crate::{services::import::ImportItem, text_file};
 
 const ITEMS_PER_BATCH: usize = 512;
 /// With escaping, this stays within the limit on a request.

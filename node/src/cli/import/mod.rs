@@ -27,7 +27,7 @@ use super::{
     site,
 };
 use crate::{
-    engine::{ImportBatch, ImportResult},
+    services::import::{ImportBatch, ImportResult},
     text_file,
 };
 

@@ -18,9 +18,11 @@ use super::{
 };
 use crate::{
     cli::{output::clean, render::count},
-    engine::{ImportItem, ImportResult},
-    query::shortened,
-    site::Reading,
+    core::query::shortened,
+    services::{
+        import::{ImportItem, ImportResult},
+        sites::Reading,
+    },
     view::Outcome,
 };
 

@@ -5,7 +5,7 @@ use std::{cmp::Reverse, collections::HashMap};
 use serde::{Serialize, Serializer};
 use serde_json::json;
 
-use crate::{cli::render::count, query::shortened};
+use crate::{cli::render::count, core::query::shortened};
 
 /// Some publishers rate with a sentence, so there can be as many ratings as reviews.
 const DISTINCT_COUNTED: usize = 10_000;

@@ -7,7 +7,7 @@ use super::{
     sources::{freshness, paper, possible, uncounted},
     who,
 };
-use crate::query::audit::{Audit, Finding, Standing};
+use crate::core::query::audit::{Audit, Finding, Standing};
 
 const UNCHECKED_SHOWN: usize = 20;
 

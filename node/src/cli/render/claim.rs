@@ -1,10 +1,7 @@
 //! A claim, and the chains that flag one.
 
 use super::{Authors, Text, UNSETTLED, count, day, marked, notice, quoted, short, who};
-use crate::{
-    service::Judged,
-    view::{self, AttestationState},
-};
+use crate::{app::Judged, view, view::AttestationState};
 
 pub(in crate::cli) fn claim(Judged { claim, verdict, quorum, .. }: &Judged) -> String {
     let (mut text, authors) = (Text::default(), &claim.authors);

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{Text, clean, count, quoted, short};
-use crate::view::{self, Change};
+use crate::{view, view::Change};
 
 const DETAIL_CHARS: usize = 200;
 
@@ -78,5 +78,8 @@ fn gist(record: &Value) -> String {
         .iter()
         .filter_map(|name| record[name].as_str());
     let parts = text.or(claim).into_iter().chain(details.map(str::to_owned));
-    parts.map(|part| crate::query::shortened(&part, DETAIL_CHARS)).collect::<Vec<_>>().join("  ")
+    parts
+        .map(|part| crate::core::query::shortened(&part, DETAIL_CHARS))
+        .collect::<Vec<_>>()
+        .join("  ")
 }

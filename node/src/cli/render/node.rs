@@ -6,7 +6,7 @@ use bytesize::ByteSize;
 use factmesh_protocol::policy::Policy;
 
 use super::{Text, count, describe};
-use crate::{engine::misdated, view};
+use crate::{core::misdated, view};
 
 pub(in crate::cli) fn signed(done: &str, subject: &str, signed: &view::Signed) -> String {
     let mut text = Text::default();

@@ -15,8 +15,8 @@ use crate::{
         client::{Client, Target},
         output::Output,
     },
-    data_dir::DataDir,
-    fetch::innermost,
+    core::data_dir::DataDir,
+    services::fetch::innermost,
 };
 
 const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);

@@ -13,7 +13,7 @@ use factmesh_protocol::foreign::directory::Directory;
 use serde::Deserialize;
 
 use super::MAX_FILE_BYTES;
-use crate::{engine::MAX_FETCHED_BYTES, text_file};
+use crate::{services::trust::MAX_FETCHED_BYTES, text_file};
 
 /// A number of bytes, with or without a unit.
 #[derive(Debug, Clone, Copy, Deserialize)]

@@ -11,7 +11,7 @@ use crate::{
         output::{clean, note},
         trust::read_credential,
     },
-    trust::CredentialReport,
+    services::trust::CredentialReport,
     view::{Change, Changes},
 };
 

@@ -12,7 +12,7 @@ use crate::{
         output::{clean, note},
         show::find_claim,
     },
-    drafting::likely_dois,
+    core::drafting::likely_dois,
 };
 
 #[derive(Args)]

@@ -12,7 +12,7 @@ use super::{
     client::{Client, Target},
     output::{Output, clean, note},
 };
-use crate::site::{
+use crate::services::sites::{
     Conformance, ExportOrder, FollowOrder, FollowedSite, FollowedSites, Place, Reading, SiteFiles,
     SiteImport, SiteName,
 };

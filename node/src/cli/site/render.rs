@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::{
     cli::{output::clean, render::count},
-    site::{Conformance, FollowedSite, SiteFiles, State, Written},
+    services::sites::{Conformance, FollowedSite, SiteFiles, State, Written},
 };
 
 pub(super) fn exported(dir: &Path, site: &SiteFiles, changes: &Written) -> String {

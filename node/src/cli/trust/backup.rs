@@ -11,7 +11,10 @@ use anyhow::{Context, Result, anyhow, ensure};
 use clap::Args;
 use factmesh_protocol::Did;
 
-use crate::{data_dir::DataDir, keyring::Keyring, text_file};
+use crate::{
+    core::{data_dir::DataDir, keyring::Keyring},
+    text_file,
+};
 
 const VARIABLE: &str = "FACTMESH_PASSPHRASE";
 const MAX_FILE_BYTES: u64 = 1 << 20;

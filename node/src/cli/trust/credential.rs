@@ -17,12 +17,12 @@ use serde_json::Value;
 use crate::{
     cli::{
         client::Client,
-        output::{self, Output, clean, note},
+        output,
+        output::{Output, clean, note},
         render::count,
     },
-    engine::{Application, IssuerOrder, IssuerReport},
+    services::trust::{Application, CredentialReport, IssuerOrder, IssuerReport},
     text_file,
-    trust::CredentialReport,
 };
 
 #[derive(Subcommand)]

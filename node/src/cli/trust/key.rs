@@ -13,8 +13,7 @@ use crate::{
         client::{Client, Target},
         output::{Output, note},
     },
-    data_dir::DataDir,
-    engine::{Identity, KeyOrder},
+    core::{Identity, KeyOrder, data_dir::DataDir},
 };
 
 #[derive(Subcommand)]
@@ -113,7 +112,7 @@ async fn change(target: &Target, order: Option<KeyOrder>, output: Output) -> Res
         note("there is a new key, so run `factmesh key backup` again");
     }
     output.result(&identity, || {
-        let line = |key: &crate::keyring::KeyView| match (key.revoked, key.retired_at) {
+        let line = |key: &crate::core::keyring::KeyView| match (key.revoked, key.retired_at) {
             (true, _) => format!("\n  {}  revoked", key.key),
             (false, Some(time)) => format!("\n  {}  retired {time}", key.key),
             (false, None) => format!("\n  {}  in use", key.key),

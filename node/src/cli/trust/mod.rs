@@ -20,7 +20,10 @@ use super::{
     output::{Output, clean, note},
     render::count,
 };
-use crate::engine::{Refreshed, TokenOrder, Tokens};
+use crate::services::{
+    identity::Refreshed,
+    tokens::{TokenOrder, Tokens},
+};
 
 #[derive(Subcommand)]
 pub(super) enum Command {

@@ -12,8 +12,8 @@ use crate::{
         client::Client,
         output::{Output, clean, note},
     },
+    services::trust::{MAX_PROFILE_BYTES, ProfileReport},
     text_file,
-    trust::{MAX_PROFILE_BYTES, ProfileReport},
 };
 
 #[derive(Subcommand)]

@@ -14,9 +14,11 @@ use url::Url;
 
 use super::node::Informant;
 use crate::{
-    fetch::Version,
+    services::{
+        fetch::Version,
+        verify::{Place, Shelf},
+    },
     text_file,
-    verify::{Place, Shelf},
 };
 
 const MAX_INPUT_BYTES: u64 = 256 << 20;

@@ -13,8 +13,9 @@ use serde_json::Value;
 use self::{input::Input, node::Informant};
 use super::{client::Target, output::Output};
 use crate::{
-    Clock, Did, text_file,
-    verify::{Pins, Report, Signers, Verifier},
+    Clock, Did,
+    services::verify::{Pins, Report, Signers, Verifier},
+    text_file,
 };
 
 const MAX_KEYS_BYTES: u64 = 256 << 10;

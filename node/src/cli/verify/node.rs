@@ -8,9 +8,11 @@ use tokio::{runtime::Handle, sync::OnceCell};
 use crate::{
     Error,
     cli::client::{Client, Target},
-    data_dir::DataDir,
-    fetch::Fetcher,
-    verify::{Answer, Question},
+    core::data_dir::DataDir,
+    services::{
+        fetch::Fetcher,
+        verify::{Answer, Question},
+    },
 };
 
 /// Its methods block, but for `close`.

@@ -2,7 +2,7 @@
 
 use crate::{
     cli::{output::clean, render::count},
-    verify::{Outcome, Report},
+    services::verify::{Outcome, Report},
 };
 
 pub(super) fn report(report: &Report) -> String {

@@ -1,0 +1,83 @@
+//! Verifying signed things, and signing CoCivium claims.
+
+use axum::{Json, body::Body, extract::State};
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use super::{
+    auth::{Caller, Signing, not_owner},
+    extract::{Posted, read_body},
+};
+use crate::{
+    Error, Result,
+    app::App,
+    services::{
+        bundles::{BundleOrder, BundleParts},
+        verify,
+        verify::{Answer, MAX_PASTE_BYTES, Question, Report},
+    },
+};
+
+pub(super) fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().routes(routes!(check)).routes(routes!(answer)).routes(routes!(sign))
+}
+
+/// Say PASS or FAIL for a signed thing.
+///
+/// The node uses only what it holds. It stores nothing, and fetches no address that the text names.
+#[utoipa::path(
+    post,
+    path = "/v1/verify",
+    tag = "Trust",
+    request_body(
+        content = String,
+        content_type = "text/plain",
+        description = "A record or a list of them, a log proof, a CoCivium claim or QR payload, a \
+                       JWS, a credential or a Strata packet",
+    ),
+    responses((status = 200, body = Report, description = "The result, whether PASS or FAIL")),
+)]
+async fn check(State(app): State<App>, body: Body) -> Result<Json<Report>> {
+    let text = String::from_utf8(read_body(body, MAX_PASTE_BYTES).await?.into());
+    let text = text.map_err(|_| Error::bad_request("the body is not UTF-8"))?;
+    if text.is_empty() {
+        return Err(Error::bad_request("the body is empty; send the signed thing as text"));
+    }
+    verify::pasted(&app.core, text).await.map(Json)
+}
+
+/// Tell `factmesh verify` what the node knows of a signer or a claim.
+#[utoipa::path(
+    post,
+    path = "/v1/verify/questions",
+    tag = "Trust",
+    security(("token" = [])),
+    request_body = Question,
+    responses((status = 200, body = Answer, description = "What the node knows")),
+)]
+async fn answer(
+    State(app): State<App>,
+    _: Signing,
+    Posted(question): Posted<Question>,
+) -> Result<Json<Answer>> {
+    app.core.answer(question).await.map(Json)
+}
+
+/// Sign parts of a CoCivium bundle.
+#[utoipa::path(
+    post,
+    path = "/v1/bundle/sign",
+    tag = "Signing",
+    security(("token" = [])),
+    request_body = BundleOrder,
+    responses((status = 200, body = BundleParts, description = "What was signed")),
+)]
+async fn sign(
+    State(app): State<App>,
+    Signing(caller): Signing,
+    Posted(order): Posted<BundleOrder>,
+) -> Result<Json<BundleParts>> {
+    if matches!(order, BundleOrder::Announce { .. }) && !matches!(caller, Caller::Owner) {
+        return Err(not_owner());
+    }
+    app.core.sign_for_bundle(order).await.map(Json)
+}

@@ -1,0 +1,93 @@
+//! Lists of records, as on the front page and a feed's page.
+
+use factmesh_protocol::{ClaimHash, SourceId};
+use maud::{Markup, html};
+
+use super::{
+    links::{self, Address},
+    text::{claims_rest, date, passage, said},
+    words::Badge,
+};
+use crate::core::query::{
+    browse::{Effect, Entry, Names},
+    shortened,
+};
+
+const REASON_CHARS: usize = 160;
+/// A longer title is set in smaller type.
+const TITLE_CHARS: usize = 100;
+
+pub(super) fn list(entries: &[Entry], names: &Names) -> Markup {
+    html! { ol.rows { @for entry in entries { (row(entry, names)) } } }
+}
+
+/// The heading of a claim's or a source's page.
+pub(super) fn title(text: Option<&str>, about: &SourceId) -> Markup {
+    let is_long = text.unwrap_or(about.as_str()).chars().count() > TITLE_CHARS;
+    html! { div #title data-live { h1.quoted.long[is_long] { (headline(text, about)) } } }
+}
+
+/// What stands for a claim or source whose words this node lacks.
+pub(super) fn headline(text: Option<&str>, about: &SourceId) -> Markup {
+    match (text, about.as_str().parse::<ClaimHash>()) {
+        (Some(text), _) => passage(text),
+        (None, Ok(claim)) => {
+            html! { span.textless { "Claim " (hex::encode(&claim.0[..6])) ", text not held" } }
+        }
+        (None, Err(_)) => passage(&shortened(about.as_str(), REASON_CHARS)),
+    }
+}
+
+fn row(entry: &Entry, names: &Names) -> Markup {
+    let (event, badge) = (&entry.event, Badge::of_event(&entry.event));
+    let news = format!("{}: {}", badge.1, entry.text.as_deref().unwrap_or("a new record"));
+    html! {
+        li id={ "record-" (hex::encode(event.hash.0)) } data-news=(news) {
+            div.margin { (badge) (date(event.time)) }
+            div.body {
+                @if let Some(about) = &entry.about {
+                    a.headline href=(target(entry, about)) {
+                        (headline(entry.text.as_deref(), about))
+                    }
+                }
+                @if let Some(rating) = &entry.rating {
+                    p { "Rated “" (said(rating)) "”" }
+                } @else if let Some(verdict) = entry.verdict {
+                    p { (Badge::of(verdict)) }
+                }
+                @if let Some(reason) = &event.rationale {
+                    p.reason { (passage(&shortened(reason, REASON_CHARS))) }
+                }
+                p.meta {
+                    span { @if event.notice.is_some() { "Notice from " } (names.byline(&event.author)) }
+                    @if !names.followed.contains(&event.author) { span.tag { "not followed by this node" } }
+                    (effect(entry))
+                    (links::record(event.hash))
+                }
+            }
+        }
+    }
+}
+
+fn target(entry: &Entry, about: &SourceId) -> Address {
+    let is_own_claim = entry.event.notice.is_none() && entry.effect.is_some();
+    match about.as_str().parse() {
+        Ok(claim) if is_own_claim => links::assertion(claim, &entry.event.author),
+        _ => links::source(about),
+    }
+}
+
+fn effect(entry: &Entry) -> Markup {
+    match (&entry.effect, &entry.about) {
+        (Some(Effect::Reaches(reach)), Some(about)) if reach.count > 0 => {
+            let source = match entry.event.notice {
+                Some(_) => about.to_string(),
+                None => format!("{about}@{}", entry.event.author),
+            };
+            html! { a.reach href=(links::impact(source)) { (claims_rest(*reach)) " on this" } }
+        }
+        (Some(Effect::Lifted), _) => html! { strong { "Since lifted" } },
+        (Some(Effect::Ignored), _) => html! { span { "Flags nothing here: not an authority" } },
+        _ => html! {},
+    }
+}

@@ -1,0 +1,44 @@
+//! The explorer: pages for people, made on the server from the query layer.
+//!
+//! Pages take no token, so they show only what the public API does. Whatever a record's author
+//! wrote reaches a page through [`text::said`] or [`text::outside_link`].
+
+mod assets;
+mod check;
+mod claim;
+mod entries;
+mod errors;
+mod feeds;
+mod form;
+mod home;
+mod impact;
+mod links;
+mod node;
+mod notices;
+mod page;
+mod papers;
+mod search;
+mod text;
+mod verify;
+mod who;
+mod words;
+
+use axum::{Router, middleware, routing::get};
+
+pub(crate) use self::errors::error_pages_for_browsers;
+use crate::app::App;
+
+pub(crate) fn routes() -> Router<App> {
+    Router::new()
+        .route("/", get(home::show))
+        .route("/search", get(search::show))
+        .route("/claims/{hash}", get(claim::show).post(claim::show_with_profile))
+        .route("/impact", get(impact::show))
+        .route("/check", get(check::ask).post(check::answer))
+        .route("/feeds", get(feeds::list))
+        .route("/feeds/{did}", get(feeds::show))
+        .route("/verify", get(verify::ask).post(verify::answer))
+        .route("/node", get(node::show))
+        .route("/assets/{name}", get(assets::serve))
+        .route_layer(middleware::map_response(errors::as_page))
+}

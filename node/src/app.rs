@@ -1,0 +1,185 @@
+//! What the library and HTTP both do: the core, and the network if the node is on it.
+
+use factmesh_store::Binding;
+use std::{collections::BTreeSet, sync::Arc, time::Duration};
+
+use factmesh_protocol::{
+    Did, Draft,
+    trust::quorum::{Mode, Quorum},
+};
+use libp2p::Multiaddr;
+use serde::{Deserialize, Serialize};
+use tokio::time::{Instant, timeout_at};
+
+use crate::{
+    ChangeQuery, Error, Result,
+    core::{
+        Core, blocking, drafting,
+        query::{Evidence, cursor},
+    },
+    p2p::{Net, ask_for_claim},
+    services::trust::Asker,
+    view,
+};
+
+/// A peer's answer makes us fetch at most this many DID documents.
+const AUTHORS_RESOLVED: usize = 32;
+
+#[derive(Clone)]
+pub(crate) struct App {
+    pub core: Core,
+    /// None when a command has opened the store of a stopped node.
+    pub net: Option<Net>,
+    pub token: Arc<str>,
+}
+
+/// A question for other nodes.
+#[derive(Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Inquiry {
+    pub claim: String,
+    /// Whom to ask. Without it, the connected peers.
+    #[schema(value_type = Option<String>)]
+    pub via: Option<Multiaddr>,
+    /// Applied here, and never sent on.
+    pub profile: Option<serde_json::Value>,
+    pub mode: Option<Mode>,
+}
+
+/// A claim, and what this node makes of it.
+#[derive(Serialize, Deserialize, utoipa::ToSchema)]
+pub(crate) struct Judged {
+    #[serde(flatten)]
+    pub claim: view::Claim,
+    pub verdict: view::Composed,
+    pub quorum: Quorum,
+    /// Authors whose notices count here only because the peer counts them.
+    #[serde(rename = "peerAuthorities")]
+    pub peer_authorities: Vec<Did>,
+    /// False if records were left out, for size or for unknown keys.
+    pub complete: bool,
+}
+
+impl App {
+    pub async fn author(&self, draft: Draft) -> Result<view::Signed> {
+        let (warning, draft) =
+            self.core.read(move |query| Ok((drafting::warning(query, &draft)?, draft))).await?;
+        let record = self.core.author(draft).await?;
+        let peers = match &self.net {
+            Some(net) => net.deliver(&record).await?,
+            None => 0,
+        };
+        Ok(view::Signed {
+            hash: record.hash(),
+            claim_hash: record.body().claim(),
+            peers,
+            warnings: Vec::from_iter(warning),
+        })
+    }
+
+    pub async fn changes(&self, mut query: ChangeQuery, wait: Duration) -> Result<view::Changes> {
+        let deadline = Instant::now()
+            .checked_add(wait)
+            .ok_or_else(|| Error::bad_request("too long a wait"))?;
+        loop {
+            let (asked, seq) = (query.clone(), self.core.reader().head().seq);
+            let page = self.core.read(move |reader| reader.changes(&asked)).await?;
+            let (mut heads, more) = (self.core.heads(), page.more);
+            let grown = async { more || heads.wait_for(|head| head.seq > seq).await.is_ok() };
+            if !page.changes.is_empty()
+                || Instant::now() >= deadline
+                || timeout_at(deadline, grown).await != Ok(true)
+            {
+                return Ok(page);
+            }
+            query.after = Some(page.cursor);
+        }
+    }
+
+    pub async fn inquire(&self, Inquiry { claim, via, profile, mode }: Inquiry) -> Result<Judged> {
+        let profile = profile.map(|profile| profile.to_string()).unwrap_or_default();
+        let profile = self.core.profile(profile.as_bytes(), Asker::Operator).await?;
+        let mut evidence = match (via, &self.net) {
+            (Some(address), _) => ask_for_claim(&address, claim.clone()).await?,
+            (None, Some(net)) => net.ask_all_for_claim(claim.clone()).await?,
+            (None, None) => {
+                return Err(Error::peer(
+                    "no node is running, so no peer is connected; name one with --via",
+                ));
+            }
+        };
+        let ours = self.core.reader().carrying().policy.authorities();
+        let peer_authorities = evidence.authorities.difference(&ours).cloned().collect();
+        evidence.authorities.extend(ours);
+        let mut evidence = self.core.read(move |query| query.correct(evidence)).await?;
+        let keys = self.keys_for(&mut evidence).await?;
+        let (complete, now) = (!evidence.truncated, self.core.now());
+        let (claim, case) = blocking(move || evidence.examine(&claim, keys, now)).await??;
+        let case = self.core.read(move |query| query.apply_local_facts(case)).await?;
+        let verdict = self.core.verdict(&case, &profile, None).await?;
+        let quorum = self.core.quorum(&case, mode.unwrap_or(Mode::Standard)).await?;
+        Ok(Judged { claim, verdict, quorum, peer_authorities, complete })
+    }
+
+    /// Resolves the authors in a peer's answer ourselves, since the peer cannot vouch for a key.
+    async fn keys_for(&self, evidence: &mut Evidence) -> Result<Vec<Binding>> {
+        let authors: BTreeSet<_> = evidence
+            .records
+            .iter()
+            .map(|record| record.author().clone())
+            .filter(|did| did.embedded_key().is_none())
+            .collect();
+        self.core.resolve_all(authors.iter().take(AUTHORS_RESOLVED)).await;
+        let wanted = authors.len();
+        let keys = self
+            .core
+            .read(move |query| {
+                Ok(authors
+                    .iter()
+                    .filter_map(|did| query.binding(did).transpose())
+                    .collect::<Result<Vec<_>, _>>()?)
+            })
+            .await?;
+        evidence.truncated |= keys.len() < wanted;
+        Ok(keys)
+    }
+
+    pub fn status(&self) -> view::Status {
+        let (head, carrying, net) =
+            (self.core.reader().head(), self.core.reader().carrying(), self.net.as_ref());
+        let policy = &carrying.policy;
+        view::Status {
+            did: self.core.did(),
+            former: policy.former.iter().cloned().collect(),
+            peer_id: net.map(|net| net.peer_id().to_string()),
+            listen: net
+                .iter()
+                .flat_map(|net| net.addresses())
+                .map(|address| address.to_string())
+                .collect(),
+            relay: policy.settings.relay,
+            records: head.records,
+            feeds: head.usage.feeds,
+            following: carrying.wanted().iter().filter(|feed| !policy.signs_for(feed)).count(),
+            peers: net.map_or(0, Net::peer_count),
+            remembered_peers: net.map_or(0, Net::remembered),
+            settled: self.core.is_settled(&head),
+            followed_settled: self.core.is_settled_for_followed(&head),
+            backlog: head.backlog,
+            followed_backlog: head.followed_backlog,
+            parked_feeds: head.parked,
+            stalled: self.core.stall().map(|stall| stall.to_string()),
+            recovering: head.is_recovering,
+            dated_ahead: self.core.dated_ahead(),
+            last_repair: self.core.reader().recovery().map(|recovery| view::Repair {
+                time: recovery.time,
+                cause: recovery.cause.to_string(),
+            }),
+            outbox: head.outbox,
+            disk: head.usage.disk,
+            max_disk: policy.settings.quotas.max_disk,
+            cursor: cursor(&head, head.seq),
+            traffic: net.map(Net::traffic).unwrap_or_default(),
+        }
+    }
+}

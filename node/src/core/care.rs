@@ -1,0 +1,61 @@
+//! Checking and backing up the store while it is in use.
+
+use std::{io, time::Duration};
+
+use factmesh_store::Checked;
+use futures::{Stream, StreamExt, stream};
+use tokio::sync::{OwnedSemaphorePermit, mpsc};
+
+use super::Core;
+use crate::{Error, Result};
+
+/// A check waits this long for a cascade to end, so that it can compare statuses too.
+const SETTLE_PATIENCE: Duration = Duration::from_secs(60);
+const QUEUED_CHUNKS: usize = 4;
+
+struct Chunks(mpsc::Sender<Vec<u8>>);
+
+impl io::Write for Chunks {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.blocking_send(bytes.to_vec()).map_err(|_| io::ErrorKind::BrokenPipe)?;
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Core {
+    pub async fn check_store(&self) -> Result<Checked> {
+        let turn = self.turn_to_copy()?;
+        self.drain(SETTLE_PATIENCE).await;
+        let snapshot = self.reader().snapshot();
+        let _interest = snapshot.interest();
+        self.read(move |_| {
+            let _turn = turn;
+            Ok(snapshot.check()?)
+        })
+        .await
+    }
+
+    /// The bytes of a backup. If it fails halfway, the last item says why.
+    pub fn backup(&self) -> Result<impl Stream<Item = Result<Vec<u8>>> + use<>> {
+        let (turn, core) = (self.turn_to_copy()?, self.clone());
+        let (chunks, mut written) = mpsc::channel(QUEUED_CHUNKS);
+        let writing = async move {
+            let write = move |query: &crate::core::query::Query| {
+                let _turn = turn;
+                Ok(query.snapshot().back_up(Chunks(chunks))?)
+            };
+            core.read(write).await.err().map(Err)
+        };
+        let failure = stream::once(writing).filter_map(std::future::ready);
+        Ok(stream::select(stream::poll_fn(move |task| written.poll_recv(task)).map(Ok), failure))
+    }
+
+    fn turn_to_copy(&self) -> Result<OwnedSemaphorePermit> {
+        let turn = self.0.copying.clone().try_acquire_owned();
+        turn.map_err(|_| Error::busy("the store is already being checked or backed up"))
+    }
+}

@@ -1,0 +1,219 @@
+//! The files of a data folder other than the store: secrets, documents to publish, and where a
+//! running node listens.
+
+use std::{
+    fs::{self, File},
+    io::{self, Write},
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr},
+    path::{Path, PathBuf},
+};
+
+use factmesh_protocol::{Did, Signer};
+use serde::{Serialize, de::DeserializeOwned};
+use tempfile::NamedTempFile;
+
+use crate::{Error, Result, core::keyring::Keyring};
+
+const IDENTITY: &str = "identity.key";
+/// Holds the DID of a key that was made here and that no store has yet signed with.
+const UNUSED: &str = "identity.unused";
+const KEYRING: &str = "keyring.json";
+const DID_DOCUMENT: &str = "did.json";
+const PEER_KEY: &str = "peer.key";
+const TOKEN: &str = "token";
+const ENDPOINT: &str = "endpoint";
+
+#[derive(Debug, Clone)]
+pub(crate) struct DataDir(PathBuf);
+
+impl DataDir {
+    /// Makes the folder, for its owner alone, if there is none.
+    pub fn create(path: &Path) -> Result<Self> {
+        let mut builder = fs::DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+        builder
+            .recursive(true)
+            .create(path)
+            .map_err(|error| failed("make the data folder", path, &error))?;
+        Ok(Self(path.to_owned()))
+    }
+
+    pub fn store(&self) -> PathBuf {
+        self.0.join("store")
+    }
+
+    pub fn bundle(&self) -> PathBuf {
+        self.0.join("bundle")
+    }
+
+    pub fn identity_file(&self) -> PathBuf {
+        self.0.join(IDENTITY)
+    }
+
+    pub fn did_document_file(&self) -> PathBuf {
+        self.0.join(DID_DOCUMENT)
+    }
+
+    pub fn has_keys(&self) -> bool {
+        self.identity_file().exists() || self.0.join(KEYRING).exists()
+    }
+
+    /// The keys that sign this node's records. Until they first change there is only the one.
+    pub fn keyring(&self) -> Result<Keyring> {
+        self.read_json(KEYRING)?.map_or_else(|| self.secret(IDENTITY).map(Keyring::of_one), Ok)
+    }
+
+    /// Whether `did` is known to have signed nothing, anywhere.
+    pub fn is_unused(&self, did: &Did) -> bool {
+        fs::read_to_string(self.0.join(UNUSED)).is_ok_and(|text| text.trim() == did.as_str())
+    }
+
+    pub fn mark_used(&self) -> Result<()> {
+        let path = self.0.join(UNUSED);
+        let removed = match fs::remove_file(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
+            removed => removed.and_then(|()| File::open(&self.0)?.sync_all()),
+        };
+        removed.map_err(|error| failed("remove", &path, &error))
+    }
+
+    pub fn save_keyring(&self, keyring: &Keyring) -> Result<()> {
+        self.write_json(KEYRING, keyring, false)?;
+        keyring
+            .document(keyring.did())
+            .map_or(Ok(()), |document| self.write_json(DID_DOCUMENT, &document, true).map(drop))
+    }
+
+    pub fn read_json<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
+        let path = self.0.join(name);
+        let json = match fs::read(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            read => read.map_err(|error| failed("read", &path, &error))?,
+        };
+        warn_if_exposed(&path);
+        // The parser's own error might quote a secret.
+        let damaged = |error: serde_json::Error| {
+            Error::setup(format!(
+                "{} is damaged at line {}; restore it from a backup",
+                path.display(),
+                error.line()
+            ))
+        };
+        serde_json::from_slice(&json).map(Some).map_err(damaged)
+    }
+
+    /// Replaces the file whole. A `public` one is meant for a web server, so anyone may read it.
+    pub fn write_json(&self, name: &str, value: &impl Serialize, public: bool) -> Result<PathBuf> {
+        let path = self.0.join(name);
+        let write = || {
+            let file = self.staged(&serde_json::to_string_pretty(value)?)?;
+            #[cfg(unix)]
+            if public {
+                file.as_file()
+                    .set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644))?;
+            }
+            file.persist(&path)?;
+            File::open(&self.0)?.sync_all()
+        };
+        write().map_err(|error| failed("write", &path, &error))?;
+        Ok(path)
+    }
+
+    /// The key of the node's connections. It is not the signing key, so a peer id names no author.
+    pub fn peer_seed(&self) -> Result<[u8; 32]> {
+        self.secret(PEER_KEY)
+    }
+
+    /// The bearer token for routes that sign or change settings.
+    pub fn token(&self) -> Result<String> {
+        self.secret(TOKEN).map(hex::encode)
+    }
+
+    /// The URL at which the node that holds the store answers, if it has said.
+    pub fn endpoint(&self) -> Option<String> {
+        fs::read_to_string(self.0.join(ENDPOINT)).ok().map(|url| url.trim().to_owned())
+    }
+
+    /// Only the holder of the store's lock may call this.
+    pub fn set_endpoint(&self, listening: Option<SocketAddr>) -> Result<()> {
+        let path = self.0.join(ENDPOINT);
+        let written = match listening {
+            Some(address) => self
+                .staged(&format!("http://{}", reachable(address)))
+                .and_then(|file| Ok(file.persist(&path).map(drop)?)),
+            None if path.exists() => fs::remove_file(&path),
+            None => Ok(()),
+        };
+        written.map_err(|error| failed("write", &path, &error))
+    }
+
+    /// Reads 32 bytes in hex, making them first if the file does not exist.
+    fn secret(&self, name: &str) -> Result<[u8; 32]> {
+        let path = self.0.join(name);
+        if !path.exists() {
+            self.make_secret(&path).map_err(|error| failed("write", &path, &error))?;
+        }
+        let text = fs::read(&path).map_err(|error| failed("read", &path, &error))?;
+        warn_if_exposed(&path);
+        let mut secret = [0; 32];
+        // The decoder's own error would quote part of the secret.
+        hex::decode_to_slice(text.trim_ascii(), &mut secret).map_err(|_| {
+            Error::setup(format!(
+                "{} does not hold 64 hex digits; restore it from a backup",
+                path.display()
+            ))
+        })?;
+        Ok(secret)
+    }
+
+    fn make_secret(&self, path: &Path) -> io::Result<()> {
+        let secret = random_secret().map_err(io::Error::other)?;
+        match self.staged(&hex::encode(secret))?.persist_noclobber(path) {
+            // If another command got there first, both use its secret.
+            Err(lost) if lost.error.kind() != io::ErrorKind::AlreadyExists => Err(lost.error),
+            Ok(_) if path.ends_with(IDENTITY) => {
+                fs::write(self.0.join(UNUSED), Signer::from_seed(&secret).did().as_str())?;
+                File::open(&self.0)?.sync_all()
+            }
+            _ => File::open(&self.0)?.sync_all(),
+        }
+    }
+
+    /// A file of mode 0600, whole on disk and ready to be renamed into place.
+    fn staged(&self, line: &str) -> io::Result<NamedTempFile> {
+        let mut file = NamedTempFile::new_in(&self.0)?;
+        writeln!(file, "{line}")?;
+        file.as_file().sync_all()?;
+        Ok(file)
+    }
+}
+
+pub(crate) fn random_secret() -> Result<[u8; 32]> {
+    let mut secret = [0; 32];
+    getrandom::fill(&mut secret).map_err(Error::setup)?;
+    Ok(secret)
+}
+
+fn reachable(mut address: SocketAddr) -> SocketAddr {
+    if address.ip().is_unspecified() {
+        address.set_ip(if address.is_ipv4() {
+            Ipv4Addr::LOCALHOST.into()
+        } else {
+            Ipv6Addr::LOCALHOST.into()
+        });
+    }
+    address
+}
+
+fn warn_if_exposed(path: &Path) {
+    #[cfg(unix)]
+    if fs::metadata(path).is_ok_and(|file| std::os::unix::fs::MetadataExt::mode(&file) & 0o077 != 0)
+    {
+        tracing::warn!("other users can read {0}; run: chmod 600 {0}", path.display());
+    }
+}
+
+fn failed(action: &str, path: &Path, error: &io::Error) -> Error {
+    Error::setup(format!("cannot {action} {}: {error}", path.display()))
+}

@@ -1,0 +1,282 @@
+//! The core of a node: one way in to the store, and one way out. It knows nothing of peers, HTTP or
+//! the command line.
+
+mod care;
+mod clock;
+pub mod data_dir;
+pub mod dids;
+pub mod drafting;
+mod gauges;
+pub mod ingest;
+pub mod jobs;
+pub mod keyring;
+mod keys;
+pub mod live;
+mod logs;
+pub mod query;
+mod slots;
+pub mod tasks;
+mod turns;
+pub mod waiting;
+mod writer;
+
+use std::{sync::Arc, time::Duration};
+
+use factmesh_protocol::{Did, Timestamp, policy::Settings};
+use factmesh_store::{Batch, Head, Options, Reader, Writer};
+use tokio::sync::{Semaphore, watch};
+use tokio_util::task::TaskTracker;
+
+pub(crate) use self::{
+    clock::misdated,
+    keys::{Identity, KeyOrder},
+    slots::{Share, Slots},
+    turns::{Client, Rank, Turn},
+};
+use self::{jobs::Allowance, keys::Keys, writer::WriterThread};
+use crate::{
+    Clock, Error, Result,
+    core::{data_dir::DataDir, query::Query},
+    services::{fetch::Fetcher, trust::WebCache},
+};
+
+/// Reads that run at once, in each rank. More wait, since each thread keeps some megabytes for its
+/// own use. The owner's also serve the node's own tasks, such as the one that feeds streams.
+const OWNER_READS: Share = Share::whole(6);
+const FOLLOWED_READS: Share = Share { total: 3, per_client: 2 };
+const STRANGER_READS: usize = 8;
+/// Uploaded files that are parsed at once, in each rank. One can take a core for seconds.
+const PARSES: Share = Share { total: 2, per_client: 1 };
+
+#[derive(Clone)]
+pub(crate) struct Core(pub Arc<Inner>);
+
+type SharedKeys = Arc<parking_lot::Mutex<Arc<Keys>>>;
+/// Shared while signing and exclusive while keys change, so that no record is dated after its
+/// key's end.
+type SigningLock = Arc<tokio::sync::RwLock<()>>;
+
+pub(crate) struct Inner {
+    reader: Reader,
+    pub writer: WriterThread,
+    reads: Slots,
+    parses: Slots,
+    /// The reads that are running.
+    reading: TaskTracker,
+    intake: ingest::Intake,
+    /// One check or backup runs at a time.
+    copying: Arc<Semaphore>,
+    pub outcomes: gauges::Outcomes,
+    keys: SharedKeys,
+    pub dir: DataDir,
+    clock: Clock,
+    fetcher: Fetcher,
+    /// Held while keys, tokens or issued credentials change.
+    pub administering: tokio::sync::Mutex<()>,
+    pub signing: SigningLock,
+    pub waiting: waiting::WaitingRoom,
+    pub attempts: crate::services::identity::resolve::Attempts,
+    pub cache: crate::services::trust::cache::Cache,
+    web: WebCache,
+}
+
+impl Core {
+    /// Opens the store. Without `settings`, those of the last run stand.
+    pub fn open(
+        dir: &DataDir,
+        settings: Option<Settings>,
+        options: Options,
+        clock: Clock,
+    ) -> Result<Self> {
+        let mut writer = Writer::open(&dir.store(), options)?;
+        dir.set_endpoint(None)?;
+        let reader = writer.reader();
+        if let Some(own) = &reader.carrying().policy.own
+            && !dir.has_keys()
+        {
+            return Err(Error::setup(format!(
+                "{} is missing, and only it can retract the claims of {own}; use `factmesh key \
+                 restore`, or run `factmesh id` to start afresh with a new identity",
+                dir.identity_file().display()
+            )));
+        }
+        let keys = Keys::new(dir.keyring()?)?;
+        let mut batch = writer.batch(clock.now());
+        let own = keys.own.did();
+        if !reader.carrying().policy.identities().any(|known| known == own) && !dir.is_unused(own) {
+            tracing::warn!(
+                "this store is new to the key of {own}, so no checkpoint is signed until a peer has \
+                 shown how far its feed had come; if none holds it, run `factmesh checkpoint --resume`"
+            );
+            batch.inherit_logs(Some(&keys.own))?;
+        }
+        keys.register(&mut batch, clock.now())?;
+        settings
+            .map_or(Ok(()), |settings| batch.change_policy(|policy| policy.settings = settings))?;
+        batch.commit()?;
+        dir.mark_used()?;
+
+        let keys = Arc::new(parking_lot::Mutex::new(keys));
+        let signing = SigningLock::default();
+        let core = Self(Arc::new(Inner {
+            writer: WriterThread::start(writer, keys.clone(), signing.clone(), clock.clone())?,
+            signing,
+            reads: Slots::new(
+                OWNER_READS,
+                FOLLOWED_READS,
+                Share { total: STRANGER_READS, per_client: cores().clamp(2, STRANGER_READS / 2) },
+            ),
+            parses: Slots::new(Share::whole(PARSES.total), PARSES, PARSES),
+            reading: TaskTracker::new(),
+            intake: Default::default(),
+            copying: Arc::new(Semaphore::new(1)),
+            outcomes: Default::default(),
+            fetcher: Fetcher::new(reader.carrying().policy.settings.fetch.clone()),
+            reader,
+            keys,
+            dir: dir.clone(),
+            clock,
+            administering: Default::default(),
+            waiting: Default::default(),
+            attempts: Default::default(),
+            cache: Default::default(),
+            web: Default::default(),
+        }));
+        core.dated_ahead().into_iter().for_each(|date| tracing::warn!("{}", misdated(date)));
+        Ok(core)
+    }
+
+    pub fn did(&self) -> Did {
+        self.keys().own.did().clone()
+    }
+
+    pub fn keys(&self) -> Arc<Keys> {
+        self.0.keys.lock().clone()
+    }
+
+    pub fn fetcher(&self) -> &Fetcher {
+        &self.0.fetcher
+    }
+
+    pub fn web_cache(&self) -> &WebCache {
+        &self.0.web
+    }
+
+    pub fn now(&self) -> Timestamp {
+        self.0.clock.now()
+    }
+
+    /// For what the store keeps in memory. Anything else belongs in [`Self::read`].
+    pub fn reader(&self) -> &Reader {
+        &self.0.reader
+    }
+
+    /// Changes whenever a batch reaches the disk, and closes when the writer stops.
+    pub fn heads(&self) -> watch::Receiver<Head> {
+        self.0.writer.heads()
+    }
+
+    /// Why the node takes no writes, if it does not. `DISKFULL` passes once there is room.
+    pub fn fault(&self) -> Option<Error> {
+        self.0.writer.fault()
+    }
+
+    /// Runs `read` in the caller's [`Turn`], where it may wait for the disk.
+    pub async fn read<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Query) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let slot = self.0.reads.take(Turn::current()).await?;
+        let running = self.0.reading.token();
+        let query = Query::new(self.0.reader.clone());
+        blocking(move || {
+            let answer = read(&query);
+            drop((query, slot, running));
+            answer
+        })
+        .await?
+    }
+
+    /// Runs `parse` on an upload in the caller's [`Turn`], without holding up any read.
+    pub async fn parse<T: Send + 'static>(
+        &self,
+        parse: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let slot = self.0.parses.take(Turn::current()).await?;
+        blocking(move || {
+            let _slot = slot;
+            parse()
+        })
+        .await?
+    }
+
+    /// Runs `write` in one batch, in the caller's [`Turn`], and returns once that is on disk.
+    /// `records` is roughly how many it stores.
+    pub async fn write<T: Send + 'static>(
+        &self,
+        records: usize,
+        write: impl FnOnce(&mut Batch<'_>) -> factmesh_store::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.0.writer.run(records, Allowance::Ordinary, write).await
+    }
+
+    /// Keeps a local fact in the store, for [`Reader::note`] to read back.
+    pub async fn keep_note(&self, name: String, bytes: Vec<u8>) -> Result<()> {
+        self.write(1, move |batch| {
+            batch.set_note(&name, bytes);
+            Ok(())
+        })
+        .await
+    }
+
+    /// Whether no cascade work is queued or parked, save for declarations that are backing off.
+    pub fn is_settled(&self, head: &Head) -> bool {
+        head.backlog == 0 && head.parked == 0 && self.has_declared(head)
+    }
+
+    /// As [`Self::is_settled`], for the work that bears on named and upstream feeds.
+    pub fn is_settled_for_followed(&self, head: &Head) -> bool {
+        self.has_declared(head) && self.reader().is_settled_for_followed().unwrap_or(false)
+    }
+
+    fn has_declared(&self, head: &Head) -> bool {
+        head.next_declaration.is_none_or(|due| due > self.now())
+    }
+
+    /// Waits until no work is queued that bears on followed feeds, for `patience` at most.
+    pub async fn settle(&self, patience: Duration) {
+        let mut heads = self.heads();
+        let is_over = |head: &Head| {
+            (head.followed_backlog == 0 && self.has_declared(head)) || self.fault().is_some()
+        };
+        // A timeout or a stopped writer leaves the work in the store, where it resumes.
+        let _ = tokio::time::timeout(patience, heads.wait_for(is_over)).await;
+    }
+
+    /// Waits until no work at all is queued, strangers' included, for `patience` at most.
+    pub async fn drain(&self, patience: Duration) {
+        let is_over = |head: &Head| head.backlog == 0 || self.fault().is_some();
+        let _ = tokio::time::timeout(patience, self.heads().wait_for(is_over)).await;
+    }
+
+    /// Finishes the writes already queued, and stops the writer.
+    pub async fn stop(&self) -> Result<()> {
+        let core = self.clone();
+        blocking(move || core.0.writer.stop()).await?;
+        // Reads whose callers went away may still hold the store open.
+        self.0.reading.close();
+        self.0.reading.wait().await;
+        self.fault().map_or(Ok(()), Err)
+    }
+}
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// Runs slow or disk-bound `work` off the async threads.
+pub(crate) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(Error::internal)
+}

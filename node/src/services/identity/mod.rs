@@ -1,0 +1,6 @@
+//! Other authors' keys, and changes to our own.
+
+mod refresh;
+pub mod resolve;
+
+pub(crate) use self::refresh::Refreshed;

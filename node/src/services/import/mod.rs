@@ -1,0 +1,252 @@
+//! Storing what an operator imports: signed things as they are, and unsigned items through mirrors
+//! or as the operator's own.
+
+mod claims;
+mod documents;
+mod fallback;
+mod ledger;
+mod misread;
+mod offer;
+mod papers;
+mod pending;
+mod prepare;
+mod rows;
+pub(crate) mod upgrade;
+mod works;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use factmesh_protocol::{
+    Did, Draft, Record, Signer, Timestamp,
+    formats::{Misreading, Notice, Publisher, without_nulls, work::Description},
+    policy::Mirror,
+};
+use futures::future::try_join_all;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use self::{
+    papers::{NoticeItem, PaperItem},
+    prepare::{Prepared, Signers},
+};
+use crate::{
+    Result,
+    core::{Core, blocking, ingest::Verified},
+    view::Receipt,
+};
+
+/// The origin of the local mirror that wraps signed documents which must stay off the network.
+const LOCAL_DOCUMENTS: &str = "urn:factmesh:imported-documents";
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ImportBatch {
+    /// Keep the mirrors off the network.
+    #[serde(default)]
+    pub local: bool,
+    pub items: Vec<ImportItem>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
+pub(crate) enum ImportItem {
+    /// JSON text, left unparsed so that verification sees any duplicate key.
+    Record(String),
+    /// A JWS or a Strata packet.
+    Document(Value),
+    Mirrored {
+        publisher: Publisher,
+        time: Timestamp,
+        draft: Value,
+        /// For a notice on a DOI, the same paper's PubMed id.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pubmed_id: Option<u64>,
+        /// For a review, where an earlier import may have put it wrongly.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        misreadings: Vec<Misreading>,
+    },
+    /// An attestation or a notice of the node's own. One without a time is dated now.
+    Mine {
+        time: Option<Timestamp>,
+        draft: Value,
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        misreadings: Vec<Misreading>,
+    },
+    /// What a list or a database says of a paper.
+    Paper(PaperItem),
+    /// An entry of FACTCHECK §2: the node's own, or else that of the site at `origin`.
+    Claim { origin: Option<String>, entry: Value },
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub(crate) struct ImportResult {
+    pub results: Vec<Receipt>,
+    /// What the operator should know of an item that is held, by its place in the batch.
+    #[serde(default)]
+    pub warnings: BTreeMap<usize, String>,
+    /// The mirror that signed for each origin.
+    pub mirrors: BTreeMap<String, Did>,
+    /// Authors of imported records whom the node now follows, lest it miss their retractions.
+    pub followed: BTreeSet<Did>,
+}
+
+impl Core {
+    pub async fn import(&self, ImportBatch { local, items }: ImportBatch) -> Result<ImportResult> {
+        if matches!(items.first(), Some(ImportItem::Claim { .. })) {
+            return self.import_claims(items, local).await;
+        }
+        let mirrors = self.mirrors_for(&items, local).await?;
+        let named =
+            mirrors.iter().map(|(origin, one)| (origin.clone(), one.did().clone())).collect();
+        let mut papers = Vec::new();
+        let mut others = Vec::new();
+        for (place, item) in items.into_iter().enumerate() {
+            match item.with_notice_as_paper() {
+                ImportItem::Paper(paper) => papers.push((place, paper)),
+                other => others.push((place, other)),
+            }
+        }
+        let (places, others): (Vec<_>, _) = others.into_iter().unzip();
+        let others = self.import_each(others, mirrors.clone(), local).await?;
+        let mut results: BTreeMap<_, _> = places.iter().copied().zip(others.results).collect();
+        let mut warnings: BTreeMap<_, _> =
+            others.warnings.into_iter().map(|(at, warning)| (places[at], warning)).collect();
+        for (place, taken) in self.import_papers(papers, mirrors).await? {
+            results.insert(place, taken.receipt());
+            warnings
+                .extend((!taken.warnings.is_empty()).then(|| (place, taken.warnings.join("; "))));
+        }
+        let results = results.into_values().collect();
+        Ok(ImportResult { results, warnings, mirrors: named, followed: others.followed })
+    }
+
+    /// Imports items that each make one record.
+    async fn import_each(
+        &self,
+        items: Vec<ImportItem>,
+        mirrors: BTreeMap<String, Signer>,
+        local: bool,
+    ) -> Result<ImportResult> {
+        if items.is_empty() {
+            return Ok(ImportResult::default());
+        }
+        let suspects = self.suspects(&items, local);
+        // The operator is waiting, and a stopped node has nothing that would fetch keys later.
+        let (inner_signers, items) = blocking(move || (documents::signers(&items), items)).await?;
+        self.resolve_all(inner_signers.iter()).await;
+
+        let _signing = self.0.signing.read().await;
+        let signers = Signers { own: self.keys().own.clone(), mirrors, now: self.now() };
+        let prepare = move |query: &_| {
+            items.into_par_iter().map(|item| signers.prepare(item, query)).collect()
+        };
+        let prepared: Vec<Prepared> = self.read(prepare).await?;
+
+        let authors: Vec<_> = prepared.iter().filter_map(|one| one.author.as_ref()).collect();
+        let followed = self.follow_new(authors.clone()).await?;
+        self.resolve_all(authors.into_iter()).await;
+        let warnings = prepared.iter().map(|one| one.warning.clone()).enumerate();
+        let mut warnings: BTreeMap<_, _> =
+            warnings.filter_map(|(at, warning)| Some((at, warning?))).collect();
+        let offered = prepared.into_iter().map(|one| (one.record, one.via)).collect();
+        let results = self.admit_each(offered).await?;
+        warnings.extend(self.withdraw_misreadings(suspects, &results).await?);
+        Ok(ImportResult { results, warnings, followed, ..ImportResult::default() })
+    }
+
+    /// New mirrors are made together, so that they share a flush.
+    async fn mirrors_for(
+        &self,
+        items: &[ImportItem],
+        local: bool,
+    ) -> Result<BTreeMap<String, Signer>> {
+        let wrapper = Publisher { origin: LOCAL_DOCUMENTS.into(), name: None };
+        let mut publishers = BTreeMap::new();
+        for item in items {
+            let publisher = match item {
+                ImportItem::Mirrored { publisher, .. }
+                | ImportItem::Paper(PaperItem { publisher: Some(publisher), .. }) => publisher,
+                ImportItem::Document(_) if local => &wrapper,
+                _ => continue,
+            };
+            publishers.entry(publisher.origin.clone()).or_insert(publisher);
+        }
+        let making: Vec<_> = publishers.values().map(|one| self.mirror(one, local)).collect();
+        let signers = try_join_all(making).await?;
+        Ok(publishers.into_keys().zip(signers).collect())
+    }
+
+    /// The publisher's mirror. A new one says who runs it, and we vouch for it unless it is local.
+    pub(crate) async fn mirror(&self, publisher: &Publisher, local: bool) -> Result<Signer> {
+        let (own, mirror) =
+            (self.keys().own.clone(), self.keys().mirror_root.mirror(&publisher.origin, local));
+        if self.reader().carrying().policy.mirrors.contains_key(mirror.did()) {
+            return Ok(mirror);
+        }
+        let Publisher { origin, name } = publisher.clone();
+        let profile =
+            json!({"type": "PROFILE", "name": name, "url": origin, "operator": own.did()});
+        let site = json!({"type": "SITE", "name": name, "origin": origin, "did": mirror.did()});
+        let (profile, site) =
+            (Draft::new(&without_nulls(profile))?, Draft::new(&without_nulls(site))?);
+        self.write(2, move |batch| {
+            batch.change_policy(|policy| {
+                policy.mirrors.extend([(mirror.did().clone(), Mirror { origin, local })])
+            })?;
+            let mut signed = batch.sign(&profile, &mirror)?;
+            if signed.is_ok() && !local {
+                signed = batch.sign(&site, &own)?;
+            }
+            Ok(signed.map(|_| mirror))
+        })
+        .await?
+        .map_err(Into::into)
+    }
+
+    pub(crate) async fn follow_authors(&self, records: &[Verified]) -> Result<BTreeSet<Did>> {
+        self.follow_new(records.iter().flatten().map(Record::author).collect()).await
+    }
+
+    async fn follow_new(&self, authors: Vec<&Did>) -> Result<BTreeSet<Did>> {
+        let carrying = self.reader().carrying();
+        let is_new = |author: &&Did| {
+            !carrying.carries(author) && !carrying.policy.blocked_authors.contains(author)
+        };
+        let new: BTreeSet<_> = authors.into_iter().filter(is_new).cloned().collect();
+        if !new.is_empty() {
+            let added = new.clone();
+            self.write(1, |batch| batch.change_policy(|policy| policy.followed.extend(added)))
+                .await?;
+        }
+        Ok(new)
+    }
+}
+
+impl ImportItem {
+    /// Without a publisher, it is the node's own.
+    pub fn paper(
+        publisher: Option<Publisher>,
+        notices: Vec<Notice>,
+        description: Option<Description>,
+    ) -> Self {
+        let notices = notices.into_iter().map(NoticeItem::from).collect();
+        Self::Paper(PaperItem { publisher, notices, description })
+    }
+
+    /// A dated notice is taken in one way, in whichever form a client sends it.
+    fn with_notice_as_paper(self) -> Self {
+        let is_notice =
+            |draft: &Value| draft["type"] == "SOURCE_NOTICE" && draft.get("amends").is_none();
+        let (publisher, notice) = match self {
+            Self::Mirrored { publisher, time, draft, pubmed_id, .. } if is_notice(&draft) => {
+                (Some(publisher), NoticeItem { pubmed_id, ..NoticeItem::bare(time, draft) })
+            }
+            Self::Mine { time: Some(time), draft, .. } if is_notice(&draft) => {
+                (None, NoticeItem::bare(time, draft))
+            }
+            other => return other,
+        };
+        Self::Paper(PaperItem { publisher, notices: vec![notice], description: None })
+    }
+}

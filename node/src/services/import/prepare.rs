@@ -1,0 +1,129 @@
+//! From an imported item to the record that the store is offered.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use factmesh_protocol::{
+    Body, Code, Did, Draft, Record, Refusal, Signer, Timestamp, formats::claim_review::MODIFIED,
+};
+use factmesh_store::Via;
+use serde_json::{Value, json};
+
+use super::{ImportItem, LOCAL_DOCUMENTS, Verified, claims, documents};
+use crate::{Result, core::query::Query};
+
+/// A review that changes under one date is signed again a millisecond later, so that the new
+/// reading replaces the old. All its readings lie within this span of the date.
+pub(super) const REVISIONS: Duration = Duration::from_secs(1);
+pub(super) const STEP: Duration = Duration::from_millis(1);
+
+pub(super) struct Signers {
+    pub own: Signer,
+    /// By origin. There is one for each item that needs one.
+    pub mirrors: BTreeMap<String, Signer>,
+    pub now: Timestamp,
+}
+
+pub(super) struct Prepared {
+    pub record: Verified,
+    pub via: Via,
+    /// Someone else who signed it, and whose feed may retract it.
+    pub author: Option<Did>,
+    pub warning: Option<String>,
+}
+
+impl Prepared {
+    pub fn signed(record: Verified) -> Self {
+        Self { record, via: Via::Signed, author: None, warning: None }
+    }
+}
+
+impl Signers {
+    pub fn prepare(&self, item: ImportItem, query: &Query) -> Result<Prepared> {
+        match item {
+            ImportItem::Record(json) => {
+                let record = Record::verify(json.as_bytes());
+                let author = record.as_ref().ok().map(|record| record.author().clone());
+                Ok(Prepared { record, via: Via::Submission, author, warning: None })
+            }
+            ImportItem::Document(document) => {
+                let wrapper = self.mirrors.get(LOCAL_DOCUMENTS).unwrap_or(&self.own);
+                documents::wrap(document, wrapper, query)
+            }
+            ImportItem::Mirrored { publisher, time, draft, .. } => {
+                self.sign(&draft, &self.mirrors[&publisher.origin], Some(time), query)
+            }
+            ImportItem::Claim { .. } | ImportItem::Paper(_) => Err(claims::mixed_batch()),
+            // Staff may import, and may not sign what decides which of the node's records count.
+            ImportItem::Mine { draft, .. }
+                if !matches!(draft["type"].as_str(), Some("ATTESTATION" | "SOURCE_NOTICE")) =>
+            {
+                let detail = "only an attestation or a notice can be imported as the node's own";
+                Ok(Prepared::signed(Err(Refusal::new(Code::Malformed, detail))))
+            }
+            ImportItem::Mine { time, draft, .. } => self.sign(&draft, &self.own, time, query),
+        }
+    }
+
+    /// What the feed has said before is never signed again, so no two files or rows can take turns
+    /// at replacing each other.
+    fn sign(
+        &self,
+        draft: &Value,
+        signer: &Signer,
+        dated: Option<Timestamp>,
+        query: &Query,
+    ) -> Result<Prepared> {
+        let draft = match Draft::new(draft) {
+            Ok(draft) => draft,
+            Err(refusal) => return Ok(Prepared::signed(Err(refusal))),
+        };
+        let mut rivals = last_first_in_slot(&draft, signer.did(), query)?;
+        if let Some(date) = dated {
+            rivals.retain(|rival| (date..date.plus(REVISIONS)).contains(&rival.time()));
+        }
+        if let Some(place) = rivals.iter().position(|rival| says(rival, &draft)) {
+            let is_overruled = place > 0 && signer.did() == self.own.did();
+            let warning = is_overruled.then(|| {
+                "you gave this verdict before and then another, which stands; give the row a later \
+                 date to return to it"
+                    .into()
+            });
+            return Ok(Prepared { warning, ..Prepared::signed(Ok(rivals.swap_remove(place))) });
+        }
+        if let Some(held) = rivals.first().and_then(|last| modified(&members(last)))
+            && dated.is_some()
+            && Some(held) > modified(&json!(draft))
+        {
+            let warning = Some(format!("a later version, modified at {held}, is held and stands"));
+            return Ok(Prepared { warning, ..Prepared::signed(Ok(rivals.swap_remove(0))) });
+        }
+        let after_rivals = rivals.first().map(|last| last.time().plus(STEP));
+        let time = dated.unwrap_or(self.now);
+        Ok(Prepared::signed(draft.sign(signer, after_rivals.map_or(time, |after| after.max(time)))))
+    }
+}
+
+fn last_first_in_slot(draft: &Draft, author: &Did, query: &Query) -> Result<Vec<Record>> {
+    let Body::Attestation(attestation) = draft.body() else { return Ok(Vec::new()) };
+    let slot = attestation.slot(author);
+    let shares_slot = |record: &Record| matches!(record.body(), Body::Attestation(held) if held.slot(author) == slot);
+    let held = query.attestations_by(&attestation.target, author)?;
+    Ok(held.into_iter().map(|row| row.record).filter(shares_slot).collect())
+}
+
+fn says(record: &Record, draft: &Draft) -> bool {
+    let has_members = || {
+        let held = members(record);
+        json!(draft).as_object().into_iter().flatten().all(|(name, value)| held[name] == *value)
+    };
+    record.body() == draft.body() && has_members()
+}
+
+fn members(record: &Record) -> Value {
+    serde_json::from_str(record.json()).unwrap_or_default()
+}
+
+/// When the review behind an attestation was last changed, if that was after its publication.
+fn modified(attestation: &Value) -> Option<Timestamp> {
+    attestation[MODIFIED].as_str()?.parse().ok()
+}

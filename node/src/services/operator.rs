@@ -1,0 +1,119 @@
+//! An operator's orders, which take effect at once and outlast a restart.
+
+use factmesh_protocol::{Did, RecordHash, policy::Policy};
+use factmesh_store::Purged;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Error, Result,
+    core::{Core, dids, jobs::Allowance},
+};
+
+/// Records purged per batch, so that other writes go on meanwhile.
+const PURGE_STEP: usize = 512;
+
+#[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) enum Order {
+    Follow(Did),
+    Unfollow(Did),
+    BlockAuthor(Did),
+    UnblockAuthor(Did),
+    BlockPeer(String),
+    UnblockPeer(String),
+    UnblockRecord(RecordHash),
+    PurgeAuthor(Did),
+    PurgeRecord(RecordHash),
+}
+
+#[derive(Debug, Default, Serialize, Deserialize, utoipa::ToSchema)]
+pub(crate) struct OrderResult {
+    /// False if the policy already said so.
+    pub changed: bool,
+    pub purged: u64,
+    /// How many of the purged records were retractions or other corrections.
+    pub corrections: u64,
+}
+
+impl Core {
+    pub async fn obey(&self, order: Order) -> Result<OrderResult> {
+        self.check(&order)?;
+        let amend = order.clone();
+        let writer = &self.0.writer;
+        let changed = writer
+            .run(1, order.allowance(), move |batch| {
+                let mut changed = false;
+                batch.change_policy(|policy| changed = amend.amend(policy))?;
+                Ok(changed)
+            })
+            .await?;
+        let purged = match order {
+            Order::PurgeRecord(hash) => {
+                writer.run(1, Allowance::Reserve, move |batch| batch.purge_record(hash)).await?
+            }
+            Order::PurgeAuthor(author) => self.purge_feed(author).await?,
+            _ => Purged::default(),
+        };
+        Ok(OrderResult { changed, purged: purged.records, corrections: purged.corrections })
+    }
+
+    fn check(&self, order: &Order) -> Result<()> {
+        match order {
+            Order::BlockAuthor(author) | Order::PurgeAuthor(author)
+                if self.reader().carrying().policy.identities().any(|own| own == author) =>
+            {
+                Err(Error::bad_request(
+                    "that is this node's own identity; to take a claim back, use `retract --erase`",
+                ))
+            }
+            Order::Follow(author)
+                if self.reader().carrying().policy.blocked_authors.contains(author) =>
+            {
+                Err(Error::bad_request(format!("{author} is blocked; `unblock` it first")))
+            }
+            Order::Follow(author) => dids::check(author),
+            _ => Ok(()),
+        }
+    }
+
+    async fn purge_feed(&self, author: Did) -> Result<Purged> {
+        let mut purged = Purged::default();
+        while self.reader().feed(&author).is_some() {
+            let author = author.clone();
+            let step = move |batch: &mut factmesh_store::Batch<'_>| {
+                batch.purge_feed(&author, PURGE_STEP, &mut purged).map(|()| purged)
+            };
+            purged = self.0.writer.run(PURGE_STEP, Allowance::Reserve, step).await?;
+        }
+        Ok(purged)
+    }
+}
+
+impl Order {
+    fn allowance(&self) -> Allowance {
+        match self {
+            Self::Follow(_)
+            | Self::UnblockAuthor(_)
+            | Self::UnblockPeer(_)
+            | Self::UnblockRecord(_) => Allowance::Ordinary,
+            _ => Allowance::Reserve,
+        }
+    }
+
+    fn amend(self, policy: &mut Policy) -> bool {
+        match self {
+            Self::Follow(author) => policy.followed.insert(author),
+            Self::Unfollow(author) => {
+                policy.followed.remove(&author) | policy.settings.follow.remove(&author)
+            }
+            Self::BlockAuthor(author) | Self::PurgeAuthor(author) => {
+                policy.blocked_authors.insert(author)
+            }
+            Self::UnblockAuthor(author) => policy.blocked_authors.remove(&author),
+            Self::BlockPeer(peer) => policy.blocked_peers.insert(peer),
+            Self::UnblockPeer(peer) => policy.blocked_peers.remove(&peer),
+            Self::PurgeRecord(hash) => policy.blocked_records.insert(hash),
+            Self::UnblockRecord(hash) => policy.blocked_records.remove(&hash),
+        }
+    }
+}

@@ -1,0 +1,237 @@
+//! This node's claims as the static files of a site.
+
+mod entries;
+mod folder;
+mod page;
+
+use std::{
+    collections::BTreeMap,
+    path::PathBuf,
+    time::{Duration, Instant},
+};
+
+use factmesh_protocol::{
+    Body, Did, Record, Timestamp,
+    formats::without_nulls,
+    hash::sha256,
+    identity::DidDocument,
+    site::{CLAIMS_PATH, EVENTS_PATH, EXTENSION, Export, MAX_FILE_BYTES, MAX_ITEMS, RECORDS_PATH},
+};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use url::Url;
+
+use self::entries::Exported;
+pub(crate) use self::folder::Written;
+pub(super) use self::folder::prepare;
+use super::typed_url;
+use crate::{
+    Error, Result,
+    core::{Core, blocking},
+};
+
+const PAGE_PATH: &str = "factcheck/index.html";
+const ATTESTATIONS_PATH: &str = "factcheck/attestations";
+const SITE_URL: &str = "site-url";
+const SITE_DATE: &str = "site-date";
+const LEAST_PAUSE: Duration = Duration::from_millis(500);
+/// The writer rests this many times as long as it worked, so a large site cannot take a core.
+const REST: u32 = 4;
+/// Verdicts also change with time, as attestations age and credentials expire.
+const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
+const RETRY: Duration = Duration::from_secs(10);
+
+#[derive(Default, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ExportOrder {
+    /// Where the files will be served. It is remembered.
+    pub url: Option<String>,
+}
+
+#[derive(Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct SiteFiles {
+    /// The site's address, if it is known.
+    pub url: Option<String>,
+    /// The node's identity, and then its former ones.
+    pub authors: Vec<Did>,
+    pub claims: usize,
+    pub events: usize,
+    /// The tag for the `<head>` of each page that makes a claim.
+    pub link: String,
+    /// The text of each file, by its path.
+    pub files: BTreeMap<String, String>,
+    pub warnings: Vec<String>,
+}
+
+/// FACTCHECK §10 wants a new date whenever the claims change, and caches want none otherwise.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+struct Dated {
+    digest: [u8; 32],
+    date: Timestamp,
+}
+
+/// `factcheck.json`, with its members in the order that a person reads them in.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Collection<'a> {
+    #[serde(rename = "@context")]
+    context: &'static str,
+    #[serde(rename = "@type")]
+    kind: &'static str,
+    url: String,
+    date_published: Timestamp,
+    author: Value,
+    #[serde(flatten)]
+    extension: Value,
+    claims: &'a [Value],
+}
+
+impl Core {
+    pub async fn export_site(&self, order: ExportOrder) -> Result<SiteFiles> {
+        if let Some(url) = &order.url {
+            self.remember(SITE_URL, &base_url(url)?).await?;
+        }
+        let (asked, last) = (self.recall(SITE_URL).await?, self.recall(SITE_DATE).await?);
+        let (identity, authors, now) = (self.identity(), self.identities(), self.now());
+        let mut exported = self.read(Exported::read).await?;
+        let url = asked.or_else(|| exported.likely_url(&identity.did));
+        let base = url.clone().unwrap_or_default();
+        let mut files = exported.add_attestations(self, &base).await?;
+
+        let made = blocking(move || -> Result<_> {
+            let (claims, dated) = collection(&exported, &identity.did, &base, last, now)?;
+            let folder = Url::parse(&base).map(|url| url.path().trim_end_matches('/').to_owned());
+            let folder = folder.unwrap_or_default();
+            let (events, others): (Vec<_>, Vec<_>) = exported
+                .records
+                .iter()
+                .partition(|record| matches!(record.body(), Body::Event(..)));
+            let (did_path, did_document) = did_file(&identity.did, identity.document, &folder);
+            files.extend([
+                (PAGE_PATH.to_owned(), page::render(&exported, &identity.did, &folder, dated.date)),
+                (CLAIMS_PATH.to_owned(), claims),
+                (EVENTS_PATH.to_owned(), list(&events)),
+                (RECORDS_PATH.to_owned(), list(&others)),
+                (did_path, format!("{did_document:#}\n")),
+            ]);
+            let is_too_large = events.len().max(others.len()) > MAX_ITEMS
+                || [CLAIMS_PATH, EVENTS_PATH, RECORDS_PATH]
+                    .iter()
+                    .any(|path| files[*path].len() > MAX_FILE_BYTES);
+            let warnings = is_too_large.then(|| {
+                format!("followers read no file over {} MiB or {MAX_ITEMS} items; have them follow your DID", MAX_FILE_BYTES >> 20)
+            });
+            let (claims, events, link) =
+                (exported.entries.len(), events.len(), page::link(&folder).into_string());
+            Ok((
+                SiteFiles {
+                    url,
+                    authors,
+                    claims,
+                    events,
+                    link,
+                    files,
+                    warnings: warnings.into_iter().collect(),
+                },
+                dated,
+            ))
+        });
+        let (files, dated) = made.await??;
+        if Some(dated) != last {
+            self.remember(SITE_DATE, &dated).await?;
+        }
+        Ok(files)
+    }
+
+    pub(super) async fn keep_site_fresh(self, dir: PathBuf) {
+        let (mut heads, mut last_complaint) = (self.heads(), None);
+        loop {
+            let (began, written_at) = (Instant::now(), self.site_revision());
+            let written = self.write_site(dir.clone()).await;
+            let patience = if written.is_ok() { LONGEST_PAUSE } else { RETRY };
+            let complaint =
+                written.map_or_else(|error| Some(error.to_string()), |mut warnings| warnings.pop());
+            if let Some(complaint) = complaint.as_ref().filter(|_| complaint != last_complaint) {
+                tracing::warn!("the site in {}: {complaint}", dir.display());
+            }
+            last_complaint = complaint;
+            tokio::time::sleep(LEAST_PAUSE.max(REST * began.elapsed())).await;
+            let changed = async {
+                while self.site_revision() == written_at && heads.changed().await.is_ok() {}
+            };
+            let _ = tokio::time::timeout(patience, changed).await;
+        }
+    }
+
+    async fn write_site(&self, dir: PathBuf) -> Result<Vec<String>> {
+        let files = self.export_site(ExportOrder::default()).await?;
+        blocking(move || files.write(&dir, false).map(|_| files.warnings)).await?
+    }
+
+    /// Differs whenever the site's files may.
+    fn site_revision(&self) -> ([u64; 4], Option<Value>) {
+        let head = self.reader().head();
+        (
+            [head.seq, head.policy_revision, head.trust_revision, head.deletions],
+            self.identity().document,
+        )
+    }
+}
+
+/// The text of `factcheck.json`, and its digest and date.
+fn collection(
+    exported: &Exported,
+    did: &Did,
+    base: &str,
+    last: Option<Dated>,
+    now: Timestamp,
+) -> Result<(String, Dated)> {
+    let home = Some(base).filter(|base| !base.is_empty());
+    let author = json!({"@type": "Organization", "name": exported.name, "url": home, "did": did});
+    let mut collection = Collection {
+        context: "https://schema.org",
+        kind: "ClaimReviewCollection",
+        url: format!("{base}/factcheck"),
+        date_published: Timestamp::UNIX_EPOCH,
+        author: without_nulls(author),
+        extension: json!({EXTENSION: Export { as_of: exported.as_of }}),
+        claims: &exported.entries,
+    };
+    // An event is dated after the last of its kind, which can put it ahead of the clock.
+    let now = exported.records.last().map_or(now, |newest| now.max(newest.time()));
+    let digest = sha256(&[&serde_json::to_vec(&collection).map_err(Error::internal)?]);
+    collection.date_published = match last {
+        Some(last) if last.digest == digest => last.date,
+        // Followers take an earlier date for an outdated copy.
+        Some(last) => now.max(last.date.plus(Duration::from_millis(1))),
+        None => now,
+    };
+    let text = serde_json::to_string_pretty(&collection).map_err(Error::internal)?;
+    Ok((text + "\n", Dated { digest, date: collection.date_published }))
+}
+
+/// One record on each line.
+fn list(records: &[&Record]) -> String {
+    format!(
+        "[\n{}\n]\n",
+        records.iter().map(|record| record.json()).collect::<Vec<_>>().join(",\n")
+    )
+}
+
+/// A `did:web`'s document goes where resolvers look for it.
+fn did_file(did: &Did, document: Option<Value>, folder: &str) -> (String, Value) {
+    let Some((url, document)) = did.web_url().zip(document) else {
+        let key = did.embedded_key().and_then(|key| key.parse().ok());
+        return ("did.json".to_owned(), DidDocument::write(did, key.map(|key| (key, None))));
+    };
+    let within = url.path().strip_prefix(&format!("{folder}/"));
+    (within.unwrap_or(url.path().trim_start_matches('/')).to_owned(), document)
+}
+
+/// The address without a final slash.
+fn base_url(typed: &str) -> Result<String> {
+    let mut url = typed_url(typed)?;
+    url.set_query(None);
+    Ok(url.as_str().trim_end_matches('/').to_owned())
+}

@@ -1,0 +1,78 @@
+//! Publishing a site, checking one, and following others.
+
+mod check;
+mod export;
+mod follow;
+pub mod signing;
+mod take;
+
+use factmesh_protocol::{
+    ClaimHash, Did,
+    foreign::{jws::Jws, proof::Secured, wrapped::Wrapped},
+    formats::Unusable,
+};
+use serde_json::Value;
+use url::Url;
+
+pub(crate) use self::{
+    check::{Conformance, Place, State},
+    export::{ExportOrder, SiteFiles, Written},
+    follow::{FollowOrder, FollowedSite, FollowedSites, SiteName},
+    take::{Reading, SiteImport},
+};
+use crate::{
+    Config, Error, Result,
+    core::{Core, tasks::Tasks},
+};
+
+/// The largest web page that is searched for a link.
+const MAX_PAGE_BYTES: usize = 8 << 20;
+/// Leaves room for the record that wraps it.
+const MAX_JWS_BYTES: usize = 100 << 10;
+const MAX_URL_BYTES: usize = 2048;
+
+/// Starts the tasks that keep our site fresh and poll the sites that we follow.
+pub(crate) fn start(core: &Core, config: &Config, tasks: &Tasks) -> Result<()> {
+    if let Some(dir) = &config.site_dir {
+        export::prepare(dir, &core.identities())?;
+        tasks.spawn("site writer", core.clone().keep_site_fresh(dir.clone()));
+    }
+    tasks.spawn("site poller", core.clone().keep_polling_sites());
+    Ok(())
+}
+
+impl Core {
+    /// The node's identity, and then those that it had before.
+    fn identities(&self) -> Vec<Did> {
+        self.reader().carrying().policy.identities().cloned().collect()
+    }
+}
+
+/// A site's address as a person types it, with or without `https://`.
+fn typed_url(typed: &str) -> Result<Url> {
+    let typed = typed.trim();
+    let whole = if typed.contains("://") { typed.to_owned() } else { format!("https://{typed}") };
+    let mut url = Url::parse(&whole)
+        .map_err(|error| Error::bad_request(format!("{typed:?} is not a site's URL: {error}")))?;
+    url.set_fragment(None);
+    if url.scheme() != "https" || !url.username().is_empty() || url.password().is_some() {
+        return Err(Error::bad_request("a site's URL starts with https:// and has no login"));
+    }
+    if url.as_str().len() > MAX_URL_BYTES {
+        return Err(Error::bad_request(format!("the URL is over {MAX_URL_BYTES} bytes")));
+    }
+    Ok(url)
+}
+
+/// Reads the JWS that a site lists for `claim`. Its signature is not yet verified.
+fn attestation_in(body: &[u8], claim: ClaimHash) -> Result<(Value, Wrapped), Unusable> {
+    let invalid = |cause| Unusable(format!("it is not a JWS: {cause}"));
+    let text = factmesh_protocol::site::decode(body)?;
+    let token = Secured::parse(text.as_bytes()).map_err(invalid)?;
+    Jws::read(&token).map_err(invalid)?;
+    match Wrapped::all_in(&token).pop() {
+        Some(inner) if inner.target() == claim.to_string() => Ok((token, inner)),
+        Some(_) => Err("it attests another claim".into()),
+        None => Err("its payload is not an attestation with an author and a date".into()),
+    }
+}

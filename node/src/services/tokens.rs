@@ -1,0 +1,94 @@
+//! Named tokens, with which a desk's staff sign through one node. Only their hashes are kept.
+
+use std::collections::BTreeMap;
+
+use factmesh_protocol::{Timestamp, hash::sha256};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Error, Result,
+    core::{Core, data_dir::random_secret},
+};
+
+const NOTE: &str = "tokens";
+const MAX_TOKENS: usize = 1000;
+const MAX_NAME_CHARS: usize = 64;
+
+#[derive(Serialize, Deserialize)]
+struct Token {
+    hash: String,
+    created: Timestamp,
+}
+
+#[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) enum TokenOrder {
+    Create(String),
+    Revoke(String),
+    List {},
+}
+
+#[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
+pub(crate) struct Tokens {
+    /// Each name, and when its token was made.
+    pub tokens: BTreeMap<String, Timestamp>,
+    /// The token just made, which is never shown again.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub token: Option<String>,
+}
+
+impl Core {
+    /// Whose token this is. Comparing hashes leaks nothing of a token by its timing.
+    pub async fn token_holder(&self, token: &str) -> Result<Option<String>> {
+        let hash = digest(token);
+        Ok(self
+            .tokens()
+            .await?
+            .into_iter()
+            .find(|(_, held)| held.hash == hash)
+            .map(|(name, _)| name))
+    }
+
+    pub async fn change_tokens(&self, order: TokenOrder) -> Result<Tokens> {
+        let _alone = self.0.administering.lock().await;
+        let (mut tokens, mut made) = (self.tokens().await?, None);
+        match order {
+            TokenOrder::Create(name) => {
+                let is_plain = name.chars().all(|c| c.is_alphanumeric() || "-_.@".contains(c))
+                    && (1..=MAX_NAME_CHARS).contains(&name.chars().count());
+                if !is_plain || tokens.contains_key(&name) || tokens.len() >= MAX_TOKENS {
+                    return Err(Error::bad_request(format!(
+                        "a token needs a new name of up to {MAX_NAME_CHARS} \
+                         letters, digits and -_.@, and there can be {MAX_TOKENS}"
+                    )));
+                }
+                let token = made.insert(hex::encode(random_secret()?));
+                tokens.insert(name, Token { hash: digest(token), created: self.now() });
+            }
+            TokenOrder::Revoke(name) => {
+                tokens.remove(&name).ok_or_else(|| {
+                    Error::bad_request(format!(
+                        "no token is named {name:?}; `factmesh token list` shows them"
+                    ))
+                })?;
+            }
+            TokenOrder::List {} => {}
+        }
+        self.keep_note(NOTE.into(), serde_json::to_vec(&tokens).map_err(Error::internal)?).await?;
+        Ok(Tokens {
+            tokens: tokens.into_iter().map(|(name, token)| (name, token.created)).collect(),
+            token: made,
+        })
+    }
+
+    async fn tokens(&self) -> Result<BTreeMap<String, Token>> {
+        let note = self.read(|query| Ok(query.note(NOTE)?)).await?;
+        note.map_or(Ok(BTreeMap::new()), |json| {
+            serde_json::from_slice(&json).map_err(Error::internal)
+        })
+    }
+}
+
+fn digest(token: &str) -> String {
+    hex::encode(sha256(&[token.as_bytes()]))
+}

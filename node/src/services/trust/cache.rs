@@ -1,0 +1,85 @@
+//! Fetched status lists, directories and parent profiles. A copy is used until it is a day old;
+//! after that it is fetched again, and if that fails there is no copy. That is what makes
+//! revocation fail closed: taking a status list offline does not keep a credential alive.
+
+use std::{num::NonZeroUsize, sync::Arc, time::Duration};
+
+use factmesh_protocol::{Timestamp, foreign::Invalid};
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use crate::{Result, core::Core};
+
+pub(crate) const MAX_FETCHED_BYTES: usize = 1 << 20;
+/// A site that is down is not asked again for every query.
+const RETRY_PAUSE: Duration = Duration::from_secs(30);
+const URLS_REMEMBERED: NonZeroUsize = NonZeroUsize::new(128).unwrap();
+/// The note that holds when the operator last asked for everything to be fetched anew.
+const EXPIRED: &str = "expired";
+
+type Body = Result<Arc<[u8]>, Invalid>;
+/// Its lock makes callers who come together share one request.
+type Slot = Arc<tokio::sync::Mutex<Option<(Timestamp, Body)>>>;
+
+pub(crate) struct Cache(Mutex<LruCache<String, Slot>>);
+
+impl Default for Cache {
+    fn default() -> Self {
+        Self(Mutex::new(LruCache::new(URLS_REMEMBERED)))
+    }
+}
+
+impl Core {
+    /// Only for URLs that the operator allowed, or that an issuer whom the operator named has
+    /// signed. Copies are kept in the store, so that a command on a stopped node answers as the
+    /// node would.
+    pub async fn fetch_cached(&self, url: &str) -> Result<Body> {
+        let slot = self.0.cache.0.lock().get_or_insert(url.to_owned(), Slot::default).clone();
+        let (mut slot, name) = (slot.lock().await, format!("fetched {url}"));
+        if slot.is_none() {
+            let name = name.clone();
+            let [copy, expired] = self
+                .read(move |query| Ok([query.note(&name)?, query.note(EXPIRED)?].map(dated)))
+                .await?;
+            *slot = copy
+                .filter(|(at, _)| expired.is_none_or(|(since, _)| *at > since))
+                .map(|(at, body)| (at, Ok(body)));
+        }
+        let lifetime = |body: &Body| {
+            if body.is_ok() {
+                self.refresh_interval()
+            } else {
+                self.refresh_interval().min(RETRY_PAUSE)
+            }
+        };
+        if let Some((_, body)) =
+            slot.as_ref().filter(|(at, body)| (*at..at.plus(lifetime(body))).contains(&self.now()))
+        {
+            return Ok(body.clone());
+        }
+
+        let (body, now) = (
+            self.fetcher().get(url, MAX_FETCHED_BYTES).await.map(Arc::from).map_err(Invalid::new),
+            self.now(),
+        );
+        *slot = Some((now, body.clone()));
+        let note = body.as_ref().map(|body| with_date(now, body)).unwrap_or_default();
+        self.keep_note(name, note).await?;
+        Ok(body)
+    }
+
+    pub(crate) async fn expire_fetched(&self) -> Result<()> {
+        self.keep_note(EXPIRED.into(), with_date(self.now(), &[])).await?;
+        self.0.cache.0.lock().clear();
+        Ok(())
+    }
+}
+
+fn with_date(at: Timestamp, body: &[u8]) -> Vec<u8> {
+    [&at.millis().to_be_bytes(), body].concat()
+}
+
+fn dated(note: Option<Vec<u8>>) -> Option<(Timestamp, Arc<[u8]>)> {
+    let (millis, body) = note.as_deref()?.split_first_chunk()?;
+    Some((Timestamp::from_millis(i64::from_be_bytes(*millis)), body.into()))
+}

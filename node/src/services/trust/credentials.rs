@@ -1,0 +1,208 @@
+//! The checks that a credential must pass (RFC-VERITAS-VC §9.3), in an order that fetches nothing
+//! for an issuer whom the operator has not named.
+
+use std::{collections::HashMap, sync::Arc, time::Duration};
+
+use factmesh_protocol::{
+    Did, Timestamp,
+    foreign::{
+        Invalid,
+        credential::{Credential, Terms},
+        directory::Directory,
+        proof::Secured,
+        status_list::StatusList,
+    },
+};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{
+    Result,
+    core::{Core, blocking},
+    services::trust::MAX_FETCHED_BYTES,
+};
+
+/// A signature by a key that we do not know may mean a rotation, but also costs a stranger nothing.
+const UNKNOWN_KEY_REFRESH: Duration = Duration::from_secs(60);
+
+/// The result of each check, for `credential verify`.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct CredentialReport {
+    pub valid: bool,
+    pub terms: Option<Terms>,
+    pub checks: Vec<Check>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Check {
+    pub check: String,
+    pub failure: Option<String>,
+}
+
+/// Checks credentials for one answer, reading each directory and status list once.
+pub(super) struct Checker<'a> {
+    core: &'a Core,
+    directories: Option<Vec<Result<Directory, Invalid>>>,
+    lists: HashMap<(Did, String), Result<StatusList, Invalid>>,
+}
+
+impl Core {
+    /// Runs every check, even past a failure, since the operator is asking.
+    pub async fn report_on_credential(&self, secured: &Value) -> CredentialReport {
+        let (credential, mut checker) = (Credential::read(secured), Checker::new(self));
+        let mut results = vec![("shape", credential.as_ref().map(drop).map_err(Clone::clone))];
+        if let Ok(Credential { secured, terms }) = &credential {
+            results.push(("dates", terms.check_time(self.now())));
+            results.push(("issuer", checker.vetted_domains(terms).await.map(drop)));
+            let proof = self.check_proof(secured, &terms.issuer, terms.valid_from).await;
+            let status = if proof.is_ok() {
+                Some(("status", checker.check_status(terms).await))
+            } else {
+                None
+            };
+            results.extend([("proof", proof)].into_iter().chain(status));
+        }
+        let checks: Vec<_> = results
+            .into_iter()
+            .map(|(check, result)| Check {
+                check: check.into(),
+                failure: result.err().map(|why| why.0),
+            })
+            .collect();
+        CredentialReport {
+            valid: checks.iter().all(|check| check.failure.is_none()),
+            terms: credential.ok().map(|credential| credential.terms),
+            checks,
+        }
+    }
+
+    /// Whether a key of `signer` signed it, resolving the DID if need be.
+    pub(super) async fn check_proof(
+        &self,
+        secured: &Secured,
+        signer: &Did,
+        dated: Timestamp,
+    ) -> Result<(), Invalid> {
+        let check = async |max_age| {
+            let document = self.document(signer, max_age).await.map_err(Invalid::new)?;
+            self.check_proof_with(secured, document, dated).await
+        };
+        match check(self.refresh_interval()).await {
+            Err(_) if self.is_resolvable(signer) => check(UNKNOWN_KEY_REFRESH).await,
+            checked => checked,
+        }
+    }
+
+    pub(super) async fn check_proof_with(
+        &self,
+        secured: &Secured,
+        signer: factmesh_protocol::identity::DidDocument,
+        dated: Timestamp,
+    ) -> Result<(), Invalid> {
+        let secured = secured.clone();
+        let checked = self.read(move |query| {
+            Ok(match secured.verify(&signer, dated).map(|key| key.as_ed25519()) {
+                Ok(Some(key)) if query.is_revoked(key)? => {
+                    Err(Invalid::new("the signing key has been revoked"))
+                }
+                verified => verified.map(drop),
+            })
+        });
+        checked.await.map_err(Invalid::new)?
+    }
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(core: &'a Core) -> Self {
+        Self { core, directories: None, lists: HashMap::new() }
+    }
+
+    /// The credential's terms, with only those domains in which it counts.
+    pub async fn check(&mut self, secured: &Value) -> Result<Terms, Invalid> {
+        let Credential { secured, terms } = Credential::read(secured)?;
+        terms.check_time(self.core.now())?;
+        let domains = self.vetted_domains(&terms).await?;
+        self.core.check_proof(&secured, &terms.issuer, terms.valid_from).await?;
+        self.check_status(&terms).await?;
+        Ok(Terms { domains, ..terms })
+    }
+
+    /// The operator's own word for an issuer stands above any directory's. Among directories, the
+    /// most cautious that lists it decides.
+    async fn vetted_domains(&mut self, terms: &Terms) -> Result<Vec<String>, Invalid> {
+        let policy = self.core.reader().carrying().policy;
+        if policy.blocked_authors.contains(&terms.issuer) {
+            return Err(Invalid::new("this node blocks its issuer"));
+        }
+        if policy.settings.issuers.contains(&terms.issuer) {
+            return Ok(terms.domains.clone());
+        }
+        if self.directories.is_none() {
+            let read = policy.settings.directories.iter().map(|source| self.read_directory(source));
+            self.directories = Some(futures::future::join_all(read.collect::<Vec<_>>()).await);
+        }
+        let directories = self.directories.iter().flatten();
+        let listings: Vec<Vec<String>> = directories
+            .clone()
+            .flatten()
+            .filter_map(|directory| directory.domains_of(terms))
+            .collect::<Result<_, _>>()?;
+        let unread = directories.filter_map(|directory| directory.as_ref().err()).next();
+        let is_in_all = |domain: &&String| listings.iter().all(|listed| listed.contains(domain));
+        match (listings.is_empty(), unread) {
+            // It might be the one that suspends the issuer.
+            (_, Some(cause)) => {
+                Err(Invalid(format!("an issuer directory cannot be read: {cause}")))
+            }
+            (false, None) => Ok(terms.domains.iter().filter(is_in_all).cloned().collect()),
+            (true, None) => Err(Invalid(format!(
+                "this node names neither {} with --issuer nor a directory that lists it",
+                terms.issuer
+            ))),
+        }
+    }
+
+    async fn read_directory(&self, source: &str) -> Result<Directory, Invalid> {
+        let body: Arc<[u8]> = match source.starts_with("https://") {
+            true => self.core.fetch_cached(source).await.map_err(Invalid::new)??,
+            false => {
+                let path = std::path::PathBuf::from(source);
+                let read =
+                    blocking(move || crate::text_file::load(&path, MAX_FETCHED_BYTES as u64))
+                        .await
+                        .map_err(Invalid::new)?;
+                read.map_err(Invalid::new)?.text.into_bytes().into()
+            }
+        };
+        Directory::parse(&body)
+    }
+
+    async fn check_status(&mut self, terms: &Terms) -> Result<(), Invalid> {
+        let key = (terms.issuer.clone(), terms.status_list.clone());
+        if !self.lists.contains_key(&key) {
+            let list = self
+                .read_status_list(terms)
+                .await
+                .map_err(|cause| Invalid(format!("its status list cannot be checked: {cause}")));
+            self.lists.insert(key.clone(), list);
+        }
+        self.lists[&key].as_ref().map_err(Clone::clone)?.check(
+            &terms.status_list,
+            terms.status_index,
+            self.core.now(),
+        )
+    }
+
+    async fn read_status_list(&self, terms: &Terms) -> Result<StatusList, Invalid> {
+        let body = self.core.fetch_cached(&terms.status_list).await.map_err(Invalid::new)??;
+        let secured = Secured::read(&Secured::parse(&body)?)?;
+        let list = StatusList::read(&secured.document)?;
+        if list.issuer != terms.issuer {
+            return Err(Invalid::new("it is another issuer's"));
+        }
+        self.core
+            .check_proof(&secured, &terms.issuer, list.valid_from.unwrap_or(self.core.now()))
+            .await?;
+        Ok(list)
+    }
+}

@@ -1,0 +1,89 @@
+//! Weighing attestations as they are read. Nothing here is stored, since it changes with the
+//! operator's settings, the clock, and lists that others publish.
+
+mod ballots;
+pub mod cache;
+mod credentials;
+mod issuing;
+mod profiles;
+mod verdict;
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use factmesh_protocol::{
+    Body, Did,
+    trust::{
+        quorum::{self, Mode, Quorum},
+        reputation::WebOfTrust,
+    },
+};
+use parking_lot::Mutex;
+
+pub(crate) use self::{
+    cache::MAX_FETCHED_BYTES,
+    credentials::CredentialReport,
+    issuing::{Application, IssuerOrder, IssuerReport},
+    profiles::{Asker, MAX_PROFILE_BYTES, ProfileReport, Resolved},
+};
+use crate::{
+    Result,
+    core::{Core, query::Case},
+};
+
+/// The web of trust as last built.
+#[derive(Default)]
+pub(crate) struct WebCache(Mutex<Option<(Revisions, Arc<WebOfTrust>)>>);
+
+/// Those of the policy and of the profiles.
+type Revisions = (u64, u64);
+
+impl Core {
+    /// Reads our own store's case on `target`.
+    pub async fn case(&self, target: String, profile: Option<&Resolved>) -> Result<Case> {
+        let mut reputable: BTreeSet<Did> = self.web_of_trust().await?.members().cloned().collect();
+        reputable.extend(profile.into_iter().flat_map(|profile| profile.rules.trusted()).cloned());
+        reputable.extend(self.reader().carrying().policy.named());
+        self.read(move |query| query.case(&target, &reputable)).await
+    }
+
+    pub async fn quorum(&self, case: &Case, mode: Mode) -> Result<Quorum> {
+        let (ballots, _) = self.ballots(case).await?;
+        Ok(quorum::count(
+            &ballots,
+            mode,
+            &self.reader().carrying().policy.settings.quorum,
+            self.now(),
+        ))
+    }
+
+    async fn web_of_trust(&self) -> Result<Arc<WebOfTrust>> {
+        let head = self.reader().head();
+        let revisions = (head.policy_revision, head.trust_revision);
+        if let Some((_, web)) =
+            self.web_cache().0.lock().as_ref().filter(|(built_at, _)| *built_at == revisions)
+        {
+            return Ok(web.clone());
+        }
+        let web = self.read(|query| {
+            let policy = &query.carrying.policy;
+            let is_allowed = |did: &&Did| !policy.blocked_authors.contains(*did);
+            let seeds = policy
+                .identities()
+                .chain(&policy.settings.trusted)
+                .filter(is_allowed)
+                .cloned()
+                .collect();
+            WebOfTrust::new(seeds, |voucher| {
+                Ok(match query.profile(voucher)?.as_ref().map(|record| record.body()) {
+                    Some(Body::Profile(profile)) => {
+                        profile.trusts.iter().filter(is_allowed).cloned().collect()
+                    }
+                    _ => Vec::new(),
+                })
+            })
+        });
+        let web = Arc::new(web.await?);
+        *self.web_cache().0.lock() = Some((revisions, web.clone()));
+        Ok(web)
+    }
+}
