@@ -1,4 +1,4 @@
-//! Which of an author's attestations stands.
+//! Picks the one attestation that counts among an author's attestations on a claim.
 
 use crate::{Did, hash::sha256, record::Attestation, text_serde::keyword_enum};
 

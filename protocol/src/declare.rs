@@ -1,4 +1,4 @@
-//! When the node that holds an author's key signs a `CASCADE_TRIGGERED`.
+//! Decides when the node that holds an author's key signs a `CASCADE_TRIGGERED` for it.
 
 use std::time::Duration;
 
@@ -90,7 +90,8 @@ mod tests {
 
     #[test]
     fn a_source_that_flaps_each_second_costs_about_a_record_an_hour() {
-        let (mut declared, mut signed) = (Declared::default(), 0);
+        let mut declared = Declared::default();
+        let mut signed = 0;
         for second in 0..86_400 {
             let changed = declared.causes.is_empty().then_some(RecordHash([1; 32]));
             if let Step::Sign(next) = declared.next(changed, Timestamp::from_millis(second * 1000))

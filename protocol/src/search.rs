@@ -1,4 +1,4 @@
-//! The words by which a claim is found, in any script and with no dictionary.
+//! Splits a claim's text into search terms, in any script and with no dictionary.
 
 use std::collections::HashSet;
 
@@ -114,7 +114,8 @@ mod tests {
     use super::*;
 
     fn finds(query: &str, text: &str) -> bool {
-        let (asked, filed) = (words_asked(query), words_of(text));
+        let asked = words_asked(query);
+        let filed = words_of(text);
         !asked.is_empty() && asked.iter().all(|word| filed.contains(word))
     }
 

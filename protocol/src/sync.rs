@@ -127,7 +127,8 @@ impl Summary {
     /// Equal on two nodes exactly when they hold the same records of the feed. The first half
     /// names the feed alone, so a busy feed can still be asked about by an id that is out of date.
     pub fn id(&self) -> [u8; 32] {
-        let (feed, total) = (self.feed.as_str().as_bytes(), self.total());
+        let feed = self.feed.as_str().as_bytes();
+        let total = self.total();
         let mut id = sha256(&[feed, &total.count.to_be_bytes(), &total.digest]);
         id[..16].copy_from_slice(&feed_name(sha256(&[feed])));
         id
@@ -300,7 +301,8 @@ mod tests {
             ItemSet::new((0..30_000).filter(|n| !lacking(n)).chain(40_000..40_100).map(item))
                 .unwrap();
         let theirs = ItemSet::new((0..30_000).map(item)).unwrap();
-        let (mut found, mut frame) = (HashSet::new(), Some(ours.open().unwrap()));
+        let mut found = HashSet::new();
+        let mut frame = Some(ours.open().unwrap());
         while let Some(asked) = frame {
             let progress = ours.advance(&theirs.answer(&asked).unwrap()).unwrap();
             found.extend(progress.needed);

@@ -1,4 +1,4 @@
-//! Telling whether a reference with no identifier has the title of a paper.
+//! Matches a reference that has no identifier against a paper's title.
 //!
 //! A match is only ever a suspicion, since two papers may share a title. An index keeps each
 //! title's [`anchors`], and a reference asks it for its [`probes`].

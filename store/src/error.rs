@@ -1,4 +1,4 @@
-//! What can go wrong with a store.
+//! The store's errors.
 
 use std::{io, path::PathBuf};
 

@@ -91,7 +91,8 @@ impl Kv {
         let mut pending = self.pending.range::<[u8], _>((start, Bound::Unbounded)).peekable();
         // Borrowed from the map, so that the iterator needs no copy of the prefix.
         let shared = pending.peek().and_then(|(key, _)| key.get(..prefix.len()));
-        let (shared, prefix_len) = (shared.filter(|shared| *shared == prefix), prefix.len());
+        let shared = shared.filter(|shared| *shared == prefix);
+        let prefix_len = prefix.len();
         let is_under = move |key: &[u8]| shared.is_some_and(|prefix| key.starts_with(prefix));
         let mut pending = pending.take_while(move |(key, _)| is_under(key)).peekable();
         iter::from_fn(move || {
@@ -120,7 +121,8 @@ impl Kv {
 
     /// The keys under `prefix`, the last first. It is for readers, and sees no pending write.
     pub fn scan_back(&self, prefix: &Key) -> impl Iterator<Item = Result<Row>> + use<> {
-        let (rows, prefix_len) = (self.tables.view().scan_back(&prefix.0), prefix.0.len());
+        let rows = self.tables.view().scan_back(&prefix.0);
+        let prefix_len = prefix.0.len();
         rows.map(move |row| row.map(|(key, bytes)| Row { key, prefix_len, bytes }))
     }
 

@@ -6,7 +6,6 @@
 
 mod alert;
 mod allowance;
-mod care;
 mod chain;
 mod disk;
 mod entry;
@@ -14,6 +13,7 @@ mod error;
 mod graph;
 mod keys;
 mod kv;
+mod maintenance;
 mod ranked;
 mod read;
 mod shared;
@@ -24,12 +24,14 @@ mod write;
 
 pub use self::{
     alert::Tag,
-    care::{Checked, Compacted, Replaced, compact, is_backup, rebuild, restore, verify_backup},
     chain::{LogId, is_checkpoint},
     disk::{Recovery, RecoveryCause, size_on_disk},
     entry::{Entry, StatusChange, StoredRecord, Via},
     error::{Error, Result},
     keys::FORMAT_VERSION,
+    maintenance::{
+        Checked, Compacted, Replaced, compact, is_backup, rebuild, restore, verify_backup,
+    },
     read::{
         Alerted, Assertion, AttestationRow, Binding, Cause, Completeness, Dependent, Impact,
         Limited, Matches, Page, Path, Position, Rank, Reader, Step, Whose,

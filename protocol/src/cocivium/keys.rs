@@ -115,7 +115,8 @@ impl KeySet {
     /// The zone file's lines: one for each key that claims can still be verified with.
     pub fn dns_lines(&self, updated: Timestamp) -> Vec<String> {
         let line = |key: &Key| {
-            let (name, updated) = (short(&key.id), whole_seconds(updated));
+            let name = short(&key.id);
+            let updated = whole_seconds(updated);
             format!("_cocivium._auth TXT \"{} keyid={name}; updated={updated}\"", key.fingerprint())
         };
         let is_listed =

@@ -112,7 +112,8 @@ impl Entry {
     }
 
     fn read(line: Line<'_>) -> Self {
-        let (leaf, mut stated) = (leaf_hash(&line.sha256), Hash::default());
+        let leaf = leaf_hash(&line.sha256);
+        let mut stated = Hash::default();
         let is_right =
             hex::decode_to_slice(&*line.merkle_leaf, &mut stated).is_ok() && stated == leaf;
         Self { id: line.claim_id, sha256: line.sha256, leaf: is_right.then_some(leaf) }

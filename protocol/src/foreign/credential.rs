@@ -81,8 +81,8 @@ impl Terms {
             time_member(document, names)?
                 .ok_or_else(|| Invalid(format!("`{}` is missing", names[0])))
         };
-        let (valid_from, valid_until) =
-            (period(["issuanceDate", "validFrom"])?, period(["expirationDate", "validUntil"])?);
+        let valid_from = period(["issuanceDate", "validFrom"])?;
+        let valid_until = period(["expirationDate", "validUntil"])?;
         if valid_until <= valid_from || valid_until > valid_from.plus_years(MAX_YEARS) {
             return Err(Invalid::field(
                 "expirationDate",

@@ -1,4 +1,4 @@
-//! Why a signed thing does not verify.
+//! The reasons why a signed document fails to verify.
 
 use super::Invalid;
 use crate::{Code, Refusal, text_serde::keyword_enum};

@@ -120,7 +120,8 @@ impl Secured {
     }
 
     fn from_data_integrity(secured: &Value, proof: &Value) -> Result<Self, Invalid> {
-        let (mut document, mut options) = (without(secured, "proof"), without(proof, "proofValue"));
+        let mut document = without(secured, "proof");
+        let mut options = without(proof, "proofValue");
         let digits = proof["proofValue"].as_str().and_then(|value| value.strip_prefix('z'));
         let signature = digits
             .and_then(base58)

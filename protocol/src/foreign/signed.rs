@@ -1,4 +1,4 @@
-//! Any document that a DID has signed, taken apart for someone who asks whether it is genuine.
+//! Parses any document that a DID has signed, so that `verify` can check it.
 
 use serde_json::Value;
 
@@ -161,7 +161,8 @@ impl Signed {
 pub fn facts_of_attestation(body: &Body) -> Vec<(&'static str, String)> {
     let Body::Attestation(attestation) = body else { return Vec::new() };
     let verdict = attestation.verdict.map(|verdict| verdict.to_string());
-    let (domain, subject) = (attestation.consensus_domain.clone(), attestation.subject.clone());
+    let domain = attestation.consensus_domain.clone();
+    let subject = attestation.subject.clone();
     [("verdict", verdict), ("domain", domain), ("subject", subject)]
         .into_iter()
         .filter_map(|(name, value)| Some((name, value?)))

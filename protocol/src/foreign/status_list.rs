@@ -158,7 +158,8 @@ mod tests {
 
     #[test]
     fn only_the_revoked_bits_are_set_and_index_0_is_leftmost() {
-        let (url, now) = ("https://issuer.example/list", Timestamp::UNIX_EPOCH);
+        let url = "https://issuer.example/list";
+        let now = Timestamp::UNIX_EPOCH;
         let list = StatusList::read(
             &write(&"did:web:issuer.example".parse().unwrap(), url, [0, 9], now).unwrap(),
         )

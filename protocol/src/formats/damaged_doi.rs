@@ -1,4 +1,4 @@
-//! The DOIs that were meant, where a list's cell has more than a DOI in it.
+//! Recovers DOIs from a list's cell that holds other text as well.
 //!
 //! A notice keeps the cell as it is written. These become its paper's other names.
 

@@ -1,4 +1,4 @@
-//! Dates as publishers and spreadsheets write them.
+//! Parses dates as publishers and spreadsheets write them.
 
 use std::borrow::Cow;
 

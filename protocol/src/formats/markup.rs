@@ -1,4 +1,4 @@
-//! The HTML that publishing systems leave in a claim's or a rating's text.
+//! Strips the HTML that publishing systems leave in a claim's or a rating's text.
 
 use html_escape::decode_html_entities;
 

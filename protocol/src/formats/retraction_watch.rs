@@ -54,19 +54,13 @@ impl Columns {
         Ok(self.notice(row, Order::MonthFirst)?.item)
     }
 
-    /// Whether the row's date can only be read day first, as `22/9/2021` can.
-    pub fn is_day_first(&self, row: &[&str]) -> bool {
-        let mut survey = Survey::default();
-        survey.note("the row", self.date(row).unwrap_or_default());
-        survey.month_first().is_err()
-    }
-
     pub(super) fn notice(&self, row: &[&str], order: Order) -> Result<Notice, Unusable> {
         let cell = |column| cell(row, column);
         let doi = |column| doi(cell(column)?);
 
         // The paper is the subject. `RetractionDOI` names the notice, which stands.
-        let (paper, pubmed_id) = (doi(Some(self.doi)), cell(self.pubmed_id).and_then(pubmed_id));
+        let paper = doi(Some(self.doi));
+        let pubmed_id = cell(self.pubmed_id).and_then(pubmed_id);
         let source = (paper.clone())
             .or_else(|| Some(format!("pmid:{}", pubmed_id?)))
             .ok_or_else(|| self.lack_of_identifier(row))?;

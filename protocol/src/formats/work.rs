@@ -1,4 +1,5 @@
-//! What a list says of a paper, and how that joins what the list's mirror has said before.
+//! A paper's identifiers and references from a list, merged with what the list's mirror signed
+//! before.
 //!
 //! Only an authority's last `WORK` for a source counts, so each is signed with all that is known.
 

@@ -1,4 +1,4 @@
-//! Who signs: DIDs and their Ed25519 keys.
+//! DIDs, and the Ed25519 keys that sign for them.
 
 pub(crate) mod document;
 pub(crate) mod keys;

@@ -43,8 +43,8 @@ pub fn document(did: &Did, log: &Value) -> Result<Value, Invalid> {
         let signature = unsigned
             .as_object_mut()
             .and_then(|members| BASE64URL.decode(members.remove("sig")?.as_str()?).ok());
-        let (signature, message) =
-            (signature.ok_or_else(|| fault("has no signature"))?, dag_cbor(&unsigned)?);
+        let signature = signature.ok_or_else(|| fault("has no signature"))?;
+        let message = dag_cbor(&unsigned)?;
         if !rotation_keys(authority).any(|key| key.verifies(&message, &signature)) {
             return Err(fault("is not signed by a rotation key"));
         }

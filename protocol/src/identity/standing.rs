@@ -1,4 +1,4 @@
-//! Whether a record's key still speaks for its author.
+//! Decides whether the key that signed a record is still valid for its author.
 
 use std::collections::BTreeSet;
 
@@ -46,7 +46,8 @@ pub fn kept<E>(
     let mut kept: Option<BTreeSet<RecordHash>> = None;
     for revocation in revocations.iter().filter(|_| revocations.len() <= MAX_REVOCATIONS) {
         let Body::KeyRevoked { keeps } = revocation.body() else { continue };
-        let (mut covered, mut next) = (BTreeSet::new(), *keeps);
+        let mut covered = BTreeSet::new();
+        let mut next = *keeps;
         while let Some(record) =
             next.map(&mut held).transpose()?.flatten().filter(|record| record.key() == key)
         {

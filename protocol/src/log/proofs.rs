@@ -45,7 +45,8 @@ impl InclusionProof {
     /// the caller to find out, as with any record.
     pub fn verify(&self) -> Result<Record, Invalid> {
         let (checkpoint, (size, root)) = signed_tree(&self.checkpoint)?;
-        let (leaf, path) = (leaf_hash(&self.record.0), hashes(&self.inclusion_path));
+        let leaf = leaf_hash(&self.record.0);
+        let path = hashes(&self.inclusion_path);
         match is_included(leaf, self.leaf_index, size, &path, root) {
             true => Ok(checkpoint),
             false => Err(Invalid::new("the path does not lead to the checkpoint's root")),

@@ -128,7 +128,8 @@ fn descend(
     size: u64,
     is_goal: impl Fn(&Range<u64>) -> bool,
 ) -> (Range<u64>, Vec<Range<u64>>) {
-    let (mut subtree, mut siblings) = (0..size, Vec::new());
+    let mut subtree = 0..size;
+    let mut siblings = Vec::new();
     while !is_goal(&subtree) {
         let middle = subtree.start + (1 << (subtree.end - subtree.start - 1).ilog2());
         let (left, right) = (subtree.start..middle, middle..subtree.end);

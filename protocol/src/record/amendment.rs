@@ -1,4 +1,4 @@
-//! Amendments: an author's later word on one of its own notices.
+//! Amendments, by which an author changes one of its own notices.
 //!
 //! A list corrects its rows in place. Signing a notice again would flag claims that were already
 //! reviewed, and a `REINSTATED` would lift the paper's other notices too.

@@ -1,4 +1,4 @@
-//! What each type of record says.
+//! The body of each type of record.
 
 use serde_json::Value;
 

@@ -1,4 +1,4 @@
-//! What to sign so that one assertion says what its site does.
+//! Plans the events to sign so that an assertion in a feed matches its entry on the site.
 //!
 //! Each function compares the site's word with what the feed already holds, so none has anything
 //! to say the second time.
@@ -76,7 +76,8 @@ pub fn listed(
     held: &Held,
     keeper: Keeper,
 ) -> Plan {
-    let (mut plan, claim) = (Plan::default(), entry.claim);
+    let mut plan = Plan::default();
+    let claim = entry.claim;
     let inferred = |type_name: &str, rationale: &str| json!({"type": type_name, "claimHash": claim, "rationale": rationale, INFERRED: true});
     let is_retracted = entry.verdict == Some(Verdict::Retracted);
     if is_retracted && !held.is(Severity::Retracted) {

@@ -1,4 +1,4 @@
-//! The keys of a text that names a source. Two names match if they share a key.
+//! Derives match keys from a source's DOI, URL or text. Two names match if they share a key.
 //!
 //! Records keep a name as it was signed. [`SourceId::keys`] is the one rule by which notices,
 //! citations, checks, filters and pages compare names, so they cannot disagree.

@@ -1,4 +1,4 @@
-//! Web addresses, without what differs between two links to one page.
+//! Normalises URLs, so that two links to one page compare equal.
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, percent_encode};
 use url::Url;

@@ -35,7 +35,8 @@ pub fn assess(
         }
     }
     let graph = Graph::new(histories, records, authorities);
-    let (mut causes, mut grounded) = (graph.least_causes(true), graph.least_causes(false));
+    let mut causes = graph.least_causes(true);
+    let mut grounded = graph.least_causes(false);
 
     let assessments = graph.histories.iter().map(|(assertion, history)| {
         let causes = causes.remove(assertion).unwrap_or_default();
@@ -144,7 +145,8 @@ impl<'a> Graph<'a> {
         records: &[Record],
         authorities: &BTreeSet<Did>,
     ) -> Self {
-        let (mut in_force, mut lifted) = (BTreeMap::<Link, Hashes>::new(), Hashes::new());
+        let mut in_force = BTreeMap::<Link, Hashes>::new();
+        let mut lifted = Hashes::new();
         let mut judge = |on: Link, cause: &Record, is_lifted: bool| match is_lifted {
             true => lifted.insert(cause.hash()),
             false => in_force.entry(on).or_default().insert(cause.hash()),

@@ -1,4 +1,4 @@
-//! What a notice says once its author's amendments are applied, and what lifts it.
+//! Applies amendments to a notice, and decides which later notice lifts it.
 
 use std::collections::BTreeMap;
 

@@ -1,5 +1,5 @@
-//! Whose word counts, and what their words add up to. All of it is local: it depends on whom this
-//! node's operator, or this reader, believes.
+//! Reputation, verdicts and quorums. All are local: they depend on whom this node's operator, or
+//! this reader, trusts.
 
 pub mod cpml;
 pub mod quorum;

@@ -142,7 +142,8 @@ pub fn count(ballots: &[Ballot], mode: Mode, thresholds: &Thresholds, now: Times
             .and_then(|modes| modes.get(&mode))
             .copied()
             .unwrap_or_default();
-        let (values, needed) = (measure(support, now), mode.thresholds(changes));
+        let values = measure(support, now);
+        let needed = mode.thresholds(changes);
         let reached = values.attestors >= needed.attestors
             && values.weight >= needed.weight
             && values.clusters >= needed.clusters

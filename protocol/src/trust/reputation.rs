@@ -67,7 +67,8 @@ impl WebOfTrust {
         seeds: BTreeSet<Did>,
         mut trusts: impl FnMut(&Did) -> Result<Vec<Did>, E>,
     ) -> Result<Self, E> {
-        let (mut edges, mut reached) = (Vec::new(), seeds.clone());
+        let mut edges = Vec::new();
+        let mut reached = seeds.clone();
         let mut frontier: VecDeque<_> = seeds.iter().cloned().collect();
         while let Some(voucher) = frontier.pop_front() {
             let mut vouched: BTreeSet<_> = trusts(&voucher)?

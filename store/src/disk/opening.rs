@@ -1,4 +1,4 @@
-//! Deciding which of a store's files to believe.
+//! Opens a store, and decides whether to trust sled's files, the journal or both.
 //!
 //! | Found | Done |
 //! | --- | --- |

@@ -18,8 +18,8 @@ use crate::{
     kv::decode,
 };
 
-/// Where format 2 noted the last entry of the log that was on disk.
-const WITNESS: &str = "witness";
+/// The file in which format 2 noted the last entry of the log that was on disk.
+const HIGH_WATER_MARK: &str = "witness";
 
 pub(super) struct SledCopy {
     database: Arc<Database>,
@@ -30,7 +30,7 @@ pub(super) struct SledCopy {
 
 /// Reads a store that has neither journal nor state. `None` if it has no other file either.
 pub(super) fn of_earlier_format(dir: &Path) -> Result<Option<SledCopy>> {
-    if !database::exists(dir)? && witnessed(dir)?.is_none() {
+    if !database::exists(dir)? && high_water_mark(dir)?.is_none() {
         return Ok(None);
     }
     let copy = SledCopy::of(dir)?;
@@ -79,8 +79,8 @@ impl SledCopy {
                 counted = Some(seq);
             }
         }
-        match (counted.ok_or_else(lost)?, witnessed(dir)?) {
-            (counted, Some(witnessed)) if counted < witnessed => Err(lost()),
+        match (counted.ok_or_else(lost)?, high_water_mark(dir)?) {
+            (counted, Some(mark)) if counted < mark => Err(lost()),
             (_, None) if self.lacks_snapshot => Err(Error::damaged("sled's snapshot is unsound")),
             _ => Ok(()),
         }
@@ -134,8 +134,8 @@ fn plain_rows(database: Arc<Database>, tag: u8) -> impl Iterator<Item = Result<P
 }
 
 /// A note that is itself torn says nothing.
-fn witnessed(dir: &Path) -> Result<Option<Seq>> {
-    let note = if_present(fs::read(dir.join(WITNESS)))?.unwrap_or_default();
+fn high_water_mark(dir: &Path) -> Result<Option<Seq>> {
+    let note = if_present(fs::read(dir.join(HIGH_WATER_MARK)))?.unwrap_or_default();
     let Some((seq, sum)) = note.split_first_chunk::<8>() else { return Ok(None) };
     Ok((*sum == sha256(&[seq])[..8]).then(|| Seq::from_be_bytes(*seq)))
 }

@@ -1,4 +1,4 @@
-//! A note of how far the store had come, and of whether it is open.
+//! The state file: the last durable batch, and whether the store is open.
 //!
 //! It is synced before sled opens and after sled has closed. In between it is written after each
 //! fsync of the journal, with none of its own: a note that lags only proves less.

@@ -63,7 +63,8 @@ impl Reader {
                 let rows = self.kv.scan_after(&Table::Alert.key(), &start);
                 return Ok(Box::new(rows.map(move |row| {
                     let row = row?;
-                    let (seq, feed) = (!row.parts().number()?, row.value()?);
+                    let seq = !row.parts().number()?;
+                    let feed = row.value()?;
                     if carrying.tier_of(feed).is_followed() {
                         return Ok(Alerted { seq, seen: None });
                     }
@@ -92,7 +93,8 @@ impl Reader {
     /// The newest retractions, disputes and authorities' notices of either, by date: followed
     /// feeds' first, and strangers' if there is room.
     pub fn latest_corrections(&self, limit: usize) -> Result<Vec<Record>> {
-        let (carrying, mut followed) = (self.carrying(), BTreeSet::new());
+        let carrying = self.carrying();
+        let mut followed = BTreeSet::new();
         for feed in
             self.kv.feeds_among(&Table::FeedCorrection.key(), None, &carrying, Among::Followed)
         {

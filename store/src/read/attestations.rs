@@ -63,7 +63,8 @@ impl Reader {
     /// The retractions that name an attestation: first that of its `author`, if there is one, and
     /// then some of others', by tier.
     pub fn withdrawals(&self, attestation: RecordHash, author: &Did) -> Result<Vec<Record>> {
-        let (naming, own) = (Table::Withdrawal.key().hash(attestation), FeedId::of(author));
+        let naming = Table::Withdrawal.key().hash(attestation);
+        let own = FeedId::of(author);
         let mut all = Vec::new();
         if !self.kv.any(&naming)? {
             return Ok(all);
@@ -93,7 +94,8 @@ impl Reader {
         let slot = slot_in(row.suffix());
         let last_in_slot = std::mem::replace(previous_slot, slot) != slot;
         let Some(stored) = self.kv.stored_at(row.value()?)? else { return Ok(None) };
-        let (seen, record) = (stored.seen, stored.parse()?);
+        let seen = stored.seen;
+        let record = stored.parse()?;
         let withdrawn = self.kv.is_withdrawn(record.hash(), record.author())?;
         Ok(Some(AttestationRow {
             state: AttestationState::of(last_in_slot, withdrawn),

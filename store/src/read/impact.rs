@@ -1,4 +1,4 @@
-//! The walk down from a source to all that rests on it.
+//! Lists all that rests on a source, by walking down the citation graph.
 
 use std::{collections::HashSet, ops::Range};
 
@@ -58,7 +58,8 @@ impl Reader {
         wanted: Range<usize>,
         most: usize,
     ) -> Result<Impact> {
-        let (roots, carrying) = (self.roots(source, author)?, self.carrying());
+        let roots = self.roots(source, author)?;
+        let carrying = self.carrying();
         let (mut found, complete) = self.walk_down(&roots, &carrying, Among::All, most)?;
         if !complete {
             // Followed claims rest only on followed ones, so they can be found without strangers.
@@ -104,7 +105,9 @@ impl Reader {
         most: usize,
     ) -> Result<(Vec<Found>, bool)> {
         let mut seen: HashSet<_> = roots.iter().copied().collect();
-        let (mut found, mut generation, mut depth) = (Vec::new(), roots.to_vec(), 0);
+        let mut found = Vec::new();
+        let mut generation = roots.to_vec();
+        let mut depth = 0;
         // Densely linked claims are met many times each.
         let mut links_left = most.saturating_mul(LINKS_PER_DEPENDENT).max(FEWEST_LINKS);
         while !generation.is_empty() {
@@ -116,7 +119,8 @@ impl Reader {
                 for row in self.kv.rows_among(&citers_key(cited), &[], carrying, among) {
                     let row = row?;
                     let mut parts = row.parts();
-                    let (feed, node) = (parts.feed()?, parts.node()?);
+                    let feed = parts.feed()?;
+                    let node = parts.node()?;
                     let is_new = seen.insert(node);
                     links_left -= 1;
                     if links_left == 0 || (is_new && !node.is_page() && found.len() == most) {

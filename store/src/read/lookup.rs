@@ -36,7 +36,8 @@ impl Reader {
 
     /// Claims whose hash starts with the hex digits `prefix`, the first tiers' if they are many.
     pub fn claims_starting_with(&self, prefix: &str) -> Result<Claims> {
-        let (carrying, mut found) = (self.carrying(), BTreeSet::new());
+        let carrying = self.carrying();
+        let mut found = BTreeSet::new();
         let Ok(floor) = hex::decode(format!("{prefix:0<64}")) else { return Ok(found) };
         for table in [Table::Stated.key(), Table::Attestation.key().byte(0)] {
             // An event may name any hash, so a stranger's can come first in any number.
@@ -59,7 +60,8 @@ impl Reader {
     /// Claims whose text differs from `text` at most in quotes, dashes and final punctuation. Those
     /// of later tiers may be left out.
     pub fn claims_like(&self, text: &str) -> Result<Claims> {
-        let (prefix, carrying) = (loose_key(text), self.carrying());
+        let prefix = loose_key(text);
+        let carrying = self.carrying();
         let mut found = BTreeSet::new();
         for tier in Tier::ALL {
             let mut after = Vec::new();
@@ -67,7 +69,8 @@ impl Reader {
                 let mut rows = self.kv.rows_among(&prefix, &after, &carrying, Among::Tier(tier));
                 let Some(row) = rows.next().transpose()? else { break };
                 let mut parts = row.parts();
-                let (feed, claim) = (parts.feed()?, parts.array()?);
+                let feed = parts.feed()?;
+                let claim = parts.array()?;
                 found.insert((tier, ClaimHash(claim)));
                 after = [&feed.0[..], &claim, &[u8::MAX; 8]].concat();
             }

@@ -36,7 +36,9 @@ impl Reader {
     pub fn path(&self, assertion: &Assertion, cause: Cause, budget: &mut usize) -> Result<Path> {
         let start = assertion.node;
         let mut came_from = HashMap::from([(start, start)]);
-        let (mut frontier, mut end, mut complete) = (VecDeque::from([start]), start, false);
+        let mut frontier = VecDeque::from([start]);
+        let mut end = start;
+        let mut complete = false;
         'search: while let Some(node) = frontier.pop_front() {
             end = node;
             for link in self.kv.links(node)? {

@@ -25,7 +25,8 @@ impl Reader {
     /// Whether every named and upstream assertion has the status that the records give it.
     /// Strangers' work has no bearing on that, unless a followed feed cites one.
     pub fn is_settled_for_followed(&self) -> Result<bool> {
-        let (head, carrying) = (self.head(), self.carrying());
+        let head = self.head();
+        let carrying = self.carrying();
         if head.followed_backlog > 0 || (head.backlog == 0 && head.parked == 0) {
             return Ok(head.followed_backlog == 0);
         }
@@ -69,7 +70,8 @@ impl Reader {
     }
 
     fn rests_on_waiting_feed(&self, start: NodeNo) -> Result<bool> {
-        let (mut seen, mut left) = (HashSet::from([start]), vec![start]);
+        let mut seen = HashSet::from([start]);
+        let mut left = vec![start];
         while let Some(node) = left.pop() {
             let feed = match node.is_page() {
                 true => Some(self.kv.owner(node)?),

@@ -73,7 +73,8 @@ impl Reader {
 
     /// The hashes of all that authorities have signed about a source, whether it stands or not.
     pub fn notice_hashes(&self, source: &SourceId) -> Result<Vec<RecordHash>> {
-        let (keys, mut hashes) = (self.keys_of(source)?, Vec::new());
+        let keys = self.keys_of(source)?;
+        let mut hashes = Vec::new();
         for feed in self.kv.noticing_authorities(&keys, &self.carrying())? {
             for row in
                 keys.iter().flat_map(|key| self.kv.scan(&source_key(Table::Notice, key).feed(feed)))
@@ -96,7 +97,8 @@ impl Reader {
 
     /// The last notice on a source of each of up to `limit` authors who are no authority, by tier.
     pub fn uncounted_notices(&self, source: &SourceId, limit: usize) -> Result<Limited<Record>> {
-        let (keys, carrying) = (self.keys_of(source)?, self.carrying());
+        let keys = self.keys_of(source)?;
+        let carrying = self.carrying();
         let authorities = self.kv.noticing_authorities(&keys, &carrying)?;
         // Each with the names that its own works give the source, which count for nobody else.
         let mut feeds = BTreeMap::<_, BTreeSet<SourceId>>::new();

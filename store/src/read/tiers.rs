@@ -1,4 +1,4 @@
-//! Reading followed feeds first, and strangers' within an allowance.
+//! Reads followed feeds first, and strangers' feeds within an allowance of bytes.
 
 use factmesh_protocol::{Did, policy::Tier};
 
@@ -67,9 +67,11 @@ impl Reader {
         limit: usize,
         mut read: impl FnMut(&Self, &Row) -> Result<Option<T>>,
     ) -> Result<Page<T>> {
-        let (free, sparing) = (self.sparing(false), self.sparing(true));
+        let free = self.sparing(false);
+        let sparing = self.sparing(true);
         let mut page = Page { items: Vec::new(), next: None };
-        let (mut last, mut count) = (after.clone(), 0);
+        let mut last = after.clone();
+        let mut count = 0;
         self.each_ranked(prefix, after, |tier, row| {
             let is_spent = tier == Tier::Stranger && self.is_allowance_spent();
             if count == limit || (is_spent && count > 0) {

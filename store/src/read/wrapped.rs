@@ -1,4 +1,4 @@
-//! What one signer has said inside `DOCUMENT`s.
+//! Reads one signer's attestations that are wrapped in `DOCUMENT` records.
 
 use std::collections::HashSet;
 
@@ -66,8 +66,10 @@ impl Reader {
 
     /// As [`Self::documents_by`], for every followed signer.
     pub fn followed_documents(&self, target: &str, per_signer: usize) -> Result<Vec<StoredRecord>> {
-        let (signed, carrying) = (target_key(Table::Genuine, target), self.carrying());
-        let (free, mut found) = (self.sparing(false), Vec::new());
+        let signed = target_key(Table::Genuine, target);
+        let carrying = self.carrying();
+        let free = self.sparing(false);
+        let mut found = Vec::new();
         for signer in self.kv.feeds_among(&signed, None, &carrying, Among::Followed) {
             found.extend(free.things_under(&signed.clone().feed(signer?), per_signer)?);
         }
@@ -76,8 +78,10 @@ impl Reader {
 
     /// As [`Self::documents_by`], for strangers, up to `limit` in all.
     pub fn strangers_documents(&self, target: &str, limit: usize) -> Result<Limited<StoredRecord>> {
-        let (signed, carrying) = (target_key(Table::Genuine, target), self.carrying());
-        let (sparing, mut items) = (self.sparing(true), Vec::new());
+        let signed = target_key(Table::Genuine, target);
+        let carrying = self.carrying();
+        let sparing = self.sparing(true);
+        let mut items = Vec::new();
         for signer in self.kv.feeds_among(&signed, None, &carrying, Among::Tier(Tier::Stranger)) {
             let room = limit + 1 - items.len();
             items.extend(sparing.things_under(&signed.clone().feed(signer?), room)?);
@@ -90,7 +94,8 @@ impl Reader {
     }
 
     fn things_under(&self, prefix: &Key, limit: usize) -> Result<Vec<StoredRecord>> {
-        let (mut found, mut next) = (Vec::new(), self.kv.first(prefix)?);
+        let mut found = Vec::new();
+        let mut next = self.kv.first(prefix)?;
         for _ in 0..limit {
             let Some(row) = next.filter(|_| self.may_spend(0)) else { break };
             found.extend(self.kv.stored_at(row.value()?)?);

@@ -256,7 +256,8 @@ impl Batch<'_> {
         if parents_mark.is_doubted() {
             return Ok(());
         }
-        let (old, grounded) = (self.kv.mark(node, cause)?, parents_mark.is_grounded());
+        let old = self.kv.mark(node, cause)?;
+        let grounded = parents_mark.is_grounded();
         let takes = match old {
             Some(old) => old.is_doubted() || (grounded && !old.is_grounded()),
             None => !self.kv.has_acknowledged(node, cause)?,

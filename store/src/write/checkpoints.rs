@@ -1,5 +1,5 @@
-//! What anyone's checkpoints tell us: which records are missing, whether a log has forked, and
-//! whether its roots are true. None of it depends on the order in which things arrive.
+//! Checks feeds against their checkpoints: for missing records, forks and wrong roots. The result
+//! does not depend on the order of arrival.
 
 use factmesh_protocol::{Did, Record, RecordHash, record::Checkpoint};
 

@@ -1,6 +1,6 @@
-//! Those who hold a credential from an issuer that the operator names are upstream of that issuer,
-//! so that no crowd of strangers can push their attestations out of a verdict. Whether it gives them
-//! any weight is judged on reading.
+//! Ranks the holders of a named issuer's credentials as upstream of that issuer, so that a crowd of
+//! strangers cannot push their attestations out of a verdict. A credential's weight is judged on
+//! reading.
 
 use factmesh_protocol::{Body, Did, Record, foreign::credential::Credential};
 

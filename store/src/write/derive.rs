@@ -1,5 +1,5 @@
-//! What a record adds to the indexes and the citation graph. One piece of code adds it and takes it
-//! away, so the two cannot drift apart.
+//! Derives a record's index rows and graph edges. The same code adds and removes them, so the two
+//! cannot drift apart.
 
 use factmesh_protocol::{
     AssertionId, Body, Did, Record, RecordHash, SourceId,

@@ -23,7 +23,9 @@ impl Batch<'_> {
         at_hand: Option<(&Record, Seq)>,
     ) -> Result<()> {
         let last = self.last_event(node, EventKind::Publication, at_hand)?;
-        let (mut targets, mut content, mut page) = (Vec::new(), None, None);
+        let mut targets = Vec::new();
+        let mut content = None;
+        let mut page = None;
         if let Some((record, seq)) = &last
             && let Some(published) = record.body().content()
         {

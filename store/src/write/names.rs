@@ -1,4 +1,4 @@
-//! Noting feeds, and numbering graph nodes, as they are first met.
+//! Registers feeds and numbers graph nodes when they first appear.
 
 use factmesh_protocol::{AssertionId, Did, RecordHash};
 

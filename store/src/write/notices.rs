@@ -1,4 +1,4 @@
-//! What authorities say of sources: notices, and the works that give a source other names.
+//! Indexes authorities' notices, and the `WORK` records that give a source other names.
 //!
 //! A citation links to the keys of its own text alone. A notice in force is given off by its own
 //! keys and by their aliases, so a new `WORK` changes no link.

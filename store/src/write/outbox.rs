@@ -21,7 +21,8 @@ impl Batch<'_> {
     }
 
     pub(super) fn join_outbox(&mut self, record: &Record, seq: Seq, via: Via) -> Result<()> {
-        let (author, policy) = (record.author(), &self.carrying.policy);
+        let author = record.author();
+        let policy = &self.carrying.policy;
         if matches!(via, Via::Signed | Via::Submission)
             && policy.signs_for(author)
             && !policy.is_local(author)

@@ -1,4 +1,4 @@
-//! Logging what this store signs, and signing the checkpoints that say so.
+//! Adds the records that this store signs to its transparency log, and signs its checkpoints.
 
 use std::time::Duration;
 
@@ -161,7 +161,8 @@ impl Batch<'_> {
     ) -> Result<std::result::Result<usize, Refusal>> {
         let feed = self.name_feed(&log.id.author)?;
         let waiting = self.kv.scan(&log.id.key_in(Table::Unlogged)).take(ADDS_PER_CHECKPOINT);
-        let (waiting, mut adds) = (waiting.collect::<Result<Vec<_>>>()?, Vec::new());
+        let waiting = waiting.collect::<Result<Vec<_>>>()?;
+        let mut adds = Vec::new();
         for row in &waiting {
             // An import signs the very same record again, which a lost store may have logged.
             let hash = RecordHash(row.value()?);
@@ -169,7 +170,8 @@ impl Batch<'_> {
                 adds.push(hash);
             }
         }
-        let (mut tree, previous) = (log.tree.clone(), log.head.map(|(hash, _)| hash));
+        let mut tree = log.tree.clone();
+        let previous = log.head.map(|(hash, _)| hash);
         let draft = log::checkpoint(&mut tree, &adds, previous).map_err(Error::damaged)?;
         let signed = match self.sign(&draft, signer)? {
             Ok(signed) => signed,

@@ -67,7 +67,8 @@ impl Batch<'_> {
     pub(super) fn set_page(&mut self, node: NodeNo, new: Option<SourceHash>) -> Result<()> {
         let state = self.touch(node)?;
         let old = std::mem::replace(&mut state.page, new);
-        let (feed, claim) = (state.feed(), state.claim);
+        let feed = state.feed();
+        let claim = state.claim;
         for (page, on) in [(old, false), (new, true)].into_iter().filter(|_| old != new) {
             let Some(page) = page else { continue };
             self.kv.put_if(on, Table::Page.key().source(page).feed(feed).bytes(claim), &node)?;

@@ -1,4 +1,4 @@
-//! Signing again what this store signed while its clock was ahead.
+//! Signs again, with the right time, the records that were signed while the clock was ahead.
 //!
 //! Peers defer such records until their date, and by then they would override all that was signed
 //! meanwhile. So each that no peer has taken is replaced by a copy dated now, and the log goes back
@@ -34,7 +34,8 @@ impl Batch<'_> {
         &mut self,
         signer_for: impl Fn(&LogId, &Policy) -> Option<Signer>,
     ) -> Result<usize> {
-        let (mut misdated, mut signers) = (Vec::new(), Vec::new());
+        let mut misdated = Vec::new();
+        let mut signers = Vec::new();
         for mut log in self.own_logs()? {
             if let Some(signer) = signer_for(&log.id, &self.carrying.policy) {
                 self.rewind(&mut log)?;
@@ -129,7 +130,8 @@ impl Batch<'_> {
     }
 
     fn misdated(&self, log: &LogId, signer: &Signer) -> Result<Vec<Misdated>> {
-        let (feed, mut found) = (FeedId::of(&log.author), Vec::new());
+        let feed = FeedId::of(&log.author);
+        let mut found = Vec::new();
         let latest_right = self.now.plus(MAX_CLOCK_LEAD).ordinal().to_be_bytes();
         for lane in Lane::ALL {
             let items = Table::FeedItem.key().feed(feed).byte(*lane as u8);
@@ -176,7 +178,8 @@ impl Batch<'_> {
     fn latest_own(&self) -> Result<Option<Timestamp>> {
         let policy = &self.carrying.policy;
         let own: BTreeSet<_> = policy.identities().chain(policy.mirrors.keys()).collect();
-        let (now, mut latest) = (self.now.ordinal().to_be_bytes(), None);
+        let now = self.now.ordinal().to_be_bytes();
+        let mut latest = None;
         for (author, lane) in
             own.into_iter().flat_map(|own| Lane::ALL.iter().map(move |lane| (own, lane)))
         {

@@ -74,7 +74,8 @@ impl Writer {
         })?;
         writer.for_each_row(Table::Declared, &go_on, |batch, row| {
             let mut parts = row.parts();
-            let (claim, author) = (ClaimHash(parts.array()?), did_in(parts.0)?);
+            let claim = ClaimHash(parts.array()?);
+            let author = did_in(parts.0)?;
             let node = batch.name_assertion(&AssertionId { claim, author })?;
             batch.redeclare(node)
         })?;
@@ -219,10 +220,12 @@ impl Replay {
 
     /// Logs what the log had not yet said, as when a backup caught a cascade halfway.
     fn reconcile(&mut self, batch: &mut Batch<'_>, row: &Row) -> Result<()> {
-        let (node, state) = (row.parts().node()?, row.value::<State>()?);
+        let node = row.parts().node()?;
+        let state = row.value::<State>()?;
         let (previous, told) = self.told.remove(&node).unzip();
-        let (status, told, mut causes) =
-            (state.status(), told.unwrap_or_default(), BTreeSet::new());
+        let status = state.status();
+        let told = told.unwrap_or_default();
+        let mut causes = BTreeSet::new();
         if state.causes > 0 {
             for marked in batch.kv.marks(node, None) {
                 let (cause, mark) = marked?;

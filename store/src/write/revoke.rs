@@ -71,8 +71,8 @@ impl Batch<'_> {
     }
 
     fn signed_here(&mut self, signer: &Signer) -> Result<Vec<(Seq, RecordHash)>> {
-        let (items, mut signed) =
-            (Table::FeedItem.key().feed(self.name_feed(signer.did())?), Vec::new());
+        let items = Table::FeedItem.key().feed(self.name_feed(signer.did())?);
+        let mut signed = Vec::new();
         for row in self.kv.scan(&items) {
             let seq = row?.value()?;
             let stored = self.kv.stored_at(seq)?.filter(|stored| stored.via == Via::Signed);

@@ -1,4 +1,4 @@
-//! Who pays for cascade work, and when it is done.
+//! Schedules cascade work, and charges it to the feed that caused it.
 //!
 //! A feed pays for the marks on its own claims, since it chose what to cite, and so nobody can
 //! spend another's quota. Named feeds have no quota; work on their claims is charged to the feed

@@ -1,4 +1,4 @@
-//! Signing in the writer's order, so that two commands cannot both believe that they are last.
+//! Dates and signs drafts in the writer's order, so that concurrent commands cannot fork a feed.
 
 use std::time::Duration;
 
@@ -54,7 +54,8 @@ impl Batch<'_> {
         let due: Vec<_> = self.kv.scan(&Table::Due.key()).take(limit).collect::<Result<_>>()?;
         for row in due {
             let mut parts = row.parts();
-            let (time, node) = (Timestamp::from_ordinal(parts.number()?), parts.node()?);
+            let time = Timestamp::from_ordinal(parts.number()?);
+            let node = parts.node()?;
             // A time that is far ahead was set by a clock that has since been put back.
             if time > self.now && time <= self.now.plus(LONGEST_WAIT) {
                 break;

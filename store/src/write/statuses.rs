@@ -80,7 +80,8 @@ impl Batch<'_> {
             (one.state.claim, &one.state.author).cmp(&(other.state.claim, &other.state.author))
         });
         for (node, Touched { mut state, gained, lost, redeclare, .. }) in touched {
-            let (previous, status) = (state.logged, state.status());
+            let previous = state.logged;
+            let status = state.status();
             if status != previous || (status.is_some() && !(gained.is_empty() && lost.is_empty())) {
                 let (gained, lost) = (gained.into_iter().collect(), lost.into_iter().collect());
                 let change = StatusChange { assertion: state.id(), status, previous, gained, lost };

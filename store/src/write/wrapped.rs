@@ -1,4 +1,4 @@
-//! Indexing what `DOCUMENT`s wrap by who really signed it.
+//! Indexes the documents inside `DOCUMENT` records by their own signers.
 //!
 //! Anyone may wrap anything, so only a signature that holds earns a row here. No amount of junk then
 //! stands between a reader and one signer's word.
@@ -57,7 +57,8 @@ impl Batch<'_> {
         let (old_keys, new_keys) = (old_keys.map(likeliest), new_keys.map(likeliest));
         // Dropping a key must not undo a correction, so this is done at once. It reads one copy of
         // each withdrawal that the author really signed, which nobody else can add to.
-        let (withdrawals, mut after) = (withdrawals_by(author), Vec::new());
+        let withdrawals = withdrawals_by(author);
+        let mut after = Vec::new();
         loop {
             let Some(row) = self.kv.scan_after(&withdrawals, &after).next().transpose()? else {
                 break;

@@ -29,7 +29,8 @@ type Tagged<'a> = (&'a str, Option<&'a str>);
 
 /// The reviews in a JSON-LD document, wherever they sit: at the top, in a list, in a `@graph`.
 pub fn find(document: &Value) -> Vec<&Value> {
-    let (mut reviews, mut pending) = (Vec::new(), vec![document]);
+    let mut reviews = Vec::new();
+    let mut pending = vec![document];
     while let Some(value) = pending.pop() {
         match value {
             Value::Object(_) if has_type(value, "ClaimReview") => reviews.push(value),

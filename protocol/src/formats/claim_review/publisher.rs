@@ -1,5 +1,5 @@
-//! Whose a review is. A publisher has one verdict on a claim, so two that are taken for one
-//! replace each other's reviews.
+//! Works out who published a review. A publisher has one verdict on a claim, so two publishers that
+//! are mistaken for one would replace each other's reviews.
 
 use serde_json::Value;
 use url::Url;

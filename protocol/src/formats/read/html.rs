@@ -9,7 +9,7 @@ use super::{
     microdata::Microdata,
     page::Page,
     script::Script,
-    split::Place,
+    split::JsonPath,
 };
 use crate::formats::{Unusable, claim_review};
 
@@ -21,7 +21,7 @@ struct Reviews<'a> {
     options: &'a Options,
     sink: Sink<'a>,
     page: Page,
-    waiting: Vec<(Place, Value, Syntax)>,
+    waiting: Vec<(JsonPath, Value, Syntax)>,
     waiting_bytes: usize,
     has_json_ld: bool,
     microdata_items: u64,
@@ -75,7 +75,7 @@ impl Reviews<'_> {
             match (token, &mut script) {
                 (Token::String(text), Some(script)) => script.extend_from_slice(&text),
                 (Token::EndTag(_), Some(body)) => {
-                    self.read_script(&Place::named(format!("script {number}")), body)?;
+                    self.read_script(&JsonPath::named(format!("script {number}")), body)?;
                     script = None;
                 }
                 (Token::StartTag(tag), None) if is_json_ld(&tag) => {
@@ -102,7 +102,7 @@ impl Reviews<'_> {
     }
 
     /// A page has scripts about many things, and only reviews are items.
-    fn read_script(&mut self, place: &Place, body: &[u8]) -> Result<(), Unusable> {
+    fn read_script(&mut self, place: &JsonPath, body: &[u8]) -> Result<(), Unusable> {
         let body = String::from_utf8_lossy(body);
         let Script { json, has_bare_quotes } = Script::mend(&body);
         self.page.note_script(&json);
@@ -128,14 +128,14 @@ impl Reviews<'_> {
         self.microdata_items += 1;
         let at = format!("microdata item {}", self.microdata_items);
         match review {
-            Ok(review) => self.add(&Place::named(at), &review, Syntax::Microdata),
+            Ok(review) => self.add(&JsonPath::named(at), &review, Syntax::Microdata),
             Err(cause) => {
                 (self.sink)(Item { at, format: Some(Format::ClaimReview), content: Err(cause) })
             }
         }
     }
 
-    fn add(&mut self, place: &Place, review: &Value, syntax: Syntax) -> Result<(), Unusable> {
+    fn add(&mut self, place: &JsonPath, review: &Value, syntax: Syntax) -> Result<(), Unusable> {
         let lacks_address = claim_review::address(review).is_none_or(|url| url.starts_with('/'));
         let should_wait = lacks_address || syntax == Syntax::Microdata;
         if !should_wait || self.waiting_bytes >= MAX_WAITING_BYTES {

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::{
     Content, Format, Item, Options, Sink, Text, UNKNOWN_ITEM,
-    split::{MAX_VALUE_BYTES, Place, split},
+    split::{JsonPath, MAX_VALUE_BYTES, split},
 };
 use crate::{
     foreign::one_or_many,
@@ -47,7 +47,7 @@ pub(super) enum Found<'a> {
     Nothing(String),
 }
 
-pub(super) type Visit<'a> = &'a mut dyn FnMut(&Place, Found<'_>) -> Result<(), Unusable>;
+pub(super) type Visit<'a> = &'a mut dyn FnMut(&JsonPath, Found<'_>) -> Result<(), Unusable>;
 
 pub(super) fn read(file: &mut Text<'_>, options: &Options, sink: Sink<'_>) -> Result<(), Unusable> {
     let mut survey = Survey::default();
@@ -79,13 +79,14 @@ pub(super) fn is_compact_jws(text: &str) -> bool {
 fn each_found(file: &mut Text<'_>, visit: Visit<'_>) -> Result<(), Unusable> {
     let meter = file.meter();
     if !is_lines(file)? {
-        return split(&mut file.reader()?, &Place::default(), &mut |place, json| {
+        return split(&mut file.reader()?, &JsonPath::default(), &mut |place, json| {
             meter.reset();
             search_text(&place, json, visit).map(drop)
         });
     }
     for (number, line) in (1..).zip(file.reader()?.lines()) {
-        let (line, place) = (line?, Place::named(format!("line {number}")));
+        let line = line?;
+        let place = JsonPath::named(format!("line {number}"));
         meter.reset();
         match line.trim() {
             "" => {}
@@ -111,7 +112,7 @@ fn is_lines(file: &mut Text<'_>) -> Result<bool, Unusable> {
 }
 
 /// Searches one line or script. A fault in it is reported as an item, and spoils nothing after it.
-pub(super) fn search_piece(place: &Place, json: &str, visit: Visit<'_>) -> Result<(), Unusable> {
+pub(super) fn search_piece(place: &JsonPath, json: &str, visit: Visit<'_>) -> Result<(), Unusable> {
     if json.len() <= MAX_VALUE_BYTES {
         return search_text(place, json.as_bytes(), visit).map(drop);
     }
@@ -128,7 +129,7 @@ pub(super) fn search_piece(place: &Place, json: &str, visit: Visit<'_>) -> Resul
 }
 
 /// Gives whether anything was visited.
-fn search_text(place: &Place, json: &[u8], visit: Visit<'_>) -> Result<bool, Unusable> {
+fn search_text(place: &JsonPath, json: &[u8], visit: Visit<'_>) -> Result<bool, Unusable> {
     match serde_json::from_slice(json) {
         Ok(value) => search(place, &value, Some(json), &Graph::of(&value), visit),
         Err(error) => visit(place, Found::Nothing(format!("bad JSON: {error}"))).map(|()| true),
@@ -137,7 +138,7 @@ fn search_text(place: &Place, json: &[u8], visit: Visit<'_>) -> Result<bool, Unu
 
 /// Visits the items in `value`, wherever they sit. `json` is its text, if it was read by itself.
 fn search(
-    place: &Place,
+    place: &JsonPath,
     value: &Value,
     json: Option<&[u8]>,
     graph: &Graph<'_>,
@@ -174,7 +175,7 @@ fn search(
     Ok(found_any || should_be_item)
 }
 
-fn recognise<'a>(place: &Place, value: &'a Value, json: Option<&[u8]>) -> Option<Found<'a>> {
+fn recognise<'a>(place: &JsonPath, value: &'a Value, json: Option<&[u8]>) -> Option<Found<'a>> {
     let has = |name: &str| value.get(name).is_some();
     let text =
         || json.map_or_else(|| value.to_string(), |json| String::from_utf8_lossy(json).into());
@@ -209,7 +210,12 @@ fn what_else(value: &Value) -> String {
 
 impl Found<'_> {
     /// Hands over the items that it makes: one for each review of a claim, or update of a work.
-    pub fn items(self, place: &Place, options: &Options, sink: Sink<'_>) -> Result<(), Unusable> {
+    pub fn items(
+        self,
+        place: &JsonPath,
+        options: &Options,
+        sink: Sink<'_>,
+    ) -> Result<(), Unusable> {
         let mut give = |at, format, content| sink(Item { at, format, content });
         let (format, content) = match self {
             Self::Review(review) => {
@@ -229,8 +235,8 @@ impl Found<'_> {
                 }
             }
             Self::GoogleClaim(claim) => {
-                let (format, reviews) =
-                    (Some(Format::GoogleFactCheck), one_or_many(&claim["claimReview"]));
+                let format = Some(Format::GoogleFactCheck);
+                let reviews = one_or_many(&claim["claimReview"]);
                 for (number, review) in (1..).zip(reviews) {
                     let review = google::read(claim, review, &options.ratings, options.dates);
                     give(

@@ -1,4 +1,4 @@
-//! What a saved page says of itself, which its reviews leave out.
+//! Reads a saved page's own metadata, to fill in what its reviews leave out.
 
 use serde_json::{Value, json};
 use url::Url;

@@ -39,7 +39,8 @@ pub(super) fn read(file: &mut Text<'_>, options: &Options, sink: Sink<'_>) -> Re
         Some(order) => order,
         None => columns.survey(&table, file)?,
     };
-    let (mut stated, mut is_empty) = (Stated::default(), true);
+    let mut stated = Stated::default();
+    let mut is_empty = true;
     let mut dropped = BTreeSet::new();
     let ended = table.each_row(file, |row| {
         is_empty = false;

@@ -1,4 +1,4 @@
-//! JSON-LD as templates write it into a page, mended into JSON.
+//! Repairs the JSON-LD that page templates write, so that it parses as JSON.
 
 use std::borrow::Cow;
 

@@ -2,6 +2,9 @@
 //!
 //! A value that fits is handed over whole. A larger array or object is opened, and its members are
 //! treated in the same way, so that a feed of any length needs the memory of its largest item.
+//!
+//! A streaming parser would stop at the first bad item. This looks only at brackets and quotes, so
+//! that item is reported and the rest of the file is still read.
 
 use std::io::Read;
 
@@ -15,7 +18,7 @@ const CHUNK_BYTES: u64 = 64 * 1024;
 
 /// Where a value stands in a file.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Place {
+pub(super) struct JsonPath {
     /// As a person would look for it: `claims, item 3`.
     pub path: String,
     /// The member whose value this is, or whose array it is in.
@@ -23,7 +26,7 @@ pub(super) struct Place {
     pub in_array: bool,
 }
 
-type Take<'a> = &'a mut dyn FnMut(Place, &[u8]) -> Result<(), Unusable>;
+type Take<'a> = &'a mut dyn FnMut(JsonPath, &[u8]) -> Result<(), Unusable>;
 
 struct Splitter<'a> {
     input: &'a mut dyn Read,
@@ -32,7 +35,7 @@ struct Splitter<'a> {
     done: usize,
 }
 
-impl Place {
+impl JsonPath {
     pub fn named(path: String) -> Self {
         Self { path, ..Self::default() }
     }
@@ -56,12 +59,16 @@ impl Place {
 }
 
 /// Hands over the values in `input`. An array at the top is always opened.
-pub(super) fn split(input: &mut dyn Read, start: &Place, take: Take<'_>) -> Result<(), Unusable> {
+pub(super) fn split(
+    input: &mut dyn Read,
+    start: &JsonPath,
+    take: Take<'_>,
+) -> Result<(), Unusable> {
     let mut splitter = Splitter { input, buffer: Vec::new(), done: 0 };
     for number in 1.. {
         let place = match number {
             1 => start.clone(),
-            _ => Place::named(start.then(&format!("document {number}"))),
+            _ => JsonPath::named(start.then(&format!("document {number}"))),
         };
         match splitter.peek()? {
             None => break,
@@ -74,7 +81,7 @@ pub(super) fn split(input: &mut dyn Read, start: &Place, take: Take<'_>) -> Resu
 }
 
 impl Splitter<'_> {
-    fn value(&mut self, place: Place, depth: usize, take: Take<'_>) -> Result<(), Unusable> {
+    fn value(&mut self, place: JsonPath, depth: usize, take: Take<'_>) -> Result<(), Unusable> {
         match (self.peek()?, self.measure(&place)?) {
             (_, Some(0)) => Err(bad(&place, "expected a value")),
             (_, Some(length)) => take(place, self.advance(length)),
@@ -84,7 +91,7 @@ impl Splitter<'_> {
     }
 
     /// A comma before the closing bracket is let pass.
-    fn open(&mut self, place: &Place, depth: usize, take: Take<'_>) -> Result<(), Unusable> {
+    fn open(&mut self, place: &JsonPath, depth: usize, take: Take<'_>) -> Result<(), Unusable> {
         let is_array = self.advance(1) == b"[";
         let close = if is_array { b']' } else { b'}' };
         let mut number = 0;
@@ -102,7 +109,7 @@ impl Splitter<'_> {
         Ok(())
     }
 
-    fn member_name(&mut self, object: &Place) -> Result<Place, Unusable> {
+    fn member_name(&mut self, object: &JsonPath) -> Result<JsonPath, Unusable> {
         let length = self.measure(object)?.ok_or_else(|| too_large(object))?;
         let name: Option<String> = serde_json::from_slice(self.advance(length)).ok();
         match (name, self.skip(b':')?) {
@@ -113,7 +120,7 @@ impl Splitter<'_> {
 
     /// The length of the value that comes next, or `None` if it is too large. Only brackets and
     /// quotes are looked at: whoever takes the value parses it.
-    fn measure(&mut self, place: &Place) -> Result<Option<usize>, Unusable> {
+    fn measure(&mut self, place: &JsonPath) -> Result<Option<usize>, Unusable> {
         let (mut depth, mut in_text, mut escaped) = (0usize, false, false);
         for length in 0..MAX_VALUE_BYTES {
             let byte =
@@ -164,17 +171,17 @@ impl Splitter<'_> {
     }
 }
 
-impl std::fmt::Display for Place {
+impl std::fmt::Display for JsonPath {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(if self.path.is_empty() { "document 1" } else { &self.path })
     }
 }
 
-fn bad(place: &Place, cause: &str) -> Unusable {
+fn bad(place: &JsonPath, cause: &str) -> Unusable {
     Unusable(format!("bad JSON at {place}: {cause}"))
 }
 
-fn too_large(place: &Place) -> Unusable {
+fn too_large(place: &JsonPath) -> Unusable {
     let limit = MAX_VALUE_BYTES >> 20;
     Unusable(format!("{place} is over {limit} MiB; look for an unclosed quote or bracket"))
 }

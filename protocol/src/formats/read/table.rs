@@ -72,7 +72,8 @@ impl Table {
         mut visit: impl FnMut(Row<'_>) -> Result<(), Unusable>,
     ) -> Result<(), Unusable> {
         let header: Vec<_> = self.header.iter().take(MAX_COLUMNS).collect();
-        let (named, meter) = (used_width(&header), file.meter());
+        let named = used_width(&header);
+        let meter = file.meter();
         for row in rows(file.reader()?, self.delimiter, self.spaced) {
             let (line, lines, row) = row?;
             meter.reset();
@@ -128,7 +129,8 @@ fn rows(
         .flexible(true)
         .from_reader(unspaced.chain(&b"\n\n"[..]));
     std::iter::from_fn(move || {
-        let (mut row, earliest) = (StringRecord::new(), reader.position().line());
+        let mut row = StringRecord::new();
+        let earliest = reader.position().line();
         let read = reader.read_record(&mut row).map(|is_row| {
             // A row's own position is that of the empty lines before it, so count back from its end.
             let lines = 1 + row.as_slice().matches('\n').count() as u64;

@@ -216,7 +216,8 @@ impl<R: Read, F: FnMut(u8) -> Option<u8>> Filtered<R, F> {
 impl<R: Read, F: FnMut(u8) -> Option<u8>> Read for Filtered<R, F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
-            let (count, mut kept) = (self.inner.read(buffer)?, 0);
+            let count = self.inner.read(buffer)?;
+            let mut kept = 0;
             for at in 0..count {
                 if let Some(byte) = (self.filter)(buffer[at]) {
                     buffer[kept] = byte;

@@ -1,4 +1,5 @@
-//! From a file to what it cites. The format is told by content, never by the file's name.
+//! Extracts the references from a file. The format is detected by content, never by the file's
+//! name.
 //!
 //! Formats with fields fill an `Entry` for each reference. Running text becomes lines, in which
 //! `prose` finds the references. Both add to one `List`.

@@ -115,8 +115,8 @@ pub fn compose(
         .iter()
         .filter_map(|(key, changes)| Some((key.depth_over(topic.as_ref())?, changes)));
     let changes = deepest.max_by_key(|(depth, _)| *depth).map(|(_, changes)| changes);
-    let (base, local) =
-        (profile.conflict, changes.map_or_else(Conflict::default, |changes| changes.conflict));
+    let base = profile.conflict;
+    let local = changes.map_or_else(Conflict::default, |changes| changes.conflict);
     let min_per_verdict =
         local.min_validators_per_verdict.or(base.min_validators_per_verdict).unwrap_or(0);
 

@@ -1,4 +1,4 @@
-//! Reading a journal through: whether it is whole, and the rows that it comes to.
+//! Reads a journal from start to end, to verify it or to recover its rows.
 
 use std::{collections::BTreeMap, fs::File, io, iter, path::Path};
 

@@ -132,7 +132,8 @@ impl BlockWriter {
 
     /// Gives the rows so far, and starts again.
     pub fn take(&mut self) -> Block {
-        let (rows, ends_at) = (self.ends.len() / 2, self.bytes.len());
+        let rows = self.ends.len() / 2;
+        let ends_at = self.bytes.len();
         let is_small = width_in(self.size() + 2) == 2;
         for &number in self.ends.iter().chain((rows > 0).then_some(&rows)) {
             match is_small {

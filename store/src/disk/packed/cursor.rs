@@ -5,7 +5,7 @@ use std::{cmp::Ordering, sync::Arc};
 use super::{
     block::Block,
     run::Run,
-    shelf::{Access, Shelf},
+    storage::{Access, Storage},
 };
 use crate::Result;
 
@@ -18,13 +18,13 @@ pub(super) enum Direction {
 /// Meets each key once, as the newest run has it.
 pub(super) struct Cursor {
     direction: Direction,
-    /// Those that have rows left, the newest run's first.
-    places: Vec<Place>,
+    /// One for each run that has rows left, the newest run's first.
+    cursors: Vec<RunCursor>,
     /// Which of them are at the present key.
     at_key: Vec<usize>,
 }
 
-struct Place {
+struct RunCursor {
     run: Arc<Run>,
     number: usize,
     block: Block,
@@ -35,22 +35,22 @@ impl Cursor {
     /// Starts at a cut through the keys: `is_before` accepts those below it. The oldest run is
     /// given first.
     pub fn new<'a>(
-        shelf: &Shelf,
+        storage: &Storage,
         runs: impl DoubleEndedIterator<Item = &'a Arc<Run>>,
         is_before: impl Fn(&[u8]) -> bool,
         direction: Direction,
     ) -> Result<Self> {
-        let mut cursor = Self { direction, places: Vec::new(), at_key: Vec::new() };
+        let mut cursor = Self { direction, cursors: Vec::new(), at_key: Vec::new() };
         for run in runs.rev() {
-            let number = run.fences.count_before(&is_before).saturating_sub(1);
-            let block = shelf.block(run.shape.id, number as u64, Access::Jump)?;
+            let number = run.index.count_before(&is_before).saturating_sub(1);
+            let block = storage.block(run.meta.id, number as u64, Access::Jump)?;
             let before = block.count_before(&is_before);
-            let mut place = Place { run: run.clone(), number, block, row: before };
+            let mut in_run = RunCursor { run: run.clone(), number, block, row: before };
             let is_on_a_row = match direction {
-                Direction::Forward => place.settle(shelf)?,
-                Direction::Backward => place.retreat(shelf)?,
+                Direction::Forward => in_run.settle(storage)?,
+                Direction::Backward => in_run.retreat(storage)?,
             };
-            cursor.places.extend(is_on_a_row.then_some(place));
+            cursor.cursors.extend(is_on_a_row.then_some(in_run));
         }
         cursor.find_key();
         Ok(cursor)
@@ -58,21 +58,21 @@ impl Cursor {
 
     /// The present row, which may be a deletion.
     pub fn row(&self) -> Option<(&Block, usize)> {
-        self.at_key.first().map(|at| (&self.places[*at].block, self.places[*at].row))
+        self.at_key.first().map(|at| (&self.cursors[*at].block, self.cursors[*at].row))
     }
 
-    pub fn advance(&mut self, shelf: &Shelf) -> Result<()> {
+    pub fn advance(&mut self, storage: &Storage) -> Result<()> {
         while let Some(at) = self.at_key.pop() {
-            let place = &mut self.places[at];
+            let in_run = &mut self.cursors[at];
             let has_more = match self.direction {
                 Direction::Forward => {
-                    place.row += 1;
-                    place.settle(shelf)
+                    in_run.row += 1;
+                    in_run.settle(storage)
                 }
-                Direction::Backward => place.retreat(shelf),
+                Direction::Backward => in_run.retreat(storage),
             };
             if !has_more.inspect_err(|_| self.at_key.clear())? {
-                self.places.remove(at);
+                self.cursors.remove(at);
             }
         }
         self.find_key();
@@ -81,8 +81,8 @@ impl Cursor {
 
     fn find_key(&mut self) {
         let mut next: Option<&[u8]> = None;
-        for (at, place) in self.places.iter().enumerate() {
-            let key = place.block.key(place.row);
+        for (at, in_run) in self.cursors.iter().enumerate() {
+            let key = in_run.block.key(in_run.row);
             let order = next.map_or(Ordering::Less, |next| match self.direction {
                 Direction::Forward => key.cmp(next),
                 Direction::Backward => next.cmp(key),
@@ -96,32 +96,32 @@ impl Cursor {
     }
 }
 
-impl Place {
+impl RunCursor {
     /// Moves on from the end of a block, and says whether there is a row.
-    fn settle(&mut self, shelf: &Shelf) -> Result<bool> {
+    fn settle(&mut self, storage: &Storage) -> Result<bool> {
         while self.row == self.block.rows() {
-            if self.number + 1 >= self.run.fences.rows() {
+            if self.number + 1 >= self.run.index.rows() {
                 return Ok(false);
             }
-            self.load(shelf, self.number + 1)?;
+            self.load(storage, self.number + 1)?;
             self.row = 0;
         }
         Ok(true)
     }
 
     /// Moves back by a row, and says whether there is one.
-    fn retreat(&mut self, shelf: &Shelf) -> Result<bool> {
+    fn retreat(&mut self, storage: &Storage) -> Result<bool> {
         while self.row == 0 {
             let Some(number) = self.number.checked_sub(1) else { return Ok(false) };
-            self.load(shelf, number)?;
+            self.load(storage, number)?;
             self.row = self.block.rows();
         }
         self.row -= 1;
         Ok(true)
     }
 
-    fn load(&mut self, shelf: &Shelf, number: usize) -> Result<()> {
-        self.block = shelf.block(self.run.shape.id, number as u64, Access::Step)?;
+    fn load(&mut self, storage: &Storage, number: usize) -> Result<()> {
+        self.block = storage.block(self.run.meta.id, number as u64, Access::Step)?;
         self.number = number;
         Ok(())
     }

@@ -1,29 +1,29 @@
-//! Telling, in memory, that a run has no key with some stem.
+//! A run's Bloom filter, over the first nine bytes of its keys.
 //!
 //! Nearly every scan is for a prefix that starts with a table's tag and a number or a hash, so a
-//! filter of stems serves scans as well as look-ups. It is a split-block Bloom filter: a stem sets
-//! one bit in each four bytes of one bucket, and about one absent stem in 700 passes. Its bits are
+//! filter of prefixes serves scans as well as look-ups. It is a split-block Bloom filter: a prefix sets
+//! one bit in each four bytes of one bucket, and about one absent prefix in 700 passes. Its bits are
 //! stored, so its hash is part of the store's format and cannot be left to another crate.
 
 use super::block::{Block, BlockWriter};
 use crate::{Result, keys::Parts};
 
-const STEM_BYTES: usize = 9;
-const STEMS_PER_BUCKET: usize = 16;
+const PREFIX_BYTES: usize = 9;
+const PREFIXES_PER_BUCKET: usize = 16;
 /// A filter is made in parts, so that its size need not be known beforehand.
-const STEMS_PER_PART: usize = 1 << 16;
+const PREFIXES_PER_PART: usize = 1 << 16;
 
 type Bucket = [u8; 32];
 
 /// The start of a key, ready to be asked of many filters.
-pub(super) struct Stem {
-    /// Padded with zeros, so that stems sort as their keys do.
+pub(super) struct Probe {
+    /// Padded with zeros, so that prefixes sort as their keys do.
     number: u128,
     hash: u64,
     bits: Bucket,
 }
 
-/// It is stored as a block: for each part, its first stem and its buckets.
+/// It is stored as a block: for each part, its first prefix and its buckets.
 #[derive(Default)]
 pub(super) struct Filter {
     firsts: Vec<u128>,
@@ -38,16 +38,16 @@ pub(super) struct FilterWriter {
     saved: usize,
 }
 
-impl Stem {
+impl Probe {
     pub fn of_key(key: &[u8]) -> Self {
-        let number = stem_of(key);
+        let number = prefix_of(key);
         let hash = hash_of(number);
         Self { number, hash, bits: bits_of(hash) }
     }
 
-    /// The stem that all keys under `prefix` share, if they share one.
+    /// `None` if `prefix` is too short for all keys under it to share one probe.
     pub fn of_prefix(prefix: &[u8]) -> Option<Self> {
-        (prefix.len() >= STEM_BYTES).then(|| Self::of_key(prefix))
+        (prefix.len() >= PREFIX_BYTES).then(|| Self::of_key(prefix))
     }
 }
 
@@ -74,30 +74,30 @@ impl Filter {
         block.take()
     }
 
-    pub fn may_have(&self, stem: &Stem) -> bool {
-        let Some(part) = self.firsts.partition_point(|first| *first <= stem.number).checked_sub(1)
+    pub fn may_have(&self, probe: &Probe) -> bool {
+        let Some(part) = self.firsts.partition_point(|first| *first <= probe.number).checked_sub(1)
         else {
             return false;
         };
         let buckets = &self.parts[part];
-        let bucket = buckets.get(bucket_of(stem.hash, buckets.len()));
-        bucket.is_some_and(|bucket| united(*bucket, stem.bits) == *bucket)
+        let bucket = buckets.get(bucket_of(probe.hash, buckets.len()));
+        bucket.is_some_and(|bucket| union(*bucket, probe.bits) == *bucket)
     }
 }
 
 impl FilterWriter {
     /// Keys must come in ascending order.
     pub fn add(&mut self, key: &[u8]) {
-        let stem = stem_of(key);
-        let hash = hash_of(stem);
+        let prefix = prefix_of(key);
+        let hash = hash_of(prefix);
         if self.hashes.last() == Some(&hash) {
             return;
         }
-        if self.hashes.len() == STEMS_PER_PART {
+        if self.hashes.len() == PREFIXES_PER_PART {
             self.close_part();
         }
         if self.hashes.is_empty() {
-            self.filter.firsts.push(stem);
+            self.filter.firsts.push(prefix);
         }
         self.hashes.push(hash);
     }
@@ -126,11 +126,11 @@ impl FilterWriter {
         if self.hashes.is_empty() {
             return;
         }
-        let count = self.hashes.len().div_ceil(STEMS_PER_BUCKET);
+        let count = self.hashes.len().div_ceil(PREFIXES_PER_BUCKET);
         let mut buckets = vec![Bucket::default(); count];
         for hash in self.hashes.drain(..) {
             let bucket = &mut buckets[bucket_of(hash, count)];
-            *bucket = united(*bucket, bits_of(hash));
+            *bucket = union(*bucket, bits_of(hash));
         }
         self.filter.parts.push(buckets.into());
     }
@@ -149,21 +149,21 @@ fn bits_of(hash: u64) -> Bucket {
     bits
 }
 
-fn united(one: Bucket, other: Bucket) -> Bucket {
+fn union(one: Bucket, other: Bucket) -> Bucket {
     std::array::from_fn(|at| one[at] | other[at])
 }
 
-fn stem_of(key: &[u8]) -> u128 {
+fn prefix_of(key: &[u8]) -> u128 {
     let [tag, rest @ ..] = key.first_chunk().copied().unwrap_or_else(|| {
-        let mut padded = [0; STEM_BYTES];
+        let mut padded = [0; PREFIX_BYTES];
         padded[..key.len()].copy_from_slice(key);
         padded
     });
     u128::from(tag) << 64 | u128::from(u64::from_be_bytes(rest))
 }
 
-fn hash_of(stem: u128) -> u64 {
-    mix(stem as u64 ^ mix((stem >> 64) as u64))
+fn hash_of(prefix: u128) -> u64 {
+    mix(prefix as u64 ^ mix((prefix >> 64) as u64))
 }
 
 /// The finaliser of SplitMix64.
@@ -178,12 +178,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_stem_that_was_added_passes_and_few_others_do() {
+    fn every_prefix_that_was_added_passes_and_few_others_do() {
         let key = |number: u64| [&b"a"[..], &number.to_be_bytes(), b"and more"].concat();
-        let (count, mut writer) = (STEMS_PER_PART as u64 + 1000, FilterWriter::default());
+        let count = PREFIXES_PER_PART as u64 + 1000;
+        let mut writer = FilterWriter::default();
         (0..count).for_each(|number| writer.add(&key(2 * number)));
         let filter = Filter::decode(&writer.finish().encode()).unwrap();
-        let passes = |number| filter.may_have(&Stem::of_key(&key(number)[..STEM_BYTES]));
+        let passes = |number| filter.may_have(&Probe::of_key(&key(number)[..PREFIX_BYTES]));
         assert!((0..count).all(|number| passes(2 * number)));
         let mistaken = (0..count).filter(|number| passes(2 * number + 1)).count();
         assert!(mistaken < count as usize / 500, "{mistaken}");

@@ -1,8 +1,8 @@
-//! The log's rows, a few to a value. Where one lies follows from its number, so it needs no fence
-//! and is never merged.
+//! The log's rows, a few to a value. Where one lies follows from its number, so it needs no
+//! block index and is never merged.
 //!
 //! Deleting an entry rewrites its value in place. That starts a new edition of the log, and the old
-//! value is first handed to each earlier edition that some view still reads.
+//! value is first copied to each earlier edition that some view still reads.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -18,7 +18,7 @@ use sled::IVec;
 use super::{
     Pair,
     block::{Block, BlockWriter},
-    shelf::{Access, Place, Series, Shelf, number_in},
+    storage::{Access, BlockId, Series, Storage, number_in},
 };
 use crate::{
     Error, Result,
@@ -74,31 +74,32 @@ impl Log {
         Self { extent, sums, edition: Arc::default() }
     }
 
-    pub fn get(&self, shelf: &Shelf, key: &[u8]) -> Result<Option<IVec>> {
+    pub fn get(&self, storage: &Storage, key: &[u8]) -> Result<Option<IVec>> {
         let seq = seq_in(key)?;
         if seq > self.extent.last {
             return Ok(None);
         }
         let number = seq / ENTRIES_PER_BLOCK;
-        let load = || Ok(self.read(shelf, number, Access::Jump)?.unwrap_or_default());
-        let place = Place::Log { edition: self.edition.number, number };
+        let load = || Ok(self.read(storage, number, Access::Jump)?.unwrap_or_default());
+        let id = BlockId::Log { edition: self.edition.number, number };
         let is_full = number < self.extent.last / ENTRIES_PER_BLOCK;
         let block = match is_full {
-            true => shelf.cached(place, Access::Jump, load)?,
+            true => storage.cached(id, Access::Jump, load)?,
             false => Block::new(load()?)?,
         };
         Ok(block.find(key).and_then(|row| block.shared_value(row)))
     }
 
     /// The entries from `first` on.
-    pub fn rows(self, shelf: Arc<Shelf>, first: Seq) -> impl Iterator<Item = Result<Pair>> {
+    pub fn rows(self, storage: Arc<Storage>, first: Seq) -> impl Iterator<Item = Result<Pair>> {
         let last = self.extent.last;
         let mut numbers = self.numbers_from(first);
         let mut next_block = move || {
-            let next = self.next_value(&shelf, &mut numbers)?;
+            let next = self.next_value(&storage, &mut numbers)?;
             next.map(|(_, value)| Block::new(value)).transpose()
         };
-        let (mut block, mut rows) = (Block::default(), 0..0);
+        let mut block = Block::default();
+        let mut rows = 0..0;
         iter::from_fn(move || {
             loop {
                 if let Some(pair) = rows.find_map(|row| block.pair(row)) {
@@ -119,11 +120,12 @@ impl Log {
     /// Gives `put` each value that the changes alter. They must come in ascending order.
     pub fn write<'a>(
         &mut self,
-        shelf: &Shelf,
+        storage: &Storage,
         changes: impl Iterator<Item = (&'a [u8], Option<&'a [u8]>)>,
         mut put: impl FnMut(IVec, IVec) -> Result<()>,
     ) -> Result<()> {
-        let (mut changes, mut writer) = (changes.peekable(), BlockWriter::default());
+        let mut changes = changes.peekable();
+        let mut writer = BlockWriter::default();
         if let Some((first, _)) = changes.peek()
             && seq_in(first)? <= self.extent.last
         {
@@ -132,10 +134,10 @@ impl Log {
         while let Some((first, _)) = changes.peek() {
             let number = seq_in(first)? / ENTRIES_PER_BLOCK;
             let is_new = number > self.extent.last / ENTRIES_PER_BLOCK;
-            let old = if is_new { None } else { self.read(shelf, number, Access::Jump)? };
+            let old = if is_new { None } else { self.read(storage, number, Access::Jump)? };
             let old = Block::new(old.unwrap_or_default())?;
             if seq_in(first)? <= self.extent.last {
-                self.edition.hand_down(number, old.bytes());
+                self.edition.keep_for_earlier(number, old.bytes());
             }
             let mut rows: BTreeMap<_, _> =
                 (0..old.rows()).map(|row| (old.key(row), old.value(row))).collect();
@@ -148,7 +150,7 @@ impl Log {
                 .filter(|row| row.1.is_some())
                 .for_each(|row| writer.push(row.0, row.1));
             if is_new {
-                shelf.reserve(Series::Log, number, u64::MAX, &mut self.extent.reserved)?;
+                storage.reserve(Series::Log, number, u64::MAX, &mut self.extent.reserved)?;
             }
             let new = writer.take().bytes().clone();
             self.sums.replace(number, old.bytes(), &new);
@@ -157,10 +159,10 @@ impl Log {
         Ok(())
     }
 
-    pub fn verify(&self, shelf: &Shelf) -> Result<()> {
+    pub fn verify(&self, storage: &Storage) -> Result<()> {
         let mut numbers = self.numbers_from(0);
         let mut found = Sums::default();
-        while let Some((number, value)) = self.next_value(shelf, &mut numbers)? {
+        while let Some((number, value)) = self.next_value(storage, &mut numbers)? {
             found.replace(number, &[], &value);
         }
         match found == self.sums {
@@ -173,20 +175,24 @@ impl Log {
         first / ENTRIES_PER_BLOCK..self.extent.last / ENTRIES_PER_BLOCK + 1
     }
 
-    fn next_value(&self, shelf: &Shelf, numbers: &mut Range<u64>) -> Result<Option<(u64, IVec)>> {
+    fn next_value(
+        &self,
+        storage: &Storage,
+        numbers: &mut Range<u64>,
+    ) -> Result<Option<(u64, IVec)>> {
         while let Some(number) = numbers.next() {
-            if let Some(value) = self.read(shelf, number, Access::Step)? {
+            if let Some(value) = self.read(storage, number, Access::Step)? {
                 return Ok(Some((number, value)));
             }
-            let next = shelf.first(Series::Log, number..numbers.end)?;
+            let next = storage.first(Series::Log, number..numbers.end)?;
             numbers.start = next.unwrap_or(numbers.end).max(number + 1);
         }
         Ok(None)
     }
 
-    /// What was kept is read second, so it covers every rewrite that the first read saw.
-    fn read(&self, shelf: &Shelf, number: u64, access: Access) -> Result<Option<IVec>> {
-        let latest = shelf.get(Series::Log, number, access)?;
+    /// sled is read before the kept values, so any rewrite that sled showed is already among them.
+    fn read(&self, storage: &Storage, number: u64, access: Access) -> Result<Option<IVec>> {
+        let latest = storage.get(Series::Log, number, access)?;
         let kept = self.edition.kept.lock();
         match kept.bytes > MAX_KEPT_BYTES {
             true => Err(Error::Outrun),
@@ -211,7 +217,7 @@ impl Edition {
         Self { number: self.number + 1, earlier, kept: Mutex::default() }
     }
 
-    fn hand_down(&self, number: u64, value: &IVec) {
+    fn keep_for_earlier(&self, number: u64, value: &IVec) {
         for edition in self.earlier.iter().filter_map(Weak::upgrade) {
             let mut kept = edition.kept.lock();
             if !kept.values.contains_key(&number) {

@@ -1,18 +1,18 @@
-//! The one value that says what the others mean.
+//! The manifest: one value in sled that lists the runs, the extent of the log and paused merges.
 
 use serde::{Deserialize, Serialize};
 
 use super::{
     log::{Extent, Sums},
     merge::Resumable,
-    run::Shape,
-    shelf::Shelf,
+    run::RunMeta,
+    storage::Storage,
 };
 use crate::{Error, FORMAT_VERSION, Result, keys::Key, kv::decode};
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Manifest {
-    pub runs: Vec<Shape>,
+    pub runs: Vec<RunMeta>,
     pub log: Extent,
 }
 
@@ -24,8 +24,8 @@ pub(super) struct Supplement {
     pub label: Vec<u8>,
 }
 
-pub(super) fn read(shelf: &Shelf) -> Result<(Manifest, Supplement)> {
-    let Some(bytes) = shelf.database.with(|tree| tree.get(key()))? else {
+pub(super) fn read(storage: &Storage) -> Result<(Manifest, Supplement)> {
+    let Some(bytes) = storage.database.with(|tree| tree.get(key()))? else {
         return Ok(Default::default());
     };
     let (manifest, rest) = postcard::take_from_bytes(&bytes).map_err(Error::damaged)?;
@@ -34,14 +34,14 @@ pub(super) fn read(shelf: &Shelf) -> Result<(Manifest, Supplement)> {
 
 /// Applies `batch` and the manifest as one.
 pub(super) fn write(
-    shelf: &Shelf,
+    storage: &Storage,
     mut batch: sled::Batch,
     manifest: &(Manifest, Supplement),
 ) -> Result<()> {
     batch.insert(key(), postcard::to_stdvec(manifest).map_err(Error::damaged)?);
     // Where every release looks for it.
     batch.insert(Key::format().0, &FORMAT_VERSION.to_be_bytes());
-    shelf.database.with(|tree| tree.apply_batch(batch))
+    storage.database.with(|tree| tree.apply_batch(batch))
 }
 
 fn key() -> Vec<u8> {

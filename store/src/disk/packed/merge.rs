@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     cursor::{Cursor, Direction},
     run::{self, Paused, Run, RunWriter, Sealing},
-    shelf::Shelf,
+    storage::Storage,
 };
 use crate::{Error, Result};
 
@@ -51,39 +51,40 @@ pub(super) fn due(runs: &[Arc<Run>]) -> Option<Range<usize>> {
 }
 
 impl Merge {
-    pub fn new(shelf: &Shelf, runs: &[Arc<Run>], which: Range<usize>, id: u64) -> Result<Self> {
-        let (older, inputs) = (runs[..which.start].to_vec(), runs[which].to_vec());
-        let cursor = Cursor::new(shelf, inputs.iter(), |_| false, Direction::Forward)?;
-        let bytes_left = inputs.iter().map(|run| run.shape.bytes).sum();
+    pub fn new(storage: &Storage, runs: &[Arc<Run>], which: Range<usize>, id: u64) -> Result<Self> {
+        let older = runs[..which.start].to_vec();
+        let inputs = runs[which].to_vec();
+        let cursor = Cursor::new(storage, inputs.iter(), |_| false, Direction::Forward)?;
+        let bytes_left = inputs.iter().map(|run| run.meta.bytes).sum();
         let stage = Stage::Copying(cursor, Box::new(RunWriter::new(id, bytes_left)));
         Ok(Self { inputs, older, stage, bytes_left })
     }
 
-    pub fn resume(shelf: &Shelf, runs: &[Arc<Run>], saved: &Resumable) -> Result<Self> {
-        let first = runs.iter().take_while(|run| run.shape.id != saved.first_input).count();
+    pub fn resume(storage: &Storage, runs: &[Arc<Run>], saved: &Resumable) -> Result<Self> {
+        let first = runs.iter().take_while(|run| run.meta.id != saved.first_input).count();
         let inputs = runs.get(first..first.saturating_add(saved.inputs));
         let inputs = inputs.ok_or_else(|| Error::damaged("a merge has lost its runs"))?.to_vec();
-        let bytes = inputs.iter().map(|run| run.shape.bytes).sum();
-        let (output, last_key) = RunWriter::resume(shelf, saved.output, bytes)?;
+        let bytes = inputs.iter().map(|run| run.meta.bytes).sum();
+        let (output, last_key) = RunWriter::resume(storage, saved.output, bytes)?;
         let is_copied = |key: &[u8]| key <= &last_key[..];
-        let cursor = Cursor::new(shelf, inputs.iter(), is_copied, Direction::Forward)?;
+        let cursor = Cursor::new(storage, inputs.iter(), is_copied, Direction::Forward)?;
         let stage = Stage::Copying(cursor, Box::new(output));
         Ok(Self { inputs, older: runs[..first].to_vec(), stage, bytes_left: saved.bytes_left })
     }
 
     /// Makes its present place the one to resume from. What is left of a merge past its copying is
     /// small, so that is finished instead, and the run is given as by [`Self::advance`].
-    pub fn pause(&mut self, shelf: &Shelf) -> Result<Option<Option<Arc<Run>>>> {
+    pub fn pause(&mut self, storage: &Storage) -> Result<Option<Option<Arc<Run>>>> {
         match &mut self.stage {
-            Stage::Copying(_, output) => output.pause(shelf).map(|()| None),
-            _ => self.advance(shelf, usize::MAX),
+            Stage::Copying(_, output) => output.pause(storage).map(|()| None),
+            _ => self.advance(storage, usize::MAX),
         }
     }
 
     pub fn resumable(&self) -> Option<Resumable> {
         let Stage::Copying(_, output) = &self.stage else { return None };
         Some(Resumable {
-            first_input: self.inputs.first()?.shape.id,
+            first_input: self.inputs.first()?.meta.id,
             inputs: self.inputs.len(),
             output: output.paused()?,
             bytes_left: self.bytes_left,
@@ -98,7 +99,7 @@ impl Merge {
     /// Works through about `budget` bytes. Once it is done, it gives the run, if any row is left.
     pub fn advance(
         &mut self,
-        shelf: &Shelf,
+        storage: &Storage,
         mut budget: usize,
     ) -> Result<Option<Option<Arc<Run>>>> {
         loop {
@@ -106,22 +107,22 @@ impl Merge {
                 Stage::Copying(cursor, output) => {
                     while let Some((block, row)) = cursor.row().filter(|_| budget > 0) {
                         let (key, value) = (block.key(row), block.value(row));
-                        output.push_over(shelf, &self.older, key, value)?;
+                        output.push_over(storage, &self.older, key, value)?;
                         let bytes = run::row_bytes(key, value);
                         budget = budget.saturating_sub(bytes);
                         self.bytes_left = self.bytes_left.saturating_sub(bytes);
-                        cursor.advance(shelf)?;
+                        cursor.advance(storage)?;
                     }
                     cursor.row().is_none()
                 }
-                Stage::Sealing(sealing) => sealing.advance(shelf, &mut budget)?,
+                Stage::Sealing(sealing) => sealing.advance(storage, &mut budget)?,
                 Stage::Done(run) => return Ok(Some(run.clone())),
             };
             if !is_stage_over {
                 return Ok(None);
             }
             self.stage = match mem::replace(&mut self.stage, Stage::Done(None)) {
-                Stage::Copying(_, output) => Stage::Sealing(output.seal(shelf)?),
+                Stage::Copying(_, output) => Stage::Sealing(output.seal(storage)?),
                 Stage::Sealing(sealing) => Stage::Done(sealing.run()),
                 done => done,
             };

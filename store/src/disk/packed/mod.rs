@@ -1,4 +1,4 @@
-//! How rows lie in sled: many to a value, and written in order.
+//! Packs rows into sled, many to a value and in key order: a small log-structured merge tree.
 //!
 //! sled copies a page for each key that is written, and keeps a few hundred bytes in memory for
 //! every dozen keys. With a key for each of a record's ten rows, it took more time than the
@@ -19,7 +19,7 @@ mod manifest;
 mod merge;
 mod packer;
 mod run;
-mod shelf;
+mod storage;
 #[cfg(test)]
 mod tests;
 mod view;

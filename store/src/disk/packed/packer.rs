@@ -1,4 +1,4 @@
-//! Writing batches, and tidying up after them.
+//! Writes each batch as a run, merges runs, and deletes the obsolete ones.
 
 use std::{
     collections::VecDeque,
@@ -13,7 +13,7 @@ use super::{
     manifest::{self, Manifest, Supplement},
     merge::{self, Merge},
     run::{self, Run, RunWriter},
-    shelf::Shelf,
+    storage::Storage,
     view::{Tables, View},
 };
 use crate::{Error, Result, disk::database::Database, keys::Table, kv::decode};
@@ -47,18 +47,18 @@ struct ObsoleteRun {
 impl Packer {
     /// It writes nothing.
     pub fn open(database: Arc<Database>) -> Result<Self> {
-        let shelf = Arc::new(Shelf::new(database));
-        let (manifest, supplement) = manifest::read(&shelf)?;
-        let outputs = supplement.merges.iter().map(|merge| &merge.output.shape);
+        let storage = Arc::new(Storage::new(database));
+        let (manifest, supplement) = manifest::read(&storage)?;
+        let outputs = supplement.merges.iter().map(|merge| &merge.output.meta);
         let named: Vec<_> = manifest.runs.iter().chain(outputs).map(|run| run.id).collect();
-        let ids = shelf.run_ids()?;
+        let ids = storage.run_ids()?;
         let unnamed = ids.iter().filter(|id| !named.contains(id));
         let obsolete = unnamed.map(|&id| ObsoleteRun { id, bytes: 1, run: Weak::new() }).collect();
-        let runs = manifest.runs.into_iter().map(|shape| Run::load(&shelf, shape).map(Arc::new));
+        let runs = manifest.runs.into_iter().map(|meta| Run::load(&storage, meta).map(Arc::new));
         let runs = runs.collect::<Result<Vec<_>>>()?;
-        let merges = supplement.merges.iter().map(|saved| Merge::resume(&shelf, &runs, saved));
+        let merges = supplement.merges.iter().map(|saved| Merge::resume(&storage, &runs, saved));
         let merges = merges.collect::<Result<_>>()?;
-        let view = View { runs, shelf, log: Log::new(manifest.log, supplement.log) };
+        let view = View { runs, storage, log: Log::new(manifest.log, supplement.log) };
         let next_id = ids.last().map_or(0, |last| last.saturating_add(1));
         let tables = Tables::new(Arc::new(view.clone()));
         Ok(Self { tables, view, merges, obsolete, next_id, label: supplement.label })
@@ -87,14 +87,14 @@ impl Packer {
         let rows = || changes.iter().map(|(key, value)| (key.as_slice(), value.as_deref()));
         let others = || rows().filter(|(key, _)| !Table::Log.holds(key));
         let bytes = others().map(|(key, value)| run::row_bytes(key, value)).sum();
-        let (mut output, mut batch) =
-            (RunWriter::new(self.new_id(), bytes), sled::Batch::default());
-        let View { shelf, runs, log } = &mut self.view;
+        let mut output = RunWriter::new(self.new_id(), bytes);
+        let mut batch = sled::Batch::default();
+        let View { storage, runs, log } = &mut self.view;
         for (key, value) in others() {
-            output.push_over(shelf, runs, key, value)?;
+            output.push_over(storage, runs, key, value)?;
         }
-        runs.extend(output.finish(shelf)?);
-        log.write(shelf, rows().filter(|(key, _)| Table::Log.holds(key)), |key, value| {
+        runs.extend(output.finish(storage)?);
+        log.write(storage, rows().filter(|(key, _)| Table::Log.holds(key)), |key, value| {
             batch.insert(key, value);
             Ok(())
         })?;
@@ -110,7 +110,7 @@ impl Packer {
         if self.merges.is_empty() {
             return Ok(());
         }
-        self.step_merges(|merge, shelf| merge.pause(shelf))?;
+        self.step_merges(|merge, storage| merge.pause(storage))?;
         self.write_manifest(sled::Batch::default())
     }
 
@@ -133,31 +133,32 @@ impl Packer {
         rows: impl Iterator<Item = Result<Pair>>,
         go_on: impl Fn() -> Result<()>,
     ) -> Result<()> {
-        let (mut rows, mut output) =
-            (rows.peekable(), RunWriter::new(self.new_id(), usize::MAX / 8));
-        let View { shelf, runs, log } = &mut self.view;
+        let mut rows = rows.peekable();
+        let mut output = RunWriter::new(self.new_id(), usize::MAX / 8);
+        let View { storage, runs, log } = &mut self.view;
         while rows.peek().is_some() {
             go_on()?;
-            let (mut entries, mut bytes) = (Vec::new(), 0);
+            let mut entries = Vec::new();
+            let mut bytes = 0;
             while let Some(row) = rows.next_if(|_| bytes < FILL_STEP_BYTES) {
                 let (key, value) = row?;
                 bytes += key.len() + value.len();
                 match Table::Log.holds(&key) {
                     true => entries.push((key, value)),
-                    false => output.push(shelf, &key, Some(&value))?,
+                    false => output.push(storage, &key, Some(&value))?,
                 }
             }
             let entries = entries.iter().map(|(key, value)| (&key[..], Some(&value[..])));
-            log.write(shelf, entries, |key, value| shelf.put(key, value))?;
+            log.write(storage, entries, |key, value| storage.put(key, value))?;
         }
-        runs.extend(output.finish(shelf)?);
+        runs.extend(output.finish(storage)?);
         self.commit(sled::Batch::default(), 0).map(|()| self.show())
     }
 
     fn commit(&mut self, batch: sled::Batch, step: usize) -> Result<()> {
         self.start_merges()?;
         let discardable = step * (self.merges.len() + 1);
-        self.step_merges(|merge, shelf| merge.advance(shelf, step))?;
+        self.step_merges(|merge, storage| merge.advance(storage, step))?;
         self.start_merges()?;
         self.write_manifest(batch)?;
         self.discard(discardable)
@@ -165,10 +166,10 @@ impl Packer {
 
     fn step_merges(
         &mut self,
-        step: impl Fn(&mut Merge, &Shelf) -> Result<Option<Option<Arc<Run>>>>,
+        step: impl Fn(&mut Merge, &Storage) -> Result<Option<Option<Arc<Run>>>>,
     ) -> Result<()> {
         for mut merge in std::mem::take(&mut self.merges) {
-            match step(&mut merge, &self.view.shelf)? {
+            match step(&mut merge, &self.view.storage)? {
                 Some(merged) => self.replace(&merge.inputs, merged),
                 None => self.merges.push(merge),
             }
@@ -177,12 +178,12 @@ impl Packer {
     }
 
     fn write_manifest(&self, batch: sled::Batch) -> Result<()> {
-        let View { shelf, runs, log } = &self.view;
+        let View { storage, runs, log } = &self.view;
         let manifest =
-            Manifest { runs: runs.iter().map(|run| run.shape).collect(), log: log.extent };
+            Manifest { runs: runs.iter().map(|run| run.meta).collect(), log: log.extent };
         let merges = self.merges.iter().filter_map(Merge::resumable).collect();
         let supplement = Supplement { log: log.sums, merges, label: self.label.clone() };
-        manifest::write(shelf, batch, &(manifest, supplement))
+        manifest::write(storage, batch, &(manifest, supplement))
     }
 
     /// Looks at each stretch of runs that no merge has taken.
@@ -198,9 +199,10 @@ impl Packer {
             let start = self.view.runs[..end].iter().rposition(is_taken).map_or(0, |at| at + 1);
             match merge::due(&self.view.runs[start..end]) {
                 Some(due) => {
-                    let (id, which) = (self.new_id(), start + due.start..end);
+                    let id = self.new_id();
+                    let which = start + due.start..end;
                     end = which.start;
-                    self.merges.push(Merge::new(&self.view.shelf, &self.view.runs, which, id)?);
+                    self.merges.push(Merge::new(&self.view.storage, &self.view.runs, which, id)?);
                 }
                 None => end -= 1,
             }
@@ -213,16 +215,17 @@ impl Packer {
         let first = runs.iter().take_while(|run| !Arc::ptr_eq(run, &inputs[0])).count();
         let replaced = runs.splice(first..first + inputs.len(), merged);
         self.obsolete.extend(replaced.map(|run| ObsoleteRun {
-            id: run.shape.id,
-            bytes: run.shape.bytes,
+            id: run.meta.id,
+            bytes: run.meta.bytes,
             run: Arc::downgrade(&run),
         }));
     }
 
     fn discard(&mut self, mut budget: usize) -> Result<()> {
         while let Some(at) = self.obsolete.iter().position(ObsoleteRun::is_unread) {
-            let (obsolete, before) = (&mut self.obsolete[at], budget);
-            if !self.view.shelf.discard(obsolete.id, &mut budget)? {
+            let obsolete = &mut self.obsolete[at];
+            let before = budget;
+            if !self.view.storage.discard(obsolete.id, &mut budget)? {
                 obsolete.bytes = obsolete.bytes.saturating_sub(before);
                 break;
             }

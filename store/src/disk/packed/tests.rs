@@ -28,7 +28,7 @@ fn open(tree: &Tree) -> Packer {
     Packer::open(tree.database.clone()).unwrap()
 }
 
-/// Few enough to meet again; some shorter than a stem, and many that share one.
+/// Few enough to meet again; some shorter than a filter's prefix, and many that share one.
 fn any_key(rng: &mut SmallRng) -> Vec<u8> {
     let mut key = vec![b"Mam"[rng.random_range(..3usize)]];
     key.extend(rng.random_range(..40u64).to_be_bytes());
@@ -68,7 +68,8 @@ fn under(model: &Model, wanted: impl Fn(&[u8]) -> bool) -> Vec<Pair> {
 }
 
 fn assert_reads_as(view: &View, model: &Model, rng: &mut SmallRng, seq: u64) {
-    let (key, place) = (any_key(rng), entry(rng.random_range(..seq + 9)));
+    let key = any_key(rng);
+    let place = entry(rng.random_range(..seq + 9));
     for key in [&key, &place] {
         assert_eq!(view.get(key).unwrap().as_ref(), model.get(&key[..]));
     }
@@ -86,8 +87,11 @@ fn assert_reads_as(view: &View, model: &Model, rng: &mut SmallRng, seq: u64) {
 #[test]
 fn rows_read_as_a_map_would_have_them_through_merges_and_restarts() {
     for seed in 0..4 {
-        let (mut rng, tree) = (SmallRng::seed_from_u64(seed), tree());
-        let (mut packer, mut model, mut seq) = (open(&tree), Model::new(), 0);
+        let mut rng = SmallRng::seed_from_u64(seed);
+        let tree = tree();
+        let mut packer = open(&tree);
+        let mut model = Model::new();
+        let mut seq = 0;
         let mut held: Option<(Arc<View>, Model)> = None;
         for _ in 0..300 {
             let changes = any_changes(&mut rng, &mut seq);
@@ -129,9 +133,9 @@ fn rows_read_as_a_map_would_have_them_through_merges_and_restarts() {
             packer.tidy().unwrap();
         }
         let view = packer.tables().view();
-        let mut named: Vec<_> = view.runs.iter().map(|run| run.shape.id).collect();
+        let mut named: Vec<_> = view.runs.iter().map(|run| run.meta.id).collect();
         named.sort_unstable();
-        assert_eq!(view.shelf.run_ids().unwrap(), named);
+        assert_eq!(view.storage.run_ids().unwrap(), named);
         assert!(named.len() < 20, "{named:?}");
     }
 }
@@ -178,7 +182,8 @@ fn staged_rows_and_deletions_are_not_seen_until_they_are_shown() {
 
 #[test]
 fn rows_that_were_deleted_take_no_room_in_the_end() {
-    let (tree, key) = (tree(), |number: u64| [&b"q"[..], &number.to_be_bytes()].concat());
+    let tree = tree();
+    let key = |number: u64| [&b"q"[..], &number.to_be_bytes()].concat();
     let mut packer = open(&tree);
     for batch in 0..200 {
         let made = (0..50).map(|at| (key(50 * (batch + 1) + at), Some(vec![0; 50].into())));
@@ -186,13 +191,14 @@ fn rows_that_were_deleted_take_no_room_in_the_end() {
             .apply(&made.chain((0..50).map(|at| (key(50 * batch + at), None))).collect())
             .unwrap();
     }
-    let bytes: usize = packer.tables().view().runs.iter().map(|run| run.shape.bytes).sum();
+    let bytes: usize = packer.tables().view().runs.iter().map(|run| run.meta.bytes).sum();
     assert!(bytes < 10 * 50 * 60, "{bytes}");
 }
 
 #[test]
 fn no_bytes_make_a_block_that_reads_out_of_bounds() {
-    let (mut rng, mut accepted) = (SmallRng::seed_from_u64(0), 0);
+    let mut rng = SmallRng::seed_from_u64(0);
+    let mut accepted = 0;
     for _ in 0..50_000 {
         let numbers = (0..rng.random_range(..8u8)).map(|_| rng.random_range(..6u16).to_be_bytes());
         let bytes: Vec<_> = numbers.flatten().collect();

@@ -8,10 +8,10 @@ use sled::IVec;
 use super::{
     Pair,
     cursor::{Cursor, Direction},
-    filter::Stem,
+    filter::Probe,
     log::{Log, seq_in},
     run::{self, Run},
-    shelf::Shelf,
+    storage::Storage,
 };
 use crate::{
     Result,
@@ -27,7 +27,7 @@ pub(crate) struct Tables(Arc<RwLock<Arc<View>>>);
 /// Later batches change nothing in it, and it keeps its runs from being discarded.
 #[derive(Clone)]
 pub(crate) struct View {
-    pub(super) shelf: Arc<Shelf>,
+    pub(super) storage: Arc<Storage>,
     /// The oldest first.
     pub(super) runs: Vec<Arc<Run>>,
     pub(super) log: Log,
@@ -51,8 +51,8 @@ impl Tables {
 impl View {
     pub fn get(&self, key: &[u8]) -> Result<Option<IVec>> {
         match Table::Log.holds(key) {
-            true => self.log.get(&self.shelf, key),
-            false => run::get(&self.shelf, &self.runs, key),
+            true => self.log.get(&self.storage, key),
+            false => run::get(&self.storage, &self.runs, key),
         }
     }
 
@@ -98,28 +98,30 @@ impl View {
         // A node that was killed waits for this, and the two are about as large.
         thread::scope(|scope| {
             let log =
-                thread::Builder::new().spawn_scoped(scope, || self.log.verify(&self.shelf))?;
-            let runs = self.runs.iter().try_for_each(|run| run.verify(&self.shelf));
+                thread::Builder::new().spawn_scoped(scope, || self.log.verify(&self.storage))?;
+            let runs = self.runs.iter().try_for_each(|run| run.verify(&self.storage));
             log.join().unwrap_or_else(|panic| resume_unwind(panic)).and(runs)
         })
     }
 
     fn log_from(&self, first: u64) -> AnyRows {
-        Box::new(self.log.clone().rows(self.shelf.clone(), first))
+        Box::new(self.log.clone().rows(self.storage.clone(), first))
     }
 
     fn walk(&self, prefix: &[u8], is_before: impl Fn(&[u8]) -> bool, direction: Direction) -> Rows {
-        let stem = Stem::of_prefix(prefix);
-        let may_have = |run: &&Arc<Run>| run.may_have(prefix, stem.as_ref());
+        let probe = Probe::of_prefix(prefix);
+        let may_have = |run: &&Arc<Run>| run.may_have(prefix, probe.as_ref());
         let cursor =
-            Cursor::new(&self.shelf, self.runs.iter().filter(may_have), is_before, direction);
+            Cursor::new(&self.storage, self.runs.iter().filter(may_have), is_before, direction);
         let rows = |mut cursor: Cursor| -> AnyRows {
-            let (shelf, prefix, mut has_started) = (self.shelf.clone(), prefix.to_vec(), false);
+            let storage = self.storage.clone();
+            let prefix = prefix.to_vec();
+            let mut has_started = false;
             Box::new(iter::from_fn(move || {
                 loop {
                     // Not before the next row is asked for, as it may have to read a block.
                     if std::mem::replace(&mut has_started, true)
-                        && let Err(error) = cursor.advance(&shelf)
+                        && let Err(error) = cursor.advance(&storage)
                     {
                         return Some(Err(error));
                     }

@@ -1,4 +1,4 @@
-//! Where a word ends, given that DOIs and URLs have punctuation in them.
+//! Finds where a DOI or URL ends, although both may contain punctuation.
 
 use super::Setting;
 

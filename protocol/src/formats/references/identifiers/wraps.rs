@@ -1,4 +1,4 @@
-//! Whether a DOI goes on after a space or a line break.
+//! Decides whether a DOI continues after a space or a line break.
 //!
 //! A join is certain where the first part cannot be a whole DOI or the second cannot be a word.
 //! Where both could stand alone it is only a doubt, and with no sign of a wrap it is not even that.

@@ -1,4 +1,4 @@
-//! Sees from their places which lines belong together, and which are not part of the text.
+//! Groups a page's lines by their positions, and leaves out those that are not part of the text.
 
 use std::collections::{HashMap, HashSet};
 

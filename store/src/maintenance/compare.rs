@@ -1,5 +1,5 @@
 //! Comparing a store's derived rows with those worked out afresh. A few tables also reflect the
-//! order in which things happened, and that much is let pass.
+//! order in which things happened, and such differences are not faults.
 
 use std::{cmp::Ordering, collections::BTreeMap};
 
@@ -31,9 +31,10 @@ impl Comparison {
         held: impl Iterator<Item = Result<Pair>>,
         derived: impl Iterator<Item = Result<Pair>>,
     ) -> Result<Vec<String>> {
-        let (mut held_words, mut derived_words) = (Postings::default(), Postings::default());
-        let mut held = held_words.without_the_deleted(held);
-        let mut derived = derived_words.without_the_deleted(derived);
+        let mut held_words = Postings::default();
+        let mut derived_words = Postings::default();
+        let mut held = held_words.without_deleted(held);
+        let mut derived = derived_words.without_deleted(derived);
         let (mut ours, mut theirs) = (held.next().transpose()?, derived.next().transpose()?);
         loop {
             let (key, order) = match (&ours, &theirs) {
@@ -65,7 +66,7 @@ impl Comparison {
     fn compare(&mut self, key: &[u8], found: Option<Bytes>, expected: Option<Bytes>) {
         let table = Table::of(key);
         if found == expected
-            || table.is_some_and(|table| self.lets_pass(table, key, &found, &expected))
+            || table.is_some_and(|table| self.may_differ(table, key, &found, &expected))
         {
             return;
         }
@@ -78,7 +79,7 @@ impl Comparison {
         *self.differences.entry((name, how)).or_default() += 1;
     }
 
-    fn lets_pass(
+    fn may_differ(
         &self,
         table: Table,
         key: &[u8],
@@ -101,7 +102,7 @@ impl Comparison {
             Table::Link => key
                 .last_chunk()
                 .is_some_and(|page| NodeNo(u64::from_be_bytes(*page)) > self.last_node),
-            Table::Mark => is_new_node() || alike(found, expected, by_any_path),
+            Table::Mark => is_new_node() || alike(found, expected, without_parent),
             Table::Alert | Table::FeedAlert if !self.is_settled && found.is_none() => true,
             Table::FeedAlert => alike(found, expected, |row: AlertRow| row.tags),
             Table::Feed => alike(found, expected, |feed| Feed {
@@ -115,7 +116,7 @@ impl Comparison {
     }
 }
 
-fn by_any_path(mark: Mark) -> Mark {
+fn without_parent(mark: Mark) -> Mark {
     match mark {
         Mark::Reached { grounded, doubted, .. } => {
             Mark::Reached { parent: NodeNo(0), grounded, doubted }
@@ -124,11 +125,11 @@ fn by_any_path(mark: Mark) -> Mark {
     }
 }
 
-fn alike<T: serde::de::DeserializeOwned, Essence: PartialEq>(
+fn alike<T: serde::de::DeserializeOwned, Compared: PartialEq>(
     one: &Option<Bytes>,
     other: &Option<Bytes>,
-    essence: impl Fn(T) -> Essence,
+    compared: impl Fn(T) -> Compared,
 ) -> bool {
     let read = |value: &Option<Bytes>| value.as_ref().and_then(|value| decode(value).ok());
-    read(one).zip(read(other)).is_some_and(|(one, other)| essence(one) == essence(other))
+    read(one).zip(read(other)).is_some_and(|(one, other)| compared(one) == compared(other))
 }

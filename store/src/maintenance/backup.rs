@@ -18,7 +18,8 @@ const BUFFER_BYTES: usize = 64 << 10;
 impl Snapshot {
     /// Writes a backup.
     pub fn back_up(&self, file: impl Write) -> Result<()> {
-        let (mut file, mut sum) = (BufWriter::with_capacity(BUFFER_BYTES, file), Sha256::new());
+        let mut file = BufWriter::with_capacity(BUFFER_BYTES, file);
+        let mut sum = Sha256::new();
         let mut write = |bytes: &[u8]| {
             sum.update(bytes);
             file.write_all(bytes)

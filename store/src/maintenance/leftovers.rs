@@ -1,4 +1,5 @@
-//! What a store still knows of authors of whom it holds no record, as after a purge.
+//! Finds the rows that a purge leaves behind: status changes and DID documents of authors who no
+//! longer have a record in the store.
 
 use std::collections::BTreeSet;
 
@@ -6,16 +7,17 @@ use factmesh_protocol::Did;
 
 use crate::{Entry, Writer, disk::Pair, keys::Table, read::binding_key};
 
-pub(super) struct Forgetting {
+pub(super) struct PurgeLeftovers {
     authors_held: BTreeSet<Did>,
     /// The keys of the DID documents to drop.
     documents: BTreeSet<Vec<u8>>,
 }
 
-impl Forgetting {
+impl PurgeLeftovers {
     pub fn of(writer: &Writer) -> Self {
         let authors_held = writer.authors();
-        // Anyone else's may be that of an issuer, or of the signer of a wrapped document.
+        // Only blocked authors' documents go. Others may belong to issuers, or to the signers of
+        // wrapped documents, who need no record of their own.
         let policy = writer.reader().carrying().policy;
         let purged = policy.blocked_authors.difference(&authors_held);
         let documents = purged.map(|author| binding_key(author).0).collect();
@@ -23,7 +25,7 @@ impl Forgetting {
     }
 
     /// Whether the local row is to be left out. Other entries keep their places, so cursors hold.
-    pub fn covers(&self, (key, value): &Pair) -> bool {
+    pub fn contains(&self, (key, value): &Pair) -> bool {
         match Table::Log.holds(key).then(|| Entry::decode(value)) {
             Some(Ok(Entry::Status(change))) => {
                 !self.authors_held.contains(&change.assertion.author)

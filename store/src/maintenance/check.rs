@@ -69,9 +69,9 @@ impl Snapshot {
     }
 }
 
-/// What the scratch store starts from. It is given the same numbers for nodes, each node
-/// as it was when first named, so that equal facts stand under equal keys. The marks that go with
-/// that would come out of order, and are put in `declared`.
+/// The row, if any, that the scratch store starts with in place of this one. Graph nodes keep their
+/// numbers but lose their state, so that equal facts get equal keys in both stores. The marks of
+/// declared causes would be out of key order, so they are collected in `declared`.
 fn seed((key, value): Pair, declared: &mut Changes) -> Result<Option<Pair>> {
     let encoded = |bytes: postcard::Result<Vec<u8>>| bytes.map(Into::into).map_err(Error::damaged);
     Ok(match Table::of(&key) {

@@ -5,7 +5,7 @@
 mod backup;
 mod check;
 mod compare;
-mod forget;
+mod leftovers;
 mod postings;
 
 use std::{
@@ -13,7 +13,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use self::{backup::BackupRows, forget::Forgetting};
+use self::{backup::BackupRows, leftovers::PurgeLeftovers};
 pub use self::{
     backup::{is_backup, verify_backup},
     check::Checked,
@@ -76,7 +76,7 @@ pub fn compact(dir: &Path) -> Result<Compacted> {
     folder.ensure_present()?;
     // Opening it as a node would mends or refuses damage, and brings it up to this format.
     let writer = Writer::on(upgraded(&folder, Options::default())?)?;
-    let forgetting = Forgetting::of(&writer);
+    let leftovers = PurgeLeftovers::of(&writer);
     writer.into_disk().close()?;
     let before = size_on_disk(dir);
     let source = disk::salvage(&folder)?;
@@ -85,7 +85,7 @@ pub fn compact(dir: &Path) -> Result<Compacted> {
     }
     let kept = || {
         let rows = source.rows();
-        rows.map(|rows| rows.filter(|row| !matches!(row, Ok(row) if forgetting.covers(row))))
+        rows.map(|rows| rows.filter(|row| !matches!(row, Ok(row) if leftovers.contains(row))))
     };
     let has_room = Room::Ordinary.check_for(2 * before, dir).is_ok();
     if !has_room {

@@ -1,5 +1,5 @@
-//! The search index's entries for deleted records, which it never removes by itself. They are
-//! hashes of words, from which an erased text could be guessed.
+//! Reduces the search index to a digest, so that two indexes can be compared however their rows are
+//! split. Postings of deleted records, which the index never removes, are left out.
 
 use factmesh_protocol::{hash::sha256, search::Word};
 
@@ -20,7 +20,7 @@ pub(super) struct Postings {
 }
 
 impl Postings {
-    pub fn without_the_deleted(
+    pub fn without_deleted(
         &mut self,
         rows: impl Iterator<Item = Result<Pair>>,
     ) -> impl Iterator<Item = Result<Pair>> {
@@ -29,7 +29,8 @@ impl Postings {
 
     fn pruned(&mut self, (key, value): Pair) -> Result<Option<Pair>> {
         let pruned = if Table::Words.holds(&key) {
-            let (word, mut postings) = (Parts(&key[1..]).number()?, decode::<Vec<_>>(&value)?);
+            let word = Parts(&key[1..]).number()?;
+            let mut postings = decode::<Vec<_>>(&value)?;
             postings.retain(|posting| self.count(word, *posting));
             if postings.is_empty() {
                 // The key itself is the hash of a word.

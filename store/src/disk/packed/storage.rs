@@ -1,12 +1,12 @@
-//! The sled tree as numbered values, used in the ways that it is quick at.
+//! Reads, writes and caches blocks, which sled holds as numbered values.
 
 use std::{ops::Range, sync::Arc};
 
-use lru::LruCache;
 use parking_lot::Mutex;
+use quick_cache::{Weighter, sync::Cache};
 use sled::IVec;
 
-use super::{Pair, block::Block};
+use super::{Pair, block::Block, run::BLOCK_BYTES};
 use crate::{Error, Result, disk::database::Database, keys::Parts};
 
 const LOG: u8 = b'L';
@@ -40,26 +40,23 @@ pub(super) enum Access {
     Step,
 }
 
-pub(super) struct Shelf {
+pub(super) struct Storage {
     pub database: Arc<Database>,
-    cache: Mutex<Cache>,
+    /// sled's own cache holds whole pages, of eight blocks each.
+    cache: Cache<BlockId, Block, BlockBytes>,
     /// The last few values that were jumped to, the latest first.
     jumps: Mutex<[(Series, u64); RECENT_JUMPS]>,
 }
 
 /// A name for a block that will never change.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Place {
+pub(super) enum BlockId {
     Run { id: u64, number: u64 },
     Log { edition: u64, number: u64 },
 }
 
-/// sled's own cache holds whole pages, of eight blocks each.
-struct Cache {
-    blocks: LruCache<Place, Block>,
-    bytes: usize,
-    capacity: usize,
-}
+#[derive(Clone)]
+struct BlockBytes;
 
 impl Series {
     pub fn key(self, number: u64) -> IVec {
@@ -78,14 +75,11 @@ impl Series {
     }
 }
 
-impl Shelf {
+impl Storage {
     pub fn new(database: Arc<Database>) -> Self {
-        let capacity = database.block_cache_bytes();
-        Self {
-            database,
-            cache: Mutex::new(Cache { blocks: LruCache::unbounded(), bytes: 0, capacity }),
-            jumps: Mutex::new([(Series::Log, 0); RECENT_JUMPS]),
-        }
+        let bytes = database.block_cache_bytes();
+        let cache = Cache::with_weighter(bytes / BLOCK_BYTES, bytes as u64, BlockBytes);
+        Self { database, cache, jumps: Mutex::new([(Series::Log, 0); RECENT_JUMPS]) }
     }
 
     pub fn get(&self, series: Series, number: u64, access: Access) -> Result<Option<IVec>> {
@@ -123,7 +117,7 @@ impl Shelf {
         })
     }
 
-    /// Some such values, as one.
+    /// Several values of a run, concatenated.
     pub fn joined(&self, run: u64, numbers: Range<u64>) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         for number in numbers {
@@ -133,28 +127,28 @@ impl Shelf {
     }
 
     pub fn block(&self, id: u64, number: u64, access: Access) -> Result<Block> {
-        self.cached(Place::Run { id, number }, access, || self.part_of_run(id, number, access))
+        self.cached(BlockId::Run { id, number }, access, || self.part_of_run(id, number, access))
     }
 
     /// Only a jump fills the cache, so that a long scan or a merge does not empty it.
     pub fn cached(
         &self,
-        place: Place,
+        id: BlockId,
         access: Access,
         read: impl FnOnce() -> Result<IVec>,
     ) -> Result<Block> {
-        if let Some(cached) = self.cache.lock().blocks.get(&place) {
-            return Ok(cached.clone());
+        if let Some(cached) = self.cache.get(&id) {
+            return Ok(cached);
         }
         let block = Block::new(read()?)?;
         if let Access::Jump = access {
-            self.cache.lock().insert(place, block.clone());
+            self.cache.insert(id, block.clone());
         }
         Ok(block)
     }
 
-    /// Prepares for values from `next` on, but none from `end`. Those below `reserved` have been
-    /// prepared for, and it is moved on.
+    /// Inserts empty values from `next` on, up to [`RESERVED_AHEAD`] of them and none from `end`.
+    /// `reserved` is the first number that has none yet.
     pub fn reserve(&self, series: Series, next: u64, end: u64, reserved: &mut u64) -> Result<()> {
         for number in next.max(*reserved)..end.min(next.saturating_add(RESERVED_AHEAD)) {
             self.put(series.key(number), IVec::default())?;
@@ -175,7 +169,8 @@ impl Shelf {
 
     /// The ids of all runs that have values, whether whole or not.
     pub fn run_ids(&self) -> Result<Vec<u64>> {
-        let (mut ids, mut from) = (Vec::new(), Some(0));
+        let mut ids = Vec::new();
+        let mut from = Some(0);
         while let Some(id) = from
             && let Some((key, _)) = self.first_in(Series::Run(id).key(0)..(&[RUN + 1]).into())?
             && let Some(rest) = key.strip_prefix(&[RUN])
@@ -195,7 +190,7 @@ impl Shelf {
             }
             let number = number_in(&key)?;
             next = number + 1;
-            self.cache.lock().remove(Place::Run { id: run, number });
+            self.cache.remove(&BlockId::Run { id: run, number });
             self.database.with(|tree| tree.remove(key))?;
             *budget = budget.saturating_sub(value.len() + ENTRY_BYTES);
         }
@@ -203,25 +198,10 @@ impl Shelf {
     }
 }
 
-impl Cache {
-    fn insert(&mut self, place: Place, block: Block) {
-        self.remove(place);
-        self.bytes += cost(&block);
-        self.blocks.put(place, block);
-        while self.bytes > self.capacity
-            && let Some((_, evicted)) = self.blocks.pop_lru()
-        {
-            self.bytes -= cost(&evicted);
-        }
+impl Weighter<BlockId, Block> for BlockBytes {
+    fn weight(&self, _: &BlockId, block: &Block) -> u64 {
+        (block.bytes().len() + ENTRY_BYTES) as u64
     }
-
-    fn remove(&mut self, place: Place) {
-        self.bytes -= self.blocks.pop(&place).as_ref().map_or(0, cost);
-    }
-}
-
-fn cost(block: &Block) -> usize {
-    block.bytes().len() + ENTRY_BYTES
 }
 
 pub(super) fn number_in(key: &[u8]) -> Result<u64> {
