@@ -4,7 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::{
     Mirrored, Notice, Publisher, Row, Unusable, cell, column,
-    dates::{self, Order, Survey},
+    dates::{self, Order},
     without_nulls,
 };
 use crate::{Draft, SourceId, claim, record::NoticeKind};
