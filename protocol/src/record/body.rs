@@ -163,6 +163,8 @@ pub struct Attestation {
     pub claim_text: Option<String>,
     /// The checker's own words for the verdict.
     pub rating: Option<String>,
+    /// The review's title.
+    pub title: Option<String>,
     /// Where to read the review.
     pub url: Option<String>,
     /// The topic of the target claim.
@@ -245,6 +247,17 @@ impl Body {
         match self {
             Self::Attestation(attestation) => attestation.claim_text.as_deref(),
             _ => self.content().map(|content| content.text.as_str()),
+        }
+    }
+
+    /// The title of the review, or of the source, that the record is about.
+    pub fn title(&self) -> Option<&str> {
+        match self {
+            Self::Attestation(attestation) => attestation.title.as_deref(),
+            Self::Notice(notice) => notice.title.as_deref(),
+            Self::Amendment(amendment) => amendment.title.as_deref(),
+            Self::Work(work) => work.title.as_deref(),
+            _ => None,
         }
     }
 
@@ -374,6 +387,8 @@ impl Attestation {
             confidence: members.optional("confidence")?.map(|Fraction(number)| number),
             claim_text: members.optional("claimText")?,
             rating: members.optional("rating")?,
+            // Earlier releases accept any `title`, so an ill-typed one is passed over.
+            title: members.optional("title").unwrap_or_default(),
             topic: members.optional("topic")?,
             credential: members.optional("credential")?,
             url: members.optional("url")?,
