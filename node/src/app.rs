@@ -1,7 +1,8 @@
-//! What the library and HTTP both do: the core, and the network if the node is on it.
+//! What the library and HTTP both do: the services, and the network if the node is on it.
 
+use crate::services::Services;
 use factmesh_store::Binding;
-use std::{collections::BTreeSet, sync::Arc, time::Duration};
+use std::{collections::BTreeSet, ops::Deref, sync::Arc, time::Duration};
 
 use factmesh_protocol::{
     Did, Draft,
@@ -14,7 +15,7 @@ use tokio::time::{Instant, timeout_at};
 use crate::{
     ChangeQuery, Error, Result,
     core::{
-        Core, blocking, drafting,
+        blocking, drafting,
         query::{Evidence, cursor},
     },
     p2p::{Net, ask_for_claim},
@@ -27,10 +28,18 @@ const AUTHORS_RESOLVED: usize = 32;
 
 #[derive(Clone)]
 pub(crate) struct App {
-    pub core: Core,
+    pub services: Arc<Services>,
     /// None when a command has opened the store of a stopped node.
     pub net: Option<Net>,
     pub token: Arc<str>,
+}
+
+impl Deref for App {
+    type Target = Services;
+
+    fn deref(&self) -> &Services {
+        &self.services
+    }
 }
 
 /// A question for other nodes.
@@ -64,7 +73,7 @@ impl App {
     pub async fn author(&self, draft: Draft) -> Result<view::Signed> {
         let (warning, draft) =
             self.core.read(move |query| Ok((drafting::warning(query, &draft)?, draft))).await?;
-        let record = self.core.author(draft).await?;
+        let record = self.core.signer().sign(draft).await?;
         let peers = match &self.net {
             Some(net) => net.deliver(&record).await?,
             None => 0,
@@ -98,7 +107,7 @@ impl App {
 
     pub async fn inquire(&self, Inquiry { claim, via, profile, mode }: Inquiry) -> Result<Judged> {
         let profile = profile.map(|profile| profile.to_string()).unwrap_or_default();
-        let profile = self.core.profile(profile.as_bytes(), Asker::Operator).await?;
+        let profile = self.trust.profile(profile.as_bytes(), Asker::Operator).await?;
         let mut evidence = match (via, &self.net) {
             (Some(address), _) => ask_for_claim(&address, claim.clone()).await?,
             (None, Some(net)) => net.ask_all_for_claim(claim.clone()).await?,
@@ -116,8 +125,8 @@ impl App {
         let (complete, now) = (!evidence.truncated, self.core.now());
         let (claim, case) = blocking(move || evidence.examine(&claim, keys, now)).await??;
         let case = self.core.read(move |query| query.apply_local_facts(case)).await?;
-        let verdict = self.core.verdict(&case, &profile, None).await?;
-        let quorum = self.core.quorum(&case, mode.unwrap_or(Mode::Standard)).await?;
+        let verdict = self.trust.verdict(&case, &profile, None).await?;
+        let quorum = self.trust.quorum(&case, mode.unwrap_or(Mode::Standard)).await?;
         Ok(Judged { claim, verdict, quorum, peer_authorities, complete })
     }
 
@@ -129,7 +138,7 @@ impl App {
             .map(|record| record.author().clone())
             .filter(|did| did.embedded_key().is_none())
             .collect();
-        self.core.resolve_all(authors.iter().take(AUTHORS_RESOLVED)).await;
+        self.resolver.resolve_all(authors.iter().take(AUTHORS_RESOLVED)).await;
         let wanted = authors.len();
         let keys = self
             .core

@@ -1,6 +1,7 @@
 //! A running node: the library's API.
 
-use std::{net::SocketAddr, time::Duration};
+use crate::services::Services;
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use factmesh_protocol::{ClaimHash, Did, Draft, trust::cpml::Envelope};
 use factmesh_store::{Options, Via};
@@ -8,12 +9,11 @@ use libp2p::{Multiaddr, PeerId};
 use tokio_util::sync::DropGuard;
 
 use crate::{
-    ChangeQuery, Config, Error, NewClaim, Result, SearchQuery, Subscription,
-    api::http,
+    ChangeQuery, Config, Error, NewClaim, Result, SearchQuery, Subscription, api,
     app::App,
     core::{
-        Core, blocking, data_dir::DataDir, dids, drafting::retraction, live::Live,
-        query::ClaimQuery, tasks::Tasks,
+        Core, data_dir::DataDir, dids, drafting::retraction, live::Live, query::ClaimQuery,
+        tasks::Tasks,
     },
     p2p::Net,
     services::operator::Order,
@@ -42,35 +42,39 @@ impl Node {
             tracing::warn!("{mistake}");
         }
         let dir = DataDir::create(&config.data_dir)?;
-        let (opened, settings, clock) = (dir.clone(), config.settings(), config.clock.clone());
         let options = Options { cache_bytes: config.cache };
-        let core = blocking(move || Core::open(&opened, Some(settings), options, clock)).await??;
+        let services =
+            Services::open(dir.clone(), Some(config.settings()), options, config.clock.clone())
+                .await?;
         let tasks = Tasks::default();
-        let started = Self::serve(&config, &dir, core.clone(), tasks.clone()).await;
+        let started = Self::serve(&config, &dir, services.clone(), tasks.clone()).await;
         if started.is_err() {
             tasks.stop().await;
-            core.stop().await?;
+            services.core.stop().await?;
         }
         started
     }
 
-    async fn serve(config: &Config, dir: &DataDir, core: Core, tasks: Tasks) -> Result<Self> {
+    async fn serve(
+        config: &Config,
+        dir: &DataDir,
+        services: Arc<Services>,
+        tasks: Tasks,
+    ) -> Result<Self> {
         config
             .profile
             .as_ref()
             .map(Envelope::read)
             .transpose()
             .map_err(|cause| Error::setup(format!("the node's profile: {cause}")))?;
-        let listener = config.http.map(http::bind).transpose()?;
-        let net = Net::start(core.clone(), config, dir.peer_seed()?, tasks.clone()).await?;
-        tasks.spawn("key resolver", core.clone().serve_waiting_room());
-        tasks.spawn("key refresher", core.clone().keep_documents_fresh());
-        crate::services::sites::start(&core, config, &tasks)?;
-        tasks.spawn_brief(watch_writer(core.clone(), tasks.clone()));
-        let live = Live::start(core.clone(), &tasks);
-        let app = App { core, net: Some(net.clone()), token: dir.token()?.into() };
+        let listener = config.http.map(api::bind).transpose()?;
+        let net = Net::start(&services, config, dir.peer_seed()?, tasks.clone()).await?;
+        services.start(config, &tasks)?;
+        tasks.spawn_brief(watch_writer(services.core.clone(), tasks.clone()));
+        let live = Live::start(services.core.clone(), &tasks);
+        let app = App { services, net: Some(net.clone()), token: dir.token()?.into() };
         let serve = |listener| {
-            http::serve(listener, app.clone(), live.clone(), &config.http_options, &tasks)
+            api::serve(listener, app.clone(), live.clone(), &config.http_options, &tasks)
         };
         let http = listener.map(serve).transpose()?;
         dir.set_endpoint(http)?;
@@ -167,7 +171,7 @@ impl Node {
 
     /// Carries a feed from now on, and after a restart too.
     pub async fn follow(&self, author: Did) -> Result<()> {
-        self.app.core.obey(Order::Follow(author)).await.map(drop)
+        self.app.operator.apply(Order::Follow(author)).await.map(drop)
     }
 
     /// Counts, and whether work is outstanding.

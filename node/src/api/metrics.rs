@@ -55,7 +55,7 @@ pub(crate) fn render(app: &App, requests: &Requests, load: Load) -> Result<Strin
     let (head, traffic) = (app.core.reader().head(), &status.traffic);
     let sync_lag = app.net.as_ref().and_then(Net::sync_lag).unwrap_or_default();
     let runtime = tokio::runtime::Handle::current().metrics();
-    let is_healthy = app.core.ailment().is_none();
+    let is_healthy = app.core.health_problem().is_none();
     let mut registry = Registry::with_prefix("factmesh");
 
     for (name, help, value) in [

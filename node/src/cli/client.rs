@@ -1,9 +1,11 @@
 //! Reaching the API: through the node if one is running, and else by opening the store and calling
 //! the same router in this process. The store's lock decides which.
 
+use crate::services::Services;
 use std::{
     io::Write,
     path::{Path, PathBuf},
+    sync::Arc,
     time::{Duration, Instant},
 };
 
@@ -20,10 +22,9 @@ use tower::ServiceExt;
 
 use super::output::note;
 use crate::{
-    Clock, Error,
-    api::http,
+    Clock, Error, api,
     app::App,
-    core::{Core, blocking, data_dir::DataDir},
+    core::{Core, data_dir::DataDir},
     error::LOCKED,
     view,
 };
@@ -76,11 +77,8 @@ impl Client {
         };
         let (started, mut has_warned) = (Instant::now(), false);
         loop {
-            let opened = dir.clone();
-            match blocking(move || Core::open(&opened, None, Options::default(), Clock::system()))
-                .await?
-            {
-                Ok(core) => return Self::in_process(core, dir.token()?).await,
+            match Services::open(dir.clone(), None, Options::default(), Clock::system()).await {
+                Ok(services) => return Self::in_process(services, dir.token()?).await,
                 Err(error) if error.code() != LOCKED || started.elapsed() > LOCK_PATIENCE => {
                     return Err(error.into());
                 }
@@ -138,12 +136,12 @@ impl Client {
         })
     }
 
-    async fn in_process(core: Core, token: String) -> Result<Self> {
+    async fn in_process(services: Arc<Services>, token: String) -> Result<Self> {
+        let core = services.core.clone();
         // A running node would have finished any cascade that was cut short.
         core.settle(SETTLE_PATIENCE).await;
         core.drain(STRANGERS_PATIENCE).await;
-        let router =
-            http::router(App { core: core.clone(), net: None, token: token.as_str().into() });
+        let router = api::router(App { services, net: None, token: token.as_str().into() });
         Ok(Self { link: Link::InProcess { router, core }, token })
     }
 

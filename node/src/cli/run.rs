@@ -10,7 +10,7 @@ use super::{
     output::Output,
     settings::RunFlags,
 };
-use crate::{Config, Node, api::http::MAX_CONNECTIONS, core::data_dir::DataDir, error::LOCKED};
+use crate::{Config, Node, api::MAX_CONNECTIONS, core::data_dir::DataDir, error::LOCKED};
 
 /// File descriptors for peers, the store and fetches.
 const OTHER_FILES: u64 = 512;

@@ -1,4 +1,4 @@
-//! What the core counts for those who watch it.
+//! Counts and timings for the metrics and the health check.
 
 use std::time::{Duration, Instant};
 
@@ -6,7 +6,6 @@ use factmesh_protocol::Code;
 use factmesh_store::Head;
 use parking_lot::Mutex;
 
-use super::Core;
 use crate::{Error, view::Outcome};
 
 /// A batch commonly takes a tenth of a second, and a change of authorities some seconds.
@@ -50,11 +49,11 @@ impl Progress {
             (head.followed_backlog > 0).then(|| self.followed_cascade.unwrap_or(now));
     }
 
-    fn times(self, now: Instant) -> [Duration; 2] {
+    pub fn times(self, now: Instant) -> [Duration; 2] {
         [self.batch, self.followed_cascade].map(|since| now - since.unwrap_or(now))
     }
 
-    fn stall(self, now: Instant) -> Option<Error> {
+    pub fn stall(self, now: Instant) -> Option<Error> {
         let (what, time) = match self.times(now) {
             [time, _] if time >= LONGEST_BATCH => ("the writer has been at one batch", time),
             [_, time] if time >= LONGEST_CASCADE => {
@@ -67,6 +66,10 @@ impl Progress {
 }
 
 impl Outcomes {
+    pub fn counts(&self) -> Vec<Count> {
+        self.0.lock().clone()
+    }
+
     pub fn count(&self, outcomes: impl IntoIterator<Item = (Outcome, Option<Code>)>) {
         let mut counts = self.0.lock();
         for (outcome, code) in outcomes {
@@ -74,31 +77,6 @@ impl Outcomes {
                 Some((_, _, count)) => *count += 1,
                 None => counts.push((outcome, code, 1)),
             }
-        }
-    }
-}
-
-impl Core {
-    /// Why the writer or a followed cascade is taken to have stalled, if one is.
-    pub fn stall(&self) -> Option<Error> {
-        self.0.writer.progress().stall(Instant::now())
-    }
-
-    /// Why the node is unhealthy, if it is.
-    pub fn ailment(&self) -> Option<Error> {
-        self.fault().or_else(|| self.stall())
-    }
-
-    /// It lists the store's files, so it may wait for the disk.
-    pub fn gauges(&self) -> Gauges {
-        let [batch_time, cascade_time] = self.0.writer.progress().times(Instant::now());
-        Gauges {
-            queued_reads: self.0.reads.waiting(),
-            batch_time,
-            cascade_time,
-            queued_records: self.0.writer.queued_records(),
-            disk_bytes: factmesh_store::size_on_disk(&self.0.dir.store()),
-            outcomes: self.0.outcomes.0.lock().clone(),
         }
     }
 }

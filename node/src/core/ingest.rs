@@ -1,8 +1,7 @@
 //! Records on their way in: verified in their sender's turn, then written in that of their feed.
 
-use factmesh_protocol::{
-    Body, Code, Did, Draft, Record, Refusal, Timestamp, foreign::wrapped::Wrapped,
-};
+use super::dids;
+use factmesh_protocol::{Body, Code, Did, Record, Refusal, Timestamp, foreign::wrapped::Wrapped};
 use factmesh_store::{Batch, Via};
 use futures::{StreamExt, TryStreamExt, future::try_join_all, stream};
 use rayon::prelude::*;
@@ -158,19 +157,22 @@ impl Core {
             receipts.push((place, receipt));
         }
         receipts.sort_by_key(|(place, _)| *place);
-        Ok(self.counted(receipts.into_iter().map(|(_, receipt)| receipt).collect()))
+        let receipts: Vec<_> = receipts.into_iter().map(|(_, receipt)| receipt).collect();
+        self.count(&receipts);
+        Ok(receipts)
     }
 
-    fn counted(&self, receipts: Vec<Receipt>) -> Vec<Receipt> {
+    /// Adds to the counts of what became of records.
+    pub fn count(&self, receipts: &[Receipt]) {
         self.0.outcomes.count(receipts.iter().map(|receipt| (receipt.outcome, receipt.code)));
-        receipts
     }
 
     /// Has the keys looked up that a record, or an attestation wrapped in it, was signed with.
     fn ask_for_keys(&self, record: Record, receipt: &Receipt) {
         let ask = |author: &Did, record| {
-            if self.is_resolvable(author) {
-                self.0.waiting.add(author, record, self.reader().carrying().tier(author));
+            let carrying = self.reader().carrying();
+            if dids::is_resolvable(author, &carrying.policy) {
+                self.0.waiting.add(author, record, carrying.tier(author));
             }
         };
         match record.body() {
@@ -182,29 +184,6 @@ impl Core {
             }
             _ => {}
         }
-    }
-
-    /// Dates, signs and stores a draft as this node's own.
-    pub async fn author(&self, draft: Draft) -> Result<Record> {
-        let _signing = self.0.signing.read().await;
-        let (keys, asked) = (self.keys(), draft.clone());
-        let (signer, former) = match keys.all.as_slice() {
-            [only] => (only.clone(), Vec::new()),
-            _ => self.read(move |query| keys.signers_for(&asked, query)).await?,
-        };
-        let sign = move |batch: &mut Batch<'_>| {
-            let signed = batch.sign(&draft, &signer)?;
-            for signer in former.iter().filter(|_| signed.is_ok()) {
-                // A revoked key is refused all but corrections.
-                if let Err(refusal) = batch.sign(&draft, signer)? {
-                    tracing::warn!(did = %signer.did(), %refusal, "a former identity could not sign");
-                }
-            }
-            Ok(signed)
-        };
-        let record = self.write(1, sign).await??;
-        self.0.outcomes.count([(Outcome::Stored, None)]);
-        Ok(record)
     }
 }
 

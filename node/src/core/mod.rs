@@ -1,8 +1,6 @@
 //! The core of a node: one way in to the store, and one way out. It knows nothing of peers, HTTP or
 //! the command line.
 
-mod care;
-mod clock;
 pub mod data_dir;
 pub mod dids;
 pub mod drafting;
@@ -10,35 +8,40 @@ mod gauges;
 pub mod ingest;
 pub mod jobs;
 pub mod keyring;
-mod keys;
 pub mod live;
-mod logs;
 pub mod query;
+pub mod signer;
 mod slots;
 pub mod tasks;
 mod turns;
 pub mod waiting;
 mod writer;
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
-use factmesh_protocol::{Did, Timestamp, policy::Settings};
+use factmesh_protocol::{Did, Timestamp, policy::Settings, record::MAX_CLOCK_LEAD};
 use factmesh_store::{Batch, Head, Options, Reader, Writer};
-use tokio::sync::{Semaphore, watch};
+use serde::{Serialize, de::DeserializeOwned};
+use tokio::sync::watch;
 use tokio_util::task::TaskTracker;
 
+use self::{
+    data_dir::DataDir,
+    gauges::Gauges,
+    jobs::Allowance,
+    query::Query,
+    signer::{Keys, NodeSigner},
+    writer::WriterThread,
+};
 pub(crate) use self::{
-    clock::misdated,
-    keys::{Identity, KeyOrder},
+    signer::misdated,
     slots::{Share, Slots},
     turns::{Client, Rank, Turn},
 };
-use self::{jobs::Allowance, keys::Keys, writer::WriterThread};
-use crate::{
-    Clock, Error, Result,
-    core::{data_dir::DataDir, query::Query},
-    services::{fetch::Fetcher, trust::WebCache},
-};
+use crate::{Clock, Error, Result};
 
 /// Reads that run at once, in each rank. More wait, since each thread keeps some megabytes for its
 /// own use. The owner's also serve the node's own tasks, such as the one that feeds streams.
@@ -49,44 +52,39 @@ const STRANGER_READS: usize = 8;
 const PARSES: Share = Share { total: 2, per_client: 1 };
 
 #[derive(Clone)]
-pub(crate) struct Core(pub Arc<Inner>);
+pub(crate) struct Core(Arc<Inner>);
 
 type SharedKeys = Arc<parking_lot::Mutex<Arc<Keys>>>;
 /// Shared while signing and exclusive while keys change, so that no record is dated after its
 /// key's end.
 type SigningLock = Arc<tokio::sync::RwLock<()>>;
 
-pub(crate) struct Inner {
+struct Inner {
     reader: Reader,
-    pub writer: WriterThread,
+    writer: WriterThread,
     reads: Slots,
     parses: Slots,
     /// The reads that are running.
     reading: TaskTracker,
     intake: ingest::Intake,
-    /// One check or backup runs at a time.
-    copying: Arc<Semaphore>,
-    pub outcomes: gauges::Outcomes,
+    outcomes: gauges::Outcomes,
     keys: SharedKeys,
-    pub dir: DataDir,
+    dir: DataDir,
     clock: Clock,
-    fetcher: Fetcher,
-    /// Held while keys, tokens or issued credentials change.
-    pub administering: tokio::sync::Mutex<()>,
-    pub signing: SigningLock,
-    pub waiting: waiting::WaitingRoom,
-    pub attempts: crate::services::identity::resolve::Attempts,
-    pub cache: crate::services::trust::cache::Cache,
-    web: WebCache,
+    planning: tokio::sync::Mutex<()>,
+    signing: SigningLock,
+    waiting: waiting::WaitingRoom,
 }
 
 impl Core {
-    /// Opens the store. Without `settings`, those of the last run stand.
+    /// Opens the store. Without `settings`, those of the last run stand. `upgrade` signs what an
+    /// earlier release left unsigned, before anything is answered.
     pub fn open(
         dir: &DataDir,
         settings: Option<Settings>,
         options: Options,
         clock: Clock,
+        upgrade: fn(&mut Writer, &Keys, Timestamp) -> Result<()>,
     ) -> Result<Self> {
         let mut writer = Writer::open(&dir.store(), options)?;
         dir.set_endpoint(None)?;
@@ -115,6 +113,7 @@ impl Core {
             .map_or(Ok(()), |settings| batch.change_policy(|policy| policy.settings = settings))?;
         batch.commit()?;
         dir.mark_used()?;
+        upgrade(&mut writer, &keys, clock.now())?;
 
         let keys = Arc::new(parking_lot::Mutex::new(keys));
         let signing = SigningLock::default();
@@ -129,37 +128,38 @@ impl Core {
             parses: Slots::new(Share::whole(PARSES.total), PARSES, PARSES),
             reading: TaskTracker::new(),
             intake: Default::default(),
-            copying: Arc::new(Semaphore::new(1)),
             outcomes: Default::default(),
-            fetcher: Fetcher::new(reader.carrying().policy.settings.fetch.clone()),
             reader,
             keys,
             dir: dir.clone(),
             clock,
-            administering: Default::default(),
+            planning: Default::default(),
             waiting: Default::default(),
-            attempts: Default::default(),
-            cache: Default::default(),
-            web: Default::default(),
         }));
         core.dated_ahead().into_iter().for_each(|date| tracing::warn!("{}", misdated(date)));
         Ok(core)
     }
 
     pub fn did(&self) -> Did {
-        self.keys().own.did().clone()
+        self.signer().keys().own.did().clone()
     }
 
-    pub fn keys(&self) -> Arc<Keys> {
-        self.0.keys.lock().clone()
+    /// The node's identity, and then those that it had before.
+    pub fn identities(&self) -> Vec<Did> {
+        self.reader().carrying().policy.identities().cloned().collect()
     }
 
-    pub fn fetcher(&self) -> &Fetcher {
-        &self.0.fetcher
+    pub fn signer(&self) -> NodeSigner<'_> {
+        NodeSigner(self)
     }
 
-    pub fn web_cache(&self) -> &WebCache {
-        &self.0.web
+    pub fn dir(&self) -> &DataDir {
+        &self.0.dir
+    }
+
+    /// The records that wait for their authors' keys.
+    pub fn waiting(&self) -> &waiting::WaitingRoom {
+        &self.0.waiting
     }
 
     pub fn now(&self) -> Timestamp {
@@ -179,6 +179,34 @@ impl Core {
     /// Why the node takes no writes, if it does not. `DISKFULL` passes once there is room.
     pub fn fault(&self) -> Option<Error> {
         self.0.writer.fault()
+    }
+
+    /// Why the writer or a followed cascade is taken to have stalled, if one is.
+    pub fn stall(&self) -> Option<Error> {
+        self.0.writer.progress().stall(Instant::now())
+    }
+
+    /// Why the node is unhealthy, if it is.
+    pub fn health_problem(&self) -> Option<Error> {
+        self.fault().or_else(|| self.stall())
+    }
+
+    /// It lists the store's files, so it may wait for the disk.
+    pub fn gauges(&self) -> Gauges {
+        let [batch_time, cascade_time] = self.0.writer.progress().times(Instant::now());
+        Gauges {
+            queued_reads: self.0.reads.waiting(),
+            batch_time,
+            cascade_time,
+            queued_records: self.0.writer.queued_records(),
+            disk_bytes: factmesh_store::size_on_disk(&self.0.dir.store()),
+            outcomes: self.0.outcomes.counts(),
+        }
+    }
+
+    /// The date of our latest record, if peers with our clock would defer it.
+    pub fn dated_ahead(&self) -> Option<Timestamp> {
+        self.reader().head().latest_own.filter(|date| *date > self.now().plus(MAX_CLOCK_LEAD))
     }
 
     /// Runs `read` in the caller's [`Turn`], where it may wait for the disk.
@@ -217,7 +245,17 @@ impl Core {
         records: usize,
         write: impl FnOnce(&mut Batch<'_>) -> factmesh_store::Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.0.writer.run(records, Allowance::Ordinary, write).await
+        self.write_within(records, Allowance::Ordinary, write).await
+    }
+
+    /// As [`Self::write`], with a say in whether it may use the disk's reserve.
+    pub async fn write_within<T: Send + 'static>(
+        &self,
+        records: usize,
+        allowance: Allowance,
+        write: impl FnOnce(&mut Batch<'_>) -> factmesh_store::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.0.writer.run(records, allowance, write).await
     }
 
     /// Keeps a local fact in the store, for [`Reader::note`] to read back.
@@ -227,6 +265,24 @@ impl Core {
             Ok(())
         })
         .await
+    }
+
+    /// What [`Self::remember`] kept under `name`.
+    pub async fn recall<T: DeserializeOwned + Send + 'static>(
+        &self,
+        name: &str,
+    ) -> Result<Option<T>> {
+        let name = name.to_owned();
+        self.read(move |query| match query.note(&name)? {
+            Some(json) => serde_json::from_slice(&json).map_err(Error::internal),
+            None => Ok(None),
+        })
+        .await
+    }
+
+    /// Keeps a local fact. Keeping `()` forgets it.
+    pub async fn remember(&self, name: &str, fact: &impl Serialize) -> Result<()> {
+        self.keep_note(name.to_owned(), serde_json::to_vec(fact).map_err(Error::internal)?).await
     }
 
     /// Whether no cascade work is queued or parked, save for declarations that are backing off.

@@ -21,7 +21,7 @@ use super::{
     jobs::{Allowance, Job, Jobs, Step, Terms},
     turns::{Rank, Turn},
 };
-use crate::{Clock, Error, Result, services::import::upgrade};
+use crate::{Clock, Error, Result};
 
 /// A batch closes at this many records, or after this long, since one record may have 8,500 sources.
 /// Its commit takes time in proportion.
@@ -52,14 +52,12 @@ pub(crate) struct WriterThread {
 }
 
 impl WriterThread {
-    /// What an earlier release left unsigned is signed first, so that no answer lacks it.
     pub fn start(
-        mut writer: Writer,
+        writer: Writer,
         keys: SharedKeys,
         signing: SigningLock,
         clock: Clock,
     ) -> Result<Self> {
-        upgrade::sign_aliases(&mut writer, &keys.lock().mirror_root, clock.now())?;
         let (head, heads) = watch::channel(writer.reader().head());
         let jobs = Arc::<Jobs>::default();
         let fault = Fault::default();

@@ -30,6 +30,7 @@ mod sync;
 mod topics;
 mod transport;
 
+use crate::services::{Services, trust::Trust};
 use std::{
     collections::HashMap,
     ops::Deref,
@@ -63,6 +64,7 @@ pub(crate) struct Net(Arc<Shared>);
 
 pub(crate) struct Shared {
     core: Core,
+    trust: Trust,
     tasks: Tasks,
     peer_id: PeerId,
     commands: mpsc::Sender<Command>,
@@ -97,11 +99,17 @@ impl Deref for Net {
 
 impl Net {
     /// Returns once every address in `config` is being listened on.
-    pub async fn start(core: Core, config: &Config, seed: [u8; 32], tasks: Tasks) -> Result<Self> {
+    pub async fn start(
+        services: &Services,
+        config: &Config,
+        seed: [u8; 32],
+        tasks: Tasks,
+    ) -> Result<Self> {
         let key = Keypair::ed25519_from_bytes(seed).map_err(Error::setup)?;
         let (commands, inbox) = mpsc::channel(QUEUED_COMMANDS);
         let net = Self(Arc::new(Shared {
-            core,
+            core: services.core.clone(),
+            trust: services.trust.clone(),
             tasks,
             peer_id: key.public().to_peer_id(),
             commands,

@@ -136,7 +136,7 @@ impl Net {
             tracing::warn!(
                 "a peer defers a record dated {date} as from the future; check this machine's clock"
             );
-        } else if let Err(error) = self.core.redate().await {
+        } else if let Err(error) = self.core.signer().redate().await {
             tracing::warn!(%error, "could not sign again what was dated ahead");
         }
     }

@@ -70,7 +70,7 @@ impl Net {
         let (target, evidence) =
             self.core.read(move |query| shared_evidence(query, &typed)).await?;
         let (mut case, policy) =
-            (self.core.case(target, profile).await?, self.core.reader().carrying().policy);
+            (self.trust.case(target, profile).await?, self.core.reader().carrying().policy);
         case.attested.retain(|attested| !policy.is_local(&attested.author));
         case.operators.retain(|mirror, _| !policy.is_local(mirror));
         Ok((case, evidence.records.iter().map(wire::raw).collect()))
@@ -86,15 +86,15 @@ impl Net {
             }
             Request::Verdict { claim, profile } => {
                 let profile = self
-                    .core
+                    .trust
                     .profile(profile.unwrap_or_default().as_bytes(), Asker::Stranger)
                     .await?;
                 let (case, records) = self.shared_case(claim, Some(&profile)).await?;
-                judged(&self.core.verdict(&case, &profile, None).await?, records)
+                judged(&self.trust.verdict(&case, &profile, None).await?, records)
             }
             Request::Quorum { claim, mode } => {
                 let (case, records) = self.shared_case(claim, None).await?;
-                judged(&self.core.quorum(&case, mode.unwrap_or(Mode::Standard)).await?, records)
+                judged(&self.trust.quorum(&case, mode.unwrap_or(Mode::Standard)).await?, records)
             }
             Request::Feed { author, after } => {
                 self.core.read(move |query| feed(query, &author, after.as_deref())).await

@@ -1,8 +1,6 @@
 //! Signing the parts of a CoCivium bundle. The node builds each thing that it signs from typed
 //! fields, so a caller never chooses the bytes.
 
-use std::path::PathBuf;
-
 use factmesh_protocol::{
     Timestamp,
     cocivium::{Announcement, ClaimId, Head, Issuer, Statement},
@@ -70,10 +68,17 @@ pub(crate) struct BundleParts {
     pub signed: Vec<Value>,
 }
 
-impl Core {
-    pub async fn sign_for_bundle(&self, order: BundleOrder) -> Result<BundleParts> {
-        let _keys_stay = self.0.signing.read().await;
-        let (dir, own, now) = (self.0.dir.clone(), self.keys().own.clone(), self.now());
+/// Signs for bundles.
+#[derive(Clone)]
+pub(crate) struct Bundles {
+    pub core: Core,
+}
+
+impl Bundles {
+    pub async fn sign(&self, order: BundleOrder) -> Result<BundleParts> {
+        let _keys_stay = self.core.signer().pin_keys().await;
+        let (dir, own, now) =
+            (self.core.dir().clone(), self.core.signer().keys().own.clone(), self.core.now());
         let sign = move || match order {
             BundleOrder::Claims { statements, .. } if statements.len() > MAX_CLAIMS_PER_ORDER => {
                 Err(Error::too_large(format!("at most {MAX_CLAIMS_PER_ORDER} claims at a time")))
@@ -105,10 +110,5 @@ impl Core {
             }
         };
         Ok(BundleParts { signed: blocking(sign).await?? })
-    }
-
-    /// The folder `bundle` in the data folder, against which visitors' claims are checked.
-    pub fn own_bundle(&self) -> Option<PathBuf> {
-        Some(self.0.dir.bundle()).filter(|path| path.is_dir())
     }
 }

@@ -50,11 +50,12 @@ pub(crate) struct Download {
     pub version: Version,
 }
 
+#[derive(Clone)]
 pub(crate) struct Fetcher {
     guard: Guard,
     /// Made on first use, since loading the system's certificates is slow and most commands fetch
     /// nothing.
-    client: OnceLock<Result<reqwest::Client, String>>,
+    client: Arc<OnceLock<Result<reqwest::Client, String>>>,
 }
 
 #[derive(Clone)]
@@ -62,7 +63,7 @@ struct Guard(Arc<FetchSettings>);
 
 impl Fetcher {
     pub fn new(settings: FetchSettings) -> Self {
-        Self { guard: Guard(Arc::new(settings)), client: OnceLock::new() }
+        Self { guard: Guard(Arc::new(settings)), client: Arc::default() }
     }
 
     /// The body of a 200 answer, of at most `limit` bytes.

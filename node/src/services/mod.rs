@@ -1,12 +1,121 @@
-//! What a node does beyond storing and answering. Each service is a struct over the core.
+//! What a node does beyond storing and answering. Each service holds the core and the other
+//! services that it uses.
 
 pub mod bundles;
 pub mod fetch;
 pub mod identity;
 pub mod import;
+pub mod maintenance;
 pub mod operator;
 pub mod scope;
 pub mod sites;
 pub mod tokens;
 pub mod trust;
 pub mod verify;
+
+use std::sync::Arc;
+
+use factmesh_protocol::policy::Settings;
+use factmesh_store::Options;
+use tokio::sync::Semaphore;
+
+use self::{
+    bundles::Bundles,
+    fetch::Fetcher,
+    identity::{OwnKeys, Resolver},
+    import::Importer,
+    maintenance::Maintenance,
+    operator::Operator,
+    sites::{SiteExporter, SiteFollower, SiteImporter},
+    tokens::Tokens,
+    trust::{CredentialIssuer, Trust},
+    verify::Verification,
+};
+use crate::{
+    Clock, Config, Result,
+    core::{Core, blocking, data_dir::DataDir, tasks::Tasks},
+};
+
+pub(crate) struct Services {
+    pub core: Core,
+    pub bundles: Bundles,
+    pub importer: Importer,
+    pub issuer: CredentialIssuer,
+    pub keys: OwnKeys,
+    pub maintenance: Maintenance,
+    pub operator: Operator,
+    pub resolver: Resolver,
+    pub site_exporter: SiteExporter,
+    pub site_follower: SiteFollower,
+    pub site_importer: SiteImporter,
+    pub tokens: Tokens,
+    pub trust: Trust,
+    pub verification: Verification,
+}
+
+impl Services {
+    /// Opens the store. Without `settings`, those of the last run stand.
+    pub async fn open(
+        dir: DataDir,
+        settings: Option<Settings>,
+        options: Options,
+        clock: Clock,
+    ) -> Result<Arc<Self>> {
+        let open =
+            move || Core::open(&dir, settings, options, clock, import::upgrade::sign_aliases);
+        Ok(Arc::new(Self::over(&blocking(open).await??)))
+    }
+
+    /// Starts what only a running node does.
+    pub fn start(&self, config: &Config, tasks: &Tasks) -> Result<()> {
+        tasks.spawn("key resolver", self.resolver.clone().serve_waiting_room());
+        tasks.spawn("key refresher", self.resolver.clone().keep_documents_fresh());
+        if let Some(dir) = &config.site_dir {
+            sites::prepare(dir, &self.core.identities())?;
+            tasks.spawn("site writer", self.site_exporter.clone().keep_site_fresh(dir.clone()));
+        }
+        tasks.spawn("site poller", self.site_follower.clone().keep_polling_sites());
+        Ok(())
+    }
+
+    fn over(shared: &Core) -> Self {
+        let core = || shared.clone();
+        let fetcher = Fetcher::new(shared.reader().carrying().policy.settings.fetch.clone());
+        let resolver = Resolver::new(core(), fetcher.clone());
+        let trust = Trust::new(core(), resolver.clone());
+        let keys = OwnKeys { core: core() };
+        let operator = Operator { core: core() };
+        let site_importer =
+            SiteImporter { core: core(), resolver: resolver.clone(), operator: operator.clone() };
+        Self {
+            core: core(),
+            bundles: Bundles { core: core() },
+            importer: Importer {
+                core: core(),
+                resolver: resolver.clone(),
+                operator: operator.clone(),
+                sites: site_importer.clone(),
+            },
+            issuer: CredentialIssuer { core: core() },
+            maintenance: Maintenance { core: core(), copying: Arc::new(Semaphore::new(1)) },
+            site_exporter: SiteExporter { core: core(), keys: keys.clone(), trust: trust.clone() },
+            site_follower: SiteFollower {
+                core: core(),
+                fetcher,
+                resolver: resolver.clone(),
+                importer: site_importer.clone(),
+            },
+            tokens: Tokens { core: core(), editing: Default::default() },
+            verification: Verification {
+                core: core(),
+                resolver: resolver.clone(),
+                trust: trust.clone(),
+            },
+            keys,
+            operator,
+            resolver,
+            site_importer,
+            trust,
+        }
+    }
+}

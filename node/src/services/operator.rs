@@ -3,6 +3,7 @@
 use factmesh_protocol::{Did, RecordHash, policy::Policy};
 use factmesh_store::Purged;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 
 use crate::{
     Error, Result,
@@ -35,13 +36,19 @@ pub(crate) struct OrderResult {
     pub corrections: u64,
 }
 
-impl Core {
-    pub async fn obey(&self, order: Order) -> Result<OrderResult> {
+/// Changes the node's policy.
+#[derive(Clone)]
+pub(crate) struct Operator {
+    pub core: Core,
+}
+
+impl Operator {
+    pub async fn apply(&self, order: Order) -> Result<OrderResult> {
         self.check(&order)?;
         let amend = order.clone();
-        let writer = &self.0.writer;
-        let changed = writer
-            .run(1, order.allowance(), move |batch| {
+        let changed = self
+            .core
+            .write_within(1, order.allowance(), move |batch| {
                 let mut changed = false;
                 batch.change_policy(|policy| changed = amend.amend(policy))?;
                 Ok(changed)
@@ -49,7 +56,9 @@ impl Core {
             .await?;
         let purged = match order {
             Order::PurgeRecord(hash) => {
-                writer.run(1, Allowance::Reserve, move |batch| batch.purge_record(hash)).await?
+                self.core
+                    .write_within(1, Allowance::Reserve, move |batch| batch.purge_record(hash))
+                    .await?
             }
             Order::PurgeAuthor(author) => self.purge_feed(author).await?,
             _ => Purged::default(),
@@ -57,17 +66,33 @@ impl Core {
         Ok(OrderResult { changed, purged: purged.records, corrections: purged.corrections })
     }
 
+    /// Follows those of `authors` whom the node neither carries nor blocks, and names them.
+    pub async fn follow_new(&self, authors: Vec<&Did>) -> Result<BTreeSet<Did>> {
+        let carrying = self.core.reader().carrying();
+        let is_new = |author: &&Did| {
+            !carrying.carries(author) && !carrying.policy.blocked_authors.contains(author)
+        };
+        let new: BTreeSet<_> = authors.into_iter().filter(is_new).cloned().collect();
+        if !new.is_empty() {
+            let added = new.clone();
+            self.core
+                .write(1, |batch| batch.change_policy(|policy| policy.followed.extend(added)))
+                .await?;
+        }
+        Ok(new)
+    }
+
     fn check(&self, order: &Order) -> Result<()> {
         match order {
             Order::BlockAuthor(author) | Order::PurgeAuthor(author)
-                if self.reader().carrying().policy.identities().any(|own| own == author) =>
+                if self.core.reader().carrying().policy.identities().any(|own| own == author) =>
             {
                 Err(Error::bad_request(
                     "that is this node's own identity; to take a claim back, use `retract --erase`",
                 ))
             }
             Order::Follow(author)
-                if self.reader().carrying().policy.blocked_authors.contains(author) =>
+                if self.core.reader().carrying().policy.blocked_authors.contains(author) =>
             {
                 Err(Error::bad_request(format!("{author} is blocked; `unblock` it first")))
             }
@@ -78,12 +103,12 @@ impl Core {
 
     async fn purge_feed(&self, author: Did) -> Result<Purged> {
         let mut purged = Purged::default();
-        while self.reader().feed(&author).is_some() {
+        while self.core.reader().feed(&author).is_some() {
             let author = author.clone();
             let step = move |batch: &mut factmesh_store::Batch<'_>| {
                 batch.purge_feed(&author, PURGE_STEP, &mut purged).map(|()| purged)
             };
-            purged = self.0.writer.run(PURGE_STEP, Allowance::Reserve, step).await?;
+            purged = self.core.write_within(PURGE_STEP, Allowance::Reserve, step).await?;
         }
         Ok(purged)
     }

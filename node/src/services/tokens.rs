@@ -29,7 +29,8 @@ pub(crate) enum TokenOrder {
 }
 
 #[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
-pub(crate) struct Tokens {
+#[schema(as = Tokens)]
+pub(crate) struct TokenList {
     /// Each name, and when its token was made.
     pub tokens: BTreeMap<String, Timestamp>,
     /// The token just made, which is never shown again.
@@ -37,9 +38,14 @@ pub(crate) struct Tokens {
     pub token: Option<String>,
 }
 
-impl Core {
+pub(crate) struct Tokens {
+    pub core: Core,
+    pub editing: tokio::sync::Mutex<()>,
+}
+
+impl Tokens {
     /// Whose token this is. Comparing hashes leaks nothing of a token by its timing.
-    pub async fn token_holder(&self, token: &str) -> Result<Option<String>> {
+    pub async fn holder(&self, token: &str) -> Result<Option<String>> {
         let hash = digest(token);
         Ok(self
             .tokens()
@@ -49,8 +55,8 @@ impl Core {
             .map(|(name, _)| name))
     }
 
-    pub async fn change_tokens(&self, order: TokenOrder) -> Result<Tokens> {
-        let _alone = self.0.administering.lock().await;
+    pub async fn change(&self, order: TokenOrder) -> Result<TokenList> {
+        let _alone = self.editing.lock().await;
         let (mut tokens, mut made) = (self.tokens().await?, None);
         match order {
             TokenOrder::Create(name) => {
@@ -63,7 +69,7 @@ impl Core {
                     )));
                 }
                 let token = made.insert(hex::encode(random_secret()?));
-                tokens.insert(name, Token { hash: digest(token), created: self.now() });
+                tokens.insert(name, Token { hash: digest(token), created: self.core.now() });
             }
             TokenOrder::Revoke(name) => {
                 tokens.remove(&name).ok_or_else(|| {
@@ -74,15 +80,17 @@ impl Core {
             }
             TokenOrder::List {} => {}
         }
-        self.keep_note(NOTE.into(), serde_json::to_vec(&tokens).map_err(Error::internal)?).await?;
-        Ok(Tokens {
+        self.core
+            .keep_note(NOTE.into(), serde_json::to_vec(&tokens).map_err(Error::internal)?)
+            .await?;
+        Ok(TokenList {
             tokens: tokens.into_iter().map(|(name, token)| (name, token.created)).collect(),
             token: made,
         })
     }
 
     async fn tokens(&self) -> Result<BTreeMap<String, Token>> {
-        let note = self.read(|query| Ok(query.note(NOTE)?)).await?;
+        let note = self.core.read(|query| Ok(query.note(NOTE)?)).await?;
         note.map_or(Ok(BTreeMap::new()), |json| {
             serde_json::from_slice(&json).map_err(Error::internal)
         })

@@ -43,6 +43,12 @@ enum Stake {
 impl Batch<'_> {
     /// Stores `record` if the policy admits it.
     pub fn add(&mut self, record: &Record, via: Via) -> Result<Outcome> {
+        if via == Via::Signed && self.kv.voids(record)? {
+            let detail = "this key has been revoked, and can sign only retractions; `factmesh \
+                 key revoke` replaces it, and a claim of a revoked did:key can be retracted and \
+                 then published anew";
+            return Ok(Outcome::Refused(Refusal::new(Code::KeyUnknown, detail)));
+        }
         if self.kv.seq_of(record.hash())?.is_some() {
             return Ok(Outcome::Duplicate);
         }

@@ -29,12 +29,6 @@ impl Batch<'_> {
             Ok(record) => record,
             refused => return Ok(refused),
         };
-        if self.kv.voids(&record)? {
-            let detail = "this key has been revoked, and can sign only retractions; `factmesh \
-                 key revoke` replaces it, and a claim of a revoked did:key can be retracted and \
-                 then published anew";
-            return Ok(Err(Refusal::new(Code::KeyUnknown, detail)));
-        }
         Ok(match self.add(&record, Via::Signed)? {
             Outcome::Stored | Outcome::Duplicate => Ok(record),
             Outcome::Refused(refusal) => Err(refusal),

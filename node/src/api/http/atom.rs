@@ -18,9 +18,9 @@ use url::form_urlencoded::{self, Serializer};
 use utoipa::IntoParams;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{extract::Params, parameters::Ignored};
 use crate::{
     ChangeQuery, Did, Error, Result,
+    api::{extract::Params, parameters::Ignored},
     app::App,
     core::query::changes::{Alert, Alerts, Filter},
 };

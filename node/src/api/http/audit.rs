@@ -10,9 +10,9 @@ use axum::{
 use serde::Deserialize;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::extract::{MAX_BODY_BYTES, Params, read_body};
 use crate::{
     Error, Result,
+    api::extract::{MAX_BODY_BYTES, Params, read_body},
     app::App,
     core::query::audit::{Audit, CSV, List, SourceList},
 };

@@ -9,11 +9,15 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{
-    auth::Owning,
-    extract::{Named, Params},
+use crate::{
+    Result,
+    api::{
+        auth::Owning,
+        extract::{Named, Params},
+    },
+    app::App,
+    view,
 };
-use crate::{Result, app::App, view};
 
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
@@ -96,7 +100,7 @@ async fn checkpoint(
     Params(Resume { resume, redate }): Params<Resume>,
 ) -> Result<Json<view::Checkpointed>> {
     if redate {
-        app.core.redate().await?;
+        app.core.signer().redate().await?;
     }
-    Ok(Json(view::Checkpointed { recovering: app.core.checkpoint(resume).await? }))
+    Ok(Json(view::Checkpointed { recovering: app.core.signer().checkpoint(resume).await? }))
 }

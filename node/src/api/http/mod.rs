@@ -1,23 +1,14 @@
-//! The HTTP API. The command line calls this same router, over a socket or in its own process.
+//! The routes of the JSON API.
 
-mod admission;
 mod atom;
 mod audit;
-pub(crate) mod auth;
-mod connection;
-mod cors;
-pub(crate) mod extract;
 mod log;
-mod metered;
 mod monitoring;
 mod openapi;
 mod operator;
-mod parameters;
-mod problem;
 mod reads;
 mod records;
 mod search;
-mod server;
 mod sites;
 mod store;
 mod stream;
@@ -26,24 +17,15 @@ mod verify;
 
 use std::sync::Arc;
 
-use axum::{
-    Router,
-    http::{HeaderValue, header},
-    middleware,
-    response::Response,
-};
+use axum::{Router, middleware};
 use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 
-pub(crate) use self::server::{MAX_CONNECTIONS, bind, serve};
-use crate::{Error, app::App};
+pub(super) use self::openapi::public_routes;
+use super::parameters;
+use crate::app::App;
 
-/// The routes for a command that has the store open itself.
-pub(crate) fn router(app: App) -> Router {
-    routes().0.with_state(app)
-}
-
-fn routes() -> (Router<App>, OpenApi) {
+pub(super) fn routes() -> (Router<App>, OpenApi) {
     // A handler that needs a token says so by taking `Signing` or `Owning`.
     let (api, description) = OpenApiRouter::with_openapi(openapi::outline())
         .merge(records::routes())
@@ -64,19 +46,6 @@ fn routes() -> (Router<App>, OpenApi) {
     let known = Arc::new(openapi::query_parameters(description.clone()));
     let router = api
         .route_layer(middleware::from_fn_with_state(known, parameters::report_unknown))
-        .merge(openapi::routes(&description))
-        .merge(crate::api::pages::routes())
-        .fallback(async || Error::new(404, "NOROUTE", "no such route"))
-        .method_not_allowed_fallback(async || {
-            Error::new(405, "NOROUTE", "this route does not take that method")
-        });
+        .merge(openapi::routes(&description));
     (router, description)
-}
-
-/// Answers quote strangers' text, which no browser may take for a page.
-async fn forbid_sniffing(mut response: Response) -> Response {
-    response
-        .headers_mut()
-        .insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
-    response
 }

@@ -5,8 +5,12 @@ use std::sync::Arc;
 use axum::{Extension, extract::State, http::header, response::IntoResponse};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{extract::Params, server::Server};
-use crate::{Error, Result, api::metrics, app::App, core::blocking};
+use crate::{
+    Error, Result,
+    api::{extract::Params, metrics, server::Server},
+    app::App,
+    core::blocking,
+};
 
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().routes(routes!(health)).routes(routes!(scrape))
@@ -32,7 +36,7 @@ struct HealthQuery {
     responses((status = 200, body = String, description = "It does")),
 )]
 async fn health(State(app): State<App>, Params(asked): Params<HealthQuery>) -> Result<String> {
-    if let Some(ailment) = app.core.ailment() {
+    if let Some(ailment) = app.core.health_problem() {
         return Err(Error::new(503, ailment.code(), &ailment));
     }
     let head = app.core.reader().head();

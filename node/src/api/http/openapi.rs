@@ -21,11 +21,13 @@ use utoipa::{
     },
 };
 
-use super::{
-    parameters::Known,
-    problem::{PROBLEM_JSON, Problem},
+use crate::{
+    api::{
+        parameters::Known,
+        problem::{PROBLEM_JSON, Problem},
+    },
+    app::App,
 };
-use crate::app::App;
 
 const PATH: &str = "/openapi.json";
 
@@ -78,7 +80,7 @@ pub(super) fn routes(description: &OpenApi) -> Router<App> {
 }
 
 /// The methods and paths that answer without a token.
-pub(super) fn public_routes(mut description: OpenApi) -> HashSet<(Method, String)> {
+pub(in crate::api) fn public_routes(mut description: OpenApi) -> HashSet<(Method, String)> {
     let no_token = SecurityRequirement::default();
     let public = operations(&mut description).filter(|(_, _, operation)| {
         operation.security.as_ref().is_none_or(|choices| choices.contains(&no_token))

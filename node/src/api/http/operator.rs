@@ -4,12 +4,12 @@ use axum::{Json, body::Body, extract::State, http::StatusCode};
 use factmesh_protocol::{Body as Says, Draft, policy::Policy, record::MAX_INPUT_BYTES};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{
-    auth::{Caller, Owning, Signing, not_owner},
-    extract::{Posted, read_body},
-};
 use crate::{
     Error, Multiaddr, Result,
+    api::{
+        auth::{Caller, Owning, Signing, not_owner},
+        extract::{Posted, read_body},
+    },
     app::{App, Inquiry, Judged},
     services::{
         import::{ImportBatch, ImportResult},
@@ -82,7 +82,7 @@ async fn import(
             "an import takes at most {MAX_IMPORT_ITEMS} items at a time"
         )));
     }
-    app.core.import(batch).await.map(Json)
+    app.importer.import(batch).await.map(Json)
 }
 
 /// Follow, block or purge.
@@ -99,7 +99,7 @@ async fn obey(
     _: Owning,
     Posted(order): Posted<Order>,
 ) -> Result<Json<OrderResult>> {
-    to_the_end(async move { app.core.obey(order).await }).await
+    to_the_end(async move { app.operator.apply(order).await }).await
 }
 
 /// Ask other nodes about a claim, and judge their answer here.

@@ -8,11 +8,17 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{
-    extract::{Named, Params},
-    parameters::Ignored,
+use crate::{
+    ChangeQuery, Result,
+    api::{
+        extract::{Named, Params},
+        parameters::Ignored,
+    },
+    app::App,
+    core::query::ClaimQuery,
+    view,
+    view::Match,
 };
-use crate::{ChangeQuery, Result, app::App, core::query::ClaimQuery, view, view::Match};
 
 const LONGEST_WAIT_SECONDS: u64 = 30;
 

@@ -20,13 +20,13 @@ use utoipa_axum::{
     routes,
 };
 
-use super::{
-    MAX_CONNECTIONS,
-    extract::{BODY_TIMEOUT, MAX_BODY_BYTES, Named, read_body, too_slow},
-    problem::{Problem, Refused},
-};
 use crate::{
     Error, Result,
+    api::{
+        extract::{BODY_TIMEOUT, MAX_BODY_BYTES, Named, read_body, too_slow},
+        problem::{Problem, Refused},
+        server::MAX_CONNECTIONS,
+    },
     app::App,
     core::{Share, Slots, Turn},
     view::{Outcome, Receipt},

@@ -3,8 +3,7 @@
 use axum::{Json, extract::State};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::extract::Params;
-use crate::{Result, app::App, core::query::SearchQuery, view};
+use crate::{Result, api::extract::Params, app::App, core::query::SearchQuery, view};
 
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().routes(routes!(search))

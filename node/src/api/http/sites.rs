@@ -4,13 +4,13 @@ use axum::{Json, body::Body, extract::State};
 use factmesh_protocol::site::MAX_FILE_BYTES;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{
-    auth::{Owning, Signing},
-    extract::{Posted, read_body},
-    operator::to_the_end,
-};
+use super::operator::to_the_end;
 use crate::{
     Error, Result,
+    api::{
+        auth::{Owning, Signing},
+        extract::{Posted, read_body},
+    },
     app::App,
     services::sites::{
         Conformance, ExportOrder, FollowOrder, FollowedSite, FollowedSites, Place, Reading,
@@ -40,7 +40,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     responses((status = 200, body = FollowedSites, description = "The sites")),
 )]
 async fn list(State(app): State<App>, _: Signing) -> Result<Json<FollowedSites>> {
-    app.core.followed_sites().await.map(Json)
+    app.site_follower.followed_sites().await.map(Json)
 }
 
 /// Read a site now, and keep polling it.
@@ -57,7 +57,7 @@ async fn follow(
     _: Owning,
     Posted(order): Posted<FollowOrder>,
 ) -> Result<Json<FollowedSite>> {
-    to_the_end(async move { app.core.follow_site(order).await }).await
+    to_the_end(async move { app.site_follower.follow_site(order).await }).await
 }
 
 /// Stop polling a site.
@@ -74,7 +74,7 @@ async fn unfollow(
     _: Owning,
     Posted(site): Posted<SiteName>,
 ) -> Result<Json<FollowedSites>> {
-    to_the_end(async move { app.core.unfollow_site(&site.url).await }).await
+    to_the_end(async move { app.site_follower.unfollow_site(&site.url).await }).await
 }
 
 /// Poll a followed site now.
@@ -91,7 +91,7 @@ async fn poll(
     _: Signing,
     Posted(site): Posted<SiteName>,
 ) -> Result<Json<FollowedSites>> {
-    to_the_end(async move { app.core.poll_sites(&site.url).await }).await
+    to_the_end(async move { app.site_follower.poll_sites(&site.url).await }).await
 }
 
 /// Test a site against FACTCHECK v0.2.
@@ -108,7 +108,7 @@ async fn check(
     _: Signing,
     Posted(site): Posted<SiteName>,
 ) -> Result<Json<Conformance>> {
-    Place::Web(app.core).check(Some(&site.url)).await.map(Json)
+    Place::Web(app.resolver.clone()).check(Some(&site.url)).await.map(Json)
 }
 
 /// Import a whole factcheck.json or events.json.
@@ -123,7 +123,7 @@ async fn check(
 async fn import(State(app): State<App>, _: Signing, body: Body) -> Result<Json<Reading>> {
     let import: SiteImport = serde_json::from_slice(&read_body(body, MAX_IMPORT_BYTES).await?)
         .map_err(Error::bad_request)?;
-    to_the_end(async move { app.core.import_site(import).await }).await
+    to_the_end(async move { app.site_importer.import_site(import).await }).await
 }
 
 /// Make the files of this node's own site.
@@ -140,5 +140,5 @@ async fn export(
     _: Signing,
     Posted(order): Posted<ExportOrder>,
 ) -> Result<Json<SiteFiles>> {
-    app.core.export_site(order).await.map(Json)
+    app.site_exporter.export_site(order).await.map(Json)
 }

@@ -9,8 +9,7 @@ use axum::{
 };
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::auth::Owning;
-use crate::{Result, app::App, view};
+use crate::{Result, api::auth::Owning, app::App, view};
 
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().routes(routes!(check)).routes(routes!(backup))
@@ -27,7 +26,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     responses((status = 200, body = view::StoreCheck, description = "What was found")),
 )]
 async fn check(_: Owning, State(app): State<App>) -> Result<Json<view::StoreCheck>> {
-    app.core.check_store().await.map(|checked| Json(checked.into()))
+    app.maintenance.check().await.map(|checked| Json(checked.into()))
 }
 
 /// Download a backup.
@@ -41,6 +40,6 @@ async fn check(_: Owning, State(app): State<App>) -> Result<Json<view::StoreChec
     responses((status = 200, content_type = "application/octet-stream", description = "The backup")),
 )]
 async fn backup(_: Owning, State(app): State<App>) -> Result<Response> {
-    let bytes = Body::from_stream(app.core.backup()?);
+    let bytes = Body::from_stream(app.maintenance.backup()?);
     Ok(([(header::CONTENT_TYPE, "application/octet-stream")], bytes).into_response())
 }

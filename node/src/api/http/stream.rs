@@ -12,11 +12,16 @@ use futures::StreamExt;
 use tokio::sync::OwnedSemaphorePermit;
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{
-    admission::Admitted, connection::Connection, extract::Params, parameters::Ignored,
-    server::Server,
+use crate::{
+    ChangeQuery, Error, Result, Subscription,
+    api::{
+        extract::Params,
+        parameters::Ignored,
+        server::{Admitted, Connection, Server},
+    },
+    app::App,
+    core::Turn,
 };
-use crate::{ChangeQuery, Error, Result, Subscription, app::App, core::Turn};
 
 /// Well within the minute after which proxies close a silent connection.
 const HEARTBEAT: Duration = Duration::from_secs(15);

@@ -9,18 +9,17 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{
-    auth::{Caller, Owning, Signing},
-    extract::{Named, Params, Posted, read_body},
-    operator::to_the_end,
-};
+use super::operator::to_the_end;
 use crate::{
     Error, Result,
+    api::{
+        auth::{Caller, Owning, Signing},
+        extract::{Named, Params, Posted, read_body},
+    },
     app::App,
-    core::{Identity, KeyOrder},
     services::{
-        identity::Refreshed,
-        tokens::{TokenOrder, Tokens},
+        identity::{Identity, KeyOrder, Refreshed},
+        tokens::{TokenList, TokenOrder},
         trust::{
             Asker, CredentialReport, IssuerOrder, IssuerReport, MAX_PROFILE_BYTES, ProfileReport,
         },
@@ -71,9 +70,12 @@ async fn verdict(
     Params(options): Params<Options>,
     body: Body,
 ) -> Result<Json<Composed>> {
-    let core = app.core;
-    let profile = core.profile(&read_body(body, MAX_PROFILE_BYTES).await?, caller.asker()).await?;
-    core.verdict(&core.case(target, Some(&profile)).await?, &profile, options.topic).await.map(Json)
+    let trust = &app.trust;
+    let profile = trust.profile(&read_body(body, MAX_PROFILE_BYTES).await?, caller.asker()).await?;
+    trust
+        .verdict(&trust.case(target, Some(&profile)).await?, &profile, options.topic)
+        .await
+        .map(Json)
 }
 
 /// Say which subjects have reached a quorum.
@@ -92,8 +94,9 @@ async fn quorum(
     Named(target): Named<String>,
     Params(options): Params<Options>,
 ) -> Result<Json<Quorum>> {
-    let core = app.core;
-    core.quorum(&core.case(target, None).await?, options.mode.unwrap_or(Mode::Standard))
+    let trust = &app.trust;
+    trust
+        .quorum(&trust.case(target, None).await?, options.mode.unwrap_or(Mode::Standard))
         .await
         .map(Json)
 }
@@ -122,7 +125,7 @@ async fn check_profile(
             "the node's own profile is shown only with a token",
         ));
     }
-    Ok(Json(app.core.profile(&text, caller.asker()).await?.into()))
+    Ok(Json(app.trust.profile(&text, caller.asker()).await?.into()))
 }
 
 /// Sign a CPML profile as its owner.
@@ -143,8 +146,8 @@ async fn sign_profile(
     let mut owner = profile.get("owner").and_then(Value::as_object).cloned().unwrap_or_default();
     owner.insert("@id".into(), json!(app.core.did()));
     profile.insert("owner".into(), owner.into());
-    let signed = app.core.sign_document(&profile.into())?;
-    app.core.profile(signed.to_string().as_bytes(), Asker::Operator).await?;
+    let signed = app.issuer.sign_document(&profile.into())?;
+    app.trust.profile(signed.to_string().as_bytes(), Asker::Operator).await?;
     Ok(Json(signed))
 }
 
@@ -162,7 +165,7 @@ async fn check_credential(
     _: Signing,
     Posted(credential): Posted<Value>,
 ) -> Json<CredentialReport> {
-    Json(app.core.report_on_credential(&credential).await)
+    Json(app.trust.report_on_credential(&credential).await)
 }
 
 /// Issue, revoke or list credentials.
@@ -179,7 +182,7 @@ async fn act_as_issuer(
     _: Owning,
     Posted(order): Posted<IssuerOrder>,
 ) -> Result<Json<IssuerReport>> {
-    to_the_end(async move { app.core.act_as_issuer(order).await }).await
+    to_the_end(async move { app.issuer.apply(order).await }).await
 }
 
 /// Read the status list of the credentials that this node issued.
@@ -190,7 +193,7 @@ async fn act_as_issuer(
     responses((status = 200, body = Object, description = "A status list credential")),
 )]
 async fn status_list(State(app): State<App>) -> Result<Json<Value>> {
-    app.core.status_list().await.map(Json)
+    app.issuer.status_list().await.map(Json)
 }
 
 /// Sign one of the node's attestations as a JWS.
@@ -207,7 +210,7 @@ async fn jws(
     _: Signing,
     Named(hash): Named<RecordHash>,
 ) -> Result<Json<Value>> {
-    Ok(Json(json!({"jws": app.core.attestation_as_jws(hash).await?})))
+    Ok(Json(json!({"jws": app.issuer.attestation_as_jws(hash).await?})))
 }
 
 /// Read the node's identity and public keys.
@@ -219,7 +222,7 @@ async fn jws(
     responses((status = 200, body = Identity, description = "The identity")),
 )]
 async fn identity(State(app): State<App>, _: Signing) -> Json<Identity> {
-    Json(app.core.identity())
+    Json(app.keys.identity())
 }
 
 /// Adopt a DID, or rotate or revoke a key.
@@ -236,7 +239,7 @@ async fn change_keys(
     _: Owning,
     Posted(order): Posted<KeyOrder>,
 ) -> Result<Json<Identity>> {
-    to_the_end(async move { app.core.change_keys(order).await }).await
+    to_the_end(async move { app.keys.change(order).await }).await
 }
 
 /// Create, revoke or list named tokens.
@@ -246,14 +249,14 @@ async fn change_keys(
     tag = "Operating",
     security(("ownerToken" = [])),
     request_body = TokenOrder,
-    responses((status = 200, body = Tokens, description = "The tokens afterwards")),
+    responses((status = 200, body = TokenList, description = "The tokens afterwards")),
 )]
 async fn change_tokens(
     State(app): State<App>,
     _: Owning,
     Posted(order): Posted<TokenOrder>,
-) -> Result<Json<Tokens>> {
-    to_the_end(async move { app.core.change_tokens(order).await }).await
+) -> Result<Json<TokenList>> {
+    to_the_end(async move { app.tokens.change(order).await }).await
 }
 
 /// Fetch DID documents, directories and status lists again.
@@ -265,5 +268,5 @@ async fn change_tokens(
     responses((status = 200, body = Refreshed, description = "What was resolved")),
 )]
 async fn refresh(State(app): State<App>, _: Owning) -> Result<Json<Refreshed>> {
-    app.core.refresh().await.map(Json)
+    app.trust.refresh().await.map(Json)
 }

@@ -3,12 +3,12 @@
 use axum::{Json, body::Body, extract::State};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
-use super::{
-    auth::{Caller, Signing, not_owner},
-    extract::{Posted, read_body},
-};
 use crate::{
     Error, Result,
+    api::{
+        auth::{Caller, Signing, not_owner},
+        extract::{Posted, read_body},
+    },
     app::App,
     services::{
         bundles::{BundleOrder, BundleParts},
@@ -42,7 +42,7 @@ async fn check(State(app): State<App>, body: Body) -> Result<Json<Report>> {
     if text.is_empty() {
         return Err(Error::bad_request("the body is empty; send the signed thing as text"));
     }
-    verify::pasted(&app.core, text).await.map(Json)
+    verify::pasted(&app.verification, text).await.map(Json)
 }
 
 /// Tell `factmesh verify` what the node knows of a signer or a claim.
@@ -59,7 +59,7 @@ async fn answer(
     _: Signing,
     Posted(question): Posted<Question>,
 ) -> Result<Json<Answer>> {
-    app.core.answer(question).await.map(Json)
+    app.verification.answer(question).await.map(Json)
 }
 
 /// Sign parts of a CoCivium bundle.
@@ -79,5 +79,5 @@ async fn sign(
     if matches!(order, BundleOrder::Announce { .. }) && !matches!(caller, Caller::Owner) {
         return Err(not_owner());
     }
-    app.core.sign_for_bundle(order).await.map(Json)
+    app.bundles.sign(order).await.map(Json)
 }

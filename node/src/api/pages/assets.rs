@@ -8,7 +8,7 @@ use axum::{
 };
 use factmesh_protocol::hash::sha256;
 
-use crate::{Error, Result, api::http::extract::Named};
+use crate::{Error, Result, api::extract::Named};
 
 struct Asset {
     name: &'static str,

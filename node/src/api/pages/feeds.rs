@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     Result,
-    api::http::extract::{Named, Params},
+    api::extract::{Named, Params},
     app::App,
     core::query::browse::Names,
     view::{Completeness, Feed},

@@ -12,7 +12,7 @@ use maud::{Markup, html};
 use super::words::Badge;
 use crate::{
     Error, Result,
-    api::http::extract::{MAX_BODY_BYTES, read_body},
+    api::extract::{MAX_BODY_BYTES, read_body},
 };
 
 /// Room for the field's name, and for other fields.

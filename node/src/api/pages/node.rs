@@ -22,7 +22,7 @@ const PEERS_SHOWN: usize = 50;
 pub(super) async fn show(State(app): State<App>) -> Result<Page> {
     let status = app.status();
     let coverage = app.core.read(|query| Ok(query.notices_held())).await?;
-    let (badge, meaning) = health(&status, app.core.ailment());
+    let (badge, meaning) = health(&status, app.core.health_problem());
     let traffic = &status.traffic;
     let peers = app.net.as_ref().map(Net::peer_views).unwrap_or_default();
 

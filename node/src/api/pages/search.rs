@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     Result,
-    api::http::extract::Params,
+    api::extract::Params,
     app::App,
     core::query::{Query, SearchQuery, browse::Names, shortened},
     view::{SearchHit, SearchResults},

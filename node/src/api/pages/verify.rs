@@ -27,7 +27,7 @@ pub(super) async fn ask() -> Page {
 
 pub(super) async fn answer(State(app): State<App>, body: Body) -> Result<Page> {
     let text = posted_field(body, "text", MAX_PASTE_BYTES).await?;
-    let report = verify::pasted(&app.core, text.clone()).await?;
+    let report = verify::pasted(&app.verification, text.clone()).await?;
     let signers: Vec<_> =
         report.facts.iter().filter_map(|fact| signer(&fact.name, &fact.value)).collect();
     let names = app.core.read(move |query| query.names(&signers)).await?;

@@ -14,9 +14,10 @@ use super::{Summary, files, folder::Folder};
 use crate::{
     Clock,
     cli::{client::Client, output::note, render::count},
-    core::{Identity, keyring::KeyView},
+    core::keyring::KeyView,
     services::{
         bundles::{BundleOrder, BundleParts, MAX_CLAIMS_PER_ORDER, Numbered},
+        identity::Identity,
         verify::{HEAD, KEYS},
     },
 };

@@ -13,7 +13,8 @@ use crate::{
         client::{Client, Target},
         output::{Output, note},
     },
-    core::{Identity, KeyOrder, data_dir::DataDir},
+    core::data_dir::DataDir,
+    services::identity::{Identity, KeyOrder},
 };
 
 #[derive(Subcommand)]

@@ -22,7 +22,7 @@ use super::{
 };
 use crate::services::{
     identity::Refreshed,
-    tokens::{TokenOrder, Tokens},
+    tokens::{TokenList, TokenOrder},
 };
 
 #[derive(Subcommand)]
@@ -87,7 +87,7 @@ impl TokenCommand {
             Self::Revoke { name } => TokenOrder::Revoke(name),
             Self::List => TokenOrder::List {},
         };
-        let held: Tokens = client.post("/v1/tokens", &order).await?;
+        let held: TokenList = client.post("/v1/tokens", &order).await?;
         output.result(&held, || {
             let names: String = held
                 .tokens

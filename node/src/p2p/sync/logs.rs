@@ -46,7 +46,7 @@ pub(super) async fn resume_own(net: &Net, peer: &Peer, mut logs: Vec<LogId>) -> 
     if logs.is_empty() || net.connected().iter().any(has_more_to_say) {
         return Ok(());
     }
-    net.core.resume_logs(logs).await
+    net.core.signer().resume_logs(logs).await
 }
 
 /// Calls for a round with every peer when a record turns out to be missing.

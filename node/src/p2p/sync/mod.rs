@@ -104,7 +104,7 @@ impl Puller<'_> {
             net.drive(|driver| driver.topics.mark_stale()).await;
         }
 
-        let recovering = net.core.recovering_logs().await?;
+        let recovering = net.core.signer().recovering_logs().await?;
         let (policy_revision, now) = (net.core.reader().head().policy_revision, net.core.now());
         if self.covered.take_if(|last| last.policy_revision != policy_revision).is_some() {
             self.followed.stalemates = Stalemates::default();

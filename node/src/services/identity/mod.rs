@@ -1,6 +1,11 @@
 //! Other authors' keys, and changes to our own.
 
+mod keys;
 mod refresh;
-pub mod resolve;
+mod resolve;
 
-pub(crate) use self::refresh::Refreshed;
+pub(crate) use self::{
+    keys::{Identity, KeyOrder, OwnKeys},
+    refresh::Refreshed,
+    resolve::Resolver,
+};

@@ -1,5 +1,6 @@
 //! Keeping other authors' keys up to date, off the ingest path.
 
+use super::Resolver;
 use std::{collections::BTreeMap, num::NonZeroU32, time::Duration};
 
 use factmesh_protocol::{Did, Timestamp, policy::Tier};
@@ -10,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Result,
-    core::{Client, Core, Turn},
+    core::{Client, Turn},
     services::identity::resolve::AT_ONCE,
 };
 
@@ -27,28 +28,30 @@ pub(crate) struct Refreshed {
     pub failed: BTreeMap<Did, String>,
 }
 
-impl Core {
+impl Resolver {
     /// Resolves the authors of records that wait for a key, and then offers those records again.
     pub async fn serve_waiting_room(self) {
         let rates = Tier::ALL.map(|_| RateLimiter::direct(Quota::per_minute(UNNAMED_PER_MINUTE)));
         let mut resolving = FuturesUnordered::new();
         let mut under_way = Tier::ALL.map(|_| 0);
-        let core = &self;
+        let this = &self;
         loop {
-            let carrying = self.reader().carrying();
+            let carrying = self.core.reader().carrying();
             for (tier, rate) in Tier::ALL.into_iter().zip(&rates) {
-                let due = self.0.waiting.take_due(AT_ONCE - under_way[tier as usize], |author| {
-                    carrying.tier(author) == tier && (tier == Tier::Named || rate.check().is_ok())
-                });
+                let due =
+                    self.core.waiting().take_due(AT_ONCE - under_way[tier as usize], |author| {
+                        carrying.tier(author) == tier
+                            && (tier == Tier::Named || rate.check().is_ok())
+                    });
                 under_way[tier as usize] += due.len();
                 resolving.extend(due.into_iter().map(|author| async move {
-                    Turn::new(tier, Client::Node).scope(core.pick_up(author)).await;
+                    Turn::new(tier, Client::Node).scope(this.pick_up(author)).await;
                     tier
                 }));
             }
             tokio::select! {
                 Some(tier) = resolving.next() => under_way[tier as usize] -= 1,
-                () = self.0.waiting.arrived.notified() => {}
+                () = self.core.waiting().arrived.notified() => {}
                 () = tokio::time::sleep(RETRY_CHECK) => {}
             }
         }
@@ -57,10 +60,10 @@ impl Core {
     /// Fetches each document again once it is a day old, or as old as the operator says.
     pub async fn keep_documents_fresh(self) {
         loop {
-            let interval = self.refresh_interval();
+            let interval = self.refresh_interval;
             match self
                 .refresh_documents(Timestamp::from_millis(
-                    self.now().millis() - interval.as_millis() as i64,
+                    self.core.now().millis() - interval.as_millis() as i64,
                 ))
                 .await
             {
@@ -73,30 +76,25 @@ impl Core {
         }
     }
 
-    /// Fetches every document again now, and has status lists and directories fetched at their next
-    /// use.
+    /// Fetches every document again now, however lately it was tried.
     pub async fn refresh(&self) -> Result<Refreshed> {
-        self.0.attempts.forget();
-        self.expire_fetched().await?;
-        self.refresh_documents(self.now()).await
-    }
-
-    pub fn refresh_interval(&self) -> Duration {
-        Duration::from_secs(self.reader().carrying().policy.settings.fetch.refresh_seconds)
+        self.attempts.lock().clear();
+        self.refresh_documents(self.core.now()).await
     }
 
     async fn pick_up(&self, author: Did) {
         let picked_up = async {
             self.resolve(&author).await?;
-            self.admit(
-                self.0.waiting.release(&author).into_iter().map(Ok).collect(),
-                Via::Submission,
-            )
-            .await
+            self.core
+                .admit(
+                    self.core.waiting().release(&author).into_iter().map(Ok).collect(),
+                    Via::Submission,
+                )
+                .await
         };
         match picked_up.await {
-            Ok(_) => self.0.waiting.dismiss_if_done(&author),
-            Err(error) if self.reader().carrying().policy.names(&author) => {
+            Ok(_) => self.core.waiting().dismiss_if_done(&author),
+            Err(error) if self.core.reader().carrying().policy.names(&author) => {
                 tracing::warn!("{error}")
             }
             Err(error) => tracing::debug!("{error}"),
@@ -105,7 +103,7 @@ impl Core {
 
     /// Covers those fetched no later than `fetched_by`, and named authors that were never resolved.
     async fn refresh_documents(&self, fetched_by: Timestamp) -> Result<Refreshed> {
-        let due = self.read(move |query| {
+        let due = self.core.read(move |query| {
             let mut due = query.carrying.policy.named();
             for binding in query.bindings() {
                 let (did, fetched) = binding?;
@@ -118,7 +116,7 @@ impl Core {
             Ok(due)
         });
         let due = due.await?.into_iter().filter(|did| self.is_resolvable(did));
-        let carrying = self.reader().carrying();
+        let carrying = self.core.reader().carrying();
         let mut due: Vec<_> = due.map(|did| (carrying.tier(&did), did)).collect();
         due.sort();
         let mut refreshed = Refreshed::default();

@@ -1,5 +1,6 @@
 //! Fetching DID documents. If that fails, the last good document stands.
 
+use crate::{core::dids, services::fetch::Fetcher};
 use futures::{FutureExt, StreamExt, stream};
 use std::{collections::BTreeSet, num::NonZeroUsize, sync::Arc, time::Duration};
 
@@ -28,34 +29,34 @@ pub(crate) const AT_ONCE: usize = 16;
 const DIDS_REMEMBERED: NonZeroUsize = NonZeroUsize::new(4096).unwrap();
 
 /// The last attempt at one DID. Its lock makes callers who come together share one request.
-type Attempt = Arc<tokio::sync::Mutex<Option<(Timestamp, Result<()>)>>>;
+pub(super) type Attempt = Arc<tokio::sync::Mutex<Option<(Timestamp, Result<()>)>>>;
 
-pub(crate) struct Attempts(Mutex<LruCache<Did, Attempt>>);
-
-impl Default for Attempts {
-    fn default() -> Self {
-        Self(Mutex::new(LruCache::new(DIDS_REMEMBERED)))
-    }
+/// Finds other authors' keys.
+#[derive(Clone)]
+pub(crate) struct Resolver {
+    pub(super) core: Core,
+    pub fetcher: Fetcher,
+    /// How long anything fetched is believed.
+    pub refresh_interval: Duration,
+    pub(super) attempts: Arc<Mutex<LruCache<Did, Attempt>>>,
 }
 
-impl Attempts {
-    /// Lets the operator's own request through at once.
-    pub fn forget(&self) {
-        self.0.lock().clear();
+impl Resolver {
+    pub fn new(core: Core, fetcher: Fetcher) -> Self {
+        let seconds = core.reader().carrying().policy.settings.fetch.refresh_seconds;
+        let attempts = Arc::new(Mutex::new(LruCache::new(DIDS_REMEMBERED)));
+        Self { core, fetcher, refresh_interval: Duration::from_secs(seconds), attempts }
     }
-}
 
-impl Core {
-    /// Whether this DID has a document somewhere that we would fetch.
     pub fn is_resolvable(&self, did: &Did) -> bool {
-        (did.web_url().is_some() || is_plc(did)) && !self.reader().carrying().policy.signs_for(did)
+        dids::is_resolvable(did, &self.core.reader().carrying().policy)
     }
 
     /// The keys of `did`, fetched first if none are held or those held are older than `max_age`.
     pub async fn document(&self, did: &Did, max_age: Duration) -> Result<DidDocument> {
         let asked = did.clone();
-        let held = self.read(move |query| Ok(query.binding(&asked)?)).await?;
-        let is_stale = held.is_none_or(|held| self.now().since(held.fetched) >= max_age);
+        let held = self.core.read(move |query| Ok(query.binding(&asked)?)).await?;
+        let is_stale = held.is_none_or(|held| self.core.now().since(held.fetched) >= max_age);
         let fetched =
             if is_stale && self.is_resolvable(did) { self.resolve(did).await } else { Ok(()) };
         let asked = did.clone();
@@ -64,7 +65,7 @@ impl Core {
                 unresolved(did, "only did:key, did:web and did:plc are supported")
             })
         };
-        self.read(move |query| Ok(query.document(&asked)?)).await?.ok_or_else(unknown)
+        self.core.read(move |query| Ok(query.document(&asked)?)).await?.ok_or_else(unknown)
     }
 
     /// Fetches the documents of `authors` that are not fresh. Any that fail are simply not known.
@@ -79,10 +80,10 @@ impl Core {
 
     /// Fetches the document now, unless that was just tried.
     pub async fn resolve(&self, did: &Did) -> Result<()> {
-        let attempt = self.0.attempts.0.lock().get_or_insert(did.clone(), Attempt::default).clone();
+        let attempt = self.attempts.lock().get_or_insert(did.clone(), Attempt::default).clone();
         let mut last = attempt.lock().await;
         if let Some((_, result)) =
-            last.as_ref().filter(|(at, _)| (*at..at.plus(LEAST_PAUSE)).contains(&self.now()))
+            last.as_ref().filter(|(at, _)| (*at..at.plus(LEAST_PAUSE)).contains(&self.core.now()))
         {
             return result.clone();
         }
@@ -90,12 +91,12 @@ impl Core {
             let json = self.fetch_document(did).await.map_err(|cause| unresolved(did, cause))?;
             let (document, now) = (
                 DidDocument::read(did, &json).map_err(|cause| unresolved(did, cause))?,
-                self.now(),
+                self.core.now(),
             );
-            self.write(1, move |batch| batch.bind(&document, &json, now)).await
+            self.core.write(1, move |batch| batch.bind(&document, &json, now)).await
         };
         let result = result.await;
-        *last = Some((self.now(), result.clone()));
+        *last = Some((self.core.now(), result.clone()));
         result
     }
 
@@ -105,7 +106,8 @@ impl Core {
             None => {
                 let url = format!(
                     "{}/{did}",
-                    self.reader()
+                    self.core
+                        .reader()
                         .carrying()
                         .policy
                         .settings
@@ -113,7 +115,7 @@ impl Core {
                         .plc_directory
                         .trim_end_matches('/')
                 );
-                match self.fetcher().get(&format!("{url}/log/audit"), MAX_AUDIT_LOG_BYTES).await {
+                match self.fetcher.get(&format!("{url}/log/audit"), MAX_AUDIT_LOG_BYTES).await {
                     Ok(log) => return replay(did.clone(), log).await,
                     // Some mirrors of the directory serve only the documents.
                     Err(error) if error.status == Some(StatusCode::NOT_FOUND) => url,
@@ -121,7 +123,7 @@ impl Core {
                 }
             }
         };
-        let body = self.fetcher().get(&url, MAX_DOCUMENT_BYTES).await.map_err(Invalid::new)?;
+        let body = self.fetcher.get(&url, MAX_DOCUMENT_BYTES).await.map_err(Invalid::new)?;
         Ok(parse_object(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&body))?.into())
     }
 }
@@ -130,12 +132,6 @@ async fn replay(did: Did, log: Vec<u8>) -> Result<Value, Invalid> {
     blocking(move || plc::document(&did, &serde_json::from_slice(&log).map_err(Invalid::new)?))
         .await
         .map_err(Invalid::new)?
-}
-
-fn is_plc(did: &Did) -> bool {
-    did.as_str()
-        .strip_prefix("did:plc:")
-        .is_some_and(|id| id.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-'))
 }
 
 fn unresolved(did: &Did, cause: impl std::fmt::Display) -> Error {

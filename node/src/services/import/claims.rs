@@ -1,5 +1,6 @@
 //! Rows of a sheet of claims, which are signed as the same entries on a site would be.
 
+use super::Importer;
 use std::collections::BTreeMap;
 
 use factmesh_protocol::formats::Publisher;
@@ -8,12 +9,11 @@ use serde_json::Value;
 use super::{ImportItem, ImportResult};
 use crate::{
     Error, Result,
-    core::Core,
     services::sites::signing::{Applied, Mirrored},
     view::{Outcome, Receipt},
 };
 
-impl Core {
+impl Importer {
     pub(super) async fn import_claims(
         &self,
         items: Vec<ImportItem>,
@@ -31,10 +31,13 @@ impl Core {
             let mirrored = origin
                 .clone()
                 .map(|origin| Mirrored { publisher: Publisher { origin, name: None }, local });
-            outcomes.extend(places.into_iter().zip(self.take_entries(entries, mirrored).await?));
-            result
-                .mirrors
-                .extend(origin.map(|origin| (origin.clone(), self.mirror_names(local)(&origin))));
+            outcomes
+                .extend(places.into_iter().zip(self.sites.take_entries(entries, mirrored).await?));
+            result.mirrors.extend(
+                origin.map(|origin| {
+                    (origin.clone(), self.core.signer().mirror_names(local)(&origin))
+                }),
+            );
         }
         for (place, Applied { stored, problem }) in outcomes {
             let detail = problem.map(|problem| problem.0);

@@ -1,6 +1,7 @@
 //! Withdraws what an earlier import made of a review, where that is on another claim or in another
 //! feed than the right reading, so that the review is not live twice.
 
+use super::Importer;
 use std::collections::BTreeMap;
 
 use factmesh_protocol::{
@@ -13,7 +14,7 @@ use serde_json::json;
 use super::{ImportItem, prepare::REVISIONS};
 use crate::{
     Result,
-    core::{Core, query::Query},
+    core::query::Query,
     view::{Outcome, Receipt},
 };
 
@@ -30,7 +31,7 @@ pub(super) struct Suspect {
     time: Option<Timestamp>,
 }
 
-impl Core {
+impl Importer {
     pub(super) fn suspects(&self, items: &[ImportItem], local: bool) -> Vec<Suspect> {
         let mut suspects = Vec::new();
         for (place, item) in items.iter().enumerate() {
@@ -48,7 +49,8 @@ impl Core {
                 }
                 suspects.push(Suspect {
                     place,
-                    mirror: feed.map(|origin| self.keys().mirror_root.mirror(origin, local)),
+                    mirror: feed
+                        .map(|origin| self.core.signer().keys().mirror_root.mirror(origin, local)),
                     target: *target,
                     url: draft["url"].as_str().map(str::to_owned),
                     time,
@@ -71,7 +73,7 @@ impl Core {
         if suspects.is_empty() {
             return Ok(BTreeMap::new());
         }
-        let own = self.keys().own.clone();
+        let own = self.core.signer().keys().own.clone();
         let find = move |query: &Query| {
             let mut found = BTreeMap::new();
             for suspect in suspects {
@@ -83,7 +85,7 @@ impl Core {
         let mut warnings = BTreeMap::new();
         let mut places = Vec::new();
         let mut withdrawals = Vec::new();
-        for (hash, Suspect { place, mirror, target, .. }) in self.read(find).await? {
+        for (hash, Suspect { place, mirror, target, .. }) in self.core.read(find).await? {
             let misread = "an earlier import misread its claim or its publisher";
             let Some(mirror) = mirror else {
                 let advice = format!("end it with `factmesh withdraw {hash}`");
@@ -96,11 +98,11 @@ impl Core {
                 "attestation": hash,
                 "rationale": RATIONALE,
             }))?;
-            withdrawals.push((draft.sign(&mirror, self.now()), Via::Signed));
+            withdrawals.push((draft.sign(&mirror, self.core.now()), Via::Signed));
             places.push((place, format!("{misread}, and that reading, {hash},")));
         }
         for ((place, misread), receipt) in
-            places.into_iter().zip(self.admit_each(withdrawals).await?)
+            places.into_iter().zip(self.core.admit_each(withdrawals).await?)
         {
             let outcome = if is_held(&receipt) { "is now withdrawn" } else { "is still live" };
             warnings.insert(place, format!("{misread} {outcome}"));

@@ -14,17 +14,17 @@ mod rows;
 pub(crate) mod upgrade;
 mod works;
 
+use crate::services::{identity::Resolver, operator::Operator, sites::SiteImporter};
 use std::collections::{BTreeMap, BTreeSet};
 
 use factmesh_protocol::{
-    Did, Draft, Record, Signer, Timestamp,
-    formats::{Misreading, Notice, Publisher, without_nulls, work::Description},
-    policy::Mirror,
+    Did, Signer, Timestamp,
+    formats::{Misreading, Notice, Publisher, work::Description},
 };
 use futures::future::try_join_all;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use self::{
     papers::{NoticeItem, PaperItem},
@@ -91,7 +91,16 @@ pub(crate) struct ImportResult {
     pub followed: BTreeSet<Did>,
 }
 
-impl Core {
+/// Stores batches of items that a reader of files has made.
+#[derive(Clone)]
+pub(crate) struct Importer {
+    pub core: Core,
+    pub resolver: Resolver,
+    pub operator: Operator,
+    pub sites: SiteImporter,
+}
+
+impl Importer {
     pub async fn import(&self, ImportBatch { local, items }: ImportBatch) -> Result<ImportResult> {
         if matches!(items.first(), Some(ImportItem::Claim { .. })) {
             return self.import_claims(items, local).await;
@@ -134,23 +143,24 @@ impl Core {
         let suspects = self.suspects(&items, local);
         // The operator is waiting, and a stopped node has nothing that would fetch keys later.
         let (inner_signers, items) = blocking(move || (documents::signers(&items), items)).await?;
-        self.resolve_all(inner_signers.iter()).await;
+        self.resolver.resolve_all(inner_signers.iter()).await;
 
-        let _signing = self.0.signing.read().await;
-        let signers = Signers { own: self.keys().own.clone(), mirrors, now: self.now() };
+        let _signing = self.core.signer().pin_keys().await;
+        let signers =
+            Signers { own: self.core.signer().keys().own.clone(), mirrors, now: self.core.now() };
         let prepare = move |query: &_| {
             items.into_par_iter().map(|item| signers.prepare(item, query)).collect()
         };
-        let prepared: Vec<Prepared> = self.read(prepare).await?;
+        let prepared: Vec<Prepared> = self.core.read(prepare).await?;
 
         let authors: Vec<_> = prepared.iter().filter_map(|one| one.author.as_ref()).collect();
-        let followed = self.follow_new(authors.clone()).await?;
-        self.resolve_all(authors.into_iter()).await;
+        let followed = self.operator.follow_new(authors.clone()).await?;
+        self.resolver.resolve_all(authors.into_iter()).await;
         let warnings = prepared.iter().map(|one| one.warning.clone()).enumerate();
         let mut warnings: BTreeMap<_, _> =
             warnings.filter_map(|(at, warning)| Some((at, warning?))).collect();
         let offered = prepared.into_iter().map(|one| (one.record, one.via)).collect();
-        let results = self.admit_each(offered).await?;
+        let results = self.core.admit_each(offered).await?;
         warnings.extend(self.withdraw_misreadings(suspects, &results).await?);
         Ok(ImportResult { results, warnings, followed, ..ImportResult::default() })
     }
@@ -172,54 +182,10 @@ impl Core {
             };
             publishers.entry(publisher.origin.clone()).or_insert(publisher);
         }
-        let making: Vec<_> = publishers.values().map(|one| self.mirror(one, local)).collect();
+        let making: Vec<_> =
+            publishers.values().map(|one| self.core.signer().mirror(one, local)).collect();
         let signers = try_join_all(making).await?;
         Ok(publishers.into_keys().zip(signers).collect())
-    }
-
-    /// The publisher's mirror. A new one says who runs it, and we vouch for it unless it is local.
-    pub(crate) async fn mirror(&self, publisher: &Publisher, local: bool) -> Result<Signer> {
-        let (own, mirror) =
-            (self.keys().own.clone(), self.keys().mirror_root.mirror(&publisher.origin, local));
-        if self.reader().carrying().policy.mirrors.contains_key(mirror.did()) {
-            return Ok(mirror);
-        }
-        let Publisher { origin, name } = publisher.clone();
-        let profile =
-            json!({"type": "PROFILE", "name": name, "url": origin, "operator": own.did()});
-        let site = json!({"type": "SITE", "name": name, "origin": origin, "did": mirror.did()});
-        let (profile, site) =
-            (Draft::new(&without_nulls(profile))?, Draft::new(&without_nulls(site))?);
-        self.write(2, move |batch| {
-            batch.change_policy(|policy| {
-                policy.mirrors.extend([(mirror.did().clone(), Mirror { origin, local })])
-            })?;
-            let mut signed = batch.sign(&profile, &mirror)?;
-            if signed.is_ok() && !local {
-                signed = batch.sign(&site, &own)?;
-            }
-            Ok(signed.map(|_| mirror))
-        })
-        .await?
-        .map_err(Into::into)
-    }
-
-    pub(crate) async fn follow_authors(&self, records: &[Verified]) -> Result<BTreeSet<Did>> {
-        self.follow_new(records.iter().flatten().map(Record::author).collect()).await
-    }
-
-    async fn follow_new(&self, authors: Vec<&Did>) -> Result<BTreeSet<Did>> {
-        let carrying = self.reader().carrying();
-        let is_new = |author: &&Did| {
-            !carrying.carries(author) && !carrying.policy.blocked_authors.contains(author)
-        };
-        let new: BTreeSet<_> = authors.into_iter().filter(is_new).cloned().collect();
-        if !new.is_empty() {
-            let added = new.clone();
-            self.write(1, |batch| batch.change_policy(|policy| policy.followed.extend(added)))
-                .await?;
-        }
-        Ok(new)
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! A batch is planned against what the store holds, and then stored in one write.
 
+use super::Importer;
 use std::collections::BTreeMap;
 
 use factmesh_protocol::{
@@ -16,7 +17,7 @@ use serde_json::{Value, json};
 use super::{Verified, offer::Offer, prepare::Signers, rows::Rows, works::Works};
 use crate::{
     Result,
-    core::{Core, query::Query},
+    core::query::Query,
     view::{Outcome, Receipt},
 };
 
@@ -59,7 +60,7 @@ struct Plan {
     items: BTreeMap<usize, Taken>,
 }
 
-impl Core {
+impl Importer {
     /// `items` come with their places in the batch.
     pub(super) async fn import_papers(
         &self,
@@ -69,17 +70,16 @@ impl Core {
         if items.is_empty() {
             return Ok(BTreeMap::new());
         }
-        // Two plans made at once would each sign what the other is about to store.
-        let _alone = self.0.administering.lock().await;
-        let _signing = self.0.signing.read().await;
-        let signers = Signers { own: self.keys().own.clone(), mirrors, now: self.now() };
-        let plan = self.read(move |query| Plan::new(items, &signers, query)).await?;
+        let _alone = self.core.signer().lock_planning().await;
+        let _signing = self.core.signer().pin_keys().await;
+        let signers =
+            Signers { own: self.core.signer().keys().own.clone(), mirrors, now: self.core.now() };
+        let plan = self.core.read(move |query| Plan::new(items, &signers, query)).await?;
         let taken = match plan.records.is_empty() && plan.notes.is_empty() {
             true => plan.items,
-            false => self.write(plan.records.len(), |batch| plan.store(batch)).await?,
+            false => self.core.write(plan.records.len(), |batch| plan.store(batch)).await?,
         };
-        let receipts = taken.values().map(Taken::receipt);
-        self.0.outcomes.count(receipts.map(|receipt| (receipt.outcome, receipt.code)));
+        self.core.count(&taken.values().map(Taken::receipt).collect::<Vec<_>>());
         Ok(taken)
     }
 }

@@ -1,6 +1,7 @@
 //! Signs, once, the aliases that a store of an earlier release lacks: the PubMed ids that it kept
 //! as local notes, and the clean forms of the DOIs that are damaged in its notices.
 
+use crate::core::signer::Keys;
 use factmesh_protocol::{
     Body, Signer, SourceId, Timestamp,
     formats::{damaged_doi::clean_forms, retraction_watch::ORIGIN, work::Description},
@@ -18,16 +19,12 @@ const DONE: &str = "aliases signed";
 const PAIRS: &str = "pubmed/";
 const PAIRS_PER_BATCH: usize = 2000;
 
-pub(crate) fn sign_aliases(
-    writer: &mut Writer,
-    mirror_root: &Signer,
-    now: Timestamp,
-) -> Result<()> {
+pub(crate) fn sign_aliases(writer: &mut Writer, keys: &Keys, now: Timestamp) -> Result<()> {
     let query = Query::new(writer.reader());
     if query.note(DONE)?.is_some() {
         return Ok(());
     }
-    let mirrors = [false, true].map(|local| mirror_root.mirror(ORIGIN, local));
+    let mirrors = [false, true].map(|local| keys.mirror_root.mirror(ORIGIN, local));
     let mut after = Some(Position::default());
     while let Some(position) = after {
         let page = query.notes(PAIRS, &position, PAIRS_PER_BATCH)?;

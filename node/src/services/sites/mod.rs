@@ -7,7 +7,7 @@ pub mod signing;
 mod take;
 
 use factmesh_protocol::{
-    ClaimHash, Did,
+    ClaimHash,
     foreign::{jws::Jws, proof::Secured, wrapped::Wrapped},
     formats::Unusable,
 };
@@ -16,37 +16,17 @@ use url::Url;
 
 pub(crate) use self::{
     check::{Conformance, Place, State},
-    export::{ExportOrder, SiteFiles, Written},
-    follow::{FollowOrder, FollowedSite, FollowedSites, SiteName},
-    take::{Reading, SiteImport},
+    export::{ExportOrder, SiteExporter, SiteFiles, Written, prepare},
+    follow::{FollowOrder, FollowedSite, FollowedSites, SiteFollower, SiteName},
+    take::{Reading, SiteImport, SiteImporter},
 };
-use crate::{
-    Config, Error, Result,
-    core::{Core, tasks::Tasks},
-};
+use crate::{Error, Result};
 
 /// The largest web page that is searched for a link.
 const MAX_PAGE_BYTES: usize = 8 << 20;
 /// Leaves room for the record that wraps it.
 const MAX_JWS_BYTES: usize = 100 << 10;
 const MAX_URL_BYTES: usize = 2048;
-
-/// Starts the tasks that keep our site fresh and poll the sites that we follow.
-pub(crate) fn start(core: &Core, config: &Config, tasks: &Tasks) -> Result<()> {
-    if let Some(dir) = &config.site_dir {
-        export::prepare(dir, &core.identities())?;
-        tasks.spawn("site writer", core.clone().keep_site_fresh(dir.clone()));
-    }
-    tasks.spawn("site poller", core.clone().keep_polling_sites());
-    Ok(())
-}
-
-impl Core {
-    /// The node's identity, and then those that it had before.
-    fn identities(&self) -> Vec<Did> {
-        self.reader().carrying().policy.identities().cloned().collect()
-    }
-}
 
 /// A site's address as a person types it, with or without `https://`.
 fn typed_url(typed: &str) -> Result<Url> {

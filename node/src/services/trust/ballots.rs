@@ -1,5 +1,6 @@
 //! Giving each attestation its author's reputation, and the ties by which clusters are found.
 
+use super::Trust;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use factmesh_protocol::{
@@ -18,16 +19,13 @@ use factmesh_protocol::{
 use super::credentials::Checker;
 use crate::{
     Result,
-    core::{
-        Core,
-        query::{Attested, Case},
-    },
+    core::query::{Attested, Case},
 };
 
 /// For each attestation whose credential gave it nothing, why.
 pub(super) type Refusals = HashMap<RecordHash, Invalid>;
 
-impl Core {
+impl Trust {
     /// One ballot for each attestation of the case, in its order.
     pub(super) async fn ballots(&self, case: &Case) -> Result<(Vec<Ballot>, Refusals)> {
         let (web, mut checker, mut checked) =
@@ -83,7 +81,7 @@ impl Core {
         web: &WebOfTrust,
     ) -> Ballot {
         let (author, says, policy) =
-            (&attested.author, &attested.attestation, self.reader().carrying().policy);
+            (&attested.author, &attested.attestation, self.core.reader().carrying().policy);
         // Mirrors cost nothing to make, so those of an operator who is merely vouched for share its
         // reputation.
         let inherited = operator.map(|(operator, mirrors)| {
@@ -107,7 +105,7 @@ impl Core {
         }
         // This node's identities, past and present, are one party.
         if policy.identities().any(|own| own == author) {
-            ties.push(Tie::Operator(self.did()));
+            ties.push(Tie::Operator(self.core.did()));
         }
         let reputation = web.reputation(author).max(inherited.unwrap_or_default());
         Ballot {
@@ -133,7 +131,7 @@ impl Core {
     /// key and its successor are one member.
     async fn keys_agree(&self, case: &Case, live: &Attested) -> Result<bool> {
         let (board, slot) = (live.author.clone(), live.attestation.slot(&live.author));
-        let document = self.read(move |query| Ok(query.document(&board)?)).await?;
+        let document = self.core.read(move |query| Ok(query.document(&board)?)).await?;
         let in_use = document
             .iter()
             .flat_map(|document| &document.methods)

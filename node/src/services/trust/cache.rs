@@ -2,6 +2,7 @@
 //! after that it is fetched again, and if that fails there is no copy. That is what makes
 //! revocation fail closed: taking a status list offline does not keep a credential alive.
 
+use crate::services::fetch::Fetcher;
 use std::{num::NonZeroUsize, sync::Arc, time::Duration};
 
 use factmesh_protocol::{Timestamp, foreign::Invalid};
@@ -21,24 +22,28 @@ type Body = Result<Arc<[u8]>, Invalid>;
 /// Its lock makes callers who come together share one request.
 type Slot = Arc<tokio::sync::Mutex<Option<(Timestamp, Body)>>>;
 
-pub(crate) struct Cache(Mutex<LruCache<String, Slot>>);
-
-impl Default for Cache {
-    fn default() -> Self {
-        Self(Mutex::new(LruCache::new(URLS_REMEMBERED)))
-    }
+pub(super) struct FetchCache {
+    core: Core,
+    fetcher: Fetcher,
+    lifetime: Duration,
+    slots: Mutex<LruCache<String, Slot>>,
 }
 
-impl Core {
+impl FetchCache {
+    pub fn new(core: Core, fetcher: Fetcher, lifetime: Duration) -> Self {
+        Self { core, fetcher, lifetime, slots: Mutex::new(LruCache::new(URLS_REMEMBERED)) }
+    }
+
     /// Only for URLs that the operator allowed, or that an issuer whom the operator named has
     /// signed. Copies are kept in the store, so that a command on a stopped node answers as the
     /// node would.
-    pub async fn fetch_cached(&self, url: &str) -> Result<Body> {
-        let slot = self.0.cache.0.lock().get_or_insert(url.to_owned(), Slot::default).clone();
+    pub async fn get(&self, url: &str) -> Result<Body> {
+        let slot = self.slots.lock().get_or_insert(url.to_owned(), Slot::default).clone();
         let (mut slot, name) = (slot.lock().await, format!("fetched {url}"));
         if slot.is_none() {
             let name = name.clone();
             let [copy, expired] = self
+                .core
                 .read(move |query| Ok([query.note(&name)?, query.note(EXPIRED)?].map(dated)))
                 .await?;
             *slot = copy
@@ -46,31 +51,28 @@ impl Core {
                 .map(|(at, body)| (at, Ok(body)));
         }
         let lifetime = |body: &Body| {
-            if body.is_ok() {
-                self.refresh_interval()
-            } else {
-                self.refresh_interval().min(RETRY_PAUSE)
-            }
+            if body.is_ok() { self.lifetime } else { self.lifetime.min(RETRY_PAUSE) }
         };
-        if let Some((_, body)) =
-            slot.as_ref().filter(|(at, body)| (*at..at.plus(lifetime(body))).contains(&self.now()))
+        if let Some((_, body)) = slot
+            .as_ref()
+            .filter(|(at, body)| (*at..at.plus(lifetime(body))).contains(&self.core.now()))
         {
             return Ok(body.clone());
         }
 
         let (body, now) = (
-            self.fetcher().get(url, MAX_FETCHED_BYTES).await.map(Arc::from).map_err(Invalid::new),
-            self.now(),
+            self.fetcher.get(url, MAX_FETCHED_BYTES).await.map(Arc::from).map_err(Invalid::new),
+            self.core.now(),
         );
         *slot = Some((now, body.clone()));
         let note = body.as_ref().map(|body| with_date(now, body)).unwrap_or_default();
-        self.keep_note(name, note).await?;
+        self.core.keep_note(name, note).await?;
         Ok(body)
     }
 
-    pub(crate) async fn expire_fetched(&self) -> Result<()> {
-        self.keep_note(EXPIRED.into(), with_date(self.now(), &[])).await?;
-        self.0.cache.0.lock().clear();
+    pub async fn expire(&self) -> Result<()> {
+        self.core.keep_note(EXPIRED.into(), with_date(self.core.now(), &[])).await?;
+        self.slots.lock().clear();
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! The checks that a credential must pass (RFC-VERITAS-VC §9.3), in an order that fetches nothing
 //! for an issuer whom the operator has not named.
 
+use super::Trust;
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use factmesh_protocol::{
@@ -16,11 +17,7 @@ use factmesh_protocol::{
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{
-    Result,
-    core::{Core, blocking},
-    services::trust::MAX_FETCHED_BYTES,
-};
+use crate::{Result, core::blocking, services::trust::MAX_FETCHED_BYTES};
 
 /// A signature by a key that we do not know may mean a rotation, but also costs a stranger nothing.
 const UNKNOWN_KEY_REFRESH: Duration = Duration::from_secs(60);
@@ -41,18 +38,18 @@ pub(crate) struct Check {
 
 /// Checks credentials for one answer, reading each directory and status list once.
 pub(super) struct Checker<'a> {
-    core: &'a Core,
+    trust: &'a Trust,
     directories: Option<Vec<Result<Directory, Invalid>>>,
     lists: HashMap<(Did, String), Result<StatusList, Invalid>>,
 }
 
-impl Core {
+impl Trust {
     /// Runs every check, even past a failure, since the operator is asking.
     pub async fn report_on_credential(&self, secured: &Value) -> CredentialReport {
         let (credential, mut checker) = (Credential::read(secured), Checker::new(self));
         let mut results = vec![("shape", credential.as_ref().map(drop).map_err(Clone::clone))];
         if let Ok(Credential { secured, terms }) = &credential {
-            results.push(("dates", terms.check_time(self.now())));
+            results.push(("dates", terms.check_time(self.core.now())));
             results.push(("issuer", checker.vetted_domains(terms).await.map(drop)));
             let proof = self.check_proof(secured, &terms.issuer, terms.valid_from).await;
             let status = if proof.is_ok() {
@@ -84,11 +81,11 @@ impl Core {
         dated: Timestamp,
     ) -> Result<(), Invalid> {
         let check = async |max_age| {
-            let document = self.document(signer, max_age).await.map_err(Invalid::new)?;
+            let document = self.resolver.document(signer, max_age).await.map_err(Invalid::new)?;
             self.check_proof_with(secured, document, dated).await
         };
-        match check(self.refresh_interval()).await {
-            Err(_) if self.is_resolvable(signer) => check(UNKNOWN_KEY_REFRESH).await,
+        match check(self.resolver.refresh_interval).await {
+            Err(_) if self.resolver.is_resolvable(signer) => check(UNKNOWN_KEY_REFRESH).await,
             checked => checked,
         }
     }
@@ -100,7 +97,7 @@ impl Core {
         dated: Timestamp,
     ) -> Result<(), Invalid> {
         let secured = secured.clone();
-        let checked = self.read(move |query| {
+        let checked = self.core.read(move |query| {
             Ok(match secured.verify(&signer, dated).map(|key| key.as_ed25519()) {
                 Ok(Some(key)) if query.is_revoked(key)? => {
                     Err(Invalid::new("the signing key has been revoked"))
@@ -113,16 +110,16 @@ impl Core {
 }
 
 impl<'a> Checker<'a> {
-    pub fn new(core: &'a Core) -> Self {
-        Self { core, directories: None, lists: HashMap::new() }
+    pub fn new(trust: &'a Trust) -> Self {
+        Self { trust, directories: None, lists: HashMap::new() }
     }
 
     /// The credential's terms, with only those domains in which it counts.
     pub async fn check(&mut self, secured: &Value) -> Result<Terms, Invalid> {
         let Credential { secured, terms } = Credential::read(secured)?;
-        terms.check_time(self.core.now())?;
+        terms.check_time(self.trust.core.now())?;
         let domains = self.vetted_domains(&terms).await?;
-        self.core.check_proof(&secured, &terms.issuer, terms.valid_from).await?;
+        self.trust.check_proof(&secured, &terms.issuer, terms.valid_from).await?;
         self.check_status(&terms).await?;
         Ok(Terms { domains, ..terms })
     }
@@ -130,7 +127,7 @@ impl<'a> Checker<'a> {
     /// The operator's own word for an issuer stands above any directory's. Among directories, the
     /// most cautious that lists it decides.
     async fn vetted_domains(&mut self, terms: &Terms) -> Result<Vec<String>, Invalid> {
-        let policy = self.core.reader().carrying().policy;
+        let policy = self.trust.core.reader().carrying().policy;
         if policy.blocked_authors.contains(&terms.issuer) {
             return Err(Invalid::new("this node blocks its issuer"));
         }
@@ -164,7 +161,7 @@ impl<'a> Checker<'a> {
 
     async fn read_directory(&self, source: &str) -> Result<Directory, Invalid> {
         let body: Arc<[u8]> = match source.starts_with("https://") {
-            true => self.core.fetch_cached(source).await.map_err(Invalid::new)??,
+            true => self.trust.fetched.get(source).await.map_err(Invalid::new)??,
             false => {
                 let path = std::path::PathBuf::from(source);
                 let read =
@@ -189,19 +186,19 @@ impl<'a> Checker<'a> {
         self.lists[&key].as_ref().map_err(Clone::clone)?.check(
             &terms.status_list,
             terms.status_index,
-            self.core.now(),
+            self.trust.core.now(),
         )
     }
 
     async fn read_status_list(&self, terms: &Terms) -> Result<StatusList, Invalid> {
-        let body = self.core.fetch_cached(&terms.status_list).await.map_err(Invalid::new)??;
+        let body = self.trust.fetched.get(&terms.status_list).await.map_err(Invalid::new)??;
         let secured = Secured::read(&Secured::parse(&body)?)?;
         let list = StatusList::read(&secured.document)?;
         if list.issuer != terms.issuer {
             return Err(Invalid::new("it is another issuer's"));
         }
-        self.core
-            .check_proof(&secured, &terms.issuer, list.valid_from.unwrap_or(self.core.now()))
+        self.trust
+            .check_proof(&secured, &terms.issuer, list.valid_from.unwrap_or(self.trust.core.now()))
             .await?;
         Ok(list)
     }

@@ -6,12 +6,11 @@
 use std::{collections::HashSet, path::PathBuf, time::Duration};
 
 use factmesh_protocol::{
-    Body, Did, RecordHash, Timestamp,
+    Did, RecordHash, Timestamp,
     foreign::{
         credential::{Credential, Terms, Tier},
         jws, proof,
         status_list::{self, BITS_WRITTEN},
-        wrapped,
     },
     json::canonical,
 };
@@ -78,25 +77,31 @@ pub(crate) struct IssuerReport {
     pub file: Option<PathBuf>,
 }
 
-impl Core {
-    pub async fn act_as_issuer(&self, order: IssuerOrder) -> Result<IssuerReport> {
-        let _alone = self.0.administering.lock().await;
-        let core = self.clone();
+/// Signs what other systems read: credentials, status lists, profiles and JWS attestations.
+#[derive(Clone)]
+pub(crate) struct CredentialIssuer {
+    pub core: Core,
+}
+
+impl CredentialIssuer {
+    pub async fn apply(&self, order: IssuerOrder) -> Result<IssuerReport> {
+        let _alone = self.core.signer().lock_planning().await;
+        let this = self.clone();
         blocking(move || {
-            let mut ledger: Ledger = core.0.dir.read_json(LEDGER)?.unwrap_or_default();
+            let mut ledger: Ledger = this.core.dir().read_json(LEDGER)?.unwrap_or_default();
             let credential = match order {
-                IssuerOrder::Issue(application) => Some(core.issue(&mut ledger, *application)?),
+                IssuerOrder::Issue(application) => Some(this.issue(&mut ledger, *application)?),
                 IssuerOrder::Revoke(which) => ledger.revoke(&which).map(|()| None)?,
                 IssuerOrder::List {} => None,
             };
-            let Some(list) = core.sign_status_list(&ledger)? else {
+            let Some(list) = this.sign_status_list(&ledger)? else {
                 return Ok(IssuerReport { ledger, credential, file: None });
             };
-            core.0.dir.write_json(LEDGER, &ledger, false)?;
+            this.core.dir().write_json(LEDGER, &ledger, false)?;
             Ok(IssuerReport {
                 ledger,
                 credential,
-                file: Some(core.0.dir.write_json(STATUS_LIST, &list, true)?),
+                file: Some(this.core.dir().write_json(STATUS_LIST, &list, true)?),
             })
         })
         .await?
@@ -104,9 +109,9 @@ impl Core {
 
     /// The status list as of now, for an issuer who has its web server ask the node.
     pub async fn status_list(&self) -> Result<Value> {
-        let core = self.clone();
-        let signed = self.read(move |_| {
-            core.sign_status_list(&core.0.dir.read_json(LEDGER)?.unwrap_or_default())
+        let this = self.clone();
+        let signed = self.core.read(move |_| {
+            this.sign_status_list(&this.core.dir().read_json(LEDGER)?.unwrap_or_default())
         });
         signed
             .await?
@@ -115,31 +120,23 @@ impl Core {
 
     /// `document` with our Data Integrity proof.
     pub fn sign_document(&self, document: &Value) -> Result<Value> {
-        proof::sign(document, &self.keys().own, self.now()).map_err(Error::bad_request)
+        proof::sign(document, &self.core.signer().keys().own, self.core.now())
+            .map_err(Error::bad_request)
     }
 
     /// One of our own attestations as a JWS.
     pub async fn attestation_as_jws(&self, hash: RecordHash) -> Result<String> {
-        let keys = self.keys();
-        self.read(move |query| {
-            let record =
-                query.record(hash)?.filter(|record| matches!(record.body(), Body::Attestation(_)));
-            let ours = record.and_then(|record| {
-                Some((keys.all.iter().find(|signer| signer.did() == record.author())?, record))
-            });
-            let (signer, record) = ours.ok_or_else(|| {
-                Error::bad_request(format!("{hash} is not one of this node's own attestations"))
-            })?;
-            wrapped::to_jws(&record, signer).map_err(Error::internal)
+        let record = self.core.read(move |query| Ok(query.record(hash)?)).await?;
+        record.and_then(|record| self.core.signer().keys().as_jws(&record)).ok_or_else(|| {
+            Error::bad_request(format!("{hash} is not one of this node's own attestations"))
         })
-        .await
     }
 
     fn issue(&self, ledger: &mut Ledger, application: Application) -> Result<Value> {
-        let signer = self.keys().own.clone();
+        let signer = self.core.signer().keys().own.clone();
         let status_list = ledger.url_for(signer.did(), application.status_list)?;
         // Whole seconds, which is all that some verifiers read.
-        let valid_from = Timestamp::from_millis(self.now().millis() / 1000 * 1000);
+        let valid_from = Timestamp::from_millis(self.core.now().millis() / 1000 * 1000);
         let terms = Terms {
             issuer: signer.did().clone(),
             subject: application.subject,
@@ -165,7 +162,7 @@ impl Core {
 
     fn sign_status_list(&self, ledger: &Ledger) -> Result<Option<Value>> {
         let (Some(url), Some(first), keys) =
-            (&ledger.status_list, ledger.issued.first(), self.keys())
+            (&ledger.status_list, ledger.issued.first(), self.core.signer().keys())
         else {
             return Ok(None);
         };
@@ -176,8 +173,8 @@ impl Core {
             .iter()
             .filter(|issued| issued.revoked)
             .map(|issued| issued.terms.status_index);
-        let list = status_list::write(signer.did(), url, revoked, self.now())
-            .and_then(|list| proof::sign(&list, signer, self.now()));
+        let list = status_list::write(signer.did(), url, revoked, self.core.now())
+            .and_then(|list| proof::sign(&list, signer, self.core.now()));
         list.map(Some).map_err(Error::internal)
     }
 }

@@ -2,12 +2,14 @@
 //! operator's settings, the clock, and lists that others publish.
 
 mod ballots;
-pub mod cache;
+mod cache;
 mod credentials;
 mod issuing;
 mod profiles;
 mod verdict;
 
+use self::cache::FetchCache;
+use super::identity::{Refreshed, Resolver};
 use std::{collections::BTreeSet, sync::Arc};
 
 use factmesh_protocol::{
@@ -22,7 +24,7 @@ use parking_lot::Mutex;
 pub(crate) use self::{
     cache::MAX_FETCHED_BYTES,
     credentials::CredentialReport,
-    issuing::{Application, IssuerOrder, IssuerReport},
+    issuing::{Application, CredentialIssuer, IssuerOrder, IssuerReport},
     profiles::{Asker, MAX_PROFILE_BYTES, ProfileReport, Resolved},
 };
 use crate::{
@@ -30,20 +32,39 @@ use crate::{
     core::{Core, query::Case},
 };
 
-/// The web of trust as last built.
-#[derive(Default)]
-pub(crate) struct WebCache(Mutex<Option<(Revisions, Arc<WebOfTrust>)>>);
+/// Works out verdicts and quorums, and checks the credentials and profiles that they rest on.
+#[derive(Clone)]
+pub(crate) struct Trust {
+    core: Core,
+    resolver: Resolver,
+    fetched: Arc<FetchCache>,
+    /// The web of trust as last built.
+    web: Arc<Mutex<Option<Built>>>,
+}
 
+type Built = (Revisions, Arc<WebOfTrust>);
 /// Those of the policy and of the profiles.
 type Revisions = (u64, u64);
 
-impl Core {
+impl Trust {
+    pub fn new(core: Core, resolver: Resolver) -> Self {
+        let fetched =
+            FetchCache::new(core.clone(), resolver.fetcher.clone(), resolver.refresh_interval);
+        Self { core, resolver, fetched: Arc::new(fetched), web: Arc::default() }
+    }
+
+    /// Fetches every DID document again now, and status lists and directories at their next use.
+    pub async fn refresh(&self) -> Result<Refreshed> {
+        self.fetched.expire().await?;
+        self.resolver.refresh().await
+    }
+
     /// Reads our own store's case on `target`.
     pub async fn case(&self, target: String, profile: Option<&Resolved>) -> Result<Case> {
         let mut reputable: BTreeSet<Did> = self.web_of_trust().await?.members().cloned().collect();
         reputable.extend(profile.into_iter().flat_map(|profile| profile.rules.trusted()).cloned());
-        reputable.extend(self.reader().carrying().policy.named());
-        self.read(move |query| query.case(&target, &reputable)).await
+        reputable.extend(self.core.reader().carrying().policy.named());
+        self.core.read(move |query| query.case(&target, &reputable)).await
     }
 
     pub async fn quorum(&self, case: &Case, mode: Mode) -> Result<Quorum> {
@@ -51,20 +72,20 @@ impl Core {
         Ok(quorum::count(
             &ballots,
             mode,
-            &self.reader().carrying().policy.settings.quorum,
-            self.now(),
+            &self.core.reader().carrying().policy.settings.quorum,
+            self.core.now(),
         ))
     }
 
     async fn web_of_trust(&self) -> Result<Arc<WebOfTrust>> {
-        let head = self.reader().head();
+        let head = self.core.reader().head();
         let revisions = (head.policy_revision, head.trust_revision);
         if let Some((_, web)) =
-            self.web_cache().0.lock().as_ref().filter(|(built_at, _)| *built_at == revisions)
+            self.web.lock().as_ref().filter(|(built_at, _)| *built_at == revisions)
         {
             return Ok(web.clone());
         }
-        let web = self.read(|query| {
+        let web = self.core.read(|query| {
             let policy = &query.carrying.policy;
             let is_allowed = |did: &&Did| !policy.blocked_authors.contains(*did);
             let seeds = policy
@@ -83,7 +104,7 @@ impl Core {
             })
         });
         let web = Arc::new(web.await?);
-        *self.web_cache().0.lock() = Some((revisions, web.clone()));
+        *self.web.lock() = Some((revisions, web.clone()));
         Ok(web)
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! A reader's profile says whom they believe, so it is never stored or logged.
 
+use super::Trust;
 use factmesh_protocol::{
     foreign::{Invalid, proof::Secured},
     json::parse_object,
@@ -11,7 +12,7 @@ use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use crate::{Error, Result, core::Core};
+use crate::{Error, Result};
 
 pub(crate) const MAX_PROFILE_BYTES: usize = 256 * 1024;
 /// Documents in one profile, parents included. Depth alone would allow thousands.
@@ -48,17 +49,17 @@ impl From<Resolved> for ProfileReport {
 }
 
 struct Resolution<'a> {
-    core: &'a Core,
+    trust: &'a Trust,
     asker: Asker,
     /// The ids of the documents between the profile and the one being read.
     lineage: Vec<String>,
     documents: usize,
 }
 
-impl Core {
+impl Trust {
     /// Reads the profile in `text`, or the node's own if that is blank.
     pub async fn profile(&self, text: &[u8], asker: Asker) -> Result<Resolved> {
-        let own = self.reader().carrying().policy.settings.profile.clone();
+        let own = self.core.reader().carrying().policy.settings.profile.clone();
         let (document, asker) = match (text.trim_ascii(), own) {
             ([], Some(own)) => (Ok(own), Asker::Operator),
             ([], None) => {
@@ -68,7 +69,7 @@ impl Core {
         };
         let resolved = async {
             let mut resolution =
-                Resolution { core: self, asker, lineage: Vec::new(), documents: 0 };
+                Resolution { trust: self, asker, lineage: Vec::new(), documents: 0 };
             let (envelope, merged) = resolution.fold(document?).await?;
             Ok(Resolved {
                 rules: Profile::read(&merged)?,
@@ -95,7 +96,7 @@ impl Resolution<'_> {
                     MAX_DOCUMENTS - 1
                 )));
             }
-            if let Some(end) = envelope.expires.filter(|end| *end <= self.core.now()) {
+            if let Some(end) = envelope.expires.filter(|end| *end <= self.trust.core.now()) {
                 return Err(Invalid(format!("`expires`: the profile expired at {end}")));
             }
             if envelope.is_signed {
@@ -129,15 +130,21 @@ impl Resolution<'_> {
 
     async fn parent(&self, source: &str) -> Result<Value, Invalid> {
         let is_allowed =
-            self.core.reader().carrying().policy.settings.profile_parents.contains(source);
+            self.trust.core.reader().carrying().policy.settings.profile_parents.contains(source);
         match starters::find(source) {
             Some(starter) => parse(starter.as_bytes()),
             None if is_allowed => {
-                parse(&self.core.fetch_cached(source).await.map_err(Invalid::new)??)
+                parse(&self.trust.fetched.get(source).await.map_err(Invalid::new)??)
             }
             // Not cached: which parents a reader names is part of the profile.
             None if self.asker == Asker::Operator => parse(
-                &self.core.fetcher().get(source, MAX_PROFILE_BYTES).await.map_err(Invalid::new)?,
+                &self
+                    .trust
+                    .resolver
+                    .fetcher
+                    .get(source, MAX_PROFILE_BYTES)
+                    .await
+                    .map_err(Invalid::new)?,
             ),
             None => Err(Invalid::new(
                 "this node's operator has not allowed that parent; send the profile with it folded in",
@@ -162,17 +169,21 @@ impl Resolution<'_> {
             return Err(Invalid::new("the key is not the owner's"));
         }
         if self.asker == Asker::Operator {
-            return self.core.check_proof(&secured, &owner, envelope.issued).await;
+            return self.trust.check_proof(&secured, &owner, envelope.issued).await;
         }
-        let known =
-            self.core.read(move |query| Ok(query.document(&owner)?)).await.map_err(Invalid::new)?;
+        let known = self
+            .trust
+            .core
+            .read(move |query| Ok(query.document(&owner)?))
+            .await
+            .map_err(Invalid::new)?;
         let known = known.ok_or_else(|| {
             Invalid::new(
                 "this node does not know the owner's keys, and fetches nothing for a \
              query; send the profile unsigned",
             )
         })?;
-        self.core.check_proof_with(&secured, known, envelope.issued).await
+        self.trust.check_proof_with(&secured, known, envelope.issued).await
     }
 }
 

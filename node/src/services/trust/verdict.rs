@@ -1,5 +1,6 @@
 //! A profile's verdict on a claim, with the account of each attestation.
 
+use super::Trust;
 use factmesh_protocol::{
     Verdict,
     trust::{
@@ -12,10 +13,7 @@ use factmesh_protocol::{
 use super::{Resolved, ballots::Refusals};
 use crate::{
     Result,
-    core::{
-        Core,
-        query::{Case, Statement, shortened},
-    },
+    core::query::{Case, Statement, shortened},
     view::{Composed, Dissent, DomainVerdict, Reason},
 };
 
@@ -24,7 +22,7 @@ const UNCOUNTED_LISTED: usize = 100;
 const SELF_DECLARED_LISTED: usize = 32;
 const NAME_CHARS: usize = 100;
 
-impl Core {
+impl Trust {
     /// `topic` stands in for the one that the claim's records give.
     pub async fn verdict(
         &self,
@@ -33,7 +31,7 @@ impl Core {
         topic: Option<String>,
     ) -> Result<Composed> {
         let ((ballots, refusals), rules, now) =
-            (self.ballots(case).await?, &profile.rules, self.now());
+            (self.ballots(case).await?, &profile.rules, self.core.now());
         let heeded = self.heeded_statements(case, rules).await?;
         let attested_topic = || {
             let reputable =
@@ -80,7 +78,7 @@ impl Core {
         case: &'a Case,
         rules: &Profile,
     ) -> Result<Vec<&'a Statement>> {
-        let (web, carrying) = (self.web_of_trust().await?, self.reader().carrying());
+        let (web, carrying) = (self.web_of_trust().await?, self.core.reader().carrying());
         let all = case.statements.iter().filter(|statement| !rules.distrusts(&statement.author));
         let is_known = |statement: &&Statement| {
             let author = &statement.author;

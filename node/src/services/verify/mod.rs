@@ -29,16 +29,13 @@ use self::{
 };
 pub(crate) use self::{
     bundle::{Log, Pins},
-    question::{Answer, Question},
+    question::{Answer, Question, Verification},
     report::{Outcome, Report},
     shelf::{HEAD, KEYS, LOG, Place, Shelf},
     signers::Signers,
     successor::diff,
 };
-use crate::{
-    Error, Result,
-    core::{Core, blocking},
-};
+use crate::{Error, Result, core::blocking};
 
 pub(crate) const MAX_PASTE_BYTES: usize = 256 << 10;
 
@@ -59,7 +56,7 @@ pub(crate) struct Verifier<'a> {
 }
 
 /// Verifies a stranger's text with what the node already holds. It never fetches.
-pub(crate) async fn pasted(core: &Core, text: String) -> Result<Report> {
+pub(crate) async fn pasted(node: &Verification, text: String) -> Result<Report> {
     const ADVICE: &str = "this node fetches nothing for a visitor, so give the same input to \
                           `factmesh verify --online` on your own machine";
     if text.len() > MAX_PASTE_BYTES {
@@ -68,16 +65,17 @@ pub(crate) async fn pasted(core: &Core, text: String) -> Result<Report> {
     let place = PASTES_WAITING.try_acquire();
     let _place = place.map_err(|_| Error::busy("too many texts are being verified; try again"))?;
     let turn = PASTES_AT_ONCE.acquire().await.map_err(Error::internal)?;
-    let (core, runtime) = (core.clone(), Handle::current());
+    let node = node.clone();
+    let runtime = Handle::current();
     blocking(move || {
         let _turn = turn;
-        let ask = |question| runtime.block_on(core.answer(question));
-        let shelf = match core.own_bundle() {
+        let ask = |question| runtime.block_on(node.answer(question));
+        let shelf = match Some(node.core.dir().bundle()).filter(|path| path.is_dir()) {
             Some(path) => Shelf::Folder { path, name: "this node's bundle".into() },
             None => Shelf::Nowhere(ADVICE),
         };
         let signers = Signers::new(&ask, false, ADVICE);
-        let mut verifier = Verifier::new(core.now(), signers, shelf, Pins::default());
+        let mut verifier = Verifier::new(node.core.now(), signers, shelf, Pins::default());
         let mut report = verifier.text(&text, None)?;
         // The bundle may be older than the store.
         verifier.add_news(&mut report)?;

@@ -1,5 +1,6 @@
 //! What verifying needs to know from a node. The files stay with whoever verifies them.
 
+use crate::services::{identity::Resolver, trust::Trust};
 use std::time::Duration;
 
 use factmesh_protocol::{
@@ -63,29 +64,37 @@ impl Question {
     }
 }
 
-impl Core {
+/// Answers a verifier from what the node holds.
+#[derive(Clone)]
+pub(crate) struct Verification {
+    pub core: Core,
+    pub resolver: Resolver,
+    pub trust: Trust,
+}
+
+impl Verification {
     pub async fn answer(&self, question: Question) -> Result<Answer> {
         let mut answer = Answer::default();
         match question {
             Question::Document { did, fetch } => {
                 if fetch {
                     answer.cause =
-                        self.document(&did, FRESH).await.err().map(|why| why.to_string());
+                        self.resolver.document(&did, FRESH).await.err().map(|why| why.to_string());
                 }
-                let held = self.read(move |query| Ok(query.binding(&did)?)).await?;
+                let held = self.core.read(move |query| Ok(query.binding(&did)?)).await?;
                 (answer.document, answer.fetched) =
                     held.map(|held| (held.json, held.fetched)).unzip();
             }
             Question::Revoked { key } => {
-                answer.yes = self.read(move |query| Ok(query.is_revoked(key)?)).await?;
+                answer.yes = self.core.read(move |query| Ok(query.is_revoked(key)?)).await?;
             }
             Question::Void { record } => {
                 let record = Record::verify(record.as_bytes())?;
-                answer.yes = self.read(move |query| Ok(query.voids(&record)?)).await?;
+                answer.yes = self.core.read(move |query| Ok(query.voids(&record)?)).await?;
             }
             Question::Status { origin: Origin { author, claim_hash, record } } => {
                 let id = AssertionId { claim: claim_hash, author };
-                let read = self.read(move |query| {
+                let read = self.core.read(move |query| {
                     let Some(held) = query.assertion(&id)? else { return Ok((None, false)) };
                     let is_named =
                         record.map_or(Ok(false), |hash| query.is_named_as_erased(hash))?;
@@ -94,7 +103,7 @@ impl Core {
                 (answer.status, answer.yes) = read.await?;
             }
             Question::Credential { credential } => {
-                let checks = self.report_on_credential(&credential).await.checks;
+                let checks = self.trust.report_on_credential(&credential).await.checks;
                 answer.yes =
                     checks.iter().any(|one| one.check == "status" && one.failure.is_none());
                 // Whether this node's operator trusts the issuer is another matter.

@@ -19,7 +19,7 @@ use super::{
 };
 use crate::{
     Error, Result,
-    api::http::extract::{MAX_BODY_BYTES, Params},
+    api::extract::{MAX_BODY_BYTES, Params},
     app::App,
     core::query::audit::{CSV, List, MAX_CHECKED},
 };

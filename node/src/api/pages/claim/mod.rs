@@ -26,7 +26,7 @@ use super::{
 };
 use crate::{
     Error, Result,
-    api::http::extract::{Named, Params},
+    api::extract::{Named, Params},
     app::App,
     core::query::{
         ClaimQuery, Query,
@@ -76,15 +76,15 @@ pub(super) async fn show_with_profile(
 }
 
 async fn page(app: &App, hash: ClaimHash, choices: Choices, pasted: Option<&str>) -> Result<Page> {
-    let (core, asked) = (&app.core, choices.clone());
+    let asked = choices.clone();
     let profile = pasted.or(choices.starter()?).unwrap_or_default();
-    let profile = core.profile(profile.as_bytes(), Asker::Stranger).await?;
-    let case = core.case(hash.to_string(), Some(&profile)).await?;
-    let composed = core.verdict(&case, &profile, None).await?;
-    let quorum = core.quorum(&case, choices.mode.unwrap_or(Mode::Standard)).await?;
+    let profile = app.trust.profile(profile.as_bytes(), Asker::Stranger).await?;
+    let case = app.trust.case(hash.to_string(), Some(&profile)).await?;
+    let composed = app.trust.verdict(&case, &profile, None).await?;
+    let quorum = app.trust.quorum(&case, choices.mode.unwrap_or(Mode::Standard)).await?;
     let judged: Vec<_> = verdict::authors(&composed).cloned().collect();
     let Found { claim, graph, names } =
-        core.read(move |query| Found::read(query, hash, &asked, &judged)).await?;
+        app.core.read(move |query| Found::read(query, hash, &asked, &judged)).await?;
 
     let text = claim.claim_text.as_deref();
     let next = claim.next.clone().map(|after| Choices { after: Some(after), ..choices.clone() });

@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     Result,
-    api::http::extract::Params,
+    api::extract::Params,
     app::App,
     core::query::{ClaimQuery, Query, browse::Names},
     error::NO_CLAIM,

@@ -1,5 +1,6 @@
 //! Where a site's files are read from: the web, or the folder that is to be served.
 
+use crate::services::identity::Resolver;
 use std::{
     fs::File,
     io::Read,
@@ -15,10 +16,10 @@ use factmesh_protocol::{
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-use crate::{core::Core, services::fetch::Version};
+use crate::services::fetch::Version;
 
 pub(crate) enum Place {
-    Web(Core),
+    Web(Resolver),
     Folder(PathBuf),
 }
 
@@ -34,8 +35,8 @@ impl Place {
     /// The text at `url`, for the site whose files are under `root`.
     pub(super) async fn text(&self, root: &Url, url: &Url, limit: usize) -> Result<String, Unread> {
         let body = match self {
-            Self::Web(core) => {
-                match core.fetcher().download(url.as_str(), limit, &Version::default()).await {
+            Self::Web(resolver) => {
+                match resolver.fetcher.download(url.as_str(), limit, &Version::default()).await {
                     Ok(found) => found.map(|found| found.body).unwrap_or_default(),
                     Err(error) if error.is_absence() => {
                         return Err(Unread::Absent(error.to_string()));
@@ -67,8 +68,8 @@ impl Place {
                     serde_json::from_str(&text).map_err(|error| failed(error.to_string()))?;
                 DidDocument::read(did, &json).map_err(|error| failed(error.0))
             }
-            (.., Self::Web(core)) => core
-                .document(did, core.refresh_interval())
+            (.., Self::Web(resolver)) => resolver
+                .document(did, resolver.refresh_interval)
                 .await
                 .map_err(|error| failed(error.to_string())),
             (.., Self::Folder(_)) => Err(Unread::Elsewhere),

@@ -1,5 +1,7 @@
 //! The node's own claims as entries of `factcheck.json`, with what validators say of them.
 
+use super::SiteExporter;
+use crate::core::signer::Keys;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use factmesh_protocol::{
@@ -14,10 +16,7 @@ use url::Url;
 use super::ATTESTATIONS_PATH;
 use crate::{
     Error, Result,
-    core::{
-        Core,
-        query::{Case, Query},
-    },
+    core::query::{Case, Query},
     services::trust::Asker,
     view::Composed,
 };
@@ -92,27 +91,27 @@ impl Exported {
     /// Adds verdicts by domain and references to attestations, and gives the files referred to.
     pub async fn add_attestations(
         &mut self,
-        core: &Core,
+        SiteExporter { core, trust, .. }: &SiteExporter,
         base: &str,
     ) -> Result<BTreeMap<String, String>> {
         let mut files = BTreeMap::new();
         if self.attested.is_empty() {
             return Ok(files);
         }
-        let profile = core.profile(b"", Asker::Operator).await?;
+        let profile = trust.profile(b"", Asker::Operator).await?;
         let policy = core.reader().carrying().policy;
         for &(at, claim, status) in &self.attested {
-            let mut case = core.case(claim.to_string(), Some(&profile)).await?;
+            let mut case = trust.case(claim.to_string(), Some(&profile)).await?;
             case.attested.retain(|one| !policy.is_local(&one.author));
-            let composed = core.verdict(&case, &profile, None).await?;
+            let composed = trust.verdict(&case, &profile, None).await?;
             let counted = composed.explanation.iter().filter(|reason| reason.counted == Some(true));
             let counted: HashSet<_> = counted.filter_map(|reason| reason.attestation).collect();
             let entry = &mut self.entries[at];
             if !is_in_doubt(status) {
                 add_verdicts(entry, &composed, &case, &counted);
             }
-            let signer = core.clone();
-            let tokens = core.read(move |query| tokens(&signer, query, claim, &case, &counted));
+            let keys = core.signer().keys();
+            let tokens = core.read(move |query| tokens(&keys, query, claim, &case, &counted));
             for (hash, token) in tokens.await?.into_iter().take(ATTESTATIONS_PER_CLAIM) {
                 let path = format!("{ATTESTATIONS_PATH}/{}.jws", hex::encode(hash.0));
                 let url = json!(format!("{base}/{path}"));
@@ -176,7 +175,7 @@ fn add_verdicts(
 /// others that came as a JWS and either count or were put here by the operator. Withdrawals that
 /// came so are offered too, for whoever took the attestation from us earlier.
 fn tokens(
-    core: &Core,
+    keys: &Keys,
     query: &Query,
     claim: ClaimHash,
     case: &Case,
@@ -191,7 +190,7 @@ fn tokens(
         match (one.state, one.wrapper) {
             (AttestationState::Live, Some(wrapper)) => _ = wrappers.insert(wrapper, one.hash),
             (AttestationState::Live, None) => {
-                let token = query.record(one.hash)?.and_then(|record| core.as_jws(&record));
+                let token = query.record(one.hash)?.and_then(|record| keys.as_jws(&record));
                 tokens.extend(token.map(|token| (one.hash, token)));
             }
             _ => {}

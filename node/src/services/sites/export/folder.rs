@@ -34,7 +34,7 @@ struct Author {
 }
 
 /// Makes the folder, and fails if it has a list of claims that is not ours to replace.
-pub(in crate::services::sites) fn prepare(dir: &Path, authors: &[Did]) -> Result<()> {
+pub fn prepare(dir: &Path, authors: &[Did]) -> Result<()> {
     fs::create_dir_all(dir).map_err(|error| failed(dir, &error))?;
     let claims = dir.join(CLAIMS_PATH);
     if claims.exists() && !is_export(&claims, authors) { Err(in_the_way(&claims)) } else { Ok(()) }

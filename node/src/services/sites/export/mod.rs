@@ -4,6 +4,7 @@ mod entries;
 mod folder;
 mod page;
 
+use crate::services::{identity::OwnKeys, trust::Trust};
 use std::{
     collections::BTreeMap,
     path::PathBuf,
@@ -22,8 +23,7 @@ use serde_json::{Value, json};
 use url::Url;
 
 use self::entries::Exported;
-pub(crate) use self::folder::Written;
-pub(super) use self::folder::prepare;
+pub(crate) use self::folder::{Written, prepare};
 use super::typed_url;
 use crate::{
     Error, Result,
@@ -87,14 +87,23 @@ struct Collection<'a> {
     claims: &'a [Value],
 }
 
-impl Core {
+/// Writes the node's own site.
+#[derive(Clone)]
+pub(crate) struct SiteExporter {
+    pub core: Core,
+    pub keys: OwnKeys,
+    pub trust: Trust,
+}
+
+impl SiteExporter {
     pub async fn export_site(&self, order: ExportOrder) -> Result<SiteFiles> {
         if let Some(url) = &order.url {
-            self.remember(SITE_URL, &base_url(url)?).await?;
+            self.core.remember(SITE_URL, &base_url(url)?).await?;
         }
-        let (asked, last) = (self.recall(SITE_URL).await?, self.recall(SITE_DATE).await?);
-        let (identity, authors, now) = (self.identity(), self.identities(), self.now());
-        let mut exported = self.read(Exported::read).await?;
+        let (asked, last) = (self.core.recall(SITE_URL).await?, self.core.recall(SITE_DATE).await?);
+        let (identity, authors, now) =
+            (self.keys.identity(), self.core.identities(), self.core.now());
+        let mut exported = self.core.read(Exported::read).await?;
         let url = asked.or_else(|| exported.likely_url(&identity.did));
         let base = url.clone().unwrap_or_default();
         let mut files = exported.add_attestations(self, &base).await?;
@@ -139,13 +148,13 @@ impl Core {
         });
         let (files, dated) = made.await??;
         if Some(dated) != last {
-            self.remember(SITE_DATE, &dated).await?;
+            self.core.remember(SITE_DATE, &dated).await?;
         }
         Ok(files)
     }
 
-    pub(super) async fn keep_site_fresh(self, dir: PathBuf) {
-        let (mut heads, mut last_complaint) = (self.heads(), None);
+    pub async fn keep_site_fresh(self, dir: PathBuf) {
+        let (mut heads, mut last_complaint) = (self.core.heads(), None);
         loop {
             let (began, written_at) = (Instant::now(), self.site_revision());
             let written = self.write_site(dir.clone()).await;
@@ -171,10 +180,10 @@ impl Core {
 
     /// Differs whenever the site's files may.
     fn site_revision(&self) -> ([u64; 4], Option<Value>) {
-        let head = self.reader().head();
+        let head = self.core.reader().head();
         (
             [head.seq, head.policy_revision, head.trust_revision, head.deletions],
-            self.identity().document,
+            self.keys.identity().document,
         )
     }
 }

@@ -1,6 +1,7 @@
 //! The attestations that a followed site lists (FACTCHECK §8). The site vouches for none of them:
 //! each is fetched, verified against its signer's own keys, and kept as a `DOCUMENT`.
 
+use super::SiteFollower;
 use std::{collections::HashMap, time::Duration};
 
 use factmesh_protocol::{
@@ -57,13 +58,13 @@ pub(super) async fn relist(core: &Core, site: &str, claims: &Document) -> Result
     Ok(())
 }
 
-impl Core {
+impl SiteFollower {
     /// Fetches those that are due. It gives the site with their count, unless it was unfollowed.
     pub(super) async fn verify_attestations(
         &self,
         site: &FollowedSite,
     ) -> Result<Option<FollowedSite>> {
-        let (mut due, now) = (references(self, &site.url).await?, self.now());
+        let (mut due, now) = (references(&self.core, &site.url).await?, self.core.now());
         due.retain(|one| one.due <= now);
         due.sort_by_key(|one| one.due);
         due.truncate(PER_POLL);
@@ -71,12 +72,14 @@ impl Core {
         let plans: Vec<_> = stream::iter(fetches).buffered(AT_ONCE).boxed().collect().await;
         let plans = plans.into_iter().map(|plan| plan.unwrap_or_else(Plan::refused)).collect();
 
-        let _turn = self.site_turn().await;
+        let _turn = self.core.signer().lock_planning().await;
         let Some(mut subscription) = self.subscription(&site.url).await? else { return Ok(None) };
         let publisher = Publisher { origin: site.origin.clone(), name: None };
-        let applied =
-            self.carry_out(plans, Some(&Mirrored { publisher, local: site.local })).await?;
-        let mut all = references(self, &site.url).await?;
+        let applied = self
+            .importer
+            .carry_out(plans, Some(&Mirrored { publisher, local: site.local }))
+            .await?;
+        let mut all = references(&self.core, &site.url).await?;
         for (fetched, applied) in due.iter().zip(applied) {
             let problem = applied.problem.map(|problem| Skipped::new(fetched.url.clone(), problem));
             for one in all.iter_mut().filter(|one| *one == fetched) {
@@ -85,7 +88,7 @@ impl Core {
             }
         }
         if !due.is_empty() {
-            self.remember(&note_of(&site.url), &all).await?;
+            self.core.remember(&note_of(&site.url), &all).await?;
         }
         let outcomes = all.into_iter().filter_map(|one| one.outcome);
         let verified = outcomes.clone().filter(Result::is_ok).count();
@@ -102,12 +105,16 @@ impl Core {
         fn unusable(cause: impl ToString) -> Unusable {
             Unusable(cause.to_string())
         }
-        let body = self.fetcher().get(&reference.url, MAX_JWS_BYTES).await.map_err(unusable)?;
+        let body = self.fetcher.get(&reference.url, MAX_JWS_BYTES).await.map_err(unusable)?;
         let (token, inner) = attestation_in(&body, reference.claim)?;
-        let keys = self.document(&inner.author, self.refresh_interval()).await.map_err(unusable)?;
+        let keys = self
+            .resolver
+            .document(&inner.author, self.resolver.refresh_interval)
+            .await
+            .map_err(unusable)?;
         inner.verify(&keys).map_err(unusable)?;
         let hash = inner.hash;
-        if self.read(move |query| Ok(query.holds(hash)?)).await.map_err(unusable)? {
+        if self.core.read(move |query| Ok(query.holds(hash)?)).await.map_err(unusable)? {
             return Ok(Plan::default());
         }
         // Dated as the attestation is, so that fetching it again gives the same record.

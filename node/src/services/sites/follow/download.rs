@@ -1,5 +1,6 @@
 //! Finding a site's files, and fetching them if they have changed.
 
+use super::SiteFollower;
 use std::time::Duration;
 
 use factmesh_protocol::{
@@ -14,7 +15,7 @@ use url::Url;
 
 use crate::{
     Error, Result,
-    core::{Core, blocking},
+    core::blocking,
     services::{
         fetch::{Download, FetchError, Version},
         sites::{
@@ -50,7 +51,7 @@ pub(super) struct Fetched {
 /// A file, or None if it is the version that we know.
 type Answer = Result<Option<Download>, FetchError>;
 
-impl Core {
+impl SiteFollower {
     /// The URL of the claims that `url` leads to, and the origin whose they are.
     pub(super) async fn discover(&self, url: &Url) -> Result<(Url, String)> {
         let named = |claims: &Url, site: &Url| -> Result<(Url, String)> {
@@ -62,7 +63,7 @@ impl Core {
             return named(url, url);
         }
         // A site may well have the file and no page that links to it.
-        let page = self.fetcher().download(url.as_str(), MAX_PAGE_BYTES, &Version::default()).await;
+        let page = self.fetcher.download(url.as_str(), MAX_PAGE_BYTES, &Version::default()).await;
         let (site, text) = match page {
             Ok(Some(page)) => (page.url, decode(&page.body).unwrap_or_default()),
             _ => (url.clone(), String::new()),
@@ -127,7 +128,7 @@ impl Core {
     }
 
     async fn ask(&self, url: &Url, known: Option<&Version>) -> Answer {
-        self.fetcher()
+        self.fetcher
             .download(url.as_str(), MAX_FILE_BYTES, &known.cloned().unwrap_or_default())
             .await
     }

@@ -5,6 +5,8 @@ mod attestations;
 mod download;
 mod poll;
 
+use super::SiteImporter;
+use crate::services::{fetch::Fetcher, identity::Resolver};
 use std::{
     collections::{BTreeMap, BTreeSet, HashSet},
     time::Duration,
@@ -91,7 +93,16 @@ struct Subscription {
     followed: BTreeSet<Did>,
 }
 
-impl Core {
+/// Polls the sites that the node follows.
+#[derive(Clone)]
+pub(crate) struct SiteFollower {
+    pub core: Core,
+    pub fetcher: Fetcher,
+    pub resolver: Resolver,
+    pub importer: SiteImporter,
+}
+
+impl SiteFollower {
     /// Reads the site now, and from then on. A site that cannot be read is not followed.
     pub async fn follow_site(
         &self,
@@ -106,7 +117,7 @@ impl Core {
             return Err(Error::bad_request(format!("a node follows at most {MAX_SITES} sites")));
         }
         let mut subscription =
-            known.unwrap_or_else(|| Subscription::new(url.into(), origin, local, self.now()));
+            known.unwrap_or_else(|| Subscription::new(url.into(), origin, local, self.core.now()));
         if subscription.site.local != local {
             return Err(Error::bad_request(format!(
                 "the site is already followed {} --local; unfollow it first to change that",
@@ -120,7 +131,7 @@ impl Core {
 
     /// Stops polling the sites that `url` names. What they gave stays in the store.
     pub async fn unfollow_site(&self, url: &str) -> Result<FollowedSites> {
-        let _turn = self.site_turn().await;
+        let _turn = self.core.signer().lock_planning().await;
         let (named, mut others) = self.subscriptions_named(url).await?;
         let mut schedule = self.schedule().await?;
         for Subscription { site, followed, .. } in &named {
@@ -130,17 +141,20 @@ impl Core {
                     unwanted.extract_if(.., |did| other.site.authors.contains(did)).collect();
                 if !shared.is_empty() {
                     other.followed.extend(shared);
-                    self.remember(&note_of(&other.site.url), other).await?;
+                    self.core.remember(&note_of(&other.site.url), other).await?;
                 }
             }
-            self.write(1, move |batch| {
-                batch.change_policy(|policy| policy.followed.retain(|did| !unwanted.contains(did)))
-            })
-            .await?;
+            self.core
+                .write(1, move |batch| {
+                    batch.change_policy(|policy| {
+                        policy.followed.retain(|did| !unwanted.contains(did))
+                    })
+                })
+                .await?;
             schedule.remove(&site.url);
-            self.remember(SCHEDULE, &schedule).await?;
-            self.remember(&note_of(&site.url), &()).await?;
-            self.remember(&attestations::note_of(&site.url), &()).await?;
+            self.core.remember(SCHEDULE, &schedule).await?;
+            self.core.remember(&note_of(&site.url), &()).await?;
+            self.core.remember(&attestations::note_of(&site.url), &()).await?;
         }
         Ok(FollowedSites { sites: named.into_iter().map(|one| one.site).collect() })
     }
@@ -160,7 +174,7 @@ impl Core {
         })
     }
 
-    pub(super) async fn keep_polling_sites(self) {
+    pub async fn keep_polling_sites(self) {
         let (mut running, mut busy) = (FuturesUnordered::new(), HashSet::new());
         let mut waiting = Vec::new().into_iter();
         loop {
@@ -187,7 +201,7 @@ impl Core {
 
     /// The longest overdue first.
     async fn due_sites(&self) -> Vec<String> {
-        let (schedule, now) = (self.schedule().await.unwrap_or_default(), self.now());
+        let (schedule, now) = (self.schedule().await.unwrap_or_default(), self.core.now());
         // A time beyond any pause was set by a clock that has since been put back.
         let is_due = |due: &Timestamp| *due <= now || due.since(now) > 2 * LONGEST_PAUSE;
         let mut due: Vec<_> = schedule.into_iter().filter(|(_, due)| is_due(due)).collect();
@@ -210,21 +224,21 @@ impl Core {
         url
     }
 
-    /// The caller holds [`Self::site_turn`].
+    /// The caller holds the signer's planning lock.
     async fn save(&self, subscription: &Subscription) -> Result<()> {
         let FollowedSite { url, next_poll, .. } = &subscription.site;
         let mut schedule = self.schedule().await?;
         schedule.insert(url.clone(), *next_poll);
-        self.remember(&note_of(url), subscription).await?;
-        self.remember(SCHEDULE, &schedule).await
+        self.core.remember(&note_of(url), subscription).await?;
+        self.core.remember(SCHEDULE, &schedule).await
     }
 
     async fn schedule(&self) -> Result<Schedule> {
-        Ok(self.recall(SCHEDULE).await?.unwrap_or_default())
+        Ok(self.core.recall(SCHEDULE).await?.unwrap_or_default())
     }
 
     async fn subscription(&self, url: &str) -> Result<Option<Subscription>> {
-        self.recall(&note_of(url)).await
+        self.core.recall(&note_of(url)).await
     }
 
     async fn subscriptions(&self) -> Result<Vec<Subscription>> {

@@ -1,5 +1,6 @@
 //! One poll of a followed site.
 
+use super::SiteFollower;
 use std::time::Duration;
 
 use factmesh_protocol::{
@@ -17,7 +18,7 @@ use super::{
 };
 use crate::{
     Error, Result,
-    core::{Core, query::shortened},
+    core::query::shortened,
     services::sites::{
         signing::Mirrored,
         take::{Delivery, NO_ROOM},
@@ -32,7 +33,7 @@ pub(super) const PROBLEMS_KEPT: usize = 20;
 const NAME_CHARS: usize = 200;
 const ERROR_CHARS: usize = 1000;
 
-impl Core {
+impl SiteFollower {
     pub(super) async fn first_poll(&self, subscription: Subscription) -> Result<FollowedSite> {
         let url = subscription.site.url.clone();
         let fetched = self.fetch_site(&url, &subscription.versions).await?;
@@ -63,9 +64,9 @@ impl Core {
         let delivery =
             fetched.as_mut().and_then(|fetched| self.delivery(&mut subscription.site, fetched));
         if let Some(delivery) = &delivery {
-            self.resolve_signers(delivery).await;
+            self.importer.resolve_signers(delivery).await;
         }
-        let turn = self.site_turn().await;
+        let turn = self.core.signer().lock_planning().await;
         let url = subscription.site.url.clone();
         let current = self.subscription(&url).await?.map(|current| current.site);
         if expected.is_some() && current.as_ref().map(|site| site.next_poll) != expected {
@@ -87,7 +88,7 @@ impl Core {
         }
         let site = &mut subscription.site;
         site.error = (!failures.is_empty()).then(|| shortened(&failures.join("; "), ERROR_CHARS));
-        site.polled = self.now();
+        site.polled = self.core.now();
         site.next_poll = site.polled.plus(pause(site.every, subscription.failures, retry_after));
         self.save(&subscription).await?;
         drop(turn);
@@ -103,8 +104,8 @@ impl Core {
         if claims.is_none() && events.is_empty() {
             return None;
         }
-        let room = self.reader().carrying().policy.settings.quotas.max_feed_disk;
-        let has_room = |did: &Did| self.reader().feed(did).is_none_or(|feed| feed.disk < room);
+        let room = self.core.reader().carrying().policy.settings.quotas.max_feed_disk;
+        let has_room = |did: &Did| self.core.reader().feed(did).is_none_or(|feed| feed.disk < room);
         // The newest first, since they are by the identity that the site has now.
         for (_, event) in events.iter_mut().rev() {
             let Ok(SiteEvent::Signed(record)) = &*event else { continue };
@@ -131,7 +132,7 @@ impl Core {
             claims,
             events,
             awaits_signed: !fetched.has_no_events,
-            has_room: has_room(&self.mirror_names(site.local)(&site.origin)),
+            has_room: has_room(&self.core.signer().mirror_names(site.local)(&site.origin)),
         })
     }
 
@@ -144,9 +145,9 @@ impl Core {
         let speaker = speaker(&site.origin, &delivery).filter(|_| !site.local);
         let name = delivery.mirrored.as_ref().and_then(|mirrored| mirrored.publisher.name.clone());
         if let Some(claims) = &delivery.claims {
-            attestations::relist(self, &site.url, claims).await?;
+            attestations::relist(&self.core, &site.url, claims).await?;
         }
-        let mut reading = self.take(delivery).await?;
+        let mut reading = self.importer.take(delivery).await?;
         if reading.may_do_better {
             subscription.versions = Versions::default();
         }
@@ -155,7 +156,7 @@ impl Core {
         }
         subscription.followed.extend(reading.followed.iter().cloned());
         reading.skipped.truncate(PROBLEMS_KEPT);
-        (site.reading, site.changed) = (reading, Some(self.now()));
+        (site.reading, site.changed) = (reading, Some(self.core.now()));
         Ok(())
     }
 
@@ -163,24 +164,24 @@ impl Core {
     /// DID that was found at another.
     async fn vouch(&self, did: Did, origin: &str, name: Option<&str>) -> Result<()> {
         let asked = did.clone();
-        let is_new = self.read(move |query| {
+        let is_new = self.core.read(move |query| {
             let is_known = query.carrying.policy.signs_for(&asked)
                 || query.origin_spoken_for(&asked)?.is_some();
             Ok(!is_known && query.feed(&asked).is_some())
         });
         if is_new.await? {
             let site = json!({"type": "SITE", "origin": origin, "did": did, "name": name});
-            self.author(Draft::new(&without_nulls(site))?).await?;
+            self.core.signer().sign(Draft::new(&without_nulls(site))?).await?;
         }
         Ok(())
     }
 
     /// Has the other sites read in full at their next poll, since their sources may name this one.
     async fn relink_others(&self, url: &str) -> Result<()> {
-        let _turn = self.site_turn().await;
+        let _turn = self.core.signer().lock_planning().await;
         for mut other in self.subscriptions().await? {
             if other.site.url != url && std::mem::take(&mut other.versions) != Versions::default() {
-                self.remember(&note_of(&other.site.url), &other).await?;
+                self.core.remember(&note_of(&other.site.url), &other).await?;
             }
         }
         Ok(())

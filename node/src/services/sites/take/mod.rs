@@ -6,6 +6,7 @@ mod plans;
 mod reading;
 mod sources;
 
+use crate::services::{identity::Resolver, operator::Operator};
 use std::{
     collections::{HashMap, HashSet},
     sync::Arc,
@@ -71,11 +72,19 @@ pub(super) struct Delivery {
     pub has_room: bool,
 }
 
-impl Core {
+/// Makes a feed say what a site's files say.
+#[derive(Clone)]
+pub(crate) struct SiteImporter {
+    pub core: Core,
+    pub resolver: Resolver,
+    pub operator: Operator,
+}
+
+impl SiteImporter {
     pub async fn import_site(&self, import: SiteImport) -> Result<Reading> {
         let delivery = blocking(move || import.read()).await?.map_err(Error::bad_request)?;
         self.resolve_signers(&delivery).await;
-        let _turn = self.site_turn().await;
+        let _turn = self.core.signer().lock_planning().await;
         self.take(delivery).await
     }
 
@@ -89,10 +98,10 @@ impl Core {
         let places: Vec<_> = (0..entries.len()).map(|at| (at, true)).collect();
         let claims = blocking(move || Document::read(&Value::from(entries).to_string(), None));
         let claims = Some(claims.await?.map_err(Error::bad_request)?);
-        let _turn = self.site_turn().await;
+        let _turn = self.core.signer().lock_planning().await;
         let delivery = Delivery::imported(String::new(), mirrored, claims, Vec::new());
         self.apply(
-            &Arc::new(Planner::new(self, delivery, HashSet::new())),
+            &Arc::new(Planner::new(&self.core, delivery, HashSet::new())),
             &places,
             Planner::listed,
         )
@@ -101,18 +110,18 @@ impl Core {
 
     pub(super) async fn resolve_signers(&self, delivery: &Delivery) {
         let signers: Vec<_> = delivery.signed().map(|record| record.author().clone()).collect();
-        self.resolve_all(signers.iter()).await;
+        self.resolver.resolve_all(signers.iter()).await;
     }
 
-    /// The caller holds [`Self::site_turn`].
+    /// The caller holds the signer's planning lock.
     pub(super) async fn take(&self, mut delivery: Delivery) -> Result<Reading> {
         let mut reading = Reading::default();
         let signed: HashSet<_> =
             delivery.signed().filter_map(|record| Some(record.event()?.0.claim)).collect();
         let (erasable, unsigned) =
             self.take_records(std::mem::take(&mut delivery.events), &mut reading).await?;
-        let planner = Arc::new(Planner::new(self, delivery, signed));
-        let listing = Listing::update(self, &planner, &mut reading).await?;
+        let planner = Arc::new(Planner::new(&self.core, delivery, signed));
+        let listing = Listing::update(&self.core, &planner, &mut reading).await?;
 
         // Warnings go first, so that no claim is ever shown without its retraction.
         let (reviews, warnings): (Vec<_>, Vec<_>) =
@@ -122,7 +131,7 @@ impl Core {
             (0..planner.entries().len()).map(|at| (at, listing.is_current)).collect();
         let mut listed = self.apply(&planner, &entries, Planner::listed).await?;
         if !reviews.is_empty() {
-            self.settle(CASCADE_PATIENCE).await;
+            self.core.settle(CASCADE_PATIENCE).await;
             // A review may have lifted what the list repeats, or what kept it from being believed.
             if self.copy_events(&planner, reviews, &mut reading).await? {
                 let again = self.apply(&planner, &entries, Planner::listed).await?;
@@ -133,7 +142,7 @@ impl Core {
         }
         (1..).zip(listed).for_each(|(at, applied)| reading.count(format!("claim {at}"), applied));
 
-        let removals = listing.removals(self, &planner, &erasable, &mut reading).await?;
+        let removals = listing.removals(&self.core, &planner, &erasable, &mut reading).await?;
         for (removal, applied) in
             removals.iter().zip(self.apply(&planner, &removals, Planner::removed).await?)
         {
@@ -143,7 +152,7 @@ impl Core {
                 .iter()
                 .for_each(|problem| reading.remark(format!("{}: {problem}", removal.claim)));
         }
-        let mirror = planner.mirror().filter(|mirror| self.reader().feed(mirror).is_some());
+        let mirror = planner.mirror().filter(|mirror| self.core.reader().feed(mirror).is_some());
         let origin = planner.delivery.mirrored.as_ref().map(|site| site.publisher.origin.clone());
         Ok(Reading { origin, mirror: mirror.cloned(), ..reading })
     }
@@ -201,6 +210,7 @@ impl Core {
         for chunk in items.chunks(CHUNK) {
             let (chunk, planning) = (chunk.to_vec(), planner.clone());
             let plans = self
+                .core
                 .read(move |query| chunk.iter().map(|item| plan(&planning, query, item)).collect());
             applied.extend(self.carry_out(plans.await?, planner.delivery.mirrored.as_ref()).await?);
         }

@@ -38,7 +38,7 @@ pub(super) struct Planner {
 impl Planner {
     pub fn new(core: &Core, delivery: Delivery, signed: HashSet<ClaimHash>) -> Self {
         let mirror_of =
-            core.mirror_names(delivery.mirrored.as_ref().is_some_and(|site| site.local));
+            core.signer().mirror_names(delivery.mirrored.as_ref().is_some_and(|site| site.local));
         let authors = match &delivery.mirrored {
             Some(site) => vec![mirror_of(&site.publisher.origin)],
             None => core.identities(),

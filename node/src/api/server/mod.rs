@@ -1,5 +1,10 @@
 //! Accepting HTTP connections, and what stands between the network and the router.
 
+mod admission;
+mod connection;
+mod cors;
+mod metered;
+
 use std::{
     net::SocketAddr,
     sync::Arc,
@@ -17,12 +22,8 @@ use tokio::{
     sync::Semaphore,
 };
 
-use super::{
-    admission::{self, Admission},
-    connection::{Connection, Impatient},
-    cors::{self, Cors},
-    openapi,
-};
+use self::{admission::Admission, connection::Impatient};
+pub(super) use self::{admission::Admitted, connection::Connection, cors::Cors};
 use crate::{
     Error, HttpOptions, Result,
     api::metrics::{Load, Requests},
@@ -41,7 +42,7 @@ const BACKLOG: u32 = 4096;
 /// What only a running node has. A command that calls the router in its own process has none.
 pub(super) struct Server {
     pub live: Live,
-    pub admission: Admission,
+    admission: Admission,
     pub streams: Arc<Semaphore>,
     /// For the holders of tokens, once those are all taken.
     pub spare_streams: Arc<Semaphore>,
@@ -66,42 +67,31 @@ pub(crate) fn bind(address: SocketAddr) -> Result<TcpListener> {
     })
 }
 
-/// Serves until the node stops, and says where.
-pub(crate) fn serve(
-    listener: TcpListener,
-    app: App,
-    live: Live,
-    options: &HttpOptions,
-    tasks: &Tasks,
-) -> Result<SocketAddr> {
-    let address = listener.local_addr().map_err(Error::setup)?;
-    let server = Arc::new(Server {
-        live,
-        admission: Admission::new(options.clone()),
-        streams: Arc::new(Semaphore::new(options.max_streams.into())),
-        spare_streams: Arc::new(Semaphore::new(spare_streams(options))),
-        requests: Requests::default(),
-        connections: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
-        options: options.clone(),
-        tasks: tasks.clone(),
-    });
-    let (routes, description) = super::routes();
-    let cors = Cors::new(options.cors_origins.as_deref(), openapi::public_routes(description))?;
-    // A request meets the last layer first.
-    let router = routes
-        .layer(middleware::from_fn(cut_reads_short))
-        .layer(middleware::from_fn_with_state(app.clone(), admission::admit))
-        .layer(middleware::from_fn_with_state(Arc::new(cors), cors::share))
-        .layer(middleware::from_fn(crate::api::pages::error_pages_for_browsers))
-        .layer(middleware::from_fn(count))
-        .layer(middleware::map_response(super::forbid_sniffing))
-        .layer(Extension(server.clone()))
-        .with_state(app);
-    tasks.spawn("HTTP", server.accept(listener, router));
-    Ok(address)
-}
-
 impl Server {
+    pub fn new(live: Live, options: &HttpOptions, tasks: &Tasks) -> Arc<Self> {
+        Arc::new(Self {
+            live,
+            admission: Admission::new(options.clone()),
+            streams: Arc::new(Semaphore::new(options.max_streams.into())),
+            spare_streams: Arc::new(Semaphore::new(spare_streams(options))),
+            requests: Requests::default(),
+            connections: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
+            options: options.clone(),
+            tasks: tasks.clone(),
+        })
+    }
+
+    /// Puts `routes` behind the server's limits. A request meets the last layer first.
+    pub fn guard(self: &Arc<Self>, routes: Router<App>, cors: Cors, app: App) -> Router {
+        routes
+            .layer(middleware::from_fn(cut_reads_short))
+            .layer(middleware::from_fn_with_state(app.clone(), admission::admit))
+            .layer(middleware::from_fn_with_state(Arc::new(cors), cors::share))
+            .layer(middleware::from_fn(count))
+            .layer(Extension(self.clone()))
+            .with_state(app)
+    }
+
     pub fn load(&self) -> Load {
         Load {
             connections: MAX_CONNECTIONS - self.connections.available_permits(),
@@ -112,7 +102,7 @@ impl Server {
         }
     }
 
-    async fn accept(self: Arc<Self>, listener: TcpListener, router: Router) {
+    pub async fn accept(self: Arc<Self>, listener: TcpListener, router: Router) {
         loop {
             let (socket, peer) = match listener.accept().await {
                 Ok(accepted) => accepted,

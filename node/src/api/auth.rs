@@ -48,9 +48,7 @@ impl FromRequestParts<App> for Caller {
             {
                 None => Self::Stranger,
                 Some(token) if token.as_bytes().ct_eq(app.token.as_bytes()).into() => Self::Owner,
-                Some(token) => {
-                    app.core.token_holder(token).await?.map_or(Self::Stranger, Self::Staff)
-                }
+                Some(token) => app.tokens.holder(token).await?.map_or(Self::Stranger, Self::Staff),
             },
         )
     }

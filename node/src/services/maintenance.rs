@@ -1,13 +1,12 @@
 //! Checking and backing up the store while it is in use.
 
-use std::{io, time::Duration};
+use std::{io, sync::Arc, time::Duration};
 
 use factmesh_store::Checked;
 use futures::{Stream, StreamExt, stream};
-use tokio::sync::{OwnedSemaphorePermit, mpsc};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
-use super::Core;
-use crate::{Error, Result};
+use crate::{Error, Result, core::Core};
 
 /// A check waits this long for a cascade to end, so that it can compare statuses too.
 const SETTLE_PATIENCE: Duration = Duration::from_secs(60);
@@ -26,22 +25,30 @@ impl io::Write for Chunks {
     }
 }
 
-impl Core {
-    pub async fn check_store(&self) -> Result<Checked> {
+pub(crate) struct Maintenance {
+    pub core: Core,
+    /// One check or backup runs at a time.
+    pub copying: Arc<Semaphore>,
+}
+
+impl Maintenance {
+    pub async fn check(&self) -> Result<Checked> {
         let turn = self.turn_to_copy()?;
-        self.drain(SETTLE_PATIENCE).await;
-        let snapshot = self.reader().snapshot();
+        self.core.drain(SETTLE_PATIENCE).await;
+        let snapshot = self.core.reader().snapshot();
         let _interest = snapshot.interest();
-        self.read(move |_| {
-            let _turn = turn;
-            Ok(snapshot.check()?)
-        })
-        .await
+        self.core
+            .read(move |_| {
+                let _turn = turn;
+                Ok(snapshot.check()?)
+            })
+            .await
     }
 
     /// The bytes of a backup. If it fails halfway, the last item says why.
     pub fn backup(&self) -> Result<impl Stream<Item = Result<Vec<u8>>> + use<>> {
-        let (turn, core) = (self.turn_to_copy()?, self.clone());
+        let turn = self.turn_to_copy()?;
+        let core = self.core.clone();
         let (chunks, mut written) = mpsc::channel(QUEUED_CHUNKS);
         let writing = async move {
             let write = move |query: &crate::core::query::Query| {
@@ -55,7 +62,7 @@ impl Core {
     }
 
     fn turn_to_copy(&self) -> Result<OwnedSemaphorePermit> {
-        let turn = self.0.copying.clone().try_acquire_owned();
+        let turn = self.copying.clone().try_acquire_owned();
         turn.map_err(|_| Error::busy("the store is already being checked or backed up"))
     }
 }

@@ -20,10 +20,8 @@ use lru::LruCache;
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::{
-    MAX_CONNECTIONS, auth::Caller, connection::Connection, metered::BodyRoom, server::Server,
-};
-use crate::{Error, HttpOptions, Result, app::App, core, core::Turn};
+use super::{MAX_CONNECTIONS, Server, connection::Connection, metered::BodyRoom};
+use crate::{Error, HttpOptions, Result, api::auth::Caller, app::App, core, core::Turn};
 
 /// Addresses whose use is remembered. One that is forgotten starts afresh.
 const CLIENTS_KEPT: NonZeroUsize = NonZeroUsize::new(16_384).expect("it is not zero");
@@ -51,7 +49,7 @@ struct Client {
 
 /// Counts a request or a connection among its client's open ones, until the last clone is dropped.
 #[derive(Clone, Default)]
-pub(super) struct Admitted {
+pub(in crate::api) struct Admitted {
     _places: Vec<Arc<OwnedSemaphorePermit>>,
 }
 

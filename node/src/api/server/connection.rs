@@ -36,7 +36,7 @@ const LINGER: Duration = Duration::from_secs(2);
 
 /// What a handler knows of the connection that its request came on.
 #[derive(Clone)]
-pub(super) struct Connection {
+pub(in crate::api) struct Connection {
     pub peer: IpAddr,
     turn: Arc<Mutex<Option<OwnedSemaphorePermit>>>,
     _share: Admitted,
@@ -93,7 +93,7 @@ impl Connection {
 }
 
 /// A socket whose writes fail once its reader has taken nothing for too long.
-pub(super) struct Impatient {
+pub(in crate::api) struct Impatient {
     socket: TcpStream,
     patience: Duration,
     deadline: Option<Pin<Box<Sleep>>>,

@@ -106,7 +106,7 @@ fn too_large(most: u64) -> Error {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::api::http::extract::read_body;
+    use crate::api::extract::read_body;
 
     async fn read(room: &BodyRoom, bytes: u64) -> Result<Arc<Charge>> {
         let (body, charge) = room.meter(vec![0_u8; bytes as usize].into(), u64::MAX)?;

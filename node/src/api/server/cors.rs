@@ -15,7 +15,7 @@ use crate::{Error, Result};
 
 const PREFLIGHT_LIFE: Duration = Duration::from_secs(3600);
 
-pub(super) struct Cors {
+pub(in crate::api) struct Cors {
     layer: CorsLayer,
     public: HashSet<(Method, String)>,
 }
@@ -34,7 +34,7 @@ impl Cors {
             .allow_origin(allowed)
             .allow_methods([Method::GET, Method::POST])
             .allow_headers([header::CONTENT_TYPE, HeaderName::from_static("last-event-id")])
-            .expose_headers([header::RETRY_AFTER, super::parameters::WARNING])
+            .expose_headers([header::RETRY_AFTER, crate::api::parameters::WARNING])
             .max_age(PREFLIGHT_LIFE);
         Ok(Self { layer, public })
     }

@@ -1,0 +1,144 @@
+//! Changing the node's own identity: adopting a `did:web`, rotating and revoking.
+
+use std::{path::PathBuf, time::Duration};
+
+use factmesh_protocol::{Did, RecordHash, Timestamp, identity::PublicKey, sync::Lane};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{
+    Error, Result,
+    core::{
+        Core,
+        data_dir::random_secret,
+        keyring::{KeyView, Keyring},
+    },
+};
+
+#[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) enum KeyOrder {
+    /// Sign as this `did:web` from now on.
+    Adopt(Did),
+    Rotate {},
+    #[serde(rename_all = "camelCase")]
+    Revoke {
+        /// Without one, the present key.
+        key: Option<PublicKey>,
+        /// Do not even keep what this store signed.
+        #[serde(default)]
+        keep_nothing: bool,
+    },
+}
+
+#[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct Identity {
+    pub did: Did,
+    pub keys: Vec<KeyView>,
+    /// For a `did:web`: its document, the file that holds it, and where that must be served.
+    pub document: Option<Value>,
+    #[schema(value_type = Option<String>)]
+    pub file: Option<PathBuf>,
+    pub url: Option<String>,
+    /// The `KEY_REVOKED` records just signed.
+    pub revocations: Vec<RecordHash>,
+}
+
+/// Shows and changes the node's own keys.
+#[derive(Clone)]
+pub(crate) struct OwnKeys {
+    pub core: Core,
+}
+
+impl OwnKeys {
+    pub fn identity(&self) -> Identity {
+        let keys = self.core.signer().keys();
+        let (did, document) = (keys.own.did().clone(), keys.keyring.document(keys.own.did()));
+        let (file, url) = (
+            document.as_ref().map(|_| self.core.dir().did_document_file()),
+            did.web_url().map(String::from),
+        );
+        Identity { did, keys: keys.keyring.views(), document, file, url, revocations: Vec::new() }
+    }
+
+    pub async fn change(&self, order: KeyOrder) -> Result<Identity> {
+        let _nothing_is_signed = self.core.signer().suspend().await;
+        // It is the present key's last chance to list what it signed.
+        self.core.signer().flush_logs().await?;
+        let mut keyring = self.core.signer().keys().keyring.clone();
+        let revocations = match order {
+            KeyOrder::Adopt(did) if did.web_url().is_none() => {
+                return Err(Error::bad_request(format!("{did} is not a did:web")));
+            }
+            KeyOrder::Adopt(did) => {
+                keyring.adopt(did);
+                Vec::new()
+            }
+            KeyOrder::Rotate {} if keyring.did().web_url().is_none() => {
+                return Err(Error::bad_request(
+                    "a did:key is its key, so it cannot rotate; first adopt a \
+                     did:web with `factmesh id init --web HOST`",
+                ));
+            }
+            KeyOrder::Rotate {} => {
+                keyring.replace(random_secret()?, self.after_all_we_signed().await?);
+                Vec::new()
+            }
+            KeyOrder::Revoke { key, keep_nothing } => {
+                self.revoke(&mut keyring, key, keep_nothing).await?
+            }
+        };
+        self.core.signer().install(keyring).await?;
+        Ok(Identity { revocations, ..self.identity() })
+    }
+
+    /// The replacement is safely on disk before the key is revoked, so a crash never leaves the
+    /// node keyless.
+    async fn revoke(
+        &self,
+        keyring: &mut Keyring,
+        key: Option<PublicKey>,
+        keep_nothing: bool,
+    ) -> Result<Vec<RecordHash>> {
+        let (key, root) = (key.unwrap_or(keyring.current_key()), keyring.mirror_root());
+        if key == keyring.current_key() {
+            keyring.replace(random_secret()?, self.after_all_we_signed().await?);
+            self.core.signer().install(keyring.clone()).await?;
+        }
+        let mut groups = vec![keyring.revoke(key)?];
+        // Whoever has the key can derive its mirrors' keys too.
+        for (did, mirror) in
+            self.core.reader().carrying().policy.mirrors.iter().filter(|_| root.public_key() == key)
+        {
+            groups.extend(
+                Some(root.mirror(&mirror.origin, mirror.local))
+                    .filter(|signer| signer.did() == did)
+                    .map(|signer| vec![signer]),
+            );
+        }
+        let mut revocations = Vec::new();
+        for signers in groups {
+            revocations.extend(
+                self.core
+                    .write(usize::MAX, move |batch| batch.revoke(&signers, !keep_nothing))
+                    .await??,
+            );
+        }
+        Ok(revocations)
+    }
+
+    /// A key retired any earlier would leave some of its own records unbound.
+    async fn after_all_we_signed(&self) -> Result<Timestamp> {
+        let (own, now) = (self.core.did(), self.core.now());
+        self.core
+            .read(move |query| {
+                let mut latest = now;
+                for item in Lane::ALL.iter().flat_map(|lane| query.lane(&own, *lane)) {
+                    latest = latest.max(Timestamp::from_ordinal(item?.0));
+                }
+                Ok(latest.plus(Duration::from_millis(1)))
+            })
+            .await
+    }
+}
