@@ -13,13 +13,13 @@ use clap::Subcommand;
 use factmesh_store::{Error::BadBackup, Replaced, verify_backup};
 use indicatif::ProgressBar;
 use serde_json::json;
-use tempfile::NamedTempFile;
 
 use super::{
     client::{Client, Target},
     output::{Output, clean, note},
     render::count,
 };
+use crate::core::atomic_file::{AtomicFile, sync_parent};
 use crate::{
     core::{blocking, data_dir::DataDir},
     view,
@@ -108,18 +108,15 @@ async fn back_up(target: &Target, path: &Path, output: Output) -> Result<()> {
         "{} exists and is not a backup; name another file",
         path.display()
     );
-    let folder = std::path::absolute(path)?.parent().with_context(cannot_write)?.to_owned();
-    let mut file = NamedTempFile::new_in(&folder).with_context(cannot_write)?;
+    let mut file = AtomicFile::private(path).with_context(cannot_write)?;
     let client = connect(target).await?;
-    let downloaded = client.download("/v1/store/backup", &mut file).await;
+    let downloaded = client.download("/v1/store/backup", &mut file.staged).await;
     client.close().await?;
     downloaded.with_context(cannot_write)?;
 
-    file.as_file().sync_all().with_context(cannot_write)?;
-    let bytes = file.stream_position()?;
-    let records = verify_backup(file.reopen()?)?;
-    file.persist(path).with_context(cannot_write)?;
-    File::open(folder)?.sync_all()?;
+    let bytes = file.staged.stream_position()?;
+    let records = verify_backup(file.staged.reopen()?)?;
+    file.commit().and_then(|()| sync_parent(path)).with_context(cannot_write)?;
     output.result(&json!({"file": path, "records": records, "bytes": bytes}), || {
         format!(
             "Backed up {} to {} ({}). The keys need `factmesh key backup`.",

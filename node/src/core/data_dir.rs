@@ -2,16 +2,15 @@
 //! running node listens.
 
 use std::{
-    fs::{self, File},
-    io::{self, Write},
+    fs, io,
     net::{Ipv4Addr, Ipv6Addr, SocketAddr},
     path::{Path, PathBuf},
 };
 
 use factmesh_protocol::{Did, Signer};
 use serde::{Serialize, de::DeserializeOwned};
-use tempfile::NamedTempFile;
 
+use super::atomic_file::{AtomicFile, sync_parent};
 use crate::{Error, Result, core::keyring::Keyring};
 
 const IDENTITY: &str = "identity.key";
@@ -73,7 +72,7 @@ impl DataDir {
         let path = self.0.join(UNUSED);
         let removed = match fs::remove_file(&path) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(()),
-            removed => removed.and_then(|()| File::open(&self.0)?.sync_all()),
+            removed => removed.and_then(|()| sync_parent(&path)),
         };
         removed.map_err(|error| failed("remove", &path, &error))
     }
@@ -107,14 +106,9 @@ impl DataDir {
     pub fn write_json(&self, name: &str, value: &impl Serialize, public: bool) -> Result<PathBuf> {
         let path = self.0.join(name);
         let write = || {
-            let file = self.staged(&serde_json::to_string_pretty(value)?)?;
-            #[cfg(unix)]
-            if public {
-                file.as_file()
-                    .set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644))?;
-            }
-            file.persist(&path)?;
-            File::open(&self.0)?.sync_all()
+            let file = if public { AtomicFile::public(&path) } else { AtomicFile::private(&path) };
+            file?.with(&(serde_json::to_string_pretty(value)? + "\n"))?.commit()?;
+            sync_parent(&path)
         };
         write().map_err(|error| failed("write", &path, &error))?;
         Ok(path)
@@ -139,9 +133,8 @@ impl DataDir {
     pub fn set_endpoint(&self, listening: Option<SocketAddr>) -> Result<()> {
         let path = self.0.join(ENDPOINT);
         let written = match listening {
-            Some(address) => self
-                .staged(&format!("http://{}", reachable(address)))
-                .and_then(|file| Ok(file.persist(&path).map(drop)?)),
+            Some(address) => AtomicFile::private(&path)
+                .and_then(|file| file.with(&format!("http://{}\n", reachable(address)))?.commit()),
             None if path.exists() => fs::remove_file(&path),
             None => Ok(()),
         };
@@ -169,23 +162,12 @@ impl DataDir {
 
     fn make_secret(&self, path: &Path) -> io::Result<()> {
         let secret = random_secret().map_err(io::Error::other)?;
-        match self.staged(&hex::encode(secret))?.persist_noclobber(path) {
-            // If another command got there first, both use its secret.
-            Err(lost) if lost.error.kind() != io::ErrorKind::AlreadyExists => Err(lost.error),
-            Ok(_) if path.ends_with(IDENTITY) => {
-                fs::write(self.0.join(UNUSED), Signer::from_seed(&secret).did().as_str())?;
-                File::open(&self.0)?.sync_all()
-            }
-            _ => File::open(&self.0)?.sync_all(),
+        let file = AtomicFile::private(path)?.with(&(hex::encode(secret) + "\n"))?;
+        // If another command got there first, both use its secret.
+        if file.commit_if_absent()? && path.ends_with(IDENTITY) {
+            fs::write(self.0.join(UNUSED), Signer::from_seed(&secret).did().as_str())?;
         }
-    }
-
-    /// A file of mode 0600, whole on disk and ready to be renamed into place.
-    fn staged(&self, line: &str) -> io::Result<NamedTempFile> {
-        let mut file = NamedTempFile::new_in(&self.0)?;
-        writeln!(file, "{line}")?;
-        file.as_file().sync_all()?;
-        Ok(file)
+        sync_parent(path)
     }
 }
 

@@ -1,6 +1,7 @@
 //! The core of a node: one way in to the store, and one way out. It knows nothing of peers, HTTP or
 //! the command line.
 
+pub mod atomic_file;
 pub mod data_dir;
 pub mod dids;
 pub mod drafting;

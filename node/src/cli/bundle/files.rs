@@ -2,21 +2,23 @@
 
 use std::{
     fs::{self, File},
-    io::{self, Write},
+    io,
     path::Path,
 };
 
 use anyhow::{Context, Result};
 use serde_json::Value;
 
+use crate::core::atomic_file::{AtomicFile, create_parent};
+
 /// Replaces a file that nothing could bring back. Call [`sync_folder`] before relying on its name.
 pub(super) fn write_json(path: &Path, value: &Value) -> Result<()> {
-    replace(path, &format!("{value:#}\n"), File::sync_all)
+    replace(path, &format!("{value:#}\n"), AtomicFile::commit)
 }
 
 /// Replaces a file that `bundle update` can write again.
 pub(super) fn write_derived(path: &Path, text: &str) -> Result<()> {
-    replace(path, text, |_| Ok(()))
+    replace(path, text, AtomicFile::commit_unsynced)
 }
 
 pub(super) fn sync_folder(path: &Path) -> Result<()> {
@@ -31,17 +33,9 @@ pub(super) fn remove(path: &Path) -> Result<()> {
     }
 }
 
-fn replace(path: &Path, text: &str, settle: fn(&File) -> io::Result<()>) -> Result<()> {
-    // The bundle is locked, so the name is free, and what a crash leaves is overwritten next time.
-    let staged = path.with_added_extension("new");
-    let write = || {
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        let mut file = File::create(&staged)?;
-        file.write_all(text.as_bytes())?;
-        settle(&file)?;
-        fs::rename(&staged, path)
-    };
-    write()
-        .inspect_err(|_| drop(fs::remove_file(&staged)))
-        .with_context(|| format!("cannot write {}", path.display()))
+fn replace(path: &Path, text: &str, commit: fn(AtomicFile) -> io::Result<()>) -> Result<()> {
+    // The bundle is locked.
+    let written =
+        create_parent(path).and_then(|()| commit(AtomicFile::exclusive(path)?.with(text)?));
+    written.with_context(|| format!("cannot write {}", path.display()))
 }

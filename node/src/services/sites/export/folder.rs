@@ -1,17 +1,18 @@
 //! Writing a site's files into a folder that a web server reads, and that holds other files too.
 
 use std::{
-    fs,
-    io::{self, Write},
+    fs, io,
     path::{Component, Path},
 };
 
 use factmesh_protocol::{Did, site::CLAIMS_PATH};
 use serde::{Deserialize, Serialize, de::IgnoredAny};
-use tempfile::NamedTempFile;
 
 use super::{ATTESTATIONS_PATH, SiteFiles};
-use crate::{Error, Result};
+use crate::{
+    Error, Result,
+    core::atomic_file::{AtomicFile, create_parent},
+};
 
 /// The paths that an export changed.
 #[derive(Default, Serialize)]
@@ -88,14 +89,8 @@ fn is_export(claims: &Path, authors: &[Did]) -> bool {
 }
 
 fn replace_file(path: &Path, text: &str) -> io::Result<()> {
-    let folder = path.parent().unwrap_or(path);
-    fs::create_dir_all(folder)?;
-    let mut file = NamedTempFile::new_in(folder)?;
-    file.write_all(text.as_bytes())?;
-    #[cfg(unix)]
-    file.as_file().set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o644))?;
-    file.as_file().sync_all()?;
-    Ok(file.persist(path).map(drop)?)
+    create_parent(path)?;
+    AtomicFile::public(path)?.with(text)?.commit()
 }
 
 fn in_the_way(path: &Path) -> Error {
