@@ -1,6 +1,10 @@
 //! What the library and HTTP both do: the services, and the network if the node is on it.
 
-use crate::services::Services;
+use crate::{
+    action::Action,
+    services::{Services, authoring::Remarks},
+};
+use factmesh_protocol::Record;
 use factmesh_store::Binding;
 use std::{collections::BTreeSet, ops::Deref, sync::Arc, time::Duration};
 
@@ -15,7 +19,7 @@ use tokio::time::{Instant, timeout_at};
 use crate::{
     ChangeQuery, Error, Result,
     core::{
-        blocking, drafting,
+        blocking,
         query::{Evidence, cursor},
     },
     p2p::{Net, ask_for_claim},
@@ -71,19 +75,22 @@ pub(crate) struct Judged {
 
 impl App {
     pub async fn author(&self, draft: Draft) -> Result<view::Signed> {
-        let (warning, draft) =
-            self.core.read(move |query| Ok((drafting::warning(query, &draft)?, draft))).await?;
-        let record = self.core.signer().sign(draft).await?;
+        let mut remarks = Remarks::default();
+        let record = self.authoring.sign(draft, &mut remarks).await?;
+        self.deliver(&record, remarks).await
+    }
+
+    pub async fn perform(&self, action: Action) -> Result<view::Signed> {
+        let (record, remarks) = self.authoring.perform(action).await?;
+        self.deliver(&record, remarks).await
+    }
+
+    async fn deliver(&self, record: &Record, remarks: Remarks) -> Result<view::Signed> {
         let peers = match &self.net {
-            Some(net) => net.deliver(&record).await?,
+            Some(net) => net.deliver(record).await?,
             None => 0,
         };
-        Ok(view::Signed {
-            hash: record.hash(),
-            claim_hash: record.body().claim(),
-            peers,
-            warnings: Vec::from_iter(warning),
-        })
+        Ok(remarks.receipt(record, peers))
     }
 
     pub async fn changes(&self, mut query: ChangeQuery, wait: Duration) -> Result<view::Changes> {

@@ -17,6 +17,32 @@ pub struct Error {
     detail: String,
 }
 
+/// What sort of failure an [`Error`] is, and so whether a retry can work.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The input is wrong, ambiguous or too large. The same call will fail again.
+    InvalidInput,
+    /// The node holds no such thing, or it was erased.
+    NotFound,
+    /// A token or the operator's policy forbids it.
+    Denied,
+    /// A cursor is from another store; start again from the present.
+    StaleCursor,
+    /// The node cannot do it now, for load, a quota, a clock or an unknown key. A retry can work.
+    Busy,
+    /// A peer or a web site failed. A retry can work.
+    Remote,
+    /// The disk is full or has failed.
+    Storage,
+    /// The machine or the settings keep the node from starting.
+    Setup,
+    /// The node is shutting down.
+    Stopping,
+    /// A fault in factmesh.
+    Internal,
+}
+
 pub(crate) const BAD_REQUEST: &str = "BADREQUEST";
 pub(crate) const BUSY: &str = "BUSY";
 pub(crate) const LOCKED: &str = "LOCKED";
@@ -26,6 +52,22 @@ impl Error {
     /// The `code` of an HTTP error, such as `NOCLAIM`.
     pub fn code(&self) -> &str {
         &self.code
+    }
+
+    /// The sort of failure, to match on.
+    pub fn kind(&self) -> ErrorKind {
+        match (self.code(), self.status) {
+            ("BADCURSOR", 409) => ErrorKind::StaleCursor,
+            ("STORE" | "DISKFULL", _) => ErrorKind::Storage,
+            ("SETUP", _) => ErrorKind::Setup,
+            ("STOPPING", _) => ErrorKind::Stopping,
+            (_, 401 | 403) => ErrorKind::Denied,
+            (_, 404 | 410) => ErrorKind::NotFound,
+            (_, 408 | 422 | 429 | 503) => ErrorKind::Busy,
+            (_, 400..500) => ErrorKind::InvalidInput,
+            (_, 502) => ErrorKind::Remote,
+            _ => ErrorKind::Internal,
+        }
     }
 
     pub(crate) fn status(&self) -> u16 {

@@ -22,10 +22,17 @@
 //! node.shutdown().await?;
 //! # Ok(()) }
 //! ```
+//!
+//! A program that embeds a node can leave out the default features: `cli` (the command line), `pages`
+//! (the explorer) and `mcp`.
 #![warn(missing_docs)]
+// Some queries and services are called only by the command line or the pages.
+#![cfg_attr(not(all(feature = "cli", feature = "pages")), allow(dead_code, unused_imports))]
 
+pub mod action;
 mod api;
 mod app;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 mod config;
@@ -44,12 +51,13 @@ pub use factmesh_protocol::{
 pub use libp2p::{Multiaddr, PeerId};
 
 pub use self::{
+    action::NewClaim,
     config::{Clock, Config, HttpOptions},
     core::{
-        drafting::NewClaim,
         live::Subscription,
         query::{ChangeQuery, SearchQuery},
     },
-    error::{Error, Result},
+    error::{Error, ErrorKind, Result},
     node::Node,
+    services::bundles::BundleChange,
 };

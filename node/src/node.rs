@@ -1,7 +1,11 @@
 //! A running node: the library's API.
 
-use crate::services::Services;
-use std::{net::SocketAddr, sync::Arc, time::Duration};
+use crate::{
+    BundleChange,
+    action::{Action, Retract},
+    services::Services,
+};
+use std::{net::SocketAddr, path::PathBuf, sync::Arc, time::Duration};
 
 use factmesh_protocol::{ClaimHash, Did, Draft, trust::cpml::Envelope};
 use factmesh_store::{Options, Via};
@@ -11,10 +15,7 @@ use tokio_util::sync::DropGuard;
 use crate::{
     ChangeQuery, Config, Error, NewClaim, Result, SearchQuery, Subscription, api,
     app::App,
-    core::{
-        Core, data_dir::DataDir, dids, drafting::retraction, live::Live, query::ClaimQuery,
-        tasks::Tasks,
-    },
+    core::{Core, data_dir::DataDir, dids, live::Live, query::ClaimQuery, tasks::Tasks},
     p2p::Net,
     services::operator::Order,
     view,
@@ -113,14 +114,34 @@ impl Node {
 
     /// Signs a claim as this node's own, stores it, and hands it to peers.
     pub async fn publish(&self, claim: NewClaim) -> Result<view::Signed> {
-        self.author(self.app.core.read(move |query| claim.draft(query)).await?).await
+        self.perform(claim).await
     }
 
     /// Retracts one of this node's own claims, which flags all that rests on it.
     pub async fn retract(&self, claim: ClaimHash, reason: &str) -> Result<view::Signed> {
-        let reason = reason.to_owned();
-        let draft = self.app.core.read(move |query| retraction(query, claim, &reason));
-        self.author(draft.await?).await
+        self.perform(Retract::new(claim.to_string(), reason)).await
+    }
+
+    /// Does what any of the signing commands does: updates, erases, reviews, attests and the rest.
+    ///
+    /// ```no_run
+    /// # async fn erase(node: factmesh::Node) -> factmesh::Result<()> {
+    /// let mut retract = factmesh::action::Retract::new("The mayor lied.", "It names the wrong man.");
+    /// retract.erase = true;
+    /// node.perform(retract).await?;
+    /// # Ok(()) }
+    /// ```
+    pub async fn perform(&self, action: impl Into<Action>) -> Result<view::Signed> {
+        self.app.perform(action.into()).await
+    }
+
+    /// Makes or changes the CoCivium bundle in the folder `dir`, as `factmesh bundle` does.
+    pub async fn change_bundle(
+        &self,
+        dir: impl Into<PathBuf>,
+        change: BundleChange,
+    ) -> Result<view::BundleSummary> {
+        self.app.bundles.change(dir.into(), change).await
     }
 
     /// Dates, signs and stores a record of any type as this node's own, and hands it to peers.

@@ -5,6 +5,7 @@ mod auth;
 mod extract;
 mod http;
 mod metrics;
+#[cfg(feature = "pages")]
 mod pages;
 mod parameters;
 mod problem;
@@ -43,10 +44,12 @@ pub(crate) fn serve(
 ) -> Result<SocketAddr> {
     let address = listener.local_addr().map_err(Error::setup)?;
     let (routes, description) = http::routes();
+    #[cfg(feature = "pages")]
     let routes = routes.merge(pages::routes());
     let cors = Cors::new(options.cors_origins.as_deref(), http::public_routes(description))?;
     let server = Server::new(live, options, tasks);
     let router = server.guard(with_fallbacks(routes), cors, app);
+    #[cfg(feature = "pages")]
     let router = router.layer(middleware::from_fn(pages::error_pages_for_browsers));
     let router = router.layer(middleware::map_response(forbid_sniffing));
     tasks.spawn("HTTP", server.accept(listener, router));

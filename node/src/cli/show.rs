@@ -16,7 +16,6 @@ use crate::{
     app::{Inquiry, Judged},
     services::trust::ProfileReport,
     view,
-    view::Match,
 };
 
 /// A longer text does not fit in a URL, and is looked up by its hash alone.
@@ -138,8 +137,7 @@ fn drop_distrusted(claim: &mut view::Claim, distrusted: &[Did]) {
 }
 
 fn remark_if_loose(claim: &view::Claim) {
-    if claim.matched == Match::Loose {
-        let text = clean(claim.claim_text.as_deref().unwrap_or_default());
-        note(format_args!("note: no claim has that exact text; using the loose match “{text}”"));
+    if let Some(remark) = claim.loose_match() {
+        note(format_args!("note: {}", clean(&remark)));
     }
 }

@@ -4,7 +4,6 @@
 pub mod atomic_file;
 pub mod data_dir;
 pub mod dids;
-pub mod drafting;
 mod gauges;
 pub mod ingest;
 pub mod jobs;

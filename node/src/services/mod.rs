@@ -1,6 +1,7 @@
 //! What a node does beyond storing and answering. Each service holds the core and the other
 //! services that it uses.
 
+pub mod authoring;
 pub mod bundles;
 pub mod fetch;
 pub mod identity;
@@ -20,6 +21,7 @@ use factmesh_store::Options;
 use tokio::sync::Semaphore;
 
 use self::{
+    authoring::Authoring,
     bundles::Bundles,
     fetch::Fetcher,
     identity::{OwnKeys, Resolver},
@@ -38,6 +40,7 @@ use crate::{
 
 pub(crate) struct Services {
     pub core: Core,
+    pub authoring: Authoring,
     pub bundles: Bundles,
     pub importer: Importer,
     pub issuer: CredentialIssuer,
@@ -89,6 +92,7 @@ impl Services {
             SiteImporter { core: core(), resolver: resolver.clone(), operator: operator.clone() };
         Self {
             core: core(),
+            authoring: Authoring { core: core(), trust: trust.clone() },
             bundles: Bundles { core: core() },
             importer: Importer {
                 core: core(),

@@ -260,3 +260,12 @@ impl Cause {
         causes.iter().filter(|cause| events.insert(event(cause))).collect()
     }
 }
+
+impl Claim {
+    /// What to tell someone whose text matched this claim only loosely.
+    pub(crate) fn loose_match(&self) -> Option<String> {
+        let text = self.claim_text.as_deref().unwrap_or_default();
+        (self.matched == Match::Loose)
+            .then(|| format!("no claim has that exact text; using the loose match “{text}”"))
+    }
+}

@@ -11,6 +11,7 @@ macro_rules! view {
     )+};
 }
 
+mod bundle;
 mod care;
 mod changes;
 mod claim;
@@ -22,15 +23,8 @@ mod verdict;
 
 pub use factmesh_protocol::{attest::AttestationState, record::NoticeKind};
 
-pub(crate) use self::{
-    care::{Checkpointed, StoreCheck},
-    reports::{
-        CitedRetraction, CitingPaper, Coverage, Dependent, Impact, Likeness, Linked, Paper,
-        Pending, PendingClaim, Possible, Uncounted,
-    },
-    verdict::{Composed, Dissent, DomainVerdict, Reason},
-};
 pub use self::{
+    bundle::{BundleSummary, LoggedClaim},
     changes::{Change, Changes, RecordChange, StatusChange},
     claim::{
         Assertion, Attestation, Author, Cause, Claim, Event, Match, Notice, NoticeReport, Source,
@@ -39,4 +33,12 @@ pub use self::{
     node::{Completeness, Feed, Feeds, Peer, Repair, Status, Traffic},
     receipt::{Outcome, Receipt, Signed},
     search::{Rated, SearchHit, SearchResults, Stated},
+};
+pub(crate) use self::{
+    care::{Checkpointed, StoreCheck},
+    reports::{
+        CitedRetraction, CitingPaper, Coverage, Dependent, Impact, Likeness, Linked, Paper,
+        Pending, PendingClaim, Possible, Uncounted,
+    },
+    verdict::{Composed, Dissent, DomainVerdict, Reason},
 };

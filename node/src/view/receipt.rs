@@ -43,6 +43,9 @@ view! {
         /// What the signer may not have meant, such as replacing a publication for another page.
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         pub warnings: Vec<String>,
+        /// How what was typed was understood, such as what each source linked to.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub notes: Vec<String>,
     }
 }
 

@@ -91,3 +91,31 @@ fn what_a_revocation_keeps_stands_in_a_feed_that_is_no_longer_followed() {
     assert!(reader.text(&["export"]).0.contains("KEY_REVOKED"));
     assert_eq!(reader.status_of("One."), "SUPPORTED");
 }
+
+#[test]
+fn no_way_of_signing_uses_a_key_that_was_revoked_elsewhere() {
+    let (desk, copy) = (Desk::new(), Desk::new());
+    desk.publish("One.", &[]);
+    copy_folder(&desk.dir, &copy.dir);
+    copy.json(&["key", "revoke"]);
+    desk.take_from(&copy);
+    let held = desk.records().len();
+
+    assert!(desk.error(&["publish", "Two.", "--url", "https://a.example/"]).contains("revoked"));
+    let review = json!({
+        "@type": "ClaimReview", "url": "https://desk.example/two", "claimReviewed": "Two.",
+        "datePublished": "2020-01-02", "reviewRating": {"alternateName": "False"},
+    });
+    let site = json!({"claims": [{
+        "claimText": "Three.", "pageUrl": "https://desk.example/three", "status": "verified",
+        "dateChecked": "2020-01-02",
+    }]});
+    for file in [review, site] {
+        let path = desk.write("file.json", file.to_string());
+        let output = desk.output(&["--json", "import", "--as-mine", &path]);
+        let report: Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!(report["stored"], 0, "{report}");
+        assert!(report["skipped"].to_string().contains("revoked"), "{report}");
+    }
+    assert_eq!(desk.records().len(), held);
+}

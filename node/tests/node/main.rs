@@ -21,6 +21,8 @@ mod http;
 mod identity;
 mod importing;
 mod key_changes;
+mod layers;
+mod library;
 mod limits;
 mod lists;
 mod manual;

@@ -13,6 +13,10 @@ use std::{
     },
     time::{Duration, Instant},
 };
+use {
+    sled::IVec,
+    std::{collections::BTreeMap, ops::RangeBounds},
+};
 
 use parking_lot::Mutex;
 use sha2::{Digest, Sha256};
@@ -35,11 +39,15 @@ const LEAST_SLED_CACHE: u64 = 256;
 /// Stopping must be quick. A store that takes longer to sync is left as a kill would leave it.
 const SYNC_PATIENCE: Duration = Duration::from_secs(5);
 
+pub(super) type Writes = Vec<(IVec, Option<IVec>)>;
 type Step = Box<dyn FnOnce() -> Result<()> + Send>;
 
+#[derive(Default)]
 pub(super) struct Database {
     /// `None` once it is closed.
     db: Option<sled::Db>,
+    /// The values of a database that has no files.
+    memory: Option<Mutex<BTreeMap<IVec, IVec>>>,
     dir: PathBuf,
     block_cache_bytes: usize,
     has_failed: AtomicBool,
@@ -57,18 +65,20 @@ impl Database {
     pub fn open(dir: &Path, options: Options, lock: Option<Arc<File>>) -> Result<Self> {
         let sleds = (options.cache_bytes / SLEDS_SHARE).max(LEAST_SLED_CACHE);
         let ours = options.cache_bytes.saturating_sub(sleds);
-        let mut database = Self {
-            db: None,
-            dir: dir.to_owned(),
-            block_cache_bytes: ours.try_into().unwrap_or(usize::MAX),
-            has_failed: AtomicBool::new(false),
-            after_close: Mutex::default(),
-            lock,
-        };
+        let mut database = Self::default();
+        database.dir = dir.to_owned();
+        database.block_cache_bytes = ours.try_into().unwrap_or(usize::MAX);
+        database.lock = lock;
         wait_for_release(dir)?;
         database.db = Some(guarded(|| sled::Config::new().path(dir).cache_capacity(sleds).open())?);
         database.format()?;
         Ok(database)
+    }
+
+    pub fn in_memory() -> Self {
+        let mut database = Self::default();
+        database.memory = Some(Mutex::default());
+        database
     }
 
     pub fn dir(&self) -> &Path {
@@ -85,11 +95,55 @@ impl Database {
 
     /// `None` if nothing was ever committed.
     pub fn format(&self) -> Result<Option<u32>> {
-        self.with(|tree| tree.get(Key::format().0))?.map(|stamp| format_in(&stamp)).transpose()
+        self.get(&Key::format().0)?.map(|stamp| format_in(&stamp)).transpose()
+    }
+
+    pub fn get(&self, key: &[u8]) -> Result<Option<IVec>> {
+        match &self.memory {
+            Some(memory) => Ok(memory.lock().get(key).cloned()),
+            None => self.with(|tree| tree.get(key)),
+        }
+    }
+
+    pub fn first_in(&self, keys: impl RangeBounds<IVec>) -> Result<Option<(IVec, IVec)>> {
+        match &self.memory {
+            Some(memory) => Ok(memory
+                .lock()
+                .range(keys)
+                .next()
+                .map(|(key, value)| (key.clone(), value.clone()))),
+            None => self.with(|tree| tree.range(keys).next().transpose()),
+        }
+    }
+
+    /// Without a value, it deletes the key.
+    pub fn set(&self, key: IVec, value: Option<IVec>) -> Result<()> {
+        match (&self.memory, value) {
+            (Some(memory), Some(value)) => drop(memory.lock().insert(key, value)),
+            (Some(memory), None) => drop(memory.lock().remove(&key)),
+            (None, Some(value)) => drop(self.with(|tree| tree.insert(key, value))?),
+            (None, None) => drop(self.with(|tree| tree.remove(key))?),
+        }
+        Ok(())
+    }
+
+    /// As [`Self::set`] for each, so that a kill leaves all or none.
+    pub fn set_all(&self, writes: Writes) -> Result<()> {
+        if self.memory.is_some() {
+            return writes.into_iter().try_for_each(|(key, value)| self.set(key, value));
+        }
+        let mut batch = sled::Batch::default();
+        for (key, value) in writes {
+            match value {
+                Some(value) => batch.insert(key, value),
+                None => batch.remove(key),
+            }
+        }
+        self.with(|tree| tree.apply_batch(batch))
     }
 
     /// The one way to sled.
-    pub fn with<T>(&self, work: impl FnOnce(&sled::Tree) -> sled::Result<T>) -> Result<T> {
+    fn with<T>(&self, work: impl FnOnce(&sled::Tree) -> sled::Result<T>) -> Result<T> {
         let db = self.db.as_ref().ok_or_else(|| io::Error::other("the store is closed"))?;
         guarded(|| work(db)).inspect_err(|_| self.distrust())
     }

@@ -96,6 +96,11 @@ impl Disk {
         Ok(disk)
     }
 
+    /// A draft that is never written out.
+    pub fn in_memory() -> Result<Self> {
+        Self::of(Database::in_memory(), Room::Ordinary)
+    }
+
     fn of(database: Database, room: Room) -> Result<Self> {
         let database = Arc::new(database);
         let packer = Packer::open(database.clone())?;

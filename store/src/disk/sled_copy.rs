@@ -127,7 +127,7 @@ fn plain_rows(database: Arc<Database>, tag: u8) -> impl Iterator<Item = Result<P
     let mut start = Some(Bound::Included([tag][..].into()));
     iter::from_fn(move || {
         let keys = (start.take()?, Bound::Excluded(super::Bytes::from(&[tag + 1])));
-        let row = database.with(|tree| tree.range(keys).next().transpose()).transpose()?;
+        let row = database.first_in(keys).transpose()?;
         start = row.as_ref().ok().map(|(key, _)| Bound::Excluded(key.clone()));
         Some(row)
     })

@@ -50,6 +50,11 @@ impl Writer {
         Ok(Self { _folder: Some(folder), ..writer? })
     }
 
+    /// An empty store that touches no file, for working out what a few records mean.
+    pub fn in_memory() -> Result<Self> {
+        Self::on(Disk::in_memory()?)
+    }
+
     pub(crate) fn on(mut disk: Disk) -> Result<Self> {
         if !disk.kv().has(&Key::format())? {
             let mut kv = disk.kv();

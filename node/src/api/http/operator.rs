@@ -1,5 +1,6 @@
 //! The routes that sign, change settings, dial, or show the operator's affairs. All need a token.
 
+use crate::action::Action;
 use axum::{Json, body::Body, extract::State, http::StatusCode};
 use factmesh_protocol::{Body as Says, Draft, policy::Policy, record::MAX_INPUT_BYTES};
 use utoipa_axum::{router::OpenApiRouter, routes};
@@ -24,6 +25,7 @@ const MAX_IMPORT_ITEMS: usize = 1024;
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
         .routes(routes!(sign))
+        .routes(routes!(perform))
         .routes(routes!(import))
         .routes(routes!(obey))
         .routes(routes!(inquire))
@@ -51,15 +53,44 @@ async fn sign(
     body: Body,
 ) -> Result<(StatusCode, Json<view::Signed>)> {
     let draft = Draft::parse(&read_body(body, MAX_INPUT_BYTES).await?)?;
-    let Caller::Staff(name) = caller else {
-        return Ok((StatusCode::CREATED, Json(app.author(draft).await?)));
-    };
     // These decide which of the node's records count, and whom it vouches for.
-    if matches!(draft.body(), Says::KeyRevoked { .. } | Says::Checkpoint(_) | Says::Profile(_)) {
+    let is_owners =
+        matches!(draft.body(), Says::KeyRevoked { .. } | Says::Checkpoint(_) | Says::Profile(_));
+    sign_for(caller, is_owners, app.author(draft)).await
+}
+
+/// Publish, update, retract, erase, review, attest or give notice, as the commands do.
+#[utoipa::path(
+    post,
+    path = "/v1/actions",
+    tag = "Signing",
+    security(("token" = [])),
+    request_body = Action,
+    responses((status = 201, body = view::Signed, description = "It is on disk")),
+)]
+async fn perform(
+    State(app): State<App>,
+    Signing(caller): Signing,
+    Posted(action): Posted<Action>,
+) -> Result<(StatusCode, Json<view::Signed>)> {
+    let is_owners = matches!(action, Action::Vouch(_) | Action::Describe(_));
+    // An erasure of several records must not end halfway.
+    let performed = to_the_end(async move { app.perform(action).await });
+    sign_for(caller, is_owners, async { Ok(performed.await?.0) }).await
+}
+
+async fn sign_for(
+    caller: Caller,
+    is_owners: bool,
+    signing: impl Future<Output = Result<view::Signed>>,
+) -> Result<(StatusCode, Json<view::Signed>)> {
+    if is_owners && !matches!(caller, Caller::Owner) {
         return Err(not_owner());
     }
-    let signed = app.author(draft).await?;
-    tracing::info!(token = name, record = %signed.hash, "signed a record for a member of staff");
+    let signed = signing.await?;
+    if let Caller::Staff(name) = caller {
+        tracing::info!(token = name, record = %signed.hash, "signed a record for a member of staff");
+    }
     Ok((StatusCode::CREATED, Json(signed)))
 }
 

@@ -1,5 +1,11 @@
 //! Verifying signed things, and signing CoCivium claims.
 
+use crate::{
+    BundleChange,
+    api::{auth::Owning, extract::Params},
+    services::bundles::Restated,
+    view::BundleSummary,
+};
 use axum::{Json, body::Body, extract::State};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
@@ -18,7 +24,12 @@ use crate::{
 };
 
 pub(super) fn routes() -> OpenApiRouter<App> {
-    OpenApiRouter::new().routes(routes!(check)).routes(routes!(answer)).routes(routes!(sign))
+    OpenApiRouter::new()
+        .routes(routes!(check))
+        .routes(routes!(answer))
+        .routes(routes!(sign))
+        .routes(routes!(restate))
+        .routes(routes!(change))
 }
 
 /// Say PASS or FAIL for a signed thing.
@@ -80,4 +91,45 @@ async fn sign(
         return Err(not_owner());
     }
     app.bundles.sign(order).await.map(Json)
+}
+
+#[derive(serde::Deserialize, utoipa::IntoParams)]
+#[into_params(parameter_in = Query)]
+struct After {
+    /// The `next` of the page before.
+    after: Option<String>,
+}
+
+/// List the node's own claims as statements for a bundle.
+#[utoipa::path(
+    get,
+    path = "/v1/bundle/statements",
+    tag = "Signing",
+    security(("token" = [])),
+    params(After),
+    responses((status = 200, body = Restated, description = "A page of statements")),
+)]
+async fn restate(
+    State(app): State<App>,
+    _: Signing,
+    Params(page): Params<After>,
+) -> Result<Json<Restated>> {
+    app.bundles.restate(page.after).await.map(Json)
+}
+
+/// Make or change the bundle in the node's data folder.
+#[utoipa::path(
+    post,
+    path = "/v1/bundle",
+    tag = "Signing",
+    security(("ownerToken" = [])),
+    request_body = BundleChange,
+    responses((status = 200, body = BundleSummary, description = "The bundle afterwards")),
+)]
+async fn change(
+    State(app): State<App>,
+    _: Owning,
+    Posted(change): Posted<BundleChange>,
+) -> Result<Json<BundleSummary>> {
+    app.bundles.change(app.core.dir().bundle(), change).await.map(Json)
 }

@@ -8,7 +8,7 @@ use factmesh_protocol::{
     record::Event,
     wire::{MAX_ITEMS, MAX_RESPONSE_BYTES},
 };
-use factmesh_store::{Assertion, AttestationRow, Binding, Options, Page, Position, Via, Writer};
+use factmesh_store::{Assertion, AttestationRow, Binding, Page, Position, Via, Writer};
 
 use super::{
     Case, ClaimQuery, Query,
@@ -20,7 +20,7 @@ use super::{
     lookup::no_claim,
     notices::NOTICES_PER_AUTHORITY,
 };
-use crate::{Error, Result, view};
+use crate::{Result, view};
 
 const CAUSES_PER_ASSERTION: usize = 20;
 /// How far back, in each kind, corrections and their acknowledgements are sent.
@@ -244,7 +244,7 @@ impl Gathering<'_> {
 }
 
 impl Evidence {
-    /// Works the view out from the records alone, in a scratch store, by the code that serves our
+    /// Works the view out from the records alone, in a store in memory, by the code that serves our
     /// own. `keys` are the documents that we ourselves hold for their authors.
     pub fn examine(
         self,
@@ -252,8 +252,7 @@ impl Evidence {
         keys: Vec<Binding>,
         now: Timestamp,
     ) -> Result<(view::Claim, Case)> {
-        let dir = tempfile::tempdir().map_err(Error::setup)?;
-        let mut writer = Writer::open(&dir.path().join("store"), Options::default())?;
+        let mut writer = Writer::in_memory()?;
         let mut batch = writer.batch(now);
         batch.change_policy(|policy| {
             policy.settings.relay = true;

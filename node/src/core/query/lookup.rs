@@ -55,7 +55,7 @@ impl Query {
         Ok(found.transpose()?.unwrap_or_default())
     }
 
-    pub(super) fn knows_claim(&self, claim: ClaimHash) -> Result<bool> {
+    pub fn knows_claim(&self, claim: ClaimHash) -> Result<bool> {
         Ok(self.tier_of_claim(claim)?.is_some())
     }
 

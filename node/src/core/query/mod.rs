@@ -68,6 +68,11 @@ impl Query {
         Self { carrying: reader.carrying(), reader, reputable: Arc::default() }
     }
 
+    /// The same query, with the usual allowance for strangers' records unspent.
+    pub fn afresh(&self) -> Self {
+        self.allowing(STRANGERS_BYTES)
+    }
+
     /// The same query, with a fresh allowance for strangers' records.
     fn allowing(&self, bytes: u32) -> Self {
         Self { reader: self.reader.clone().with_allowance(bytes), ..self.clone() }

@@ -238,7 +238,7 @@ pub(in crate::disk) fn readable_log_values(database: Arc<Database>) -> impl Iter
         for _ in 0..MAX_UNREADABLE {
             let keys = Series::Log.key(next)..Series::Log.key(u64::MAX);
             next = next.checked_add(1)?;
-            if let Ok(found) = database.with(|tree| tree.range(keys).next().transpose()) {
+            if let Ok(found) = database.first_in(keys) {
                 let (key, value) = found?;
                 next = number_in(&key).ok()?.saturating_add(1).max(next);
                 return Some((key, value));

@@ -1,5 +1,6 @@
 //! The manifest: one value in sled that lists the runs, the extent of the log and paused merges.
 
+use crate::disk::database::Writes;
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -25,7 +26,7 @@ pub(super) struct Supplement {
 }
 
 pub(super) fn read(storage: &Storage) -> Result<(Manifest, Supplement)> {
-    let Some(bytes) = storage.database.with(|tree| tree.get(key()))? else {
+    let Some(bytes) = storage.database.get(&key())? else {
         return Ok(Default::default());
     };
     let (manifest, rest) = postcard::take_from_bytes(&bytes).map_err(Error::damaged)?;
@@ -35,13 +36,14 @@ pub(super) fn read(storage: &Storage) -> Result<(Manifest, Supplement)> {
 /// Applies `batch` and the manifest as one.
 pub(super) fn write(
     storage: &Storage,
-    mut batch: sled::Batch,
+    mut batch: Writes,
     manifest: &(Manifest, Supplement),
 ) -> Result<()> {
-    batch.insert(key(), postcard::to_stdvec(manifest).map_err(Error::damaged)?);
+    let bytes = postcard::to_stdvec(manifest).map_err(Error::damaged)?;
+    batch.push((key().into(), Some(bytes.into())));
     // Where every release looks for it.
-    batch.insert(Key::format().0, &FORMAT_VERSION.to_be_bytes());
-    storage.database.with(|tree| tree.apply_batch(batch))
+    batch.push((Key::format().0.into(), Some((&FORMAT_VERSION.to_be_bytes()).into())));
+    storage.database.set_all(batch)
 }
 
 fn key() -> Vec<u8> {

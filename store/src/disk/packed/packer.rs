@@ -1,5 +1,6 @@
 //! Writes each batch as a run, merges runs, and deletes the obsolete ones.
 
+use crate::disk::database::Writes;
 use std::{
     collections::VecDeque,
     sync::{Arc, Weak},
@@ -88,14 +89,14 @@ impl Packer {
         let others = || rows().filter(|(key, _)| !Table::Log.holds(key));
         let bytes = others().map(|(key, value)| run::row_bytes(key, value)).sum();
         let mut output = RunWriter::new(self.new_id(), bytes);
-        let mut batch = sled::Batch::default();
+        let mut batch = Writes::new();
         let View { storage, runs, log } = &mut self.view;
         for (key, value) in others() {
             output.push_over(storage, runs, key, value)?;
         }
         runs.extend(output.finish(storage)?);
         log.write(storage, rows().filter(|(key, _)| Table::Log.holds(key)), |key, value| {
-            batch.insert(key, value);
+            batch.push((key, Some(value)));
             Ok(())
         })?;
         self.commit(batch, LEAST_STEP_BYTES.max(PACE * bytes))
@@ -111,12 +112,12 @@ impl Packer {
             return Ok(());
         }
         self.step_merges(|merge, storage| merge.pause(storage))?;
-        self.write_manifest(sled::Batch::default())
+        self.write_manifest(Writes::new())
     }
 
     /// Does one step of what [`Self::backlog`] counts.
     pub fn tidy(&mut self) -> Result<()> {
-        self.commit(sled::Batch::default(), IDLE_STEP_BYTES).map(|()| self.show())
+        self.commit(Writes::new(), IDLE_STEP_BYTES).map(|()| self.show())
     }
 
     /// The bytes that are yet to be merged or discarded.
@@ -152,10 +153,10 @@ impl Packer {
             log.write(storage, entries, |key, value| storage.put(key, value))?;
         }
         runs.extend(output.finish(storage)?);
-        self.commit(sled::Batch::default(), 0).map(|()| self.show())
+        self.commit(Writes::new(), 0).map(|()| self.show())
     }
 
-    fn commit(&mut self, batch: sled::Batch, step: usize) -> Result<()> {
+    fn commit(&mut self, batch: Writes, step: usize) -> Result<()> {
         self.start_merges()?;
         let discardable = step * (self.merges.len() + 1);
         self.step_merges(|merge, storage| merge.advance(storage, step))?;
@@ -177,7 +178,7 @@ impl Packer {
         Ok(())
     }
 
-    fn write_manifest(&self, batch: sled::Batch) -> Result<()> {
+    fn write_manifest(&self, batch: Writes) -> Result<()> {
         let View { storage, runs, log } = &self.view;
         let manifest =
             Manifest { runs: runs.iter().map(|run| run.meta).collect(), log: log.extent };

@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 use quick_cache::{Weighter, sync::Cache};
 use sled::IVec;
 
-use super::{Pair, block::Block, run::BLOCK_BYTES};
+use super::{block::Block, run::BLOCK_BYTES};
 use crate::{Error, Result, disk::database::Database, keys::Parts};
 
 const LOG: u8 = b'L';
@@ -88,16 +88,14 @@ impl Storage {
             Access::Jump if self.is_far(series, number) => ACCESSES_PER_JUMP,
             _ => ACCESSES_PER_STEP,
         };
-        self.database.with(|tree| {
-            for _ in 1..accesses {
-                tree.contains_key(&key)?;
-            }
-            tree.get(&key)
-        })
+        for _ in 1..accesses {
+            self.database.get(&key)?;
+        }
+        self.database.get(&key)
     }
 
     pub fn put(&self, key: IVec, value: IVec) -> Result<()> {
-        self.database.with(|tree| tree.insert(key, value).map(drop))
+        self.database.set(key, Some(value))
     }
 
     fn is_far(&self, series: Series, number: u64) -> bool {
@@ -159,12 +157,8 @@ impl Storage {
 
     /// The first number in `numbers` that has a value.
     pub fn first(&self, series: Series, numbers: Range<u64>) -> Result<Option<u64>> {
-        let first = self.first_in(series.key(numbers.start)..series.key(numbers.end))?;
+        let first = self.database.first_in(series.key(numbers.start)..series.key(numbers.end))?;
         first.map(|(key, _)| number_in(&key)).transpose()
-    }
-
-    fn first_in(&self, keys: Range<IVec>) -> Result<Option<Pair>> {
-        self.database.with(|tree| tree.range(keys).next().transpose())
     }
 
     /// The ids of all runs that have values, whether whole or not.
@@ -172,7 +166,8 @@ impl Storage {
         let mut ids = Vec::new();
         let mut from = Some(0);
         while let Some(id) = from
-            && let Some((key, _)) = self.first_in(Series::Run(id).key(0)..(&[RUN + 1]).into())?
+            && let Some((key, _)) =
+                self.database.first_in(Series::Run(id).key(0)..(&[RUN + 1]).into())?
             && let Some(rest) = key.strip_prefix(&[RUN])
         {
             from = ids.push_mut(Parts(rest).number()?).checked_add(1);
@@ -184,14 +179,16 @@ impl Storage {
     pub fn discard(&self, run: u64, budget: &mut usize) -> Result<bool> {
         let series = Series::Run(run);
         let mut next = 0;
-        while let Some((key, value)) = self.first_in(series.key(next)..series.key(u64::MAX))? {
+        while let Some((key, value)) =
+            self.database.first_in(series.key(next)..series.key(u64::MAX))?
+        {
             if *budget == 0 {
                 return Ok(false);
             }
             let number = number_in(&key)?;
             next = number + 1;
             self.cache.remove(&BlockId::Run { id: run, number });
-            self.database.with(|tree| tree.remove(key))?;
+            self.database.set(key, None)?;
             *budget = budget.saturating_sub(value.len() + ENTRY_BYTES);
         }
         Ok(true)

@@ -21,9 +21,9 @@ use serde_json::json;
 
 use super::files;
 use crate::{
-    cli::output::{clean, note},
     services::verify::{KEYS, LOG, Log, Shelf},
     text_file,
+    view::LoggedClaim,
 };
 
 const SETTINGS: &str = "bundle.json";
@@ -33,19 +33,9 @@ const AT_ONCE: usize = 1024;
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Settings {
+pub(crate) struct Settings {
     pub issuer: Issuer,
     pub pages: bool,
-}
-
-/// A claim that this command added to the log.
-#[derive(Serialize)]
-#[serde(rename_all = "camelCase")]
-pub(super) struct Listed {
-    pub claim_id: ClaimId,
-    pub sha256: String,
-    pub url: String,
-    pub qr: String,
 }
 
 pub(super) struct Folder {
@@ -58,7 +48,8 @@ pub(super) struct Folder {
     pub logged: HashSet<ClaimId>,
     /// Its index is kept up to date; its root and count are as last signed.
     pub head: Head,
-    pub listed: Vec<Listed>,
+    pub listed: Vec<LoggedClaim>,
+    pub warnings: Vec<String>,
     /// It also holds the lock.
     log: File,
 }
@@ -105,8 +96,8 @@ impl Folder {
         for entry in &self.ledger.entries[before..] {
             let qr = self.settings.issuer.qr(&entry.id, entry.sha256);
             self.logged.insert(entry.id.clone());
-            self.listed.push(Listed {
-                claim_id: entry.id.clone(),
+            self.listed.push(LoggedClaim {
+                claim_id: entry.id.to_string(),
                 sha256: hex::encode(entry.sha256),
                 qr: qr.to_string(),
                 url: qr.url,
@@ -135,7 +126,7 @@ impl Folder {
                 {
                     Ok(claim) => genuine.push(claim),
                     Err(failure) => {
-                        note(clean(&format!("warning: {} is not logged: {failure}", id.path())));
+                        self.warnings.push(format!("{} is not logged: {failure}", id.path()));
                     }
                 }
             }
@@ -148,7 +139,7 @@ impl Folder {
         let log = File::options().create(true).read(true).append(true).open(path.join(LOG));
         let log = log.with_context(|| format!("cannot write {}", path.join(LOG).display()))?;
         if log.try_lock().is_err() {
-            note("waiting for another command to finish with the bundle");
+            tracing::warn!("waiting for another command to finish with the bundle");
             log.lock().with_context(|| format!("cannot lock {LOG}"))?;
         }
         let shelf = Shelf::folder(path);
@@ -162,8 +153,18 @@ impl Folder {
             None => Head { root: ledger.root(0)?, leaf_count: 0, superseded: BTreeMap::new() },
         };
         let logged = ledger.entries.iter().map(|entry| entry.id.clone()).collect();
-        let (path, listed) = (path.to_owned(), Vec::new());
-        let mut folder = Self { path, shelf, settings, keys, ledger, logged, head, listed, log };
+        let mut folder = Self {
+            path: path.to_owned(),
+            shelf,
+            settings,
+            keys,
+            ledger,
+            logged,
+            head,
+            listed: Vec::new(),
+            warnings: Vec::new(),
+            log,
+        };
         folder.catch_up()?;
         Ok(folder)
     }
@@ -239,7 +240,7 @@ impl Folder {
 }
 
 /// None at all, if the bundle is new.
-pub(super) fn read_keys(shelf: &Shelf) -> Result<KeySet> {
+pub(crate) fn read_keys(shelf: &Shelf) -> Result<KeySet> {
     let keys = shelf.read(KEYS)?.map(|file| KeySet::parse(&file)).transpose();
     Ok(keys.with_context(|| format!("{shelf}/{KEYS}"))?.unwrap_or_default())
 }

@@ -61,11 +61,11 @@ impl Folder {
     }
 }
 
-pub(super) fn qr_code(payload: &QrPayload) -> Result<QrCode> {
+pub(crate) fn qr_code(payload: &QrPayload) -> Result<QrCode> {
     QrCode::new(payload.to_string()).map_err(|error| anyhow!("cannot make a QR code: {error}"))
 }
 
-pub(super) fn svg(code: &QrCode) -> String {
+pub(crate) fn svg(code: &QrCode) -> String {
     code.render::<Color<'_>>().module_dimensions(4, 4).build()
 }
 

@@ -1,6 +1,7 @@
 //! Signing the parts of a CoCivium bundle. The node builds each thing that it signs from typed
 //! fields, so a caller never chooses the bytes.
 
+use super::Bundles;
 use factmesh_protocol::{
     Timestamp,
     cocivium::{Announcement, ClaimId, Head, Issuer, Statement},
@@ -11,10 +12,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use crate::{
-    Error, Result,
-    core::{Core, blocking},
-};
+use crate::{Error, Result, core::blocking};
 
 pub(crate) const MAX_CLAIMS_PER_ORDER: usize = 200;
 
@@ -66,12 +64,6 @@ pub(crate) struct Numbered {
 pub(crate) struct BundleParts {
     /// The signed claims in the order given, or the one head or announcement.
     pub signed: Vec<Value>,
-}
-
-/// Signs for bundles.
-#[derive(Clone)]
-pub(crate) struct Bundles {
-    pub core: Core,
 }
 
 impl Bundles {

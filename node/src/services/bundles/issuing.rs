@@ -1,6 +1,6 @@
 //! Having the node sign for a bundle: its claims, the news of a new key, and the head.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, path::Path};
 
 use anyhow::{Context, Result, bail};
 use factmesh_protocol::{
@@ -10,25 +10,25 @@ use factmesh_protocol::{
 use rayon::prelude::*;
 use serde_json::Value;
 
-use super::{Summary, files, folder::Folder};
+use super::{
+    Keyholder, files,
+    folder::Folder,
+    signing::{BundleOrder, MAX_CLAIMS_PER_ORDER, Numbered},
+};
 use crate::{
     Clock,
-    cli::{client::Client, output::note, render::count},
     core::keyring::KeyView,
-    services::{
-        bundles::{BundleOrder, BundleParts, MAX_CLAIMS_PER_ORDER, Numbered},
-        identity::Identity,
-        verify::{HEAD, KEYS},
-    },
+    services::verify::{HEAD, KEYS},
+    view::BundleSummary,
 };
 
 const DNS: &str = "keys/dns.txt";
 const KEY_CHANGED: &str = "the node's key changed while it was signing; run the command again";
 
 /// A folder whose keys are in step with the node's.
-pub(super) struct Desk<'a> {
+pub(super) struct Session<'a> {
     pub folder: Folder,
-    client: &'a Client,
+    node: &'a dyn Keyholder,
     /// The bundle's name for the node's present key.
     key_id: String,
     now: Timestamp,
@@ -38,15 +38,15 @@ pub(super) struct Desk<'a> {
     dns: Vec<String>,
 }
 
-impl<'a> Desk<'a> {
+impl<'a> Session<'a> {
     /// For a node that the bundle may not know yet.
-    pub async fn join(folder: Folder, client: &'a Client) -> Result<Self> {
-        let keyring = client.get::<Identity>("/v1/keys", &[]).await?.keys;
-        Self::with_keys(folder, client, &keyring).await
+    pub fn join(folder: Folder, node: &'a dyn Keyholder) -> Result<Self> {
+        let keyring = node.keyring()?;
+        Self::with_keys(folder, node, &keyring)
     }
 
-    pub async fn resume(folder: Folder, client: &'a Client) -> Result<Self> {
-        let keyring = client.get::<Identity>("/v1/keys", &[]).await?.keys;
+    fn resume(folder: Folder, node: &'a dyn Keyholder) -> Result<Self> {
+        let keyring = node.keyring()?;
         if !folder.keys.iter().any(|key| keyring.iter().any(|own| own.key == key.public)) {
             bail!(
                 "{}/{KEYS} lists no key of this node; use the node that made the bundle, or add \
@@ -54,10 +54,10 @@ impl<'a> Desk<'a> {
                 folder.shelf
             );
         }
-        Self::with_keys(folder, client, &keyring).await
+        Self::with_keys(folder, node, &keyring)
     }
 
-    pub async fn issue(&mut self, statements: Vec<Statement>) -> Result<()> {
+    pub fn issue(&mut self, statements: Vec<Statement>) -> Result<()> {
         for batch in statements.chunks(MAX_CLAIMS_PER_ORDER) {
             let number = |statement: &Statement| Numbered {
                 id: self.next_id(),
@@ -65,28 +65,33 @@ impl<'a> Desk<'a> {
             };
             let statements = batch.iter().map(number).collect();
             let (issuer, key_id) = (self.folder.settings.issuer.clone(), self.key_id.clone());
-            let signed = self.sign(&BundleOrder::Claims { issuer, key_id, statements }).await?;
+            let signed = self.sign(BundleOrder::Claims { issuer, key_id, statements })?;
             self.publish(&signed)?;
         }
         Ok(())
     }
 
-    /// After a failure it still signs a head over what was logged, so that the bundle verifies.
-    pub async fn unless_failed(self, outcome: Result<()>) -> Result<Self> {
-        let Err(error) = outcome else { return Ok(self) };
+    /// Does `work` on the bundle in `dir`. After a failure it still signs a head over what was
+    /// logged, so that the bundle verifies.
+    pub fn run(
+        dir: &Path,
+        node: &'a dyn Keyholder,
+        work: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<BundleSummary> {
+        let mut session = Self::resume(Folder::open(dir)?, node)?;
+        let Err(error) = work(&mut session) else { return session.finish() };
+        let logged = session.folder.listed.len();
         // Opened afresh, since the failure may have come between two files.
-        let Self { folder, client, .. } = self;
-        let (path, logged) = (folder.path.clone(), folder.listed.len());
-        drop(folder);
-        if logged > 0 {
-            note(format_args!("before this failure, the log gained {}", count(logged, "claim")));
-            Self::resume(Folder::open(&path)?, client).await?.finish().await?;
+        drop(session);
+        if logged == 0 {
+            return Err(error);
         }
-        Err(error)
+        Self::resume(Folder::open(dir)?, node)?.finish()?;
+        Err(error.context(format!("it failed with {logged} more in the log")))
     }
 
     /// Signs the head, unless the one that is there says the same under the same key.
-    pub async fn finish(self) -> Result<Summary> {
+    pub fn finish(mut self) -> Result<BundleSummary> {
         let (folder, leaf_count) = (&self.folder, self.folder.ledger.entries.len());
         let head =
             Head { root: folder.ledger.root(leaf_count)?, leaf_count, ..folder.head.clone() };
@@ -97,19 +102,19 @@ impl<'a> Desk<'a> {
         };
         if !folder.shelf.read(HEAD)?.is_some_and(|file| is_current(&file)) {
             let order = BundleOrder::Head { head: head.clone(), key_id: self.key_id.clone() };
-            let signed = self.sign(&order).await?.pop();
+            let signed = self.sign(order)?.pop();
             let signed = signed.filter(|signed| is_current(signed.to_string().as_bytes()));
             files::write_json(&folder.path.join(HEAD), &signed.context(KEY_CHANGED)?)?;
             files::sync_folder(&folder.path)?;
         }
-        if let strays @ 1.. = self.strays.difference(&folder.logged).count() {
-            let files = count(strays, "file");
-            note(format_args!(
-                "the log lacks {files} in claims/; `bundle update` adds any that verify"
+        if let strays @ 1.. = self.strays.difference(&self.folder.logged).count() {
+            let files = if strays == 1 { "file" } else { "files" };
+            self.folder.warnings.push(format!(
+                "the log lacks {strays} {files} in claims/; `bundle update` adds any that verify"
             ));
         }
-        Ok(Summary {
-            warnings: Vec::new(),
+        Ok(BundleSummary {
+            warnings: self.folder.warnings,
             claims: self.folder.listed,
             root: hex::encode(head.root),
             leaf_count,
@@ -117,44 +122,44 @@ impl<'a> Desk<'a> {
         })
     }
 
-    async fn with_keys(folder: Folder, client: &'a Client, keyring: &[KeyView]) -> Result<Self> {
-        let mut desk = Self {
+    fn with_keys(folder: Folder, node: &'a dyn Keyholder, keyring: &[KeyView]) -> Result<Self> {
+        let mut session = Self {
             strays: folder.strays()?.into_iter().collect(),
             folder,
-            client,
+            node,
             key_id: String::new(),
             now: Clock::system().now(),
             last_number: 0,
             dns: Vec::new(),
         };
-        let before = desk.folder.keys.clone();
+        let before = session.folder.keys.clone();
         let present = keyring.last().context("the node has no key")?.key;
-        let keys = &mut desk.folder.keys;
+        let keys = &mut session.folder.keys;
         carry_over_ends(keys, keyring);
         let listed = keys.iter().find(|key| key.public == present).cloned();
         match listed {
-            Some(key) if key.status == KeyStatus::Active => desk.key_id = key.id,
+            Some(key) if key.status == KeyStatus::Active => session.key_id = key.id,
             Some(key) => bail!("{KEYS} says that {}, this node's key, is no longer in use", key.id),
             None => {
-                desk.key_id = keys.free_id();
-                keys.add(Key::active(&desk.key_id, present))?;
+                session.key_id = keys.free_id();
+                keys.add(Key::active(&session.key_id, present))?;
                 let listing = |own: &KeyView| before.iter().find(|key| key.public == own.key);
                 if let Some(former) = keyring.iter().rev().find_map(listing) {
-                    desk.announce(former).await?;
+                    session.announce(former)?;
                 }
             }
         }
-        if desk.folder.keys != before {
-            desk.write_keys()?;
+        if session.folder.keys != before {
+            session.write_keys()?;
             // What a revoked key signed is no longer shown as the issuer's.
-            if desk.folder.keys.iter().any(|key| key.status == KeyStatus::Revoked) {
-                desk.folder.rewrite_pages()?;
+            if session.folder.keys.iter().any(|key| key.status == KeyStatus::Revoked) {
+                session.folder.rewrite_pages()?;
             }
         }
-        Ok(desk)
+        Ok(session)
     }
 
-    async fn announce(&mut self, former: &Key) -> Result<()> {
+    fn announce(&mut self, former: &Key) -> Result<()> {
         let order = BundleOrder::Announce {
             issuer: self.folder.settings.issuer.clone(),
             id: self.next_id(),
@@ -162,7 +167,7 @@ impl<'a> Desk<'a> {
             old_id: former.id.clone(),
             new_id: self.key_id.clone(),
         };
-        let signed = self.sign(&order).await.context("cannot announce the node's new key")?;
+        let signed = self.sign(order).context("cannot announce the node's new key")?;
         self.publish(&signed)
     }
 
@@ -190,8 +195,8 @@ impl<'a> Desk<'a> {
         self.folder.append(&claims)
     }
 
-    async fn sign(&self, order: &BundleOrder) -> Result<Vec<Value>> {
-        Ok(self.client.post::<BundleParts>("/v1/bundle/sign", order).await?.signed)
+    fn sign(&self, order: BundleOrder) -> Result<Vec<Value>> {
+        Ok(self.node.sign(order)?.signed)
     }
 
     fn next_id(&mut self) -> ClaimId {

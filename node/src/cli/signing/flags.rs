@@ -1,0 +1,209 @@
+//! The flags of the commands that sign a record.
+
+use std::str::FromStr;
+
+use clap::{ArgGroup, Args};
+use factmesh_protocol::{ClaimType, Did, ParseError, RecordHash, Verdict, record::NoticeKind};
+
+#[derive(Args)]
+pub(in crate::cli) struct Publish {
+    /// The sentence, as it appears on the page
+    #[arg(value_parser = some_text)]
+    pub text: String,
+    /// The page where it appears
+    #[arg(long, value_parser = web_address)]
+    pub url: String,
+    /// What it rests on: a DOI, pmid:ID, a URL, a citation that has one, or CLAIM[@DID]
+    #[arg(long)]
+    pub source: Vec<String>,
+    /// My verdict: VERIFIED, SUPPORTED, QUALIFIED, UNVERIFIED or DISPUTED
+    #[arg(long, value_parser = keyword::<Verdict>, default_value = "UNVERIFIED")]
+    pub verdict: Verdict,
+    /// FACT, OPINION, PROJECTION or ARGUMENT
+    #[arg(
+        long = "type",
+        value_name = "TYPE",
+        value_parser = keyword::<ClaimType>,
+        default_value = "FACT",
+    )]
+    pub claim_type: ClaimType,
+    /// Its topic, such as health:vaccines
+    #[arg(long)]
+    pub topic: Option<String>,
+}
+
+#[derive(Args)]
+#[command(group = ArgGroup::new("change").required(true).multiple(true))]
+pub(in crate::cli) struct Update {
+    pub claim: String,
+    /// Publish this wording as a successor that revises the claim
+    #[arg(long, group = "change", value_parser = some_text)]
+    pub text: Option<String>,
+    /// The page where it appears
+    #[arg(long, group = "change", value_parser = web_address)]
+    pub url: Option<String>,
+    /// Replace its sources with these
+    #[arg(long, group = "change")]
+    pub source: Vec<String>,
+    /// Add a source
+    #[arg(long, group = "change", value_name = "SOURCE")]
+    pub add_source: Vec<String>,
+    /// Remove a source, and with it any flag that came through it
+    #[arg(long, group = "change", value_name = "SOURCE")]
+    pub drop_source: Vec<String>,
+    /// My verdict
+    #[arg(long, group = "change", value_parser = keyword::<Verdict>)]
+    pub verdict: Option<Verdict>,
+    /// The kind of statement
+    #[arg(long = "type", group = "change", value_name = "TYPE", value_parser = keyword::<ClaimType>)]
+    pub claim_type: Option<ClaimType>,
+    /// Its topic
+    #[arg(long, group = "change")]
+    pub topic: Option<String>,
+    /// Why it changed
+    #[arg(long)]
+    pub reason: Option<String>,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Retract {
+    pub claim: String,
+    /// Why it is withdrawn
+    #[arg(long, value_parser = some_text)]
+    pub reason: String,
+    /// Also have every node delete its text. This cannot be undone
+    #[arg(long)]
+    pub erase: bool,
+    /// The claim that takes its place
+    #[arg(long, value_name = "CLAIM")]
+    pub superseded_by: Option<String>,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Dispute {
+    pub claim: String,
+    /// What the dispute is
+    #[arg(long)]
+    pub reason: Option<String>,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Reverify {
+    pub claim: String,
+    /// Also lift my own retraction
+    #[arg(long)]
+    pub reinstate: bool,
+    /// Why it still holds
+    #[arg(long)]
+    pub reason: Option<String>,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Attest {
+    /// The claim, which nobody need have published
+    #[arg(value_parser = some_text)]
+    pub claim: String,
+    /// VERIFIED, SUPPORTED, QUALIFIED, UNVERIFIED, DISPUTED or RETRACTED. A false claim is DISPUTED
+    /// with the subject FACTUAL_INACCURACY
+    #[arg(
+        long,
+        value_parser = keyword::<Verdict>,
+        requires = "domain",
+        required_unless_present = "subject",
+    )]
+    pub verdict: Option<Verdict>,
+    /// The consensus domain, such as journalism-default or scientific-default
+    #[arg(long, value_parser = some_text, requires = "verdict")]
+    pub domain: Option<String>,
+    /// What is wrong, such as FACTUAL_INACCURACY or OUT_OF_CONTEXT
+    #[arg(long, value_parser = some_text)]
+    pub subject: Option<String>,
+    /// My own words for the verdict, such as "Mostly false"
+    #[arg(long, value_name = "TEXT")]
+    pub rating: Option<String>,
+    /// Where to read my review
+    #[arg(long, value_parser = web_address)]
+    pub url: Option<String>,
+    /// Why
+    #[arg(long)]
+    pub reason: Option<String>,
+    /// How sure I am, from 0 to 1
+    #[arg(long, value_parser = fraction)]
+    pub confidence: Option<f64>,
+    /// My credential: its file, or the hash of the DOCUMENT record that holds it
+    #[arg(long, value_name = "FILE|RECORD")]
+    pub credential: Option<String>,
+    /// The claim's topic, such as medicine:vaccines
+    #[arg(long)]
+    pub topic: Option<String>,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Withdraw {
+    /// The attestation's record hash
+    pub record: RecordHash,
+    /// Why
+    #[arg(long)]
+    pub reason: Option<String>,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Notice {
+    /// A DOI, pmid:ID, a URL, or a claim
+    #[arg(value_parser = some_text)]
+    pub source: String,
+    /// RETRACTED, DISPUTED, CORRECTED or REINSTATED
+    #[arg(long, value_parser = keyword::<NoticeKind>)]
+    pub status: NoticeKind,
+    /// The source's title
+    #[arg(long)]
+    pub title: Option<String>,
+    /// Where to read the notice
+    #[arg(long, value_parser = web_address)]
+    pub url: Option<String>,
+    /// Why
+    #[arg(long)]
+    pub reason: Option<String>,
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Vouch {
+    pub did: Did,
+    /// Stop vouching for it
+    #[arg(long)]
+    pub withdraw: bool,
+}
+
+#[derive(Args)]
+#[group(required = true)]
+pub(in crate::cli) struct Describe {
+    /// What to call me
+    #[arg(long)]
+    pub name: Option<String>,
+    /// My home page
+    #[arg(long, value_parser = web_address)]
+    pub url: Option<String>,
+}
+
+/// Reads a keyword in any letter case, with dashes for underscores.
+pub(in crate::cli) fn keyword<T: FromStr<Err = ParseError>>(text: &str) -> Result<T, ParseError> {
+    text.to_ascii_uppercase().replace('-', "_").parse()
+}
+
+fn web_address(text: &str) -> Result<String, String> {
+    url::Url::parse(text)
+        .map(|_| text.to_owned())
+        .map_err(|error| format!("{error}; give a whole URL, such as https://example.org/story"))
+}
+
+fn some_text(text: &str) -> Result<String, &'static str> {
+    let is_blank = factmesh_protocol::claim::canonical(text).trim().is_empty();
+    if is_blank { Err("it is blank") } else { Ok(text.to_owned()) }
+}
+
+fn fraction(text: &str) -> Result<f64, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|number| (0.0..=1.0).contains(number))
+        .ok_or("expected a number from 0 to 1")
+}

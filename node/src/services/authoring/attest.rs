@@ -1,0 +1,141 @@
+//! What the node says of other people's work.
+
+use factmesh_protocol::{
+    Body, ClaimHash, Draft, Record, RecordHash, foreign::credential::Credential,
+};
+use serde_json::{Value, json};
+
+use super::{
+    Authoring, Remarks,
+    drafter::{Drafter, members, own_records},
+};
+use crate::{
+    Error, Result,
+    action::{Attest, Withdraw},
+    core::query::Query,
+    error::NO_CLAIM,
+};
+
+impl Attest {
+    pub(super) fn draft(self, drafter: &mut Drafter<'_>) -> Result<Value> {
+        let target = match drafter.claim(&self.claim) {
+            Ok(claim) => claim,
+            Err(error) if error.code() != NO_CLAIM => return Err(error),
+            Err(error) => match self.claim.trim().parse() {
+                Ok(hash) => hash,
+                Err(_) if looks_like_a_hash(&self.claim) => return Err(error),
+                Err(_) if factmesh_protocol::claim::canonical(&self.claim).trim().is_empty() => {
+                    return Err(Error::bad_request("the claim's text is blank"));
+                }
+                Err(_) => {
+                    drafter.remarks.note("nobody here has stated this claim; the attestation will meet anyone who does");
+                    ClaimHash::of(&self.claim)
+                }
+            },
+        };
+        Ok(json!({
+            "type": "ATTESTATION",
+            "target": target,
+            // A text that we were not given is not copied: its author could not erase our copy.
+            "claimText": Some(self.claim).filter(|text| ClaimHash::of(text) == target),
+            "verdict": self.verdict,
+            "consensusDomain": self.domain,
+            "subject": self.subject.map(|subject| subject.to_ascii_uppercase().replace('-', "_")),
+            "rating": self.rating,
+            "url": self.url,
+            "rationale": self.reason,
+            "confidence": self.confidence,
+            "topic": self.topic,
+        }))
+    }
+}
+
+impl Withdraw {
+    pub(super) fn draft(self, query: &Query) -> Result<Value> {
+        const ADVICE: &str =
+            "give the hash of the attestation's record, which `factmesh show` lists";
+        let hash: RecordHash = self.record.parse().map_err(|_| Error::bad_request(ADVICE))?;
+        let held = query.record(hash)?.ok_or_else(|| {
+            Error::new(404, "NORECORD", format!("this node does not hold {hash}; {ADVICE}"))
+        })?;
+        if !matches!(held.body(), Body::Attestation(_)) {
+            return Err(Error::bad_request(
+                "that record is not an attestation; to take back a claim, use `factmesh retract`",
+            ));
+        }
+        if !query.carrying.policy.identities().any(|own| own == held.author()) {
+            return Err(Error::bad_request("only its author can withdraw that attestation"));
+        }
+        Ok(json!({
+            "type": "ATTESTATION_RETRACTION",
+            "target": members(&held)["target"],
+            "attestation": hash,
+            "rationale": self.reason,
+        }))
+    }
+}
+
+impl Authoring {
+    /// Has `drafts` name the attestation's credential, which is first signed into a `DOCUMENT` if
+    /// none holds it.
+    pub(super) async fn present_credential(
+        &self,
+        attest: &Attest,
+        drafts: &mut [Value],
+        remarks: &mut Remarks,
+    ) -> Result<()> {
+        let Some(given) = attest.credential.clone() else { return Ok(()) };
+        let own = self.core.did();
+        let (secured, held) = self.core.read(move |query| find_credential(query, given)).await?;
+        let terms = Credential::read(&secured)
+            .map_err(|cause| Error::bad_request(format!("that holds no credential: {cause}")))?
+            .terms;
+        if terms.subject != own {
+            return Err(Error::bad_request(format!(
+                "that credential is for {}, and this node is {own}",
+                terms.subject
+            )));
+        }
+        if !attest.domain.as_ref().is_some_and(|domain| terms.domains.contains(domain)) {
+            remarks.warn("the credential does not cover this domain, so it adds no weight here");
+        }
+        // Whether this node names the issuer is no matter; other nodes decide that for themselves.
+        let checks = self.trust.report_on_credential(&secured).await.checks.into_iter();
+        for why in checks.filter(|one| one.check != "issuer").filter_map(|one| one.failure) {
+            remarks.warn(format!("the credential may not count: {why}"));
+        }
+        let record = match held {
+            Some(hash) => hash,
+            None => {
+                let wrapper = Draft::new(&json!({"type": "DOCUMENT", "document": secured}))?;
+                self.core.signer().sign(wrapper).await?.hash()
+            }
+        };
+        for draft in drafts {
+            draft["credential"] = json!(record);
+            draft["statusList"] = json!(terms.status_list);
+        }
+        Ok(())
+    }
+}
+
+/// The credential that `given` is or names, and the record that holds it.
+fn find_credential(query: &Query, given: Value) -> Result<(Value, Option<RecordHash>)> {
+    if let Some(Ok(hash)) = given.as_str().map(str::parse) {
+        let missing = || Error::new(404, "NORECORD", format!("this node does not hold {hash}"));
+        return Ok((
+            members(&query.record(hash)?.ok_or_else(missing)?)["document"].take(),
+            Some(hash),
+        ));
+    }
+    let own = query.carrying.policy.own.as_ref();
+    let wraps_it =
+        |record: &Record| Some(record.author()) == own && members(record)["document"] == given;
+    let held = own_records(query, "DOCUMENT", wraps_it)?.first().copied();
+    Ok((given, held))
+}
+
+fn looks_like_a_hash(typed: &str) -> bool {
+    typed.starts_with("sha256:")
+        || (typed.len() >= 6 && typed.bytes().all(|byte| byte.is_ascii_hexdigit()))
+}

@@ -1,0 +1,71 @@
+//! Saying what has happened to a source.
+
+use factmesh_protocol::{ClaimHash, SourceId, formats::references::Reference};
+use serde_json::{Value, json};
+
+use super::drafter::Drafter;
+use crate::{Error, Result, action::GiveNotice};
+
+impl GiveNotice {
+    pub(super) fn draft(self, drafter: &mut Drafter<'_>) -> Result<Value> {
+        Ok(json!({
+            "type": "SOURCE_NOTICE",
+            "source": source(self.source.trim(), drafter)?,
+            "notice": self.status,
+            "title": self.title,
+            "url": self.url,
+            "rationale": self.reason,
+        }))
+    }
+}
+
+fn source(typed: &str, drafter: &mut Drafter<'_>) -> Result<String> {
+    let entries = drafter.query.link(typed, None)?.entries;
+    let mut names: Vec<_> = entries.into_iter().filter_map(|entry| entry.uri).collect();
+    names.dedup();
+    let cause = match names.as_slice() {
+        [] if typed.parse::<ClaimHash>().is_ok() => return Ok(typed.to_owned()),
+        [] => match drafter.claim(typed) {
+            Ok(claim) => return Ok(claim.to_string()),
+            Err(error) => format!("the source is not a DOI, a PubMed id or a URL: {error}"),
+        },
+        [name] if typed != name && Reference::from_text(typed).is_cut => {
+            format!("the DOI {name} looks cut or damaged; give the DOI alone")
+        }
+        [name] => return by_doi(name, drafter),
+        several => format!("a notice is on one source, and that names {}", several.join(", ")),
+    };
+    Err(Error::bad_request(cause))
+}
+
+/// A publisher's link has a key for each place where its DOI could end, and the shorter ones are
+/// also keys of the links to other papers.
+fn by_doi(name: &str, drafter: &mut Drafter<'_>) -> Result<String> {
+    let mut dois: Vec<_> = likely_dois(name).iter().map(ToString::to_string).collect();
+    if dois.len() > 1 {
+        let either = dois.join(" or ");
+        return Err(Error::bad_request(format!(
+            "the DOI in that link may be {either}; give the DOI itself"
+        )));
+    }
+    let doi = dois
+        .pop()
+        .inspect(|doi| drafter.remarks.note(format!("the notice names {doi}, from that link")));
+    Ok(doi.unwrap_or_else(|| name.to_owned()))
+}
+
+/// The DOIs that a publisher's link may really have, of the keys for each place where one could
+/// end. A DOI has a digit after its slash, and what adds only letters, such as `/full`, is a view.
+fn likely_dois(link: &str) -> Vec<SourceId> {
+    let has_digit = |text: &str| text.contains(|c: char| c.is_ascii_digit());
+    let keys = &SourceId::keys(link)[1..];
+    let mut likely = Vec::<SourceId>::new();
+    for key in keys {
+        let known = likely.iter().rev().find_map(|doi| key.as_str().strip_prefix(doi.as_str()));
+        let suffix = key.as_str().split_once('/').map(|(_, suffix)| suffix);
+        if known.or(suffix).is_some_and(has_digit) {
+            likely.push(key.clone());
+        }
+    }
+    if likely.is_empty() { keys.to_vec() } else { likely }
+}
