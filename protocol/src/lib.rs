@@ -11,6 +11,7 @@ pub mod declare;
 pub mod foreign;
 pub mod formats;
 pub mod hash;
+mod html;
 pub mod identity;
 pub mod json;
 pub mod log;

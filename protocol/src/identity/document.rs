@@ -7,6 +7,7 @@ use super::{AnyKey, Did, PublicKey, keys::base58};
 use crate::{
     Timestamp,
     foreign::{Invalid, one_or_many, time_of},
+    source::registrable_domain,
 };
 
 /// More keys than any one identity has had.
@@ -167,7 +168,7 @@ impl Did {
     pub fn registrable_domain(&self) -> Option<String> {
         let url = self.web_url()?;
         let host = url.domain()?.trim_end_matches('.');
-        Some(psl::domain_str(host).unwrap_or(host).to_owned())
+        Some(registrable_domain(host).to_owned())
     }
 }
 

@@ -1,15 +1,13 @@
 //! The `<link rel="factcheck">` by which a page names its site's claims (FACTCHECK §1).
 
-use html5gum::{DefaultEmitter, Token, Tokenizer};
 use url::Url;
+
+use crate::html::{Token, tokens};
 
 /// Where the page at `address` says that the claims are, if it does.
 pub fn find_link(html: &str, address: &Url) -> Option<Url> {
-    let mut emitter = DefaultEmitter::default();
-    // Otherwise a tag that a script quotes would count.
-    emitter.naively_switch_states(true);
     let mut base = None;
-    for token in Tokenizer::new_with_emitter(html, emitter).flatten() {
+    for token in tokens(html.as_bytes()).flatten() {
         let Token::StartTag(tag) = token else { continue };
         let attribute = |name: &str| {
             tag.attributes.get(name.as_bytes()).map(|value| String::from_utf8_lossy(value))

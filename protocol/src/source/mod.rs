@@ -161,6 +161,13 @@ fn fold(text: &str) -> String {
     lowercase.chars().map(|c| if is_dash(c) { '-' } else { c }).collect()
 }
 
+/// The part of `host` that its owner registered, by the Public Suffix List.
+// The list is a megabyte of code, which would be compiled again for each caller.
+#[inline(never)]
+pub(crate) fn registrable_domain(host: &str) -> &str {
+    psl::domain_str(host).unwrap_or(host)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

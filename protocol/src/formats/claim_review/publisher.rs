@@ -5,7 +5,10 @@ use serde_json::Value;
 use url::Url;
 
 use super::{first, graph::node, has_type};
-use crate::formats::{Publisher, Unusable, letters, markup, origin_of, text};
+use crate::{
+    formats::{Publisher, Unusable, letters, markup, origin_of, text},
+    source::registrable_domain,
+};
 
 /// Sites on which anyone has an account or a short link.
 const SHARED_SITES: [&str; 20] = [
@@ -93,7 +96,7 @@ fn is_shared(address: &str) -> bool {
 fn site_of(address: &str) -> Option<String> {
     let origin = Url::parse(&origin_of(address)?).ok()?;
     let host = origin.host_str()?;
-    Some(psl::domain_str(host).unwrap_or(host).to_owned())
+    Some(registrable_domain(host).to_owned())
 }
 
 fn path_of(address: &str) -> Option<String> {

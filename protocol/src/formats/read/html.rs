@@ -1,6 +1,5 @@
 //! ClaimReview in a page, or in a file that is only a page's JSON-LD scripts.
 
-use html5gum::{DefaultEmitter, IoReader, StartTag, Token, Tokenizer};
 use serde_json::Value;
 
 use super::{
@@ -11,7 +10,10 @@ use super::{
     script::Script,
     split::JsonPath,
 };
-use crate::formats::{Unusable, claim_review};
+use crate::{
+    formats::{Unusable, claim_review},
+    html::{StartTag, Token, tokens},
+};
 
 /// Reviews that wait for the end of the file, which may yet give their address.
 const MAX_WAITING_BYTES: usize = 4 << 20;
@@ -62,14 +64,11 @@ pub(super) fn read(file: &mut Text<'_>, options: &Options, sink: Sink<'_>) -> Re
 
 impl Reviews<'_> {
     fn read(&mut self, file: &mut Text<'_>) -> Result<(), Unusable> {
-        let mut emitter = DefaultEmitter::default();
-        // Otherwise a `<` inside a script would start a tag.
-        emitter.naively_switch_states(true);
         let mut microdata = Microdata::default();
         let mut script = None::<Vec<u8>>;
         let mut number = 0;
         let meter = file.meter();
-        for token in Tokenizer::new_with_emitter(IoReader::new(file.reader()?), emitter) {
+        for token in tokens(file.reader()?) {
             let token = token?;
             microdata.take(&token).map_or(Ok(()), |review| self.add_microdata(review))?;
             match (token, &mut script) {
@@ -162,17 +161,17 @@ impl Reviews<'_> {
     }
 }
 
-pub(super) fn attribute(tag: &StartTag<()>, name: &str) -> Option<String> {
+pub(super) fn attribute(tag: &StartTag, name: &str) -> Option<String> {
     Some(String::from_utf8_lossy(tag.attributes.get(name.as_bytes())?).trim().to_owned())
 }
 
-fn is_json_ld(tag: &StartTag<()>) -> bool {
+fn is_json_ld(tag: &StartTag) -> bool {
     tag.name.as_slice() == b"script"
         && attribute(tag, "type")
             .is_some_and(|media_type| media_type.to_lowercase().starts_with("application/ld+json"))
 }
 
-fn page_address(tag: &StartTag<()>) -> Option<String> {
+fn page_address(tag: &StartTag) -> Option<String> {
     let is =
         |name, value: &str| attribute(tag, name).is_some_and(|has| has.eq_ignore_ascii_case(value));
     match tag.name.as_slice() {

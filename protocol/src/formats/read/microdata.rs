@@ -1,10 +1,12 @@
 //! ClaimReview in the attributes of a page's elements, as microdata or RDFa, turned into JSON-LD.
 
-use html5gum::{StartTag, Token};
 use serde_json::{Value, json};
 
 use super::html::attribute;
-use crate::formats::{Unusable, claim_review::has_type};
+use crate::{
+    formats::{Unusable, claim_review::has_type},
+    html::{StartTag, Token},
+};
 
 /// The properties that a review is read from. Others, such as its body, are not kept.
 const READ: [&str; 14] = [
@@ -96,7 +98,7 @@ impl Microdata {
         self.close(0)
     }
 
-    fn start(&mut self, tag: &StartTag<()>) -> Option<Value> {
+    fn start(&mut self, tag: &StartTag) -> Option<Value> {
         let item = item_of(tag);
         let is_review = item.as_ref().is_some_and(|item| has_type(item, "ClaimReview"));
         if self.open.is_empty() && !is_review {
@@ -192,12 +194,12 @@ impl Microdata {
 }
 
 /// The item that the element starts, so far with its types alone.
-fn item_of(tag: &StartTag<()>) -> Option<Value> {
+fn item_of(tag: &StartTag) -> Option<Value> {
     let types = ["itemtype", "typeof", "itemscope"].iter().find_map(|name| attribute(tag, name))?;
     Some(json!({"@type": types.split_whitespace().collect::<Vec<_>>()}))
 }
 
-fn properties_of(tag: &StartTag<()>) -> Vec<&'static str> {
+fn properties_of(tag: &StartTag) -> Vec<&'static str> {
     let names = attribute(tag, "itemprop").or_else(|| attribute(tag, "property"));
     let names = names.unwrap_or_default();
     let is_named = |wanted: &&str| {
@@ -207,7 +209,7 @@ fn properties_of(tag: &StartTag<()>) -> Vec<&'static str> {
 }
 
 /// Pages put a claim or a name on a link, and mean the link's text.
-fn stated_value(tag: &StartTag<()>, properties: &[&str]) -> Option<String> {
+fn stated_value(tag: &StartTag, properties: &[&str]) -> Option<String> {
     let link = || attribute(tag, "href").filter(|_| properties.contains(&"url"));
     attribute(tag, "content").or_else(|| attribute(tag, "datetime")).or_else(link)
 }

@@ -1,14 +1,15 @@
 //! The visible text and the links of a web page, or of XML of a kind that has no reader.
 
-use html5gum::{DefaultEmitter, Token, Tokenizer};
-
 use super::{
     LineCounter,
     list::List,
     prose::{Kind, Line, Lines, Unheaded},
     xml,
 };
-use crate::formats::Unusable;
+use crate::{
+    formats::Unusable,
+    html::{Token, tokens},
+};
 
 /// Elements that may stand inside a word.
 const INLINE: [&str; 13] =
@@ -32,9 +33,6 @@ pub(super) fn is_markup(text: &str) -> bool {
 }
 
 pub(super) fn read(html: &str, list: &mut List) -> Result<(), Unusable> {
-    let mut emitter = DefaultEmitter::<usize>::new_with_span();
-    // Otherwise a `<` inside a script would start a tag.
-    emitter.naively_switch_states(true);
     let mut page = Page {
         counter: LineCounter::new(html),
         lines: Lines::default(),
@@ -42,8 +40,8 @@ pub(super) fn read(html: &str, list: &mut List) -> Result<(), Unusable> {
         skipped: None,
         keeps_lines: false,
     };
-    for Ok(token) in Tokenizer::new_with_emitter(html, emitter) {
-        match token {
+    for token in tokens(html.as_bytes()) {
+        match token? {
             Token::StartTag(tag) => {
                 page.open(&String::from_utf8_lossy(&tag.name), tag.self_closing)?;
                 let target =
