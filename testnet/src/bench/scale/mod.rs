@@ -1,7 +1,6 @@
 //! The real binary as a relay with default settings, from empty to a million records.
 
 mod corpus;
-mod nostr;
 mod reads;
 mod upload;
 
@@ -35,8 +34,8 @@ pub struct Scale {
     /// The size to reach. Each timed ingest is a twentieth of it, and a tenth cite one claim
     #[arg(long, default_value_t = 1_000_000, value_parser = clap::value_parser!(u32).range(1000..))]
     records: u32,
-    /// Measure this nostr-rs-relay too
-    #[arg(long, value_name = "FILE")]
+    /// Has no effect; earlier command lines pass it
+    #[arg(long, value_name = "FILE", hide = true)]
     nostr: Option<PathBuf>,
     #[command(flatten)]
     binary: Binary,
@@ -54,6 +53,9 @@ struct Run<'a> {
 
 impl Scale {
     pub async fn run(self, dir: &Path) -> Result<Figures> {
+        if self.nostr.is_some() {
+            eprintln!("--nostr has no effect: only factmesh is measured");
+        }
         let (corpus, figures) = (Corpus::new(), Vec::new());
         let mut run = Run { options: &self, dir, corpus, held: 0, bytes: 0, figures };
         let (full, relay) = (self.records as usize, run.start("relay", &[]).await?);
@@ -87,21 +89,12 @@ impl Run<'_> {
         let (lines, started) = (upload.lines(), Instant::now());
         lines.par_iter().try_for_each(|line| Record::verify(line).map(drop))?;
         self.note("parseAndVerifyPerSecond", rate(records, started.elapsed()));
-        let ours = rate(records, upload.post(relay).await?);
-        self.note("ingestPerSecond", ours);
+        self.note("ingestPerSecond", rate(records, upload.post(relay).await?));
 
         let singly = Upload::of(&self.corpus.records(0..records / 10)?, 1);
         let other = self.start("singly", &[]).await?;
         self.note("onePerRequestPerSecond", rate(singly.records(), singly.post(&other).await?));
-        other.stop().await?;
-
-        if let Some(binary) = &self.options.nostr {
-            let (dir, bytes) = (self.dir.join("nostr"), upload.bytes() / records);
-            let theirs = rate(records, nostr::ingest(binary, &dir, records, bytes).await?);
-            self.note("nostrPerSecond", theirs);
-            self.note("timesNostr", ratio(ours as f64, theirs as f64));
-        }
-        Ok(())
+        other.stop().await
     }
 
     async fn ingest(&mut self, relay: &Relay, records: usize) -> Result<u64> {

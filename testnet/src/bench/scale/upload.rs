@@ -13,7 +13,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use super::corpus::Corpus;
 use crate::bench::process::Relay;
 
-pub(super) const CONNECTIONS: usize = 4;
+const CONNECTIONS: usize = 4;
 const LINES_PER_REQUEST: usize = 500;
 /// Records signed at once, which bounds the memory that parsed ones take.
 const SIGNING_STEP: usize = 20 * LINES_PER_REQUEST;
