@@ -147,12 +147,9 @@ impl Quotas {
     /// The next record's size plays no part, so once one record is refused all are: a claim
     /// cannot slip in behind its own refused retraction.
     pub fn exceeded(&self, tier: Tier, usage: Usage, feed_disk: u64) -> Option<&'static str> {
-        let used = match tier {
-            Tier::Named => return None,
-            Tier::Upstream => usage.followed_disk,
-            Tier::Stranger => usage.disk,
-        };
-        if used >= self.max_disk / 5 * 4 {
+        if tier == Tier::Named {
+            None
+        } else if self.is_full(tier, usage) {
             Some("this node's room for feeds that it does not follow is full")
         } else if feed_disk >= self.max_feed_disk {
             Some("this author has used its room on this node")
@@ -160,6 +157,16 @@ impl Quotas {
             Some("this node takes no more feeds")
         } else {
             None
+        }
+    }
+
+    /// Whether the room that the feeds of a tier share is used up.
+    pub fn is_full(&self, tier: Tier, usage: Usage) -> bool {
+        let room = self.max_disk / 5 * 4;
+        match tier {
+            Tier::Named => false,
+            Tier::Upstream => usage.followed_disk >= room,
+            Tier::Stranger => usage.disk >= room,
         }
     }
 
@@ -202,6 +209,10 @@ pub struct Policy {
     pub settings: Settings,
     /// Feeds followed by command, which outlast a restart.
     pub followed: BTreeSet<Did>,
+    /// The issuers that the directories listed when they were last read. They and those whom they
+    /// credential are upstream; whether a credential counts is judged on reading.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub listed_issuers: BTreeSet<Did>,
     /// The node's own mirrors.
     pub mirrors: BTreeMap<Did, Mirror>,
     /// Authors whose records are refused.
@@ -231,6 +242,16 @@ impl Policy {
     /// Whether the notices of `author` count.
     pub fn is_authority(&self, author: &Did) -> bool {
         self.signs_for(author) || self.settings.authorities.contains(author)
+    }
+
+    /// Whether the operator named this issuer, or a directory that lists it.
+    pub fn knows_issuer(&self, issuer: &Did) -> bool {
+        self.settings.issuers.contains(issuer) || self.listed_issuers.contains(issuer)
+    }
+
+    /// Every such issuer.
+    pub fn known_issuers(&self) -> BTreeSet<Did> {
+        self.settings.issuers.union(&self.listed_issuers).cloned().collect()
     }
 
     /// Everyone whose notices count.

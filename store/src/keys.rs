@@ -73,6 +73,9 @@ pub(crate) enum Table {
     /// log id, seq → the hash of a record that we signed and no checkpoint lists yet.
     Unlogged = b'U',
 
+    /// record hash → (): we have seen the record, and that its own author erased it.
+    SeenErased = b'E',
+
     /// DID → the last good document that was fetched for it.
     Binding = b'B',
 

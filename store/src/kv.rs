@@ -16,6 +16,8 @@ pub(crate) struct Kv {
     tables: Tables,
     /// A reader's is always empty.
     pending: Changes,
+    /// The bytes that were put there, overwritten ones too.
+    pub bytes_put: usize,
     /// What may be read of strangers' records. The writer has no limit.
     pub allowance: Allowance,
 }
@@ -48,7 +50,7 @@ impl Row {
 
 impl Kv {
     pub fn new(tables: Tables) -> Self {
-        Self { tables, pending: Changes::new(), allowance: Allowance::default() }
+        Self { tables, pending: Changes::new(), bytes_put: 0, allowance: Allowance::default() }
     }
 
     pub fn bytes(&self, key: &Key) -> Result<Option<Bytes>> {
@@ -134,7 +136,9 @@ impl Kv {
     }
 
     pub fn put_bytes(&mut self, key: Key, bytes: impl Into<Bytes>) {
-        self.pending.insert(key.0, Some(bytes.into()));
+        let bytes = bytes.into();
+        self.bytes_put += key.0.len() + bytes.len();
+        self.pending.insert(key.0, Some(bytes));
     }
 
     pub fn put(&mut self, key: Key, value: &impl Serialize) -> Result<()> {

@@ -96,8 +96,6 @@ pub struct Carrying {
     pub mirrors: Arc<BTreeSet<Did>>,
     /// Feeds that are not named, but that named feeds cite or vouch for, directly or not.
     pub upstream: Arc<BTreeSet<Did>>,
-    /// Those of both that nothing relies on. They keep their tier, but only a relay carries them.
-    pub(crate) unwanted: Arc<BTreeSet<Did>>,
     /// Every feed that is no stranger.
     pub(crate) followed: Arc<BTreeMap<FeedId, Tier>>,
 }
@@ -125,18 +123,12 @@ impl Carrying {
 
     /// Whether the node takes this feed's records, room allowing.
     pub fn carries(&self, author: &Did) -> bool {
-        self.policy.settings.relay || self.wants(author)
-    }
-
-    pub(crate) fn wants(&self, author: &Did) -> bool {
-        self.follows(author) && !self.unwanted.contains(author)
+        self.policy.settings.relay || self.follows(author)
     }
 
     /// The feeds to ask peers for, those named first.
     pub fn wanted(&self) -> Vec<Did> {
-        self.all_followed()
-            .filter(|author| self.wants(author) && !self.policy.is_local(author))
-            .collect()
+        self.all_followed().filter(|author| !self.policy.is_local(author)).collect()
     }
 
     /// Every feed that is no stranger, those named first.

@@ -2,6 +2,7 @@
 //! the command line.
 
 pub mod atomic_file;
+mod background;
 pub mod data_dir;
 pub mod dids;
 mod gauges;
@@ -217,9 +218,9 @@ impl Core {
         let slot = self.0.reads.take(Turn::current()).await?;
         let running = self.0.reading.token();
         let query = Query::new(self.0.reader.clone());
-        blocking(move || {
+        slot.run(move || {
             let answer = read(&query);
-            drop((query, slot, running));
+            drop((query, running));
             answer
         })
         .await?
@@ -230,12 +231,7 @@ impl Core {
         &self,
         parse: impl FnOnce() -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let slot = self.0.parses.take(Turn::current()).await?;
-        blocking(move || {
-            let _slot = slot;
-            parse()
-        })
-        .await?
+        self.0.parses.take(Turn::current()).await?.run(parse).await?
     }
 
     /// Runs `write` in one batch, in the caller's [`Turn`], and returns once that is on disk.

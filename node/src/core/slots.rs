@@ -6,7 +6,10 @@ use std::{collections::HashMap, sync::Arc, time::Instant};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
-use super::turns::{Client, FairQueue, Rank, Turn};
+use super::{
+    background, blocking,
+    turns::{Client, FairQueue, Rank, Turn},
+};
 use crate::{Error, Result};
 
 /// The slots of one rank.
@@ -23,6 +26,8 @@ pub(crate) struct Slot {
     pool: SharedPool,
     client: Client,
     since: Instant,
+    /// Its client is a stranger that asks for several things at once.
+    gives_way: bool,
 }
 
 type SharedPool = Arc<Mutex<Pool>>;
@@ -53,18 +58,36 @@ impl Slots {
     pub async fn take(&self, turn: Turn) -> Result<Slot> {
         let pool = &self.0[turn.rank as usize];
         let (grant, granted) = oneshot::channel();
-        {
-            let waiting = &mut pool.lock().waiting;
-            waiting.prune(turn.client, oneshot::Sender::is_closed);
-            waiting.push(turn.client, grant);
-        }
+        let holds_another = {
+            let mut pool = pool.lock();
+            pool.waiting.prune(turn.client, oneshot::Sender::is_closed);
+            pool.waiting.push(turn.client, grant);
+            pool.held.contains_key(&turn.client)
+        };
         grant_next(pool);
-        granted.await.map_err(Error::internal)
+        let mut slot = granted.await.map_err(Error::internal)?;
+        slot.gives_way = holds_another && turn.rank == Rank::Stranger;
+        Ok(slot)
     }
 
     /// Callers that wait for a slot.
     pub fn waiting(&self) -> usize {
         self.0.iter().map(|pool| pool.lock().waiting.iter().count()).sum()
+    }
+}
+
+impl Slot {
+    /// Runs slow `work` off the async threads, and is held until that ends.
+    pub async fn run<T: Send + 'static>(
+        self,
+        work: impl FnOnce() -> T + Send + 'static,
+    ) -> Result<T> {
+        let gives_way = self.gives_way;
+        let work = move || {
+            let _slot = self;
+            work()
+        };
+        if gives_way { background::run(work).await } else { blocking(work).await }
     }
 }
 
@@ -101,8 +124,9 @@ impl Pool {
 fn grant_next(pool: &SharedPool) {
     let next = pool.lock().next();
     if let Some((client, grant)) = next {
+        let slot = Slot { pool: pool.clone(), client, since: Instant::now(), gives_way: false };
         // If the caller has just gone, the slot is dropped and so passed on.
-        drop(grant.send(Slot { pool: pool.clone(), client, since: Instant::now() }));
+        drop(grant.send(slot));
     }
 }
 
@@ -129,5 +153,21 @@ mod tests {
         drop(held);
         assert!(waiting.now_or_never().is_some());
         assert_eq!(slots.waiting(), 0);
+    }
+
+    #[cfg(target_os = "linux")]
+    #[tokio::test]
+    async fn only_a_strangers_further_work_runs_at_a_lower_priority() {
+        let slots = Slots::new(Share::whole(2), Share::whole(2), Share::whole(2));
+        let niceness = || rustix::process::getpriority_process(None).unwrap();
+        // No priority is lower than 19.
+        let (usual, lowered) = (niceness(), (niceness() + 10).min(19));
+        for (tier, expected) in [(Tier::Named, usual), (Tier::Stranger, lowered)] {
+            let turn = Turn::new(tier, Client::Peer(1));
+            let first = slots.take(turn).await.unwrap();
+            let second = slots.take(turn).await.unwrap();
+            assert_eq!(first.run(niceness).await.unwrap(), usual);
+            assert_eq!(second.run(niceness).await.unwrap(), expected);
+        }
     }
 }

@@ -27,6 +27,8 @@ use crate::{Clock, Error, Result};
 /// Its commit takes time in proportion.
 const BATCH_RECORDS: usize = 1024;
 const BATCH_TIME: Duration = Duration::from_millis(40);
+/// Large records take little time to admit, and much to commit.
+const BATCH_BYTES: usize = 1 << 20;
 /// A write of more records than this is a bulk job, which lets the owner's commands go first.
 const COMMAND_RECORDS: usize = 16;
 /// Links of cascade work per batch: tens of milliseconds.
@@ -286,7 +288,10 @@ fn gather(jobs: &Jobs, batch: &mut Batch<'_>, worst: Rank) -> factmesh_store::Re
     let started = Instant::now();
     let mut starved = jobs.begin_batch();
     let mut gathered = Gathered { finished: Vec::new(), records: 0, rank: worst };
-    while gathered.records < BATCH_RECORDS && started.elapsed() < BATCH_TIME {
+    while gathered.records < BATCH_RECORDS
+        && started.elapsed() < BATCH_TIME
+        && batch.bytes() < BATCH_BYTES
+    {
         let is_wanted = |rank| starved.map_or(rank <= gathered.rank, |starved| rank == starved);
         let Some((turn, mut job)) = jobs.pop(is_wanted) else {
             match starved.take() {

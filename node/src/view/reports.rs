@@ -51,7 +51,7 @@ view! {
         /// Notices held from authorities.
         pub notices: u64,
         pub latest_notice: Option<Timestamp>,
-        /// If no authority has a notice here, a few other authors who do.
+        /// If no authority has a notice here, a few followed authors who do.
         #[serde(default)]
         pub non_authorities: Vec<Did>,
         /// False if the node has more records of its own than were counted.

@@ -179,6 +179,33 @@ fn a_directory_decides_for_its_issuers_and_a_strangers_credential_fetches_nothin
 }
 
 #[test]
+fn no_crowd_pushes_out_a_validator_whose_issuer_a_directory_lists() {
+    let (institute, validator) = (Institute::new(), person(1));
+    let credential =
+        std::fs::read_to_string(institute.issue(validator.did().as_str(), &[])).unwrap();
+    let mut records = attested_with(&serde_json::from_str(&credential).unwrap(), &[&validator]);
+    for stranger in (100..140).map(person) {
+        let junk = json!({
+            "type": "ATTESTATION", "claimText": CLAIM, "subject": "SPAM", "junk": "x".repeat(120_000),
+        });
+        records += &format!("{}\n", sign(&stranger, &Draft::new(&junk).unwrap()).json());
+    }
+    institute.site.serve_text(
+        "desk.example/issuers",
+        json!({"issuers": [{"id": INSTITUTE, "domains": ["science"], "status": "active"}]}),
+    );
+    let reader = Desk::new();
+    institute.site.introduce(&reader, "issuer-directory = [\"https://desk.example/issuers\"]");
+    let _running = reader.run(&["--relay"]);
+    reader.json(&["import", &reader.write("records", &records)]);
+    reader.until("the validator is listed first, and as no stranger", |reader| {
+        let first = &reader.json(&["show", CLAIM])["attestations"][0];
+        first["author"] == validator.did().as_str() && first["stranger"] != true
+    });
+    assert_eq!(weighed(&reader).0, json!([["science", "SUPPORTED", 0.6]]));
+}
+
+#[test]
 fn the_most_cautious_directory_decides_and_an_unread_one_may_be_that() {
     let (institute, validator) = (Institute::new(), person(1));
     let credential =

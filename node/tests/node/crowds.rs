@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use factmesh::{ClaimHash, Draft, Record, Signer, Timestamp};
+use factmesh::{ClaimHash, Code, Draft, Record, Signer, Timestamp};
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 use serde_json::{Value, json};
 
@@ -13,6 +13,25 @@ const TEXTS: [&str; 3] = ["Kelp grows a metre a day", "Kelp cools the sea", "Kel
 const PAPER: &str = "10.5555/kelp.4";
 /// The followed author, the feed that it cites, an authority and a trusted checker.
 const KNOWN: [u32; 4] = [1, 2, 3, 4];
+/// The kinds of [`crowd`]. The last has thousands of records, so only one seed meets it.
+const KINDS: usize = 12;
+
+/// Each limit that a crowd must pass for some seed, or the property would hold for want of trying.
+const LIMITS: [&str; 13] = [
+    "assertions on a page",
+    "attestations on a page",
+    "withdrawals listed",
+    "bytes read for a claim",
+    "bytes read for a verdict",
+    "matches read for a search",
+    "dependents on a page",
+    "uncounted notices",
+    "feeds on a page",
+    "alerts on a page",
+    "cascade work",
+    "disk",
+    "feeds held",
+];
 
 fn page_of(text: &str) -> String {
     format!("https://news.example/{}", text.replace(' ', "-"))
@@ -46,12 +65,17 @@ fn padded(mut draft: Value) -> Value {
 }
 
 async fn relay(max_disk: u64) -> Local {
+    relay_within(max_disk, 100_000).await
+}
+
+async fn relay_within(max_disk: u64, max_feeds: u64) -> Local {
     let [author, _, authority, checker] = KNOWN.map(|number| vec![person(number).did().clone()]);
     Local::start(|config| {
         config.relay = true;
         config.http = Some("127.0.0.1:0".parse().unwrap());
         (config.follow, config.authorities, config.trust) = (author, authority, checker);
         (config.max_disk, config.max_feed_disk) = (max_disk, 2 << 20);
+        config.max_feeds = max_feeds;
     })
     .await
 }
@@ -111,12 +135,25 @@ fn crowd(kind: usize, rng: &mut StdRng, followed: &[Record]) -> Vec<Record> {
         8 => {
             many(30, &|_| json!({"type": "SOURCE_NOTICE", "source": PAPER, "notice": "REINSTATED"}))
         }
-        _ => many(12, &|at| {
+        9 => many(12, &|at| {
             let named = followed[at as usize % followed.len()].hash();
             padded(
                 json!({"type": "ATTESTATION_RETRACTION", "target": ClaimHash::of(text), "attestation": named}),
             )
         }),
+        10 => many(10 * followed.len() as u32, &|at| {
+            let named = followed[at as usize % followed.len()].hash();
+            json!({"type": "ATTESTATION_RETRACTION", "target": ClaimHash::of(text), "attestation": named})
+        }),
+        // More loose matches, claims on one page, citers and search hits than any answer reads.
+        _ => {
+            let variant = |at: u32| {
+                let ending = format!("{at:b}").replace('0', ".").replace('1', "!");
+                let draft = stating(&format!("{text}!{ending}"), &url, json!([{"uri": PAPER}]));
+                signed(&person(first + at / 100), 100, draft)
+            };
+            (0..5100).map(variant).collect()
+        }
     }
 }
 
@@ -204,17 +241,53 @@ async fn answers(node: &Local, followed: &[Record]) -> Vec<Value> {
     all
 }
 
+/// Those of [`LIMITS`] that cut some answer.
+async fn limits_passed(node: &Local) -> Vec<&'static str> {
+    let mut limits = Vec::new();
+    for text in TEXTS {
+        let claim = node.claim(ClaimHash::of(text)).await.unwrap();
+        let verdict = post(node, &format!("/v1/claims/{}/verdict", claim.claim_hash), None).await;
+        let explains = |words| verdict["explanation"].to_string().contains(words);
+        let followed = claim.attestations.iter().filter(|one| !one.stranger);
+        limits.extend([
+            ("assertions on a page", claim.assertions.len() == 100 && claim.more_assertions > 0),
+            ("attestations on a page", claim.attestations.len() == 500 && claim.next.is_some()),
+            ("withdrawals listed", followed.map(|one| one.withdrawals.len()).max() == Some(8)),
+            ("bytes read for a claim", claim.abridged),
+            ("bytes read for a verdict", explains("too many attestations")),
+        ]);
+    }
+    let search = json_of(node, "/v1/search", &[("q", "kelp"), ("status", "QUALIFIED")]).await;
+    let impact = json_of(node, "/v1/impact", &[("source", PAPER), ("limit", "3")]).await;
+    let feeds = json_of(node, "/v1/feeds", &[("limit", "4")]).await;
+    let atom = get(node, "/v1/alerts.atom", &[]).await;
+    limits.extend([
+        ("matches read for a search", search["complete"] == false),
+        ("dependents on a page", impact["next"].is_string()),
+        ("uncounted notices", impact["uncountedCut"] == true),
+        ("feeds on a page", feeds["next"].is_string()),
+        ("alerts on a page", atom.contains("rel=\"next\"")),
+        ("cascade work", node.status().parked_feeds > 0),
+    ]);
+    limits.into_iter().filter(|(_, is_passed)| *is_passed).map(|(name, _)| name).collect()
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn no_crowd_changes_the_first_page_of_any_answer_about_followed_feeds() {
-    let mut parked = 0;
+    let mut passed = BTreeSet::new();
     for seed in 0..6 {
         eprintln!("seed {seed}");
         let mut rng = StdRng::seed_from_u64(seed);
-        let max_disk = if seed % 3 == 2 { 3 << 20 } else { 1 << 30 };
-        let (quiet, crowded) = (relay(max_disk).await, relay(max_disk).await);
+        let (max_disk, max_feeds, quota) = match seed {
+            2 | 5 => (3 << 20, 100_000, Some("disk")),
+            4 => (1 << 30, 50, Some("feeds held")),
+            _ => (1 << 30, 100_000, None),
+        };
+        let quiet = relay_within(max_disk, max_feeds).await;
+        let crowded = relay_within(max_disk, max_feeds).await;
         let followed = followed_history(&mut rng);
         let mut turns = vec![Vec::new(); followed.len() + 1];
-        for kind in 0..10 {
+        for kind in 0..if seed == 0 { KINDS } else { KINDS - 1 } {
             let mut turn = 0;
             for (place, record) in crowd(kind, &mut rng, &followed).into_iter().enumerate() {
                 if place % 60 == 0 {
@@ -224,7 +297,9 @@ async fn no_crowd_changes_the_first_page_of_any_answer_about_followed_feeds() {
             }
         }
         for (turn, strangers) in turns.iter().enumerate() {
-            crowded.submit(strangers.iter().map(Record::json)).await.unwrap();
+            let receipts = crowded.submit(strangers.iter().map(Record::json)).await.unwrap();
+            let is_refused = receipts.iter().any(|receipt| receipt.code == Some(Code::Quota));
+            passed.extend(quota.filter(|_| is_refused));
             for node in [&quiet, &crowded] {
                 node.give(followed.get(turn..=turn).unwrap_or_default()).await;
             }
@@ -234,9 +309,9 @@ async fn no_crowd_changes_the_first_page_of_any_answer_about_followed_feeds() {
             assert_eq!(found, expected);
         }
         until("all work is done or parked", async || crowded.status().backlog == 0).await;
-        parked += crowded.status().parked_feeds;
+        passed.extend(limits_passed(&crowded).await);
     }
-    assert!(parked > 0, "no quota ever bit");
+    assert_eq!(passed, LIMITS.into());
 }
 
 #[tokio::test]
@@ -295,4 +370,79 @@ async fn a_parked_feeds_claims_say_that_they_are_not_settled() {
     until("it settles", async || node.status().settled).await;
     let settled = &node.claim(ClaimHash::of("Junk 7")).await.unwrap().assertions[0];
     assert_eq!((settled.unsettled, settled.cause_count), (false, 150));
+}
+
+#[tokio::test]
+async fn no_stranger_gives_a_verdict_its_topic_and_each_ones_retraction_is_told_in_any_order() {
+    let (text, [checker, first, second]) = (TEXTS[0], [4, 100, 101].map(person));
+    let about = |author, topic: &str| {
+        let mut draft = stating(text, &page_of(text), json!([]));
+        draft["claim"]["topic"] = json!(topic);
+        signed(author, 0, draft)
+    };
+    let mut records = vec![
+        about(&first, "science"),
+        signed(&checker, 0, rating(text, "SUPPORTED", "journalism-default")),
+        about(&second, "history"),
+        signed(&second, 1, event("RETRACTED", text)),
+    ];
+    let path = format!("/v1/claims/{}/verdict", ClaimHash::of(text));
+    let mut verdicts = Vec::new();
+    for _ in 0..2 {
+        let node = relay(1 << 30).await;
+        node.give(&records).await;
+        verdicts.push(post(&node, &path, None).await);
+        records.reverse();
+    }
+    assert_eq!(verdicts[0], verdicts[1]);
+    assert_eq!(verdicts[0]["topic"], Value::Null);
+    let explanation = verdicts[0]["explanation"].to_string();
+    assert!(explanation.contains(&format!("{} has retracted", second.did())), "{explanation}");
+    assert!(explanation.contains("Only strangers give this claim a topic"), "{explanation}");
+}
+
+#[tokio::test]
+async fn only_a_followed_author_is_suggested_as_an_authority() {
+    let (node, [followed, stranger]) = (relay(1 << 30).await, [1, 100].map(person));
+    let notice = json!({"type": "SOURCE_NOTICE", "source": PAPER, "notice": "RETRACTED"});
+    let check = async || {
+        post(&node, "/v1/sources/check", Some(json!({"sources": ["10.5555/other.1"]}))).await
+    };
+    node.give(&[signed(&stranger, 0, notice.clone())]).await;
+    let checked = check().await;
+    assert_eq!(checked["results"][0]["status"], "UNCHECKED");
+    assert!(!checked.to_string().contains(stranger.did().as_str()), "{checked}");
+    node.give(&[signed(&followed, 0, notice)]).await;
+    assert_eq!(check().await["nonAuthorities"], json!([followed.did()]));
+}
+
+#[tokio::test]
+async fn a_record_is_gone_only_if_its_own_author_erased_it() {
+    let (node, [author, liar]) = (relay(1 << 30).await, [100, 101].map(person));
+    let claim = publish(&author, TEXTS[0]);
+    let mut erasure = event("RETRACTED", TEXTS[0]);
+    erasure["erases"] = json!([claim.hash()]);
+    let url = node.url(&format!("/v1/records/{}", claim.hash()));
+    let steps = [
+        (signed(&liar, 1, erasure.clone()), 404),
+        (claim, 200),
+        (signed(&author, 1, erasure), 410),
+    ];
+    for (record, status) in steps {
+        node.give(&[record]).await;
+        assert_eq!(web().get(&url).send().await.unwrap().status(), status);
+    }
+}
+
+#[tokio::test]
+async fn a_relay_syncs_the_mirror_of_a_desk_that_it_follows() {
+    let (desk, mirror, holder) = (person(1), person(100), Local::relay(&[]).await);
+    let site = json!({"type": "SITE", "origin": "https://news.example", "did": mirror.did()});
+    let site = [signed(&desk, 0, site)];
+    holder.give(&site).await;
+    holder.give(&[publish(&mirror, TEXTS[0]), sign(&mirror, &retraction(TEXTS[0]))]).await;
+    let node = relay(1 << 30).await;
+    node.give(&site).await;
+    let node = node.restart(|config| config.peers = addresses(&[&holder])).await;
+    node.until_status(TEXTS[0], factmesh::Verdict::Retracted).await;
 }

@@ -151,6 +151,7 @@ async fn a_quorum_is_reached_only_as_time_passes_here_and_the_vouched_for_are_on
 #[tokio::test]
 async fn a_sites_own_verdict_is_shown_as_such_until_someone_who_counts_attests() {
     let (node, _) = trusting(&[1]).await;
+    node.follow(person(2).did().clone()).await.unwrap();
     let mut stated = json!(publication(CLAIM, &[]));
     (stated["claim"]["verdictsByDomain"], stated["claim"]["topic"]) =
         (json!({"science": {"verdict": "VERIFIED"}}), json!("psychology:sleep"));

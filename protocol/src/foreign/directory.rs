@@ -38,6 +38,12 @@ impl Directory {
             .map_err(Invalid::new)
     }
 
+    /// The issuers of whom some credential may count.
+    pub fn issuers(&self) -> impl Iterator<Item = &Did> {
+        let listed = self.issuers.iter().filter(|entry| !matches!(entry.status, Status::Suspended));
+        listed.map(|entry| &entry.id)
+    }
+
     /// The domains of a credential that its issuer is listed for; `None` if the issuer is not
     /// listed. A retired issuer's earlier credentials run their course, and a suspended one's count
     /// for nothing.

@@ -51,7 +51,7 @@ impl Snapshot {
             problems.push(format!("in all, {} entries of the log are damaged", replayed.dropped));
         }
         // While a feed is half set aside, any of its rows may differ.
-        if held.restanding == 0 {
+        if held.upkeep_tasks == 0 {
             problems.extend(comparison.run(self.rows(), rebuilt.rows())?);
         }
         let counted =

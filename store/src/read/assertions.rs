@@ -15,7 +15,6 @@ use crate::{
 const CAUSES_RANKED: usize = 10_000;
 /// Ranking a cause takes about as long as reading this many bytes of a record.
 const RANKING_BYTES: usize = 256;
-const EVENTS_DATED: usize = 50;
 
 /// An assertion of which at least one event is held.
 #[derive(Debug, Clone)]
@@ -151,12 +150,6 @@ impl Reader {
             |kind| self.kv.scan(&Table::Event.key().node(assertion.node).byte(kind as u8));
         let rows = [EventKind::Retraction, EventKind::Dispute].into_iter().flat_map(of_kind);
         rows.take(limit).map(|row| Ok(hash_in(row?.suffix()))).collect()
-    }
-
-    /// A number that is lower for an assertion that this node had earlier.
-    pub fn arrival(&self, assertion: &Assertion) -> Result<Option<u64>> {
-        let events = self.kv.scan(&Table::Event.key().node(assertion.node)).take(EVENTS_DATED);
-        Ok(events.map(|row| row?.value()).collect::<Result<Vec<u64>>>()?.into_iter().min())
     }
 
     /// The last `per_kind` events of each kind, oldest first. A flood of one kind thus hides no

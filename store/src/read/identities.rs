@@ -1,14 +1,17 @@
 //! DID documents, revoked keys, and the standing that they give to records.
 
+use std::collections::BTreeSet;
+
 use factmesh_protocol::{
     Did, Record, RecordHash, Timestamp,
     identity::{DidDocument, PublicKey},
+    policy::Tier,
 };
 use serde::{Deserialize, Serialize};
 
 use super::Reader;
 use crate::{
-    Error, Result,
+    Carrying, Error, Result,
     keys::{Key, Table},
     kv::Kv,
 };
@@ -64,9 +67,29 @@ impl Reader {
         self.kv.voids(record)
     }
 
-    /// Up to `limit` checkpoints that held revocations rely on, and that are missing.
+    /// Up to `limit` checkpoints that held revocations rely on, and that are missing. Those of
+    /// followed feeds' keys come first.
     pub fn awaited_checkpoints(&self, limit: usize) -> Result<Vec<RecordHash>> {
-        self.kv.scan(&Table::Awaited.key()).take(limit).map(|row| row?.value()).collect()
+        let carrying = self.carrying();
+        let mut ranked = BTreeSet::new();
+        for row in self.kv.scan(&Table::Awaited.key()) {
+            let row = row?;
+            let mut parts = row.parts();
+            let tier = self.tier_of_key(PublicKey(parts.array()?), &carrying)?;
+            ranked.insert((tier, parts.hash()?));
+            if ranked.len() > limit {
+                ranked.pop_last();
+            }
+        }
+        Ok(ranked.into_iter().map(|(_, hash)| hash).collect())
+    }
+
+    /// The first tier of the feeds that the key has signed for.
+    fn tier_of_key(&self, key: PublicKey, carrying: &Carrying) -> Result<Tier> {
+        let mut users = self.kv.scan(&Table::KeyUser.key().bytes(key.0));
+        users.try_fold(carrying.tier(&key.did()), |first, row| {
+            Ok(first.min(carrying.tier(&row?.value()?)))
+        })
     }
 
     /// Whether a held record has no effect, for its key's sake.

@@ -3,6 +3,7 @@
 mod alerts;
 mod assertions;
 mod attestations;
+mod erasures;
 mod feeds;
 mod identities;
 mod impact;
@@ -41,7 +42,6 @@ use crate::{
     disk::{Recovery, Tables},
     keys::{Key, Table},
     kv::{Kv, Row},
-    ranked::Among,
     shared::Shared,
 };
 
@@ -129,18 +129,6 @@ impl Reader {
     /// A held record, unparsed, with its local facts.
     pub fn stored(&self, hash: RecordHash) -> Result<Option<StoredRecord>> {
         self.kv.seq_of(hash)?.map_or(Ok(None), |seq| self.kv.stored_at(seq))
-    }
-
-    /// Whether a held retraction lists the hash in `erases`. For a record that is not held, that is
-    /// all that can be known, unless a followed feed has listed it as its own and not erased it.
-    pub fn is_named_as_erased(&self, hash: RecordHash) -> Result<bool> {
-        let (listings, carrying) = (Table::Listed.key().short(hash.0), self.carrying());
-        for feed in self.kv.feeds_among(&listings, None, &carrying, Among::Followed) {
-            if self.kv.has(&Table::Missing.key().feed(feed?).hash(hash))? {
-                return Ok(false);
-            }
-        }
-        self.kv.any(&Table::Erased.key().hash(hash))
     }
 
     /// The entries of the log after `seq`, up to and with `head`'s last, which are all on disk.

@@ -41,8 +41,8 @@ impl Batch<'_> {
         self.payer = None;
 
         self.set_local_speakers(&old)?;
-        let issuers = self.carrying.policy.settings.issuers.clone();
-        for issuer in issuers.symmetric_difference(&old.settings.issuers) {
+        let issuers = self.carrying.policy.known_issuers();
+        for issuer in issuers.symmetric_difference(&old.known_issuers()) {
             self.rejudge_credentials(issuer)?;
         }
         for author in authorities.symmetric_difference(&old.authorities()) {
@@ -69,7 +69,7 @@ impl Batch<'_> {
         let feed = self.name_feed(author)?;
         if !self.carrying.tier_of(feed).is_followed() {
             self.park(feed, Parking::Purge)?;
-            self.has_more_room = true;
+            self.shrunk_feeds.insert(feed);
         }
         let items = Table::FeedItem.key().feed(feed);
         let [rest, corrections] =

@@ -111,6 +111,7 @@ impl Batch<'_> {
         let refuse = |code, detail: &str| Ok(Err(Refusal::new(code, detail)));
         let (author, policy) = (record.author(), self.carrying.policy.clone());
         if self.is_erased(record)? {
+            self.note_erasure(record.hash())?;
             return refuse(Code::Erased, "its author erased it");
         }
         if self.is_ahead(record.time()) {

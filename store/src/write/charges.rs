@@ -2,7 +2,7 @@
 
 use factmesh_protocol::{
     Body, Did, Record, SourceId,
-    policy::{Usage, disk_cost},
+    policy::{Tier, Usage, disk_cost},
     record::Event,
     sync::{Lane, Summary},
 };
@@ -38,6 +38,7 @@ impl Batch<'_> {
 
     pub(super) fn count_out(&mut self, record: &Record, seq: Seq) -> Result<()> {
         let cost = cost(record);
+        let was_full = self.fullness();
         let feed = self.feed_mut(record.author())?;
         feed.summary.lane_mut(Lane::of(record.body())).remove(record.hash());
         feed.disk -= cost;
@@ -56,7 +57,8 @@ impl Batch<'_> {
         self.counters.followed_disk -= self.followed_part(id, cost + work);
         self.counters.records -= 1;
         self.counters.revision += 1;
-        self.has_more_room = true;
+        self.has_more_room |= self.fullness() != was_full;
+        self.shrunk_feeds.insert(id);
         self.kv.delete(item_key(id, record));
         self.leave_outbox(id, seq)
     }
@@ -107,6 +109,11 @@ impl Batch<'_> {
             }
         }
         Ok(())
+    }
+
+    /// For each tier, whether the room that its feeds share is used up.
+    fn fullness(&self) -> [bool; Tier::ALL.len()] {
+        Tier::ALL.map(|tier| self.carrying.policy.settings.quotas.is_full(tier, self.usage()))
     }
 
     fn followed_part(&self, feed: FeedId, cost: u64) -> u64 {

@@ -94,7 +94,7 @@ impl Batch<'_> {
         self.links_seen += feeds.len();
         feeds.iter().try_for_each(|feed| self.review_missing(*feed, hash, true))?;
         let Some(last) = feeds.get(STEP - 1) else { return Ok(true) };
-        self.counters.restanding += 1;
+        self.counters.upkeep_tasks += 1;
         self.push_to(QueueId::Shared, Task::Listings { hash: hash.0, after: Some(*last) })?;
         Ok(false)
     }

@@ -31,8 +31,8 @@ pub(crate) struct Counters {
     pub parked: u64,
     /// No record of our own feeds is dated after this.
     pub latest_own: Option<Timestamp>,
-    /// Walks that have brought only part of a feed's indexes up to date so far.
-    pub restanding: u64,
+    /// Queued tasks until whose end some index other than the marks is out of date.
+    pub upkeep_tasks: u64,
 }
 
 impl Counters {

@@ -1,6 +1,6 @@
-//! Ranks the holders of a named issuer's credentials as upstream of that issuer, so that a crowd of
-//! strangers cannot push their attestations out of a verdict. A credential's weight is judged on
-//! reading.
+//! Ranks the holders of credentials as upstream of their issuer, if the operator names it or a
+//! directory that lists it, so that a crowd of strangers cannot push their attestations out of a
+//! verdict. A credential's weight is judged on reading.
 
 use factmesh_protocol::{Body, Did, Record, foreign::credential::Credential};
 
@@ -21,13 +21,13 @@ impl Batch<'_> {
         let Ok(Credential { secured, terms }) = Credential::read(document) else { return Ok(()) };
         let issued = Table::Credential.key().feed(FeedId::of(&terms.issuer)).number(seq);
         self.kv.put_if(on, issued, &seq)?;
-        let is_named = self.carrying.policy.settings.issuers.contains(&terms.issuer);
-        let keys = if on && is_named { self.kv.document(&terms.issuer)? } else { None };
+        let is_known = self.carrying.policy.knows_issuer(&terms.issuer);
+        let keys = if on && is_known { self.kv.document(&terms.issuer)? } else { None };
         let holds = keys.is_some_and(|keys| secured.verify(&keys, terms.valid_from).is_ok());
         self.set_citation(&terms.issuer, &terms.subject, Tie::Reliance, seq, holds)
     }
 
-    /// Follows a change in the keys of an issuer, or in whether it is named.
+    /// Follows a change in the keys of an issuer, or in whether it is known.
     pub(super) fn rejudge_credentials(&mut self, issuer: &Did) -> Result<()> {
         let issued = self.kv.scan(&Table::Credential.key().feed(FeedId::of(issuer)));
         for seq in issued.map(|row| row?.value()).collect::<Result<Vec<Seq>>>()? {

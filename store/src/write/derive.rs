@@ -137,7 +137,7 @@ impl Batch<'_> {
                     let erased = Table::Erased.key().hash(*hash).node(node).number(seq);
                     self.kv.put_if(on, erased, &())?;
                     self.set_erased_by(record.author(), *hash, seq, on)?;
-                    if on { self.erase(*hash, node) } else { Ok(()) }
+                    if on { self.erase(*hash, node) } else { self.forget_erasure(*hash) }
                 })
             }
             Event::ReVerified { acknowledges } => acknowledges.iter().try_for_each(|cause| {
@@ -196,7 +196,21 @@ impl Batch<'_> {
         let Some((seq, EventKind::Publication)) = self.own_event(node, hash)? else {
             return Ok(());
         };
+        self.note_erasure(hash)?;
         self.kv.record_at(seq)?.map_or(Ok(()), |held| self.remove(&held, seq))
+    }
+
+    /// Anyone can list a hash in `erases`, and only the record itself shows whose it was.
+    pub(super) fn note_erasure(&mut self, hash: RecordHash) -> Result<()> {
+        let key = Table::SeenErased.key().hash(hash);
+        if self.kv.has(&key)? { Ok(()) } else { self.kv.put(key, &()) }
+    }
+
+    fn forget_erasure(&mut self, hash: RecordHash) -> Result<()> {
+        if !self.kv.any(&Table::Erased.key().hash(hash))? {
+            self.kv.delete(Table::SeenErased.key().hash(hash));
+        }
+        Ok(())
     }
 
     /// The place and kind of the record `hash`, if it is held and is an event of this assertion.

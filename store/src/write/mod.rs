@@ -67,8 +67,10 @@ pub struct Batch<'a> {
     /// Those stored in this batch, for the search index.
     texts: Vec<Text>,
     upstream_is_stale: bool,
-    /// A parked feed may be within its quota again.
+    /// Any parked feed may be within its quota again.
     has_more_room: bool,
+    /// Only these may be.
+    shrunk_feeds: BTreeSet<FeedId>,
     /// Keys whose revocations changed, and feeds whose keys did.
     stale_keys: BTreeSet<PublicKey>,
     stale_feeds: BTreeSet<Did>,
@@ -103,12 +105,13 @@ impl Writer {
             texts: Vec::new(),
             upstream_is_stale: false,
             has_more_room: false,
+            shrunk_feeds: BTreeSet::new(),
             stale_keys: BTreeSet::new(),
             stale_feeds: BTreeSet::new(),
             feeds: HashMap::new(),
             touched: BTreeMap::new(),
             authors: HashMap::new(),
-            queues: Queues::new(self.counters.queues),
+            queues: self.queues.take().unwrap_or_else(|| Queues::new(self.counters.queues)),
             payer: None,
             links_seen: 0,
             writer: self,
@@ -117,6 +120,11 @@ impl Writer {
 }
 
 impl Batch<'_> {
+    /// About how many bytes a commit would write now, which is what its time depends on.
+    pub fn bytes(&self) -> usize {
+        self.kv.bytes_put
+    }
+
     /// Writes everything to disk, and only then shows readers the new [`Head`].
     ///
     /// After an error the disk may or may not hold the batch, so the store must be reopened.
@@ -138,6 +146,7 @@ impl Batch<'_> {
 
         let head = self.head(followed_backlog)?;
         (self.writer.counters, self.writer.logging) = (self.counters, self.logging);
+        self.writer.queues = Some(self.queues);
         let mut memory = self.writer.shared.write();
         for (author, feed) in self.feeds {
             match feed.summary.total().count {

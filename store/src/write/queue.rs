@@ -4,7 +4,7 @@
 //! Each feed has its own queues. Their tier and the phase of the work decide which run first, and
 //! those that are equal take turns, a step each.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use factmesh_protocol::{Did, policy::Tier};
 use serde::{Deserialize, Serialize};
@@ -113,11 +113,15 @@ struct Queue {
     fresh: [VecDeque<Task>; PHASES],
 }
 
-/// Every queue that has work.
+/// Every queue that has work. It outlasts a batch, whose cost so follows only the queues that it
+/// touches.
+#[derive(Default)]
 pub(super) struct Queues {
     pub totals: Totals,
     queues: BTreeMap<QueueId, Queue>,
     is_loaded: bool,
+    /// Those that differ from what is stored.
+    changed: BTreeSet<QueueId>,
     /// For each place in [`ORDER`], the queues that have such work. None if they must be sorted.
     turns: Option<[VecDeque<QueueId>; ORDER.len()]>,
 }
@@ -184,11 +188,21 @@ impl Queue {
     fn total(&self) -> u64 {
         self.len(Phase::Doubt) + self.len(Phase::Offer) + self.len(Phase::Sweep)
     }
+
+    fn store(&mut self, id: QueueId, kv: &mut Kv) -> Result<()> {
+        for (phase, ((_, end), fresh)) in self.stored.iter_mut().zip(&mut self.fresh).enumerate() {
+            for task in std::mem::take(fresh) {
+                kv.put(task_key(id, phase, *end), &task)?;
+                *end += 1;
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Queues {
     pub fn new(totals: Totals) -> Self {
-        Self { totals, queues: BTreeMap::new(), is_loaded: totals.tasks == 0, turns: None }
+        Self { totals, is_loaded: totals.tasks == 0, ..Self::default() }
     }
 
     pub fn push(&mut self, id: QueueId, task: Task, kv: &Kv, carrying: &Carrying) -> Result<()> {
@@ -200,6 +214,7 @@ impl Queues {
             places.for_each(|(_, waiting)| waiting.push_back(id));
         }
         queue.fresh[phase as usize].push_back(task);
+        self.changed.insert(id);
         self.totals.tasks += 1;
         Ok(())
     }
@@ -211,10 +226,7 @@ impl Queues {
         kv: &mut Kv,
         carrying: &Carrying,
     ) -> Result<Option<(QueueId, Task)>> {
-        self.load(kv)?;
-        if self.turns.is_none() {
-            self.turns = Some(ORDER.map(|(tier, phase)| self.waiting(tier, phase, carrying)));
-        }
+        self.sort(kv, carrying)?;
         let places = ORDER.into_iter().take_while(|(tier, _)| *tier <= last);
         for ((_, phase), waiting) in places.zip(self.turns.iter_mut().flatten()) {
             let Some(id) = waiting.pop_front() else { continue };
@@ -230,6 +242,7 @@ impl Queues {
                 queue.fresh[phase as usize].pop_front()
             };
             waiting.extend((queue.len(phase) > 0).then_some(id));
+            self.changed.insert(id);
             self.totals.tasks -= 1;
             self.totals.turn = Some(id);
             return Ok(Some((id, task.ok_or_else(|| Error::damaged("a gap in a cascade queue"))?)));
@@ -247,32 +260,40 @@ impl Queues {
 
     /// Whether named feeds have flags still to be raised that no other feed's work could delay.
     pub fn has_named_work(&mut self, kv: &Kv, carrying: &Carrying) -> Result<bool> {
-        self.load(kv)?;
-        let has = |phase| !self.waiting(Tier::Named, phase, carrying).is_empty();
-        Ok(has(Phase::Doubt) || has(Phase::Offer))
+        self.sort(kv, carrying)?;
+        let is_named = |(tier, phase)| tier == Tier::Named && phase != Phase::Sweep;
+        Ok(self.places().any(|(place, waiting)| is_named(place) && !waiting.is_empty()))
     }
 
     /// Stores what is left, and gives the number of tasks that bear on followed feeds.
     pub fn save(&mut self, kv: &mut Kv, carrying: &Carrying) -> Result<u64> {
-        self.load(kv)?;
+        self.sort(kv, carrying)?;
         self.totals.shared_is_urgent &= self.has_shared_work();
+        for id in std::mem::take(&mut self.changed) {
+            let Some(mut queue) = self.queues.remove(&id) else { continue };
+            queue.store(id, kv)?;
+            let has_work = queue.total() > 0;
+            kv.put_if(has_work, id.key(Table::Backlog), &queue.stored)?;
+            self.queues.extend(has_work.then_some((id, queue)));
+        }
         let mut followed = 0;
-        for (id, queue) in &mut self.queues {
-            for (phase, ((_, end), fresh)) in
-                queue.stored.iter_mut().zip(&mut queue.fresh).enumerate()
-            {
-                for task in fresh.drain(..) {
-                    kv.put(task_key(*id, phase, *end), &task)?;
-                    *end += 1;
-                }
-            }
-            let (key, left) = (id.key(Table::Backlog), queue.total());
-            if kv.get(&key)? != (left > 0).then_some(queue.stored) {
-                kv.put_if(left > 0, key, &queue.stored)?;
-            }
-            followed += if id.tier(carrying, &self.totals).is_followed() { left } else { 0 };
+        for ((_, phase), waiting) in self.places().filter(|((tier, _), _)| tier.is_followed()) {
+            let queues = waiting.iter().filter_map(|id| self.queues.get(id));
+            followed += queues.map(|queue| queue.len(phase)).sum::<u64>();
         }
         Ok(followed)
+    }
+
+    fn places(&self) -> impl Iterator<Item = ((Tier, Phase), &VecDeque<QueueId>)> {
+        ORDER.into_iter().zip(self.turns.iter().flatten())
+    }
+
+    fn sort(&mut self, kv: &Kv, carrying: &Carrying) -> Result<()> {
+        self.load(kv)?;
+        if self.turns.is_none() {
+            self.turns = Some(ORDER.map(|(tier, phase)| self.waiting(tier, phase, carrying)));
+        }
+        Ok(())
     }
 
     fn has_shared_work(&self) -> bool {

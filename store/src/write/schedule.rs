@@ -101,7 +101,7 @@ impl Batch<'_> {
 
     /// Queues the rest of a walk that keeps a feed's indexes true, which no quota may drop.
     pub(super) fn put_off(&mut self, feed: FeedId, task: Task) -> Result<()> {
-        self.counters.restanding += 1;
+        self.counters.upkeep_tasks += 1;
         match self.carrying.tier_of(feed) {
             Tier::Stranger => self.push_to(QueueId::Shared, task),
             _ => self.push_to(QueueId::Owed(feed), task),
@@ -143,17 +143,25 @@ impl Batch<'_> {
 
     /// Has each parked feed that now has room resume its work.
     pub(super) fn unpark(&mut self) -> Result<()> {
+        let mut feeds = std::mem::take(&mut self.shrunk_feeds);
+        let is_any_due = std::mem::take(&mut self.has_more_room);
         if self.counters.parked == 0 {
             return Ok(());
         }
-        for row in self.kv.scan(&Table::Parked.key()).collect::<Result<Vec<_>>>()? {
-            let feed = row.parts().feed()?;
+        if is_any_due {
+            for row in self.kv.scan(&Table::Parked.key()) {
+                feeds.insert(row?.parts().feed()?);
+            }
+        }
+        for feed in feeds {
+            let parked = Table::Parked.key().feed(feed);
+            let Some(why) = self.kv.get::<Parking>(&parked)? else { continue };
             let author = self.kv.author_of(feed)?;
-            let is_being_purged = row.value::<Parking>()? == Parking::Purge
+            let is_being_purged = why == Parking::Purge
                 && self.carrying.policy.blocked_authors.contains(&author)
                 && self.feed_charge(&author) > 0;
             if !is_being_purged && !self.is_past_quota(feed)? {
-                self.kv.delete(row.key());
+                self.kv.delete(parked);
                 self.counters.parked -= 1;
                 self.push(feed, Task::Resume { feed, after: Vec::new() })?;
             }
@@ -176,7 +184,7 @@ impl Batch<'_> {
     }
 
     fn perform(&mut self, task: Task) -> Result<()> {
-        self.counters.restanding -= u64::from(task.is_upkeep());
+        self.counters.upkeep_tasks -= u64::from(task.is_upkeep());
         match task {
             Task::Citers { node, visit, feed, after } => self.visit(node, visit, feed, after),
             Task::Strangers { node, visit, after } => self.tell_strangers(node, visit, after),

@@ -44,7 +44,7 @@ impl Batch<'_> {
         self.trust_revision += u64::from(is_new);
         let did = &document.did;
         self.rejudge_wrapped(did, |batch| batch.kv.put(binding_key(did), &binding))?;
-        match is_new && self.carrying.policy.settings.issuers.contains(did) {
+        match is_new && self.carrying.policy.knows_issuer(did) {
             true => self.rejudge_credentials(did),
             false => Ok(()),
         }

@@ -27,7 +27,7 @@ pub(super) enum Tie {
     /// It is cited, vouched for or credentialed.
     Reliance,
     /// It is only said to speak for a site. A desk may mirror whole databases, which those who follow
-    /// the desk have not asked for.
+    /// the desk have not asked for, so this counts only on a relay or from an authority.
     Site,
 }
 
@@ -65,8 +65,12 @@ impl Batch<'_> {
             return Ok(());
         }
         self.name_feed(cited)?;
-        // At the limit, which feeds are cut off depends on every citation.
-        let is_known = on && self.carrying.wants(cited) && !self.carrying.is_upstream_cut();
+        // At the limit, which feeds are cut off depends on every citation. And a feed that its
+        // operator now cites may be named as a mirror.
+        let is_known = on
+            && self.carrying.follows(cited)
+            && !self.carrying.is_upstream_cut()
+            && !self.kv.any(&site_prefix(citing, cited))?;
         let may_matter = self.carrying.follows(citing) && !is_known;
         let was_cited = may_matter && self.kv.any(&pair)?;
         self.kv.put_if(on, key, &())?;
@@ -79,7 +83,7 @@ impl Batch<'_> {
             self.rank_feeds()?;
             self.has_more_room = true;
         }
-        if std::mem::take(&mut self.has_more_room) { self.unpark() } else { Ok(()) }
+        self.unpark()
     }
 
     /// Walks the citations outward from the named feeds, so that the limit cuts off the farthest.
@@ -89,24 +93,32 @@ impl Batch<'_> {
         let mut followed: BTreeMap<_, _> =
             named.iter().map(|author| (FeedId::of(author), Tier::Named)).collect();
         let (mut mirrors, mut upstream) = (BTreeSet::new(), BTreeSet::new());
-        let mut relied_on = BTreeSet::new();
         let mut frontier: VecDeque<Did> = named.into_iter().collect();
+        let listed = policy
+            .listed_issuers
+            .iter()
+            .filter(|issuer| !policy.names(issuer) && !policy.blocked_authors.contains(issuer));
+        for issuer in listed.take(MAX_UPSTREAM_FEEDS) {
+            upstream.insert(issuer.clone());
+            followed.insert(FeedId::of(issuer), Tier::Upstream);
+            frontier.push_back(issuer.clone());
+        }
         while let Some(citing) = frontier.pop_front() {
             let cites = Table::Cites.key().feed(FeedId::of(&citing));
             let may_have_mirrors = policy.names(&citing);
+            // An authority's word on a site links citations of its pages to that feed.
+            let sites_count = policy.settings.relay || policy.is_authority(&citing);
             for feed in self.kv.feeds_among(&cites, None, &self.carrying, Among::All) {
                 let (feed, is_full) = (feed?, upstream.len() == MAX_UPSTREAM_FEEDS);
                 let known = followed.get(&feed).copied();
-                // An authority's word on a site links citations of its pages to that feed.
-                if policy.is_authority(&citing)
-                    || self.kv.any(&cites.clone().feed(feed).byte(Tie::Reliance as u8))?
-                {
-                    relied_on.insert(feed);
-                }
                 if is_full && !may_have_mirrors {
                     break;
                 }
                 if known == Some(Tier::Named) || (known.is_some() && !may_have_mirrors) {
+                    continue;
+                }
+                let reliance = cites.clone().feed(feed).byte(Tie::Reliance as u8);
+                if !sites_count && !self.kv.any(&reliance)? {
                     continue;
                 }
                 let cited = self.kv.author_of(feed)?;
@@ -126,15 +138,11 @@ impl Batch<'_> {
                 frontier.extend(known.is_none().then_some(cited));
             }
         }
-        let unwanted =
-            mirrors.iter().chain(&upstream).filter(|did| !relied_on.contains(&FeedId::of(did)));
-        let unwanted: BTreeSet<_> = unwanted.cloned().collect();
-        if followed != *self.carrying.followed || unwanted != *self.carrying.unwanted {
+        if followed != *self.carrying.followed {
             self.policy_revision += 1;
             self.queues.rerank(&self.kv)?;
         }
         self.carrying.followed = Arc::new(followed);
-        self.carrying.unwanted = Arc::new(unwanted);
         self.carrying.mirrors = Arc::new(mirrors);
         self.carrying.upstream = Arc::new(upstream);
         self.counters.followed_disk =

@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, path::Path, sync::Arc};
 
 use factmesh_protocol::{Did, Timestamp};
 
-use super::{Counters, Logging, migrate};
+use super::{Counters, Logging, Queues, migrate};
 use crate::{
     Error, FORMAT_VERSION, Feed, Head, Reader, Result,
     disk::{Disk, Folder},
@@ -31,6 +31,8 @@ pub struct Writer {
     pub(super) shared: Arc<Shared>,
     pub(super) counters: Counters,
     pub(super) logging: Logging,
+    /// As the last batch left them. One that is dropped takes them along, and they are read again.
+    pub(super) queues: Option<Queues>,
     /// The changes of status that follow from the records are in the log already.
     pub(super) is_replaying: bool,
     _folder: Option<Folder>,
@@ -66,8 +68,15 @@ impl Writer {
         let kv = disk.kv();
         let counters = Counters::read(&kv)?;
         let (logging, shared) = (kv.get(&Logging::key())?.unwrap_or_default(), Shared::new(&disk));
-        let mut writer =
-            Self { disk, shared, counters, logging, is_replaying: false, _folder: None };
+        let mut writer = Self {
+            disk,
+            shared,
+            counters,
+            logging,
+            queues: None,
+            is_replaying: false,
+            _folder: None,
+        };
         for row in kv.scan(&Table::Feed.key()) {
             let feed: Feed = row?.value()?;
             writer.shared.write().feeds.insert(feed.summary.feed.clone(), feed);

@@ -195,7 +195,7 @@ fn a_parked_feed_says_so_and_catches_up() {
         store
             .change_policy(|policy| policy.settings.authorities = [person(2).did().clone()].into());
         for arrived in (10..=records.len()).step_by(10) {
-            store.commit(rng.random_range(0..200), |batch| {
+            store.commit(rng.random_range(0..100), |batch| {
                 batch.change_policy(|policy| policy.settings.quotas = Default::default()).unwrap();
                 for record in &records[arrived - 10..arrived] {
                     batch.add(record, Via::Sync).unwrap();

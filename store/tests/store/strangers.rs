@@ -219,7 +219,7 @@ fn a_mirror_is_named_once_it_and_its_operator_name_each_other() {
     let site = json!({"type": "SITE", "origin": "https://news.example", "did": mirror.did()});
     store.add(&sign(&operator, 0, site));
     assert_eq!(tier(&store), Tier::Named);
-    assert!(!store.reader().carrying().wanted().contains(mirror.did()));
+    assert!(store.reader().carrying().wanted().contains(mirror.did()));
     store.add(&sign(&mirror, 1, json!({"type": "PROFILE"})));
     assert_eq!(tier(&store), Tier::Upstream);
 }
@@ -235,4 +235,88 @@ fn no_crowd_of_made_up_hashes_hides_a_followed_claims_prefix() {
     store.add_all(&records);
     let found = store.reader().claims_starting_with(&start["sha256:".len()..]).unwrap();
     assert_eq!(found.first(), Some(&(Tier::Named, claim)));
+}
+
+#[test]
+fn a_feed_that_only_a_site_names_ranks_as_followed_only_where_it_is_carried() {
+    let (operator, mirror) = (person(1), person(2));
+    let mut store = relay_following(&operator);
+    let site = json!({"type": "SITE", "origin": "https://news.example", "did": mirror.did()});
+    let profile = json!({"type": "PROFILE", "operator": operator.did()});
+    store.add_all(&[sign(&operator, 0, site), sign(&mirror, 0, profile)]);
+    let standing = |store: &Store| {
+        let carrying = store.reader().carrying();
+        (carrying.tier(mirror.did()), carrying.carries(mirror.did()))
+    };
+    store.change_policy(|policy| policy.settings.relay = false);
+    assert_eq!(standing(&store), (Tier::Stranger, false));
+    store.add(&publish(&operator, "story", &[id(&mirror, "finding")]));
+    assert_eq!(standing(&store), (Tier::Named, true));
+}
+
+#[test]
+fn a_followed_keys_missing_checkpoint_is_asked_for_before_any_strangers() {
+    let crowd: Vec<_> = (1..20).map(person).collect();
+    let kept = |author: &Signer| publish(author, "in place of a checkpoint", &[]).hash();
+    let revoking = |author| sign(author, 0, json!({"type": "KEY_REVOKED", "keeps": kept(author)}));
+    let honest = crowd.iter().max_by_key(|one| (one.public_key(), kept(one))).unwrap();
+    let mut store = relay_following(honest);
+    store.add_all(&crowd.iter().map(revoking).collect::<Vec<_>>());
+    assert_eq!(store.reader().awaited_checkpoints(1).unwrap(), [kept(honest)]);
+    assert_eq!(store.reader().awaited_checkpoints(100).unwrap().len(), crowd.len());
+}
+
+#[test]
+fn a_strangers_word_makes_no_record_erased_but_its_own() {
+    let [honest, author, liar] = [1, 2, 3].map(person);
+    let erasing = |by: &Signer, record: &Record| {
+        sign(
+            by,
+            1,
+            json!({"type": "RETRACTED", "claimHash": ClaimHash::of("claim"), "erases": [record.hash()]}),
+        )
+    };
+    let (followed, claim) = (publish(&honest, "claim", &[]), publish(&author, "claim", &[]));
+    let erasure = erasing(&author, &claim);
+    for order in [[claim.clone(), erasure.clone()], [erasure.clone(), claim.clone()]] {
+        let mut store = relay_following(&honest);
+        let erased = |store: &Store| {
+            [&followed, &claim].map(|record| store.reader().is_erased(record.hash()).unwrap())
+        };
+        store.add_all(&[erasing(&liar, &followed), erasing(&liar, &claim)]);
+        assert_eq!(erased(&store), [false, false]);
+        assert!(!store.reader().is_erased_from(&id(&author, "claim"), claim.hash()).unwrap());
+
+        store.add_all(&order);
+        store.add(&erasing(&honest, &followed));
+        store.assert_sound();
+        let (store, _) = store.while_closed(|dir| factmesh_store::rebuild(dir).unwrap());
+        assert_eq!(erased(&store), [true, true]);
+    }
+}
+
+#[test]
+fn a_parked_feed_resumes_once_a_purge_of_another_makes_room() {
+    let (modest, flooding) = (person(1), person(2));
+    let mut store = Store::relay();
+    let records = bomb(&modest, 15);
+    let junk: Vec<_> = (0..200).map(|at| publish(&flooding, &format!("junk {at}"), &[])).collect();
+    add_without_cascade(&mut store, &[&records[..], &junk].concat());
+    let used = store.reader().head().usage.disk;
+    store.change_policy(|policy| policy.settings.quotas.max_disk = used);
+    assert!(store.reader().is_parked(modest.did()).unwrap());
+
+    let mut purged = Purged::default();
+    store.settled(|batch| batch.purge_feed(flooding.did(), usize::MAX, &mut purged).unwrap());
+    store.assert_agrees_with(&records);
+}
+
+#[test]
+fn a_batch_that_is_dropped_loses_no_queued_work() {
+    let (stranger, mut store) = (person(1), Store::relay());
+    let records = bomb(&stranger, 10);
+    add_without_cascade(&mut store, &records);
+    assert!(!store.writer.batch(store.now).cascade(30).unwrap());
+    store.settled(|_| ());
+    store.assert_agrees_with(&records);
 }

@@ -161,8 +161,8 @@ async fn submit_lines(app: &App, body: Bytes) -> Result<Response> {
 async fn one(State(app): State<App>, Named(hash): Named<RecordHash>) -> Result<Response> {
     let json = app.core.read(move |query| match query.stored(hash)? {
         Some(stored) => Ok(stored.json),
-        None if query.is_named_as_erased(hash)? => {
-            Err(Refusal::new(Code::Erased, "a retraction names this record as erased").into())
+        None if query.is_erased(hash)? => {
+            Err(Refusal::new(Code::Erased, "its author erased this record").into())
         }
         None => {
             Err(Error::new(404, "NORECORD", format!("this node does not hold the record {hash}")))

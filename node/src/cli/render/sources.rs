@@ -12,8 +12,8 @@ pub(super) fn freshness(notices: u64, latest: Option<Timestamp>, others: &[Did])
         Some(latest) if notices > 0 => {
             format!("{} held, the newest dated {}.", count(notices, "notice"), day(latest))
         }
-        _ if others.is_empty() => "No notices are held, so no paper is checked. Import a \
-                                   retraction list, or name an --authority."
+        _ if others.is_empty() => "No notices are held from an authority, so no paper is checked. \
+                                   Import a retraction list, or name an --authority."
             .into(),
         _ => format!(
             "No authority has a notice here, so no paper is checked. Notices are held from {}; \

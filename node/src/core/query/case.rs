@@ -16,9 +16,6 @@ use crate::Result;
 
 /// Past this many attestations on one target, only those of the reputable are sought out.
 const ATTESTATIONS_READ: usize = 20_000;
-/// Those whom a directory's issuers have credentialed are strangers until their credentials are
-/// read, so a node that names a directory reads this much.
-const STRANGERS_BYTES_WITH_DIRECTORY: u32 = 16 << 20;
 
 pub(crate) struct Case {
     pub attested: Vec<Attested>,
@@ -26,8 +23,8 @@ pub(crate) struct Case {
     pub operators: BTreeMap<Did, Did>,
     /// The `DOCUMENT`s that the attestations name as credentials.
     pub credentials: HashMap<RecordHash, Value>,
-    /// Assertions: followed feeds', and then strangers' in the order in which they came.
-    pub statements: Vec<Statement>,
+    /// Assertions: followed feeds', and then a page of strangers'.
+    pub statements: Limited<Statement>,
     /// False if there were too many attestations to read them all.
     pub complete: bool,
 }
@@ -38,17 +35,13 @@ pub(crate) struct Statement {
     pub topic: Option<String>,
     pub verdicts_by_domain: Vec<(String, Verdict)>,
     pub is_unsettled: bool,
-    arrival: Option<u64>,
 }
 
 impl Query {
     /// `reputable` are the authors whom no crowd of strangers may push out of the case.
     pub fn case(&self, target: &str, reputable: &BTreeSet<Did>) -> Result<Case> {
-        let query = match self.carrying.policy.settings.directories.is_empty() {
-            true => self.clone(),
-            false => self.allowing(STRANGERS_BYTES_WITH_DIRECTORY),
-        };
-        Query { reputable: Arc::new(reputable.clone()), ..query }.read_case(&normal_target(target))
+        Query { reputable: Arc::new(reputable.clone()), ..self.clone() }
+            .read_case(&normal_target(target))
     }
 
     fn read_case(&self, target: &str) -> Result<Case> {
@@ -67,9 +60,12 @@ impl Query {
         let Limited { items: mut attested, complete: has_all_wrapped } =
             self.attested(target, rows)?;
         attested.sort_by_key(|one| std::cmp::Reverse((one.time, one.hash)));
-        let statements = target.parse().map_or(Ok(Vec::new()), |claim| self.statements(claim))?;
+        let statements = match target.parse() {
+            Ok(claim) => self.statements(claim)?,
+            Err(_) => Limited { items: Vec::new(), complete: true },
+        };
         if attested.is_empty()
-            && statements.is_empty()
+            && statements.items.is_empty()
             && !target.parse().map_or(Ok(false), |claim| self.knows_claim(claim))?
         {
             return Err(no_claim(target));
@@ -115,7 +111,7 @@ impl Query {
         Ok(case)
     }
 
-    fn statements(&self, claim: ClaimHash) -> Result<Vec<Statement>> {
+    fn statements(&self, claim: ClaimHash) -> Result<Limited<Statement>> {
         let page = self.assertions(claim, &Position::default(), ASSERTIONS_PER_PAGE)?;
         let mut assertions = page.items;
         for author in self.reputable.iter().filter(|_| page.next.is_some()).cloned() {
@@ -134,15 +130,9 @@ impl Query {
                     .map(|content| content.verdicts_by_domain.clone())
                     .unwrap_or_default(),
                 is_unsettled: !self.is_settled(assertion)?,
-                arrival: if self.is_stranger(&assertion.id.author) {
-                    self.arrival(assertion)?
-                } else {
-                    None
-                },
             });
         }
-        statements
-            .sort_by(|one, other| (one.arrival, &one.author).cmp(&(other.arrival, &other.author)));
-        Ok(statements)
+        statements.sort_by_cached_key(|one| (self.is_stranger(&one.author), one.author.clone()));
+        Ok(Limited { items: statements, complete: page.next.is_none() })
     }
 }

@@ -2,7 +2,7 @@
 //! for an issuer whom the operator has not named.
 
 use super::Trust;
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{collections::HashMap, time::Duration};
 
 use factmesh_protocol::{
     Did, Timestamp,
@@ -17,7 +17,7 @@ use factmesh_protocol::{
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use crate::{Result, core::blocking, services::trust::MAX_FETCHED_BYTES};
+use crate::Result;
 
 /// A signature by a key that we do not know may mean a rotation, but also costs a stranger nothing.
 const UNKNOWN_KEY_REFRESH: Duration = Duration::from_secs(60);
@@ -135,8 +135,7 @@ impl<'a> Checker<'a> {
             return Ok(terms.domains.clone());
         }
         if self.directories.is_none() {
-            let read = policy.settings.directories.iter().map(|source| self.read_directory(source));
-            self.directories = Some(futures::future::join_all(read.collect::<Vec<_>>()).await);
+            self.directories = Some(self.trust.directories.read_all().await);
         }
         let directories = self.directories.iter().flatten();
         let listings: Vec<Vec<String>> = directories
@@ -157,21 +156,6 @@ impl<'a> Checker<'a> {
                 terms.issuer
             ))),
         }
-    }
-
-    async fn read_directory(&self, source: &str) -> Result<Directory, Invalid> {
-        let body: Arc<[u8]> = match source.starts_with("https://") {
-            true => self.trust.fetched.get(source).await.map_err(Invalid::new)??,
-            false => {
-                let path = std::path::PathBuf::from(source);
-                let read =
-                    blocking(move || crate::text_file::load(&path, MAX_FETCHED_BYTES as u64))
-                        .await
-                        .map_err(Invalid::new)?;
-                read.map_err(Invalid::new)?.text.into_bytes().into()
-            }
-        };
-        Directory::parse(&body)
     }
 
     async fn check_status(&mut self, terms: &Terms) -> Result<(), Invalid> {

@@ -4,11 +4,12 @@
 mod ballots;
 mod cache;
 mod credentials;
+mod directories;
 mod issuing;
 mod profiles;
 mod verdict;
 
-use self::cache::FetchCache;
+use self::{cache::FetchCache, directories::Directories};
 use super::identity::{Refreshed, Resolver};
 use std::{collections::BTreeSet, sync::Arc};
 
@@ -38,6 +39,7 @@ pub(crate) struct Trust {
     core: Core,
     resolver: Resolver,
     fetched: Arc<FetchCache>,
+    pub directories: Directories,
     /// The web of trust as last built.
     web: Arc<Mutex<Option<Built>>>,
 }
@@ -50,12 +52,19 @@ impl Trust {
     pub fn new(core: Core, resolver: Resolver) -> Self {
         let fetched =
             FetchCache::new(core.clone(), resolver.fetcher.clone(), resolver.refresh_interval);
-        Self { core, resolver, fetched: Arc::new(fetched), web: Arc::default() }
+        let fetched = Arc::new(fetched);
+        let directories = Directories {
+            core: core.clone(),
+            resolver: resolver.clone(),
+            fetched: fetched.clone(),
+        };
+        Self { core, resolver, fetched, directories, web: Arc::default() }
     }
 
-    /// Fetches every DID document again now, and status lists and directories at their next use.
+    /// Fetches every DID document and directory again now, and status lists at their next use.
     pub async fn refresh(&self) -> Result<Refreshed> {
         self.fetched.expire().await?;
+        self.directories.list_issuers().await?;
         self.resolver.refresh().await
     }
 

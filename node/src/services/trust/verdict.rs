@@ -22,6 +22,11 @@ const UNCOUNTED_LISTED: usize = 100;
 const SELF_DECLARED_LISTED: usize = 32;
 const NAME_CHARS: usize = 100;
 
+const STATEMENTS_CUT: &str =
+    "More strangers state this claim than were read, and any of them may have retracted it.";
+const TOPIC_IGNORED: &str = "Only strangers give this claim a topic, so none is used. Pass a \
+                             topic, or follow the claim's author.";
+
 impl Trust {
     /// `topic` stands in for the one that the claim's records give.
     pub async fn verdict(
@@ -32,14 +37,18 @@ impl Trust {
     ) -> Result<Composed> {
         let ((ballots, refusals), rules, now) =
             (self.ballots(case).await?, &profile.rules, self.core.now());
-        let heeded = self.heeded_statements(case, rules).await?;
+        let [known, unknown] = self.statements_by_standing(case, rules).await?;
+        // Anyone can retract their own copy of a sentence, so that is told only if no known author
+        // has one.
+        let heeded = if known.is_empty() { &unknown } else { &known };
         let attested_topic = || {
             let reputable =
                 case.attested.iter().zip(&ballots).filter(|(_, ballot)| has_weight(ballot, rules));
             reputable.filter_map(|(attested, _)| attested.attestation.topic.clone()).next()
         };
+        // The topic chooses the domains and the rule, so no stranger may give it.
         let topic = topic
-            .or_else(|| heeded.iter().find_map(|statement| statement.topic.clone()))
+            .or_else(|| known.iter().find_map(|statement| statement.topic.clone()))
             .or_else(attested_topic);
         let composed = cpml::compose(rules, topic.as_deref(), &ballots, now);
 
@@ -47,9 +56,15 @@ impl Trust {
             matches!(statement.status, Verdict::Retracted | Verdict::CascadePending)
         });
         let mut domains: Vec<_> = composed.domains.iter().map(domain_view).collect();
-        add_self_declared(&mut domains, &heeded, rules);
+        add_self_declared(&mut domains, heeded, rules);
         let mut explanation = vec![remark(summary(&composed))];
         explanation.extend(heeded.iter().filter_map(standing).map(remark));
+        if known.is_empty() && !case.statements.complete {
+            explanation.push(remark(STATEMENTS_CUT.into()));
+        }
+        if topic.is_none() && unknown.iter().any(|statement| statement.topic.is_some()) {
+            explanation.push(remark(TOPIC_IGNORED.into()));
+        }
         explanation.extend((!case.complete).then(|| {
             remark(
                 "The claim has too many attestations to read them all; those of trusted \
@@ -71,23 +86,22 @@ impl Trust {
         })
     }
 
-    /// Anyone can state the same sentence under another topic, or retract their own copy of it. So
-    /// only known authors are heeded, or else the one who was seen first.
-    async fn heeded_statements<'a>(
+    /// Those of authors who are followed or have reputation, and those of all others.
+    async fn statements_by_standing<'a>(
         &self,
         case: &'a Case,
         rules: &Profile,
-    ) -> Result<Vec<&'a Statement>> {
+    ) -> Result<[Vec<&'a Statement>; 2]> {
         let (web, carrying) = (self.web_of_trust().await?, self.core.reader().carrying());
-        let all = case.statements.iter().filter(|statement| !rules.distrusts(&statement.author));
+        let all =
+            case.statements.items.iter().filter(|statement| !rules.distrusts(&statement.author));
         let is_known = |statement: &&Statement| {
             let author = &statement.author;
             carrying.follows(author)
                 || web.reputation(author) > Reputation::NONE
                 || rules.trusted().any(|trusted| trusted == author)
         };
-        let known: Vec<_> = all.clone().filter(is_known).collect();
-        Ok(if known.is_empty() { all.take(1).collect() } else { known })
+        Ok(all.partition(is_known).into())
     }
 }
 

@@ -97,7 +97,7 @@ impl Verification {
                 let read = self.core.read(move |query| {
                     let Some(held) = query.assertion(&id)? else { return Ok((None, false)) };
                     let is_named =
-                        record.map_or(Ok(false), |hash| query.is_named_as_erased(hash))?;
+                        record.map_or(Ok(false), |hash| query.is_erased_from(&id, hash))?;
                     Ok((Some(held.status), is_named && held.content.is_none()))
                 });
                 (answer.status, answer.yes) = read.await?;

@@ -39,9 +39,12 @@ impl Block {
         let rows_at = bytes.len().checked_sub(width).ok_or_else(damaged)?;
         let rows = number_at(&bytes, rows_at, 0);
         let ends_at = rows_at.checked_sub(rows.saturating_mul(2 * width)).ok_or_else(damaged)?;
-        let block = Self { bytes, rows, ends_at };
-        let ends = (0..2 * rows).map(|at| block.end(at));
-        if ends.chain([ends_at]).is_sorted() { Ok(block) } else { Err(damaged()) }
+        let ends = &bytes[ends_at..rows_at];
+        let is_sound = match width {
+            2 => ascend_to(ends_at, ends, |end| u16::from_be_bytes(end).into()),
+            _ => ascend_to(ends_at, ends, |end| u32::from_be_bytes(end) as usize),
+        };
+        if is_sound { Ok(Self { bytes, rows, ends_at }) } else { Err(damaged()) }
     }
 
     pub fn rows(&self) -> usize {
@@ -146,6 +149,15 @@ impl BlockWriter {
         self.ends.clear();
         block
     }
+}
+
+/// Every block that is read is checked, so the width is fixed outside the loop.
+fn ascend_to<const WIDTH: usize>(
+    last: usize,
+    ends: &[u8],
+    read: impl Fn([u8; WIDTH]) -> usize,
+) -> bool {
+    ends.as_chunks().0.iter().map(|end| read(*end) >> 1).chain([last]).is_sorted()
 }
 
 fn width_in(block_bytes: usize) -> usize {

@@ -16,8 +16,6 @@ use crate::{
 };
 
 const NON_AUTHORITIES_NAMED: usize = 3;
-/// Strangers' feeds that are searched for notices.
-const FEEDS_SEARCHED: usize = 1000;
 
 /// What the notices held can speak of.
 pub(in crate::core::query) struct Covering<'a> {
@@ -31,7 +29,7 @@ impl Covering<'_> {
     /// Why no notice would be found for the paper with these keys, if that is so.
     pub fn gap(&self, keys: &BTreeSet<SourceId>) -> Result<Option<String>> {
         Ok(match (self.held.notices, self.held.non_authorities.first()) {
-            (0, None) => Some("this node has no notices at all".into()),
+            (0, None) => Some("this node has no notices that count".into()),
             (0, Some(author)) => Some(format!(
                 "no notice here counts: {author} has some, but is not named with --authority"
             )),
@@ -101,12 +99,11 @@ impl Query {
             || !self.linked_by_page(citing, content, &source)?.is_empty())
     }
 
-    /// A few authors of whom notices are held, the followed first.
+    /// A few followed authors of whom notices are held. The reader is told to make one of them an
+    /// authority, so a stranger must not be able to get on the list.
     fn noticing_authors(&self) -> Vec<Did> {
         let followed = self.carrying.all_followed().filter_map(|did| self.feed(&did));
-        let mut others = self.feeds(None, FEEDS_SEARCHED);
-        others.retain(|feed| !self.carrying.follows(&feed.summary.feed));
-        let noticing = followed.chain(others).filter(|feed| feed.notices > 0);
+        let noticing = followed.filter(|feed| feed.notices > 0);
         noticing.map(|feed| feed.summary.feed).take(NON_AUTHORITIES_NAMED).collect()
     }
 }

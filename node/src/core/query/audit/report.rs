@@ -45,7 +45,7 @@ pub(crate) struct Audit {
     pub notices: u64,
     /// The date of the newest. Any later retraction is unknown here.
     pub latest_notice: Option<Timestamp>,
-    /// If no authority has a notice here, a few other authors who do.
+    /// If no authority has a notice here, a few followed authors who do.
     #[serde(default)]
     pub non_authorities: Vec<Did>,
     pub authors: BTreeMap<Did, Author>,
