@@ -17,7 +17,7 @@ use crate::{
     app::App,
     core::{Core, data_dir::DataDir, dids, live::Live, query::ClaimQuery, tasks::Tasks},
     p2p::Net,
-    services::operator::Order,
+    services::operator::PolicyCommand,
     view,
     view::Match,
 };
@@ -192,7 +192,7 @@ impl Node {
 
     /// Carries a feed from now on, and after a restart too.
     pub async fn follow(&self, author: Did) -> Result<()> {
-        self.app.operator.apply(Order::Follow(author)).await.map(drop)
+        self.app.operator.apply(PolicyCommand::Follow(author)).await.map(drop)
     }
 
     /// Counts, and whether work is outstanding.

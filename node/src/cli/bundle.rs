@@ -16,9 +16,9 @@ use super::{
 use crate::{
     core::keyring::KeyView,
     services::{
-        bundles::{self, BundleChange, BundleOrder, BundleParts, Keyholder, Restated, Settings},
+        bundles::{self, BundleChange, BundleParts, Keyholder, Restated, Settings, SignRequest},
         identity::Identity,
-        verify::{KEYS, Shelf},
+        verify::{BundleLocation, KEYS},
     },
     text_file,
     view::BundleSummary,
@@ -166,8 +166,8 @@ impl Keyholder for Client {
         Ok(Handle::current().block_on(self.get::<Identity>("/v1/keys", &[]))?.keys)
     }
 
-    fn sign(&self, order: BundleOrder) -> Result<BundleParts> {
-        Handle::current().block_on(self.post("/v1/bundle/sign", &order))
+    fn sign(&self, request: SignRequest) -> Result<BundleParts> {
+        Handle::current().block_on(self.post("/v1/bundle/sign", &request))
     }
 
     fn restate(&self, after: Option<String>) -> Result<Restated> {
@@ -207,18 +207,18 @@ fn merit(text: &str) -> Result<Merit> {
 }
 
 fn print_dns(dir: &Path, output: Output) -> Result<()> {
-    let shelf = Shelf::folder(dir);
-    let file = shelf.read(KEYS)?.with_context(|| shelf.lacks(KEYS))?;
+    let location = BundleLocation::folder(dir);
+    let file = location.read(KEYS)?.with_context(|| location.lacks(KEYS))?;
     let updated = KeySet::updated(&file).unwrap_or_else(|| crate::Clock::system().now());
     let lines = KeySet::parse(&file).context(KEYS)?.dns_lines(updated);
     output.result(&json!({"dns": lines}), || lines.join("\n"))
 }
 
 fn print_qr(dir: &Path, id: &ClaimId, svg: bool, output: Output) -> Result<()> {
-    let (issuer, shelf) = (Settings::read(dir)?.issuer, Shelf::folder(dir));
-    let keys = bundles::read_keys(&shelf)?;
-    ensure!(keys.iter().next().is_some(), shelf.lacks(KEYS));
-    let payload = issuer.qr(id, shelf.claim(id)??.verify(&keys)?.sha256);
+    let (issuer, location) = (Settings::read(dir)?.issuer, BundleLocation::folder(dir));
+    let keys = bundles::read_keys(&location)?;
+    ensure!(keys.iter().next().is_some(), location.lacks(KEYS));
+    let payload = issuer.qr(id, location.claim(id)??.verify(&keys)?.sha256);
     let code = bundles::qr_code(&payload)?;
     output.result(&payload, || match svg {
         true => bundles::svg(&code),

@@ -14,7 +14,7 @@ use super::{
     render,
 };
 use crate::{
-    services::operator::{Order, OrderResult},
+    services::operator::{PolicyCommand, PolicyOutcome},
     view,
 };
 
@@ -70,38 +70,40 @@ impl FromStr for Subject {
 
 impl Command {
     pub async fn run(self, client: &Client, output: Output) -> Result<()> {
-        let (order, done) = match self {
-            Self::Follow { did } => (Order::Follow(did.clone()), format!("Following {did}")),
+        let (command, done) = match self {
+            Self::Follow { did } => {
+                (PolicyCommand::Follow(did.clone()), format!("Following {did}"))
+            }
             Self::Unfollow { did } => {
-                (Order::Unfollow(did.clone()), format!("Not following {did}"))
+                (PolicyCommand::Unfollow(did.clone()), format!("Not following {did}"))
             }
             Self::Block { whom: Subject::Author(did) } => (
-                Order::BlockAuthor(did.clone()),
+                PolicyCommand::BlockAuthor(did.clone()),
                 format!(
                     "Blocked {did}. Its held records stay, and it can still \
                      retract them; `purge` deletes them"
                 ),
             ),
             Self::Block { whom: Subject::Peer(peer) } => {
-                (Order::BlockPeer(peer.to_string()), format!("Blocked the peer {peer}"))
+                (PolicyCommand::BlockPeer(peer.to_string()), format!("Blocked the peer {peer}"))
             }
             Self::Block { whom: Subject::Record(_) } => {
                 bail!("a single record is blocked by `factmesh purge`")
             }
             Self::Unblock { whom: Subject::Author(did) } => {
-                (Order::UnblockAuthor(did.clone()), format!("Unblocked {did}"))
+                (PolicyCommand::UnblockAuthor(did.clone()), format!("Unblocked {did}"))
             }
             Self::Unblock { whom: Subject::Peer(peer) } => {
-                (Order::UnblockPeer(peer.to_string()), format!("Unblocked the peer {peer}"))
+                (PolicyCommand::UnblockPeer(peer.to_string()), format!("Unblocked the peer {peer}"))
             }
             Self::Unblock { whom: Subject::Record(hash) } => {
-                (Order::UnblockRecord(hash), format!("Unblocked {hash}"))
+                (PolicyCommand::UnblockRecord(hash), format!("Unblocked {hash}"))
             }
             Self::Purge { what: Subject::Author(did) } => {
-                (Order::PurgeAuthor(did.clone()), format!("Purged and blocked {did}"))
+                (PolicyCommand::PurgeAuthor(did.clone()), format!("Purged and blocked {did}"))
             }
             Self::Purge { what: Subject::Record(hash) } => {
-                (Order::PurgeRecord(hash), format!("Purged and blocked {hash}"))
+                (PolicyCommand::PurgeRecord(hash), format!("Purged and blocked {hash}"))
             }
             Self::Purge { what: Subject::Peer(_) } => bail!(
                 "records belong to authors, not peers; to keep a peer out, use `factmesh block`"
@@ -115,12 +117,12 @@ impl Command {
                 return output.result(&policy, || render::policy(&policy));
             }
         };
-        obey(client, &order, &done, output).await
+        apply(client, &command, &done, output).await
     }
 }
 
-async fn obey(client: &Client, order: &Order, done: &str, output: Output) -> Result<()> {
-    let result: OrderResult = client.post("/v1/orders", order).await?;
+async fn apply(client: &Client, command: &PolicyCommand, done: &str, output: Output) -> Result<()> {
+    let result: PolicyOutcome = client.post("/v1/orders", command).await?;
     if result.corrections > 0 {
         note(format_args!(
             "warning: {} of the records deleted were corrections; what rested on \
@@ -128,7 +130,7 @@ async fn obey(client: &Client, order: &Order, done: &str, output: Output) -> Res
             result.corrections
         ));
     }
-    if let Order::Unfollow(did) = order
+    if let PolicyCommand::Unfollow(did) = command
         && client.get::<Policy>("/v1/policy", &[]).await?.names(did)
     {
         note(
@@ -136,8 +138,8 @@ async fn obey(client: &Client, order: &Order, done: &str, output: Output) -> Res
              authority, validator or issuer",
         );
     }
-    output.result(&result, || match order {
-        Order::PurgeAuthor(_) | Order::PurgeRecord(_) => {
+    output.result(&result, || match command {
+        PolicyCommand::PurgeAuthor(_) | PolicyCommand::PurgeRecord(_) => {
             format!("{done}: {} deleted.", render::count(result.purged, "record"))
         }
         _ if result.changed => format!("{done}."),

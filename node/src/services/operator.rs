@@ -1,4 +1,4 @@
-//! An operator's orders, which take effect at once and outlast a restart.
+//! Changes to the operator's policy, which take effect at once and outlast a restart.
 
 use factmesh_protocol::{Did, RecordHash, policy::Policy};
 use factmesh_store::Purged;
@@ -15,7 +15,8 @@ const PURGE_STEP: usize = 512;
 
 #[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
-pub(crate) enum Order {
+#[schema(as = Order)]
+pub(crate) enum PolicyCommand {
     Follow(Did),
     Unfollow(Did),
     BlockAuthor(Did),
@@ -28,7 +29,8 @@ pub(crate) enum Order {
 }
 
 #[derive(Debug, Default, Serialize, Deserialize, utoipa::ToSchema)]
-pub(crate) struct OrderResult {
+#[schema(as = OrderResult)]
+pub(crate) struct PolicyOutcome {
     /// False if the policy already said so.
     pub changed: bool,
     pub purged: u64,
@@ -43,27 +45,27 @@ pub(crate) struct Operator {
 }
 
 impl Operator {
-    pub async fn apply(&self, order: Order) -> Result<OrderResult> {
-        self.check(&order)?;
-        let amend = order.clone();
+    pub async fn apply(&self, command: PolicyCommand) -> Result<PolicyOutcome> {
+        self.check(&command)?;
+        let amend = command.clone();
         let changed = self
             .core
-            .write_within(1, order.allowance(), move |batch| {
+            .write_within(1, command.allowance(), move |batch| {
                 let mut changed = false;
                 batch.change_policy(|policy| changed = amend.amend(policy))?;
                 Ok(changed)
             })
             .await?;
-        let purged = match order {
-            Order::PurgeRecord(hash) => {
+        let purged = match command {
+            PolicyCommand::PurgeRecord(hash) => {
                 self.core
                     .write_within(1, Allowance::Reserve, move |batch| batch.purge_record(hash))
                     .await?
             }
-            Order::PurgeAuthor(author) => self.purge_feed(author).await?,
+            PolicyCommand::PurgeAuthor(author) => self.purge_feed(author).await?,
             _ => Purged::default(),
         };
-        Ok(OrderResult { changed, purged: purged.records, corrections: purged.corrections })
+        Ok(PolicyOutcome { changed, purged: purged.records, corrections: purged.corrections })
     }
 
     /// Follows those of `authors` whom the node neither carries nor blocks, and names them.
@@ -82,21 +84,21 @@ impl Operator {
         Ok(new)
     }
 
-    fn check(&self, order: &Order) -> Result<()> {
-        match order {
-            Order::BlockAuthor(author) | Order::PurgeAuthor(author)
+    fn check(&self, command: &PolicyCommand) -> Result<()> {
+        match command {
+            PolicyCommand::BlockAuthor(author) | PolicyCommand::PurgeAuthor(author)
                 if self.core.reader().carrying().policy.identities().any(|own| own == author) =>
             {
                 Err(Error::bad_request(
                     "that is this node's own identity; to take a claim back, use `retract --erase`",
                 ))
             }
-            Order::Follow(author)
+            PolicyCommand::Follow(author)
                 if self.core.reader().carrying().policy.blocked_authors.contains(author) =>
             {
                 Err(Error::bad_request(format!("{author} is blocked; `unblock` it first")))
             }
-            Order::Follow(author) => dids::check(author),
+            PolicyCommand::Follow(author) => dids::check(author),
             _ => Ok(()),
         }
     }
@@ -114,7 +116,7 @@ impl Operator {
     }
 }
 
-impl Order {
+impl PolicyCommand {
     fn allowance(&self) -> Allowance {
         match self {
             Self::Follow(_)

@@ -1,4 +1,5 @@
-//! How far from home an address is, which decides whether a stranger may send us there.
+//! Classifies an IP address as loopback, private, public or special. The class decides whether an
+//! address that a stranger gives may be dialled or fetched.
 
 use std::net::IpAddr;
 

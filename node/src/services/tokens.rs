@@ -22,7 +22,8 @@ struct Token {
 
 #[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
-pub(crate) enum TokenOrder {
+#[schema(as = TokenOrder)]
+pub(crate) enum TokenRequest {
     Create(String),
     Revoke(String),
     List {},
@@ -55,11 +56,11 @@ impl Tokens {
             .map(|(name, _)| name))
     }
 
-    pub async fn change(&self, order: TokenOrder) -> Result<TokenList> {
+    pub async fn apply(&self, request: TokenRequest) -> Result<TokenList> {
         let _alone = self.editing.lock().await;
         let (mut tokens, mut made) = (self.tokens().await?, None);
-        match order {
-            TokenOrder::Create(name) => {
+        match request {
+            TokenRequest::Create(name) => {
                 let is_plain = name.chars().all(|c| c.is_alphanumeric() || "-_.@".contains(c))
                     && (1..=MAX_NAME_CHARS).contains(&name.chars().count());
                 if !is_plain || tokens.contains_key(&name) || tokens.len() >= MAX_TOKENS {
@@ -71,14 +72,14 @@ impl Tokens {
                 let token = made.insert(hex::encode(random_secret()?));
                 tokens.insert(name, Token { hash: digest(token), created: self.core.now() });
             }
-            TokenOrder::Revoke(name) => {
+            TokenRequest::Revoke(name) => {
                 tokens.remove(&name).ok_or_else(|| {
                     Error::bad_request(format!(
                         "no token is named {name:?}; `factmesh token list` shows them"
                     ))
                 })?;
             }
-            TokenOrder::List {} => {}
+            TokenRequest::List {} => {}
         }
         self.core
             .keep_note(NOTE.into(), serde_json::to_vec(&tokens).map_err(Error::internal)?)

@@ -12,9 +12,9 @@ macro_rules! view {
 }
 
 mod bundle;
-mod care;
 mod changes;
 mod claim;
+mod maintenance;
 mod node;
 mod receipt;
 mod reports;
@@ -35,7 +35,7 @@ pub use self::{
     search::{Rated, SearchHit, SearchResults, Stated},
 };
 pub(crate) use self::{
-    care::{Checkpointed, StoreCheck},
+    maintenance::{Checkpointed, StoreCheck},
     reports::{
         CitedRetraction, CitingPaper, Coverage, Dependent, Impact, Likeness, Linked, Paper,
         Pending, PendingClaim, Possible, Uncounted,

@@ -14,7 +14,7 @@ use crate::{
     app::{App, Inquiry, Judged},
     services::{
         import::{ImportBatch, ImportResult},
-        operator::{Order, OrderResult},
+        operator::{PolicyCommand, PolicyOutcome},
     },
     view,
 };
@@ -27,7 +27,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         .routes(routes!(sign))
         .routes(routes!(perform))
         .routes(routes!(import))
-        .routes(routes!(obey))
+        .routes(routes!(apply))
         .routes(routes!(inquire))
         .routes(routes!(peers))
         .routes(routes!(policy))
@@ -122,15 +122,15 @@ async fn import(
     path = "/v1/orders",
     tag = "Operating",
     security(("ownerToken" = [])),
-    request_body = Order,
-    responses((status = 200, body = OrderResult, description = "What changed")),
+    request_body = PolicyCommand,
+    responses((status = 200, body = PolicyOutcome, description = "What changed")),
 )]
-async fn obey(
+async fn apply(
     State(app): State<App>,
     _: Owning,
-    Posted(order): Posted<Order>,
-) -> Result<Json<OrderResult>> {
-    to_the_end(async move { app.operator.apply(order).await }).await
+    Posted(command): Posted<PolicyCommand>,
+) -> Result<Json<PolicyOutcome>> {
+    to_the_end(async move { app.operator.apply(command).await }).await
 }
 
 /// Ask other nodes about a claim, and judge their answer here.

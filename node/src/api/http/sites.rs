@@ -13,8 +13,8 @@ use crate::{
     },
     app::App,
     services::sites::{
-        Conformance, ExportOrder, FollowOrder, FollowedSite, FollowedSites, Place, Reading,
-        SiteFiles, SiteImport, SiteName,
+        Conformance, ExportRequest, FollowRequest, FollowedSite, FollowedSites, Reading, SiteFiles,
+        SiteImport, SiteLocation, SiteName,
     },
 };
 
@@ -49,15 +49,15 @@ async fn list(State(app): State<App>, _: Signing) -> Result<Json<FollowedSites>>
     path = "/v1/sites",
     tag = "Sites",
     security(("ownerToken" = [])),
-    request_body = FollowOrder,
+    request_body = FollowRequest,
     responses((status = 200, body = FollowedSite, description = "What the site gave")),
 )]
 async fn follow(
     State(app): State<App>,
     _: Owning,
-    Posted(order): Posted<FollowOrder>,
+    Posted(request): Posted<FollowRequest>,
 ) -> Result<Json<FollowedSite>> {
-    to_the_end(async move { app.site_follower.follow_site(order).await }).await
+    to_the_end(async move { app.site_follower.follow_site(request).await }).await
 }
 
 /// Stop polling a site.
@@ -108,7 +108,7 @@ async fn check(
     _: Signing,
     Posted(site): Posted<SiteName>,
 ) -> Result<Json<Conformance>> {
-    Place::Web(app.resolver.clone()).check(Some(&site.url)).await.map(Json)
+    SiteLocation::Web(app.resolver.clone()).check(Some(&site.url)).await.map(Json)
 }
 
 /// Import a whole factcheck.json or events.json.
@@ -132,13 +132,13 @@ async fn import(State(app): State<App>, _: Signing, body: Body) -> Result<Json<R
     path = "/v1/sites/export",
     tag = "Sites",
     security(("token" = [])),
-    request_body = ExportOrder,
+    request_body = ExportRequest,
     responses((status = 200, body = SiteFiles, description = "The files")),
 )]
 async fn export(
     State(app): State<App>,
     _: Signing,
-    Posted(order): Posted<ExportOrder>,
+    Posted(request): Posted<ExportRequest>,
 ) -> Result<Json<SiteFiles>> {
-    app.site_exporter.export_site(order).await.map(Json)
+    app.site_exporter.export_site(request).await.map(Json)
 }

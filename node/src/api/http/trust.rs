@@ -18,10 +18,10 @@ use crate::{
     },
     app::App,
     services::{
-        identity::{Identity, KeyOrder, Refreshed},
-        tokens::{TokenList, TokenOrder},
+        identity::{Identity, KeyRequest, Refreshed},
+        tokens::{TokenList, TokenRequest},
         trust::{
-            Asker, CredentialReport, IssuerOrder, IssuerReport, MAX_PROFILE_BYTES, ProfileReport,
+            Asker, CredentialReport, IssuerReport, IssuerRequest, MAX_PROFILE_BYTES, ProfileReport,
         },
     },
     view::Composed,
@@ -180,9 +180,9 @@ async fn check_credential(
 async fn act_as_issuer(
     State(app): State<App>,
     _: Owning,
-    Posted(order): Posted<IssuerOrder>,
+    Posted(request): Posted<IssuerRequest>,
 ) -> Result<Json<IssuerReport>> {
-    to_the_end(async move { app.issuer.apply(order).await }).await
+    to_the_end(async move { app.issuer.apply(request).await }).await
 }
 
 /// Read the status list of the credentials that this node issued.
@@ -231,15 +231,15 @@ async fn identity(State(app): State<App>, _: Signing) -> Json<Identity> {
     path = "/v1/keys",
     tag = "Operating",
     security(("ownerToken" = [])),
-    request_body = KeyOrder,
+    request_body = KeyRequest,
     responses((status = 200, body = Identity, description = "The identity afterwards")),
 )]
 async fn change_keys(
     State(app): State<App>,
     _: Owning,
-    Posted(order): Posted<KeyOrder>,
+    Posted(request): Posted<KeyRequest>,
 ) -> Result<Json<Identity>> {
-    to_the_end(async move { app.keys.change(order).await }).await
+    to_the_end(async move { app.keys.apply(request).await }).await
 }
 
 /// Create, revoke or list named tokens.
@@ -248,15 +248,15 @@ async fn change_keys(
     path = "/v1/tokens",
     tag = "Operating",
     security(("ownerToken" = [])),
-    request_body = TokenOrder,
+    request_body = TokenRequest,
     responses((status = 200, body = TokenList, description = "The tokens afterwards")),
 )]
 async fn change_tokens(
     State(app): State<App>,
     _: Owning,
-    Posted(order): Posted<TokenOrder>,
+    Posted(request): Posted<TokenRequest>,
 ) -> Result<Json<TokenList>> {
-    to_the_end(async move { app.tokens.change(order).await }).await
+    to_the_end(async move { app.tokens.apply(request).await }).await
 }
 
 /// Fetch DID documents, directories and status lists again.

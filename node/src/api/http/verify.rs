@@ -17,7 +17,7 @@ use crate::{
     },
     app::App,
     services::{
-        bundles::{BundleOrder, BundleParts},
+        bundles::{BundleParts, SignRequest},
         verify,
         verify::{Answer, MAX_PASTE_BYTES, Question, Report},
     },
@@ -79,18 +79,18 @@ async fn answer(
     path = "/v1/bundle/sign",
     tag = "Signing",
     security(("token" = [])),
-    request_body = BundleOrder,
+    request_body = SignRequest,
     responses((status = 200, body = BundleParts, description = "What was signed")),
 )]
 async fn sign(
     State(app): State<App>,
     Signing(caller): Signing,
-    Posted(order): Posted<BundleOrder>,
+    Posted(request): Posted<SignRequest>,
 ) -> Result<Json<BundleParts>> {
-    if matches!(order, BundleOrder::Announce { .. }) && !matches!(caller, Caller::Owner) {
+    if matches!(request, SignRequest::Announce { .. }) && !matches!(caller, Caller::Owner) {
         return Err(not_owner());
     }
-    app.bundles.sign(order).await.map(Json)
+    app.bundles.sign(request).await.map(Json)
 }
 
 #[derive(serde::Deserialize, utoipa::IntoParams)]

@@ -13,8 +13,8 @@ use super::{
     output::{Output, clean, note},
 };
 use crate::services::sites::{
-    Conformance, ExportOrder, FollowOrder, FollowedSite, FollowedSites, Place, Reading, SiteFiles,
-    SiteImport, SiteName,
+    Conformance, ExportRequest, FollowRequest, FollowedSite, FollowedSites, Reading, SiteFiles,
+    SiteImport, SiteLocation, SiteName,
 };
 
 #[derive(clap::Args)]
@@ -67,7 +67,7 @@ impl Args {
             && !site.contains("://")
             && let Some(dir) = folder(Path::new(site))?
         {
-            return report(&Place::Folder(dir).check(None).await?, output);
+            return report(&SiteLocation::Folder(dir).check(None).await?, output);
         }
         let client = Client::connect(target).await?;
         let done = self.command.run(&client, output).await;
@@ -89,7 +89,8 @@ impl Command {
     async fn run(self, client: &Client, output: Output) -> Result<()> {
         match self {
             Self::Export { dir, url, replace } => {
-                let site: SiteFiles = client.post("/v1/sites/export", &ExportOrder { url }).await?;
+                let site: SiteFiles =
+                    client.post("/v1/sites/export", &ExportRequest { url }).await?;
                 let changes = site.write(&dir, replace)?;
                 site.warnings
                     .iter()
@@ -105,7 +106,7 @@ impl Command {
             }
             Self::Follow { url, every, local } => {
                 let site: FollowedSite =
-                    client.post("/v1/sites", &FollowOrder { url, every, local }).await?;
+                    client.post("/v1/sites", &FollowRequest { url, every, local }).await?;
                 if client.holds_store() {
                     note(
                         "note: sites are polled while `factmesh run` is running, or by `factmesh site poll`",

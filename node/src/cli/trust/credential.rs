@@ -21,7 +21,7 @@ use crate::{
         output::{Output, clean, note},
         render::count,
     },
-    services::trust::{Application, CredentialReport, IssuerOrder, IssuerReport},
+    services::trust::{Application, CredentialReport, IssuerReport, IssuerRequest},
     text_file,
 };
 
@@ -70,7 +70,7 @@ pub(in crate::cli) struct Issue {
 
 impl Command {
     pub async fn run(self, client: &Client, output: Output) -> Result<()> {
-        let order = match self {
+        let request = match self {
             Self::Verify { file } => return verify(client, &file, output).await,
             Self::Commitment { file } => {
                 let (secured, credential) = read_credential(&file)?;
@@ -78,7 +78,7 @@ impl Command {
                 return output.document(&fields);
             }
             Self::Issue(Issue { subject, domain, tier, days, status_list, claim, jws }) => {
-                IssuerOrder::Issue(Box::new(Application {
+                IssuerRequest::Issue(Box::new(Application {
                     subject,
                     tier,
                     domains: domain,
@@ -88,16 +88,18 @@ impl Command {
                     as_jws: jws,
                 }))
             }
-            Self::Revoke { credential } if Path::new(&credential).is_file() => IssuerOrder::Revoke(
-                read_credential(Path::new(&credential))?.1.secured.document["id"]
-                    .as_str()
-                    .context("the credential has no `id`")?
-                    .to_owned(),
-            ),
-            Self::Revoke { credential } => IssuerOrder::Revoke(credential),
-            Self::List => IssuerOrder::List {},
+            Self::Revoke { credential } if Path::new(&credential).is_file() => {
+                IssuerRequest::Revoke(
+                    read_credential(Path::new(&credential))?.1.secured.document["id"]
+                        .as_str()
+                        .context("the credential has no `id`")?
+                        .to_owned(),
+                )
+            }
+            Self::Revoke { credential } => IssuerRequest::Revoke(credential),
+            Self::List => IssuerRequest::List {},
         };
-        let report: IssuerReport = client.post("/v1/credentials", &order).await?;
+        let report: IssuerReport = client.post("/v1/credentials", &request).await?;
         if let Some((file, url)) = report.file.as_ref().zip(report.ledger.status_list.as_ref()) {
             note(format_args!(
                 "serve {} at {url}; no credential counts while that cannot be fetched",

@@ -14,7 +14,7 @@ use crate::{
         output::{Output, note},
     },
     core::data_dir::DataDir,
-    services::identity::{Identity, KeyOrder},
+    services::identity::{Identity, KeyRequest},
 };
 
 #[derive(Subcommand)]
@@ -61,7 +61,7 @@ impl IdCommand {
     pub async fn run(command: Option<Self>, target: &Target, output: Output) -> Result<()> {
         let did = match (command, target) {
             (Some(Self::Init { web }), _) => {
-                return change(target, Some(KeyOrder::Adopt(web)), output).await;
+                return change(target, Some(KeyRequest::Adopt(web)), output).await;
             }
             (None, Target::Folder(path)) => DataDir::create(path)?.keyring()?.did().clone(),
             (None, Target::Remote { .. }) => Client::connect(target).await?.status().await?.did,
@@ -74,9 +74,10 @@ impl KeyCommand {
     pub async fn run(self, target: &Target, output: Output) -> Result<()> {
         let (did, done) = match self {
             Self::List => return change(target, None, output).await,
-            Self::Rotate => return change(target, Some(KeyOrder::Rotate {}), output).await,
+            Self::Rotate => return change(target, Some(KeyRequest::Rotate {}), output).await,
             Self::Revoke { key, keep_nothing } => {
-                return change(target, Some(KeyOrder::Revoke { key, keep_nothing }), output).await;
+                return change(target, Some(KeyRequest::Revoke { key, keep_nothing }), output)
+                    .await;
             }
             Self::Backup { file, passphrase } => (
                 backup::write(&DataDir::create(target.data_dir()?)?, &file, &passphrase)?,
@@ -91,15 +92,15 @@ impl KeyCommand {
     }
 }
 
-async fn change(target: &Target, order: Option<KeyOrder>, output: Output) -> Result<()> {
+async fn change(target: &Target, request: Option<KeyRequest>, output: Output) -> Result<()> {
     let client = Client::connect(target).await?;
-    let identity: Result<Identity> = match &order {
-        Some(order) => client.post("/v1/keys", order).await,
+    let identity: Result<Identity> = match &request {
+        Some(request) => client.post("/v1/keys", request).await,
         None => client.get("/v1/keys", &[]).await,
     };
     client.close().await?;
     let identity = identity?;
-    match (&order, identity.file.as_ref().zip(identity.url.as_ref())) {
+    match (&request, identity.file.as_ref().zip(identity.url.as_ref())) {
         (Some(_), Some((file, url))) => note(format_args!(
             "serve {} at {url}; until then other nodes defer what this one signs",
             file.display()
@@ -109,7 +110,7 @@ async fn change(target: &Target, order: Option<KeyOrder>, output: Output) -> Res
         }
         (None, _) => {}
     }
-    if matches!(order, Some(KeyOrder::Rotate {} | KeyOrder::Revoke { .. })) {
+    if matches!(request, Some(KeyRequest::Rotate {} | KeyRequest::Revoke { .. })) {
         note("there is a new key, so run `factmesh key backup` again");
     }
     output.result(&identity, || {

@@ -22,7 +22,7 @@ use super::{
 };
 use crate::services::{
     identity::Refreshed,
-    tokens::{TokenList, TokenOrder},
+    tokens::{TokenList, TokenRequest},
 };
 
 #[derive(Subcommand)]
@@ -82,12 +82,12 @@ impl Command {
 
 impl TokenCommand {
     async fn run(self, client: &Client, output: Output) -> Result<()> {
-        let order = match self {
-            Self::Create { name } => TokenOrder::Create(name),
-            Self::Revoke { name } => TokenOrder::Revoke(name),
-            Self::List => TokenOrder::List {},
+        let request = match self {
+            Self::Create { name } => TokenRequest::Create(name),
+            Self::Revoke { name } => TokenRequest::Revoke(name),
+            Self::List => TokenRequest::List {},
         };
-        let held: TokenList = client.post("/v1/tokens", &order).await?;
+        let held: TokenList = client.post("/v1/tokens", &request).await?;
         output.result(&held, || {
             let names: String = held
                 .tokens

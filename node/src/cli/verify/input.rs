@@ -16,7 +16,7 @@ use super::node::Informant;
 use crate::{
     services::{
         fetch::Version,
-        verify::{Place, Shelf},
+        verify::{BundleLocation, BundlePart},
     },
     text_file,
 };
@@ -28,7 +28,7 @@ const FOLDERS_UP: usize = 3;
 const ADVICE: &str = "name one with --bundle, or let --online fetch the one that the input names";
 
 pub(super) enum Input {
-    Place(Place),
+    Part(BundlePart),
     /// With the detached signature that lay beside it.
     Text {
         text: String,
@@ -43,8 +43,8 @@ impl Input {
         bundle: Option<&str>,
         online: bool,
         node: &Informant<'_>,
-    ) -> Result<(Self, Shelf, bool)> {
-        let named = bundle.map(|bundle| shelf_at(bundle, node)).transpose()?;
+    ) -> Result<(Self, BundleLocation, bool)> {
+        let named = bundle.map(|bundle| location_at(bundle, node)).transpose()?;
         let (text, path) = (|text| Self::Text { text, sig: None }, Path::new(argument));
         let is_literal =
             argument.trim_start().starts_with(['{', '[']) || argument.starts_with("eyJ");
@@ -60,7 +60,7 @@ impl Input {
             }
             Ok(id) if !path.exists() => {
                 ensure!(named.is_some(), "{id} is no file; if it is a claim's id, add --bundle");
-                (Self::Place(Place::Claim(id)), None, online)
+                (Self::Part(BundlePart::Claim(id)), None, online)
             }
             _ => {
                 let (input, around) =
@@ -68,24 +68,24 @@ impl Input {
                 (input, around, online)
             }
         };
-        let shelf = match (named.or(around), &input) {
-            (Some(shelf), _) => Some(shelf),
+        let location = match (named.or(around), &input) {
+            (Some(location), _) => Some(location),
             (None, Self::Text { text, .. }) if online => {
-                bundle_named_in(text).map(|base| shelf_at(&base, node)).transpose()?
+                bundle_named_in(text).map(|base| location_at(&base, node)).transpose()?
             }
             (None, _) => None,
         };
-        Ok((input, shelf.unwrap_or(Shelf::Nowhere(ADVICE)), online))
+        Ok((input, location.unwrap_or(BundleLocation::Nowhere(ADVICE)), online))
     }
 
-    fn at_url(address: &str, node: &Informant<'_>) -> Result<(Self, Option<Shelf>)> {
+    fn at_url(address: &str, node: &Informant<'_>) -> Result<(Self, Option<BundleLocation>)> {
         let mut url = Url::parse(address).with_context(|| address.to_owned())?;
         url.set_fragment(None);
         let whole = url.to_string();
         url.set_query(None);
-        let (base, place) = match Place::of(url.as_str()) {
+        let (base, part) = match BundlePart::of(url.as_str()) {
             Some(found) => found,
-            None if url.path().ends_with('/') => (url.as_str(), Place::Whole),
+            None if url.path().ends_with('/') => (url.as_str(), BundlePart::Whole),
             None => {
                 let (fetcher, unknown) = (node.fetcher()?, Version::default());
                 let download = fetcher.download(&whole, MAX_INPUT_BYTES as usize, &unknown);
@@ -95,24 +95,24 @@ impl Input {
                 return Ok((Self::Text { text, sig: None }, None));
             }
         };
-        Ok((Self::Place(place), Some(shelf_at(base, node)?)))
+        Ok((Self::Part(part), Some(location_at(base, node)?)))
     }
 
     /// With `is_copy`, a file is checked as it is, even if it lies in a bundle's layout.
-    fn at_path(path: &Path, is_copy: bool) -> Result<(Self, Option<Shelf>)> {
+    fn at_path(path: &Path, is_copy: bool) -> Result<(Self, Option<BundleLocation>)> {
         let whole = path.canonicalize().or_else(|_| absolute(path))?;
-        let place = whole.to_str().and_then(Place::of);
-        if let Some((base, place)) = place.filter(|_| !(is_copy && path.is_file()))
-            && Shelf::is_bundle(Path::new(base))
+        let part = whole.to_str().and_then(BundlePart::of);
+        if let Some((base, part)) = part.filter(|_| !(is_copy && path.is_file()))
+            && BundleLocation::is_bundle(Path::new(base))
         {
-            return Ok((Self::Place(place), Some(Shelf::folder(Path::new(base)))));
+            return Ok((Self::Part(part), Some(BundleLocation::folder(Path::new(base)))));
         }
         if path.is_dir() {
             ensure!(
-                Shelf::is_bundle(path),
+                BundleLocation::is_bundle(path),
                 "the folder has neither keys/keys.json nor claims.jsonl"
             );
-            return Ok((Self::Place(Place::Whole), Some(Shelf::folder(path))));
+            return Ok((Self::Part(BundlePart::Whole), Some(BundleLocation::folder(path))));
         }
         let text = text_file::read(path, MAX_INPUT_BYTES)?;
         let beside = [path.with_added_extension("sig"), path.with_extension("sig")];
@@ -120,8 +120,9 @@ impl Input {
         if let Some(found) = beside.iter().find(|sig| sig.is_file()) {
             File::open(found)?.take(MAX_SIG_BYTES).read_to_end(sig.insert(Vec::new()))?;
         }
-        let around = whole.ancestors().skip(1).take(FOLDERS_UP).find(|dir| Shelf::is_bundle(dir));
-        Ok((Self::Text { text, sig }, around.map(Shelf::folder)))
+        let around =
+            whole.ancestors().skip(1).take(FOLDERS_UP).find(|dir| BundleLocation::is_bundle(dir));
+        Ok((Self::Text { text, sig }, around.map(BundleLocation::folder)))
     }
 }
 
@@ -129,10 +130,10 @@ fn is_url(text: &str) -> bool {
     text.starts_with("https://") || text.starts_with("http://")
 }
 
-fn shelf_at(address: &str, node: &Informant<'_>) -> Result<Shelf> {
+fn location_at(address: &str, node: &Informant<'_>) -> Result<BundleLocation> {
     if is_url(address) {
         let base = address.trim_end_matches('/').to_owned();
-        return Ok(Shelf::Site {
+        return Ok(BundleLocation::Site {
             base,
             fetcher: Arc::new(node.fetcher()?),
             runtime: Handle::current(),
@@ -141,7 +142,7 @@ fn shelf_at(address: &str, node: &Informant<'_>) -> Result<Shelf> {
     if !Path::new(address).is_dir() {
         bail!("{address} is neither a folder nor an https:// URL");
     }
-    Ok(Shelf::folder(Path::new(address)))
+    Ok(BundleLocation::folder(Path::new(address)))
 }
 
 fn qr_in(text: &str) -> Option<QrPayload> {
@@ -150,7 +151,7 @@ fn qr_in(text: &str) -> Option<QrPayload> {
 
 /// The address of the bundle that a QR payload or a claim gives as its own.
 fn bundle_named_in(text: &str) -> Option<String> {
-    let base_of = |url: &str| Some(Place::of(url).filter(|_| is_url(url))?.0.to_owned());
+    let base_of = |url: &str| Some(BundlePart::of(url).filter(|_| is_url(url))?.0.to_owned());
     if text.len() > MAX_CLAIM_BYTES {
         return None;
     }

@@ -56,7 +56,7 @@ impl Args {
     }
 
     fn verify(self, node: &Informant<'_>) -> Result<Report> {
-        let (input, shelf, online) =
+        let (input, location, online) =
             Input::find(&self.input, self.bundle.as_deref(), self.online, node)?;
         let ask = |question| node.ask(question);
         let mut signers = Signers::new(&ask, online, ADVICE);
@@ -77,9 +77,9 @@ impl Args {
             };
             pin().with_context(|| name.clone())?;
         }
-        let mut verifier = Verifier::new(Clock::system().now(), signers, shelf, pins);
+        let mut verifier = Verifier::new(Clock::system().now(), signers, location, pins);
         Ok(match input {
-            Input::Place(place) => verifier.place(&place)?,
+            Input::Part(part) => verifier.part(&part)?,
             Input::Text { text, sig } => verifier.text(&text, sig.as_deref())?,
         })
     }

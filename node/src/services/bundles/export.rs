@@ -51,7 +51,7 @@ fn assertion(origin: Origin) -> AssertionId {
 /// The last claim that restates each assertion.
 fn exported(folder: &Folder) -> Result<HashMap<AssertionId, ClaimId>> {
     let origins = folder.ledger.entries.par_iter().map(|entry| {
-        let origin = folder.shelf.claim(&entry.id)?.ok().and_then(|claim| claim.origin());
+        let origin = folder.location.claim(&entry.id)?.ok().and_then(|claim| claim.origin());
         Ok(origin.map(|origin| (assertion(origin), entry.id.clone())))
     });
     Ok(origins.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
@@ -65,5 +65,5 @@ fn is_current(folder: &Folder, id: &ClaimId, statement: &Statement) -> Result<bo
             && claim.text("/body") == Some(statement.body.as_str())
             && claim.links().eq(own.iter().flatten().chain(&statement.links).map(String::as_str))
     };
-    Ok(folder.shelf.claim(id)?.is_ok_and(says_the_same))
+    Ok(folder.location.claim(id)?.is_ok_and(says_the_same))
 }

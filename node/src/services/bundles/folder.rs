@@ -21,7 +21,7 @@ use serde_json::json;
 
 use super::files;
 use crate::{
-    services::verify::{KEYS, LOG, Log, Shelf},
+    services::verify::{BundleLocation, KEYS, LOG, Log},
     text_file,
     view::LoggedClaim,
 };
@@ -40,7 +40,7 @@ pub(crate) struct Settings {
 
 pub(super) struct Folder {
     pub path: PathBuf,
-    pub shelf: Shelf,
+    pub location: BundleLocation,
     pub settings: Settings,
     pub keys: KeySet,
     pub ledger: Ledger,
@@ -108,7 +108,7 @@ impl Folder {
 
     /// The ids of claim files that the log does not list, in order.
     pub fn strays(&self) -> Result<Vec<ClaimId>> {
-        let files = self.shelf.listing()?.into_iter().flatten();
+        let files = self.location.listing()?.into_iter().flatten();
         let mut strays: Vec<_> = files.filter(|id| !self.logged.contains(id)).collect();
         strays.sort();
         Ok(strays)
@@ -120,7 +120,7 @@ impl Folder {
             let mut genuine = Vec::new();
             for id in ids {
                 match self
-                    .shelf
+                    .location
                     .claim(id)?
                     .and_then(|claim| claim.verify(&self.keys).map(|_| claim))
                 {
@@ -142,11 +142,11 @@ impl Folder {
             tracing::warn!("waiting for another command to finish with the bundle");
             log.lock().with_context(|| format!("cannot lock {LOG}"))?;
         }
-        let shelf = Shelf::folder(path);
-        let keys = read_keys(&shelf)?;
-        let Log { ledger, head } = Log::read(&shelf, &keys)?
-            .map_err(|failure| refusal(&shelf, &failure.detail))?
-            .with_context(|| shelf.lacks(LOG))?;
+        let location = BundleLocation::folder(path);
+        let keys = read_keys(&location)?;
+        let Log { ledger, head } = Log::read(&location, &keys)?
+            .map_err(|failure| refusal(&location, &failure.detail))?
+            .with_context(|| location.lacks(LOG))?;
         // Even a revoked key's index stands, since dropping a key must not undo a correction.
         let head = match head.filter(|signed| signed.signer.is_some()) {
             Some(signed) => signed.head,
@@ -155,7 +155,7 @@ impl Folder {
         let logged = ledger.entries.iter().map(|entry| entry.id.clone()).collect();
         let mut folder = Self {
             path: path.to_owned(),
-            shelf,
+            location,
             settings,
             keys,
             ledger,
@@ -173,12 +173,12 @@ impl Folder {
     fn catch_up(&mut self) -> Result<()> {
         self.ledger
             .root(self.ledger.entries.len())
-            .map_err(|why| refusal(&self.shelf, &why.detail))?;
+            .map_err(|why| refusal(&self.location, &why.detail))?;
         let uncovered = self.ledger.entries[self.head.leaf_count..].to_vec();
         let (mut absent, mut erased) = (Vec::new(), HashSet::new());
         for entries in uncovered.chunks(AT_ONCE) {
             let read = entries.par_iter().map(|entry| {
-                let claim = self.shelf.claim(&entry.id)?;
+                let claim = self.location.claim(&entry.id)?;
                 Ok(claim.and_then(|claim| entry.check(&claim, &self.keys).map(|()| claim)))
             });
             let mut genuine = Vec::new();
@@ -189,7 +189,7 @@ impl Folder {
                     // It was good until its key was revoked, and a head lends it nothing.
                     Err(failure) if failure.code == FailureCode::KeyUnknown => {}
                     Err(failure) => {
-                        bail!(refusal(&self.shelf, &format!("{}: {failure}", entry.id)))
+                        bail!(refusal(&self.location, &format!("{}: {failure}", entry.id)))
                     }
                 }
             }
@@ -198,7 +198,7 @@ impl Folder {
         }
         match absent.into_iter().find(|id| !erased.contains(*id)) {
             Some(id) => {
-                Err(refusal(&self.shelf, &format!("the log lists {id}, which has no file")))
+                Err(refusal(&self.location, &format!("the log lists {id}, which has no file")))
             }
             None => Ok(()),
         }
@@ -240,11 +240,11 @@ impl Folder {
 }
 
 /// None at all, if the bundle is new.
-pub(crate) fn read_keys(shelf: &Shelf) -> Result<KeySet> {
-    let keys = shelf.read(KEYS)?.map(|file| KeySet::parse(&file)).transpose();
-    Ok(keys.with_context(|| format!("{shelf}/{KEYS}"))?.unwrap_or_default())
+pub(crate) fn read_keys(location: &BundleLocation) -> Result<KeySet> {
+    let keys = location.read(KEYS)?.map(|file| KeySet::parse(&file)).transpose();
+    Ok(keys.with_context(|| format!("{location}/{KEYS}"))?.unwrap_or_default())
 }
 
-fn refusal(shelf: &Shelf, cause: &str) -> anyhow::Error {
-    anyhow!("{shelf} is damaged, so nothing more is signed; restore it from a copy: {cause}")
+fn refusal(location: &BundleLocation, cause: &str) -> anyhow::Error {
+    anyhow!("{location} is damaged, so nothing more is signed; restore it from a copy: {cause}")
 }

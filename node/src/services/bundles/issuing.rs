@@ -13,7 +13,7 @@ use serde_json::Value;
 use super::{
     Keyholder, files,
     folder::Folder,
-    signing::{BundleOrder, MAX_CLAIMS_PER_ORDER, Numbered},
+    signing::{MAX_CLAIMS_PER_REQUEST, Numbered, SignRequest},
 };
 use crate::{
     Clock,
@@ -51,21 +51,21 @@ impl<'a> Session<'a> {
             bail!(
                 "{}/{KEYS} lists no key of this node; use the node that made the bundle, or add \
                  this one with `factmesh bundle init`",
-                folder.shelf
+                folder.location
             );
         }
         Self::with_keys(folder, node, &keyring)
     }
 
     pub fn issue(&mut self, statements: Vec<Statement>) -> Result<()> {
-        for batch in statements.chunks(MAX_CLAIMS_PER_ORDER) {
+        for batch in statements.chunks(MAX_CLAIMS_PER_REQUEST) {
             let number = |statement: &Statement| Numbered {
                 id: self.next_id(),
                 statement: statement.clone(),
             };
             let statements = batch.iter().map(number).collect();
             let (issuer, key_id) = (self.folder.settings.issuer.clone(), self.key_id.clone());
-            let signed = self.sign(BundleOrder::Claims { issuer, key_id, statements })?;
+            let signed = self.sign(SignRequest::Claims { issuer, key_id, statements })?;
             self.publish(&signed)?;
         }
         Ok(())
@@ -100,9 +100,9 @@ impl<'a> Session<'a> {
                 signed.head == head && signed.vouched_by().is_some_and(|key| key.id == self.key_id)
             })
         };
-        if !folder.shelf.read(HEAD)?.is_some_and(|file| is_current(&file)) {
-            let order = BundleOrder::Head { head: head.clone(), key_id: self.key_id.clone() };
-            let signed = self.sign(order)?.pop();
+        if !folder.location.read(HEAD)?.is_some_and(|file| is_current(&file)) {
+            let request = SignRequest::Head { head: head.clone(), key_id: self.key_id.clone() };
+            let signed = self.sign(request)?.pop();
             let signed = signed.filter(|signed| is_current(signed.to_string().as_bytes()));
             files::write_json(&folder.path.join(HEAD), &signed.context(KEY_CHANGED)?)?;
             files::sync_folder(&folder.path)?;
@@ -160,14 +160,14 @@ impl<'a> Session<'a> {
     }
 
     fn announce(&mut self, former: &Key) -> Result<()> {
-        let order = BundleOrder::Announce {
+        let request = SignRequest::Announce {
             issuer: self.folder.settings.issuer.clone(),
             id: self.next_id(),
             old_key: former.public,
             old_id: former.id.clone(),
             new_id: self.key_id.clone(),
         };
-        let signed = self.sign(order).context("cannot announce the node's new key")?;
+        let signed = self.sign(request).context("cannot announce the node's new key")?;
         self.publish(&signed)
     }
 
@@ -195,8 +195,8 @@ impl<'a> Session<'a> {
         self.folder.append(&claims)
     }
 
-    fn sign(&self, order: BundleOrder) -> Result<Vec<Value>> {
-        Ok(self.node.sign(order)?.signed)
+    fn sign(&self, request: SignRequest) -> Result<Vec<Value>> {
+        Ok(self.node.sign(request)?.signed)
     }
 
     fn next_id(&mut self) -> ClaimId {

@@ -23,7 +23,7 @@ pub(crate) use self::{
     folder::{Settings, read_keys},
     pages::{qr_code, svg},
     restating::Restated,
-    signing::{BundleOrder, BundleParts},
+    signing::{BundleParts, SignRequest},
 };
 use crate::{
     Error,
@@ -66,7 +66,7 @@ pub enum BundleChange {
 /// The node that signs for a bundle, in this process or another. Its methods block.
 pub(crate) trait Keyholder {
     fn keyring(&self) -> Result<Vec<KeyView>>;
-    fn sign(&self, order: BundleOrder) -> Result<BundleParts>;
+    fn sign(&self, request: SignRequest) -> Result<BundleParts>;
     fn restate(&self, after: Option<String>) -> Result<Restated>;
 }
 
@@ -95,8 +95,8 @@ impl Keyholder for Bundles {
         Ok(self.core.signer().keys().keyring.views())
     }
 
-    fn sign(&self, order: BundleOrder) -> Result<BundleParts> {
-        Ok(Handle::current().block_on(self.sign(order))?)
+    fn sign(&self, request: SignRequest) -> Result<BundleParts> {
+        Ok(Handle::current().block_on(self.sign(request))?)
     }
 
     fn restate(&self, after: Option<String>) -> Result<Restated> {

@@ -54,7 +54,7 @@ impl Folder {
     }
 
     fn genuine(&self, id: &ClaimId) -> Result<Option<(Claim, QrPayload)>> {
-        Ok(self.shelf.claim(id)?.ok().and_then(|claim| {
+        Ok(self.location.claim(id)?.ok().and_then(|claim| {
             let payload = self.settings.issuer.qr(id, claim.verify(&self.keys).ok()?.sha256);
             Some((claim, payload))
         }))

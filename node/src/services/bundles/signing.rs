@@ -14,11 +14,12 @@ use utoipa::ToSchema;
 
 use crate::{Error, Result, core::blocking};
 
-pub(crate) const MAX_CLAIMS_PER_ORDER: usize = 200;
+pub(crate) const MAX_CLAIMS_PER_REQUEST: usize = 200;
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub(crate) enum BundleOrder {
+#[schema(as = BundleOrder)]
+pub(crate) enum SignRequest {
     /// Sign each statement as the claim of the id beside it.
     #[serde(rename_all = "camelCase")]
     Claims {
@@ -67,15 +68,15 @@ pub(crate) struct BundleParts {
 }
 
 impl Bundles {
-    pub async fn sign(&self, order: BundleOrder) -> Result<BundleParts> {
+    pub async fn sign(&self, request: SignRequest) -> Result<BundleParts> {
         let _keys_stay = self.core.signer().pin_keys().await;
         let (dir, own, now) =
             (self.core.dir().clone(), self.core.signer().keys().own.clone(), self.core.now());
-        let sign = move || match order {
-            BundleOrder::Claims { statements, .. } if statements.len() > MAX_CLAIMS_PER_ORDER => {
-                Err(Error::too_large(format!("at most {MAX_CLAIMS_PER_ORDER} claims at a time")))
+        let sign = move || match request {
+            SignRequest::Claims { statements, .. } if statements.len() > MAX_CLAIMS_PER_REQUEST => {
+                Err(Error::too_large(format!("at most {MAX_CLAIMS_PER_REQUEST} claims at a time")))
             }
-            BundleOrder::Claims { issuer, key_id, statements } => {
+            SignRequest::Claims { issuer, key_id, statements } => {
                 let issue =
                     |one: &Numbered| issuer.issue(&one.id, &one.statement, (&key_id, &own), now);
                 statements
@@ -84,10 +85,10 @@ impl Bundles {
                     .collect::<Result<_, Invalid>>()
                     .map_err(Error::bad_request)
             }
-            BundleOrder::Head { head, key_id } => {
+            SignRequest::Head { head, key_id } => {
                 Ok(vec![head.sign(&key_id, &own, now).map_err(Error::bad_request)?])
             }
-            BundleOrder::Announce { issuer, id, old_key, old_id, new_id } => {
+            SignRequest::Announce { issuer, id, old_key, old_id, new_id } => {
                 let keyring = dir.keyring()?;
                 let is_revoked =
                     keyring.views().iter().any(|one| one.key == old_key && one.revoked);

@@ -40,7 +40,7 @@ fn check(statement: &Statement, folder: &Folder, corrected: &mut HashSet<ClaimId
     ensure!(newest == prior, "{prior} is already superseded; supersede {newest}");
     ensure!(corrected.insert(prior.clone()), "an earlier statement also supersedes {prior}");
     // The next export would undo the correction.
-    if let Some(origin) = folder.shelf.claim(prior)?.ok().and_then(|claim| claim.origin()) {
+    if let Some(origin) = folder.location.claim(prior)?.ok().and_then(|claim| claim.origin()) {
         bail!(
             "{prior} restates the claim {}; update or retract that, and run `bundle export`",
             origin.claim_hash

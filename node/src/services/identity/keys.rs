@@ -17,7 +17,8 @@ use crate::{
 
 #[derive(Debug, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
-pub(crate) enum KeyOrder {
+#[schema(as = KeyOrder)]
+pub(crate) enum KeyRequest {
     /// Sign as this `did:web` from now on.
     Adopt(Did),
     Rotate {},
@@ -62,30 +63,30 @@ impl OwnKeys {
         Identity { did, keys: keys.keyring.views(), document, file, url, revocations: Vec::new() }
     }
 
-    pub async fn change(&self, order: KeyOrder) -> Result<Identity> {
+    pub async fn apply(&self, request: KeyRequest) -> Result<Identity> {
         let _nothing_is_signed = self.core.signer().suspend().await;
         // It is the present key's last chance to list what it signed.
         self.core.signer().flush_logs().await?;
         let mut keyring = self.core.signer().keys().keyring.clone();
-        let revocations = match order {
-            KeyOrder::Adopt(did) if did.web_url().is_none() => {
+        let revocations = match request {
+            KeyRequest::Adopt(did) if did.web_url().is_none() => {
                 return Err(Error::bad_request(format!("{did} is not a did:web")));
             }
-            KeyOrder::Adopt(did) => {
+            KeyRequest::Adopt(did) => {
                 keyring.adopt(did);
                 Vec::new()
             }
-            KeyOrder::Rotate {} if keyring.did().web_url().is_none() => {
+            KeyRequest::Rotate {} if keyring.did().web_url().is_none() => {
                 return Err(Error::bad_request(
                     "a did:key is its key, so it cannot rotate; first adopt a \
                      did:web with `factmesh id init --web HOST`",
                 ));
             }
-            KeyOrder::Rotate {} => {
+            KeyRequest::Rotate {} => {
                 keyring.replace(random_secret()?, self.after_all_we_signed().await?);
                 Vec::new()
             }
-            KeyOrder::Revoke { key, keep_nothing } => {
+            KeyRequest::Revoke { key, keep_nothing } => {
                 self.revoke(&mut keyring, key, keep_nothing).await?
             }
         };

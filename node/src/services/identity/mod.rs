@@ -5,7 +5,7 @@ mod refresh;
 mod resolve;
 
 pub(crate) use self::{
-    keys::{Identity, KeyOrder, OwnKeys},
+    keys::{Identity, KeyRequest, OwnKeys},
     refresh::Refreshed,
     resolve::Resolver,
 };

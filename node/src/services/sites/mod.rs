@@ -15,9 +15,9 @@ use serde_json::Value;
 use url::Url;
 
 pub(crate) use self::{
-    check::{Conformance, Place, State},
-    export::{ExportOrder, SiteExporter, SiteFiles, Written, prepare},
-    follow::{FollowOrder, FollowedSite, FollowedSites, SiteFollower, SiteName},
+    check::{Conformance, SiteLocation, State},
+    export::{ExportRequest, SiteExporter, SiteFiles, Written, prepare},
+    follow::{FollowRequest, FollowedSite, FollowedSites, SiteFollower, SiteName},
     take::{Reading, SiteImport, SiteImporter},
 };
 use crate::{Error, Result};

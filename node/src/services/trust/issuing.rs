@@ -29,7 +29,7 @@ const MAX_ISSUED: usize = BITS_WRITTEN / 2;
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", rename_all_fields = "camelCase")]
-pub(crate) enum IssuerOrder {
+pub(crate) enum IssuerRequest {
     Issue(Box<Application>),
     /// A credential's id, or a DID for all of that validator's.
     Revoke(String),
@@ -84,15 +84,15 @@ pub(crate) struct CredentialIssuer {
 }
 
 impl CredentialIssuer {
-    pub async fn apply(&self, order: IssuerOrder) -> Result<IssuerReport> {
+    pub async fn apply(&self, request: IssuerRequest) -> Result<IssuerReport> {
         let _alone = self.core.signer().lock_planning().await;
         let this = self.clone();
         blocking(move || {
             let mut ledger: Ledger = this.core.dir().read_json(LEDGER)?.unwrap_or_default();
-            let credential = match order {
-                IssuerOrder::Issue(application) => Some(this.issue(&mut ledger, *application)?),
-                IssuerOrder::Revoke(which) => ledger.revoke(&which).map(|()| None)?,
-                IssuerOrder::List {} => None,
+            let credential = match request {
+                IssuerRequest::Issue(application) => Some(this.issue(&mut ledger, *application)?),
+                IssuerRequest::Revoke(which) => ledger.revoke(&which).map(|()| None)?,
+                IssuerRequest::List {} => None,
             };
             let Some(list) = this.sign_status_list(&ledger)? else {
                 return Ok(IssuerReport { ledger, credential, file: None });

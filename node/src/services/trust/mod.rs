@@ -25,7 +25,7 @@ use parking_lot::Mutex;
 pub(crate) use self::{
     cache::MAX_FETCHED_BYTES,
     credentials::CredentialReport,
-    issuing::{Application, CredentialIssuer, IssuerOrder, IssuerReport},
+    issuing::{Application, CredentialIssuer, IssuerReport, IssuerRequest},
     profiles::{Asker, MAX_PROFILE_BYTES, ProfileReport, Resolved},
 };
 use crate::{

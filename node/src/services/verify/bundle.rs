@@ -7,8 +7,8 @@ use factmesh_protocol::{
 };
 
 use super::{
+    location::{BundleLocation, HEAD, KEYS, LOG},
     report::{Checked, Report},
-    shelf::{HEAD, KEYS, LOG, Shelf},
 };
 use crate::Result;
 
@@ -23,7 +23,7 @@ pub(crate) struct Pins {
 
 /// A bundle's keys and log. What is wrong with either counts only once a check comes to it.
 pub(super) struct Bundle {
-    pub shelf: Shelf,
+    pub location: BundleLocation,
     keys: Result<KeySet, Failure>,
     keys_from: String,
     is_pinned: bool,
@@ -38,9 +38,9 @@ pub(crate) struct Log {
 
 impl Log {
     /// `None` if the bundle has neither a log nor a root.
-    pub fn read(shelf: &Shelf, keys: &KeySet) -> Result<Result<Option<Self>, Failure>> {
+    pub fn read(location: &BundleLocation, keys: &KeySet) -> Result<Result<Option<Self>, Failure>> {
         // The root first: a log that grows in between still starts with what the root covers.
-        let (head, log) = (shelf.read(HEAD)?, shelf.read(LOG)?);
+        let (head, log) = (location.read(HEAD)?, location.read(LOG)?);
         let parse = || {
             if head.is_none() && log.is_none() {
                 return Ok(None);
@@ -69,26 +69,26 @@ impl Log {
 }
 
 impl Bundle {
-    pub fn open(shelf: Shelf, pins: &Pins) -> Result<Self> {
+    pub fn open(location: BundleLocation, pins: &Pins) -> Result<Self> {
         let unknown = |cause: String| FailureCode::KeyUnknown.because(cause);
         let (mut keys, mut keys_from) = match &pins.keys {
             Some((keys, name)) => (Ok(keys.clone()), name.clone()),
             None => {
-                let file = shelf.read(KEYS)?.ok_or_else(|| shelf.lacks(KEYS));
+                let file = location.read(KEYS)?.ok_or_else(|| location.lacks(KEYS));
                 let parse = |file: Vec<u8>| {
                     KeySet::parse(&file).map_err(|cause| format!("{KEYS}: {cause}"))
                 };
-                (file.and_then(parse).map_err(unknown), format!("{shelf}/{KEYS}"))
+                (file.and_then(parse).map_err(unknown), format!("{location}/{KEYS}"))
             }
         };
         if let Some(txt) = &pins.dns_txt {
             keys = keys.map(|keys| keys.mirrored_in(txt));
             keys_from += " and in the TXT records given";
         }
-        let log = Log::read(&shelf, keys.as_ref().unwrap_or(&KeySet::default()))?
-            .and_then(|log| log.ok_or_else(|| FailureCode::NotInLog.because(shelf.lacks(LOG))));
+        let log = Log::read(&location, keys.as_ref().unwrap_or(&KeySet::default()))?
+            .and_then(|log| log.ok_or_else(|| FailureCode::NotInLog.because(location.lacks(LOG))));
         let is_pinned = pins.keys.is_some() || pins.dns_txt.is_some();
-        Ok(Self { shelf, keys, keys_from, is_pinned, log })
+        Ok(Self { location, keys, keys_from, is_pinned, log })
     }
 
     pub fn keys(&self) -> Result<&KeySet, Failure> {
@@ -131,9 +131,9 @@ impl Bundle {
     /// Says where the keys came from, after `finding`.
     pub fn describe_keys(&self, finding: &str, report: &mut Report) {
         report.establish(format!("{finding} The keys are those in {}.", self.keys_from));
-        match &self.shelf {
+        match &self.location {
             _ if self.is_pinned => {}
-            Shelf::Site { base, .. } => report.leave_open(format!(
+            BundleLocation::Site { base, .. } => report.leave_open(format!(
                 "That {base} is the issuer's site: any site can list its own keys under any name."
             )),
             _ => report.leave_open(

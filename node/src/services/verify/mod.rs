@@ -5,9 +5,9 @@
 
 mod bundle;
 mod list;
+mod location;
 mod question;
 mod report;
-mod shelf;
 mod signed;
 mod signers;
 mod successor;
@@ -29,9 +29,9 @@ use self::{
 };
 pub(crate) use self::{
     bundle::{Log, Pins},
+    location::{BundleLocation, BundlePart, HEAD, KEYS, LOG},
     question::{Answer, Question, Verification},
     report::{Outcome, Report},
-    shelf::{HEAD, KEYS, LOG, Place, Shelf},
     signers::Signers,
     successor::diff,
 };
@@ -49,7 +49,7 @@ const UNKNOWN: &str = "input";
 pub(crate) struct Verifier<'a> {
     now: Timestamp,
     signers: Signers<'a>,
-    shelf: Shelf,
+    location: BundleLocation,
     pins: Pins,
     /// Read when a claim first needs it.
     bundle: Option<Bundle>,
@@ -70,12 +70,12 @@ pub(crate) async fn pasted(node: &Verification, text: String) -> Result<Report> 
     blocking(move || {
         let _turn = turn;
         let ask = |question| runtime.block_on(node.answer(question));
-        let shelf = match Some(node.core.dir().bundle()).filter(|path| path.is_dir()) {
-            Some(path) => Shelf::Folder { path, name: "this node's bundle".into() },
-            None => Shelf::Nowhere(ADVICE),
+        let location = match Some(node.core.dir().bundle()).filter(|path| path.is_dir()) {
+            Some(path) => BundleLocation::Folder { path, name: "this node's bundle".into() },
+            None => BundleLocation::Nowhere(ADVICE),
         };
         let signers = Signers::new(&ask, false, ADVICE);
-        let mut verifier = Verifier::new(node.core.now(), signers, shelf, Pins::default());
+        let mut verifier = Verifier::new(node.core.now(), signers, location, Pins::default());
         let mut report = verifier.text(&text, None)?;
         // The bundle may be older than the store.
         verifier.add_news(&mut report)?;
@@ -85,8 +85,8 @@ pub(crate) async fn pasted(node: &Verification, text: String) -> Result<Report> 
 }
 
 impl<'a> Verifier<'a> {
-    pub fn new(now: Timestamp, signers: Signers<'a>, shelf: Shelf, pins: Pins) -> Self {
-        Self { now, signers, shelf, pins, bundle: None }
+    pub fn new(now: Timestamp, signers: Signers<'a>, location: BundleLocation, pins: Pins) -> Self {
+        Self { now, signers, location, pins, bundle: None }
     }
 
     /// Verifies whatever `text` is. `sig` is a detached signature that lay beside it.
@@ -107,10 +107,10 @@ impl<'a> Verifier<'a> {
     }
 
     /// Verifies a part of the bundle.
-    pub fn place(&mut self, place: &Place) -> Result<Report> {
-        let report = match place {
-            Place::Claim(id) => Report::on(CLAIM, |report| self.check_id(id, None, report)),
-            Place::Whole => {
+    pub fn part(&mut self, part: &BundlePart) -> Result<Report> {
+        let report = match part {
+            BundlePart::Claim(id) => Report::on(CLAIM, |report| self.check_id(id, None, report)),
+            BundlePart::Whole => {
                 Report::on("CoCivium bundle", |report| self.bundle()?.check_whole(report))
             }
         };
@@ -159,14 +159,14 @@ impl<'a> Verifier<'a> {
 
     fn claim(&mut self, text: &str, sig: Option<&[u8]>) -> Result<Report> {
         Report::on(CLAIM, |report| {
-            let mut claim = self.shelf.with_signature(Claim::read(text.as_bytes())?)?;
+            let mut claim = self.location.with_signature(Claim::read(text.as_bytes())?)?;
             sig.into_iter().for_each(|sig| claim.attach(sig));
             self.bundle()?.check(&claim, None, report)
         })
     }
 
     fn check_id(&mut self, id: &ClaimId, expected: Option<Hash>, report: &mut Report) -> Checked {
-        let claim = match self.shelf.claim(id)? {
+        let claim = match self.location.claim(id)? {
             Err(absent) if absent.code == FailureCode::NoClaim => {
                 let Some(by) = self.bundle()?.eraser_of(id) else { return Err(absent.into()) };
                 report.superseded = Some(Superseded { by: by.to_string(), diff: String::new() });
@@ -180,7 +180,7 @@ impl<'a> Verifier<'a> {
     fn bundle(&mut self) -> Result<&Bundle> {
         let bundle = match self.bundle.take() {
             Some(bundle) => bundle,
-            None => Bundle::open(self.shelf.clone(), &self.pins)?,
+            None => Bundle::open(self.location.clone(), &self.pins)?,
         };
         Ok(self.bundle.insert(bundle))
     }

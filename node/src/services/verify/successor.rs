@@ -72,7 +72,7 @@ impl Bundle {
         if later.is_empty() {
             return Ok(None);
         }
-        let readable: Vec<&Entry> = match self.shelf.listing()? {
+        let readable: Vec<&Entry> = match self.location.listing()? {
             Some(files) => later.iter().filter(|entry| files.contains(&entry.id)).collect(),
             None => later[later.len().saturating_sub(CLAIMS_FETCHED)..].iter().collect(),
         };
@@ -99,13 +99,14 @@ impl Bundle {
     }
 
     fn examine(&self, prior: &ClaimId, entry: &Entry) -> Later {
-        let Ok(Some(file)) = self.shelf.read(&entry.id.path()) else { return Later::Unread };
+        let Ok(Some(file)) = self.location.read(&entry.id.path()) else { return Later::Unread };
         // Most claims are passed over unparsed. An escape could spell the id another way.
         let text = String::from_utf8_lossy(&file);
         if !text.contains(prior.as_str()) && !text.contains("\\u00") {
             return Later::Unrelated;
         }
-        let Ok(Ok(claim)) = Claim::read(&file).map(|claim| self.shelf.with_signature(claim)) else {
+        let Ok(Ok(claim)) = Claim::read(&file).map(|claim| self.location.with_signature(claim))
+        else {
             return Later::Unread;
         };
         if !claim.supersedes().contains(prior) {

@@ -24,7 +24,7 @@ struct Priors {
 impl Bundle {
     /// A superseded claim is part of a sound history, so it is counted and does not fail.
     pub(super) fn check_whole(&self, report: &mut Report) -> Checked {
-        let (keys, log, files) = (self.keys()?, self.log()?, self.shelf.listing()?);
+        let (keys, log, files) = (self.keys()?, self.log()?, self.location.listing()?);
         let entries = &log.ledger.entries;
         let skipped =
             if files.is_some() { 0 } else { entries.len().saturating_sub(CLAIMS_FETCHED) };
@@ -93,7 +93,7 @@ impl Bundle {
     }
 
     fn priors_of(&self, entry: &Entry) -> Result<Result<Priors, Failure>> {
-        Ok(self.shelf.claim(&entry.id)?.and_then(|claim| {
+        Ok(self.location.claim(&entry.id)?.and_then(|claim| {
             entry.check(&claim, self.keys()?)?;
             Ok(Priors { superseded: claim.supersedes(), erased: claim.erases() })
         }))

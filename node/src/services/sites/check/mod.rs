@@ -1,7 +1,7 @@
 //! Testing a site against FACTCHECK v0.2 §10, and against the sections that a reader relies on.
 
 mod content;
-mod place;
+mod location;
 mod report;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,10 +14,10 @@ use factmesh_protocol::{
 use url::Url;
 
 pub(crate) use self::{
-    place::Place,
+    location::SiteLocation,
     report::{Conformance, State},
 };
-use self::{place::Unread, report::Rule};
+use self::{location::Unread, report::Rule};
 use super::{MAX_JWS_BYTES, MAX_PAGE_BYTES, attestation_in, typed_url};
 use crate::{Error, Result, core::blocking};
 
@@ -26,7 +26,7 @@ const SAMPLE: usize = 20;
 /// Stands for a folder's site until its claims say which that is.
 const UNKNOWN_SITE: &str = "https://site.invalid/";
 
-impl Place {
+impl SiteLocation {
     /// `url` is any page of the site. A folder needs none.
     pub async fn check(&self, url: Option<&str>) -> Result<Conformance> {
         let given = typed_url(url.unwrap_or(UNKNOWN_SITE))?;

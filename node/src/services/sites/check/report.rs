@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::place::Unread;
+use super::location::Unread;
 use crate::core::query::shortened;
 
 const PROBLEMS_LISTED: usize = 20;

@@ -43,7 +43,8 @@ const RETRY: Duration = Duration::from_secs(10);
 
 #[derive(Default, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct ExportOrder {
+#[schema(as = ExportOrder)]
+pub(crate) struct ExportRequest {
     /// Where the files will be served. It is remembered.
     pub url: Option<String>,
 }
@@ -96,8 +97,8 @@ pub(crate) struct SiteExporter {
 }
 
 impl SiteExporter {
-    pub async fn export_site(&self, order: ExportOrder) -> Result<SiteFiles> {
-        if let Some(url) = &order.url {
+    pub async fn export_site(&self, request: ExportRequest) -> Result<SiteFiles> {
+        if let Some(url) = &request.url {
             self.core.remember(SITE_URL, &base_url(url)?).await?;
         }
         let (asked, last) = (self.core.recall(SITE_URL).await?, self.core.recall(SITE_DATE).await?);
@@ -174,7 +175,7 @@ impl SiteExporter {
     }
 
     async fn write_site(&self, dir: PathBuf) -> Result<Vec<String>> {
-        let files = self.export_site(ExportOrder::default()).await?;
+        let files = self.export_site(ExportRequest::default()).await?;
         blocking(move || files.write(&dir, false).map(|_| files.warnings)).await?
     }
 

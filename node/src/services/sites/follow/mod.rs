@@ -34,7 +34,8 @@ type Schedule = BTreeMap<String, Timestamp>;
 
 #[derive(Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
-pub(crate) struct FollowOrder {
+#[schema(as = FollowOrder)]
+pub(crate) struct FollowRequest {
     /// A page of the site, or its `factcheck.json`.
     pub url: String,
     /// Seconds between polls.
@@ -106,7 +107,7 @@ impl SiteFollower {
     /// Reads the site now, and from then on. A site that cannot be read is not followed.
     pub async fn follow_site(
         &self,
-        FollowOrder { url, every, local }: FollowOrder,
+        FollowRequest { url, every, local }: FollowRequest,
     ) -> Result<FollowedSite> {
         if every.is_some_and(|every| !(1..=LONGEST_PAUSE.as_secs()).contains(&every)) {
             return Err(Error::bad_request("a site is polled every 1 to 86400 seconds"));

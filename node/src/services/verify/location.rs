@@ -32,7 +32,7 @@ const MAX_HEAD_BYTES: usize = 16 << 20;
 const MAX_SIG_BYTES: usize = 1024;
 
 #[derive(Clone)]
-pub(crate) enum Shelf {
+pub(crate) enum BundleLocation {
     /// `name` stands for it in reports, since a stranger is not told the node's paths.
     Folder { path: PathBuf, name: String },
     /// Reading blocks on `runtime`, so is not for its own threads.
@@ -43,13 +43,13 @@ pub(crate) enum Shelf {
 
 /// What a path or URL names within a bundle.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Place {
+pub(crate) enum BundlePart {
     Claim(ClaimId),
     Whole,
 }
 
-impl Place {
-    /// The bundle's own address and the place, if `address` follows the draft's layout.
+impl BundlePart {
+    /// The bundle's own address and the part, if `address` follows the draft's layout.
     pub fn of(address: &str) -> Option<(&str, Self)> {
         let address = address.trim_end_matches("/index.html").trim_end_matches('/');
         let base_of = |name: &str| address.strip_suffix(name)?.strip_suffix('/');
@@ -66,7 +66,7 @@ impl Place {
     }
 }
 
-impl Shelf {
+impl BundleLocation {
     pub fn folder(path: &Path) -> Self {
         Self::Folder { path: path.to_owned(), name: path.display().to_string() }
     }
@@ -157,7 +157,7 @@ impl Shelf {
     }
 }
 
-impl fmt::Display for Shelf {
+impl fmt::Display for BundleLocation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Folder { name, .. } => f.write_str(name.trim_end_matches('/')),
@@ -194,13 +194,13 @@ mod tests {
     #[test]
     fn each_address_of_a_claim_leads_to_its_bundle() {
         for end in ["claims/cc-1.json", "verify/cc-1", "verify/cc-1/", "verify/cc-1/index.html"] {
-            let claim = Place::Claim("cc-1".parse().unwrap());
+            let claim = BundlePart::Claim("cc-1".parse().unwrap());
             let address = format!("https://a.example/b/{end}");
-            assert_eq!(Place::of(&address), Some(("https://a.example/b", claim)));
+            assert_eq!(BundlePart::of(&address), Some(("https://a.example/b", claim)));
         }
-        assert_eq!(Place::of("/b/keys/keys.json"), Some(("/b", Place::Whole)));
+        assert_eq!(BundlePart::of("/b/keys/keys.json"), Some(("/b", BundlePart::Whole)));
         for other in ["/b/claims/cc-1", "/b/verify/cc-..", "/b/old-claims.jsonl", "/b/cc-1.json"] {
-            assert_eq!(Place::of(other), None, "{other}");
+            assert_eq!(BundlePart::of(other), None, "{other}");
         }
     }
 }

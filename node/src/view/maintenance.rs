@@ -1,4 +1,4 @@
-//! What an operator is told of the store and the logs.
+//! The results of checking the store and of signing checkpoints.
 
 use factmesh_protocol::Did;
 use factmesh_store::Checked;

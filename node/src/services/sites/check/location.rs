@@ -18,7 +18,7 @@ use url::Url;
 
 use crate::services::fetch::Version;
 
-pub(crate) enum Place {
+pub(crate) enum SiteLocation {
     Web(Resolver),
     Folder(PathBuf),
 }
@@ -31,7 +31,7 @@ pub(super) enum Unread {
     Failed(String),
 }
 
-impl Place {
+impl SiteLocation {
     /// The text at `url`, for the site whose files are under `root`.
     pub(super) async fn text(&self, root: &Url, url: &Url, limit: usize) -> Result<String, Unread> {
         let body = match self {
