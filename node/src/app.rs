@@ -87,7 +87,7 @@ impl App {
 
     async fn deliver(&self, record: &Record, remarks: Remarks) -> Result<view::Signed> {
         let peers = match &self.net {
-            Some(net) => net.deliver(record).await?,
+            Some(net) => crate::sync::deliver(&net.syncer, record).await?,
             None => 0,
         };
         Ok(remarks.receipt(record, peers))
@@ -195,7 +195,7 @@ impl App {
             disk: head.usage.disk,
             max_disk: policy.settings.quotas.max_disk,
             cursor: cursor(&head, head.seq),
-            traffic: net.map(Net::traffic).unwrap_or_default(),
+            traffic: net.map(|net| net.syncer.traffic()).unwrap_or_default(),
         }
     }
 }

@@ -41,6 +41,7 @@ mod error;
 mod node;
 mod p2p;
 mod services;
+mod sync;
 mod text_file;
 pub mod view;
 
@@ -61,3 +62,15 @@ pub use self::{
     node::Node,
     services::bundles::BundleChange,
 };
+
+/// What the testnet and the tests need of the node's insides. Any release may change it.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::{
+        p2p::{
+            codec::{REQUEST_TIMEOUT, RequestResponse, request_response},
+            strikes::Strikes,
+        },
+        sync::*,
+    };
+}

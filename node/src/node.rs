@@ -205,6 +205,12 @@ impl Node {
         self.net.peer_views()
     }
 
+    /// What it last asked of peers, for the testnet to explain a failure with.
+    #[doc(hidden)]
+    pub fn exchanges(&self) -> Vec<crate::sync::Exchange> {
+        self.net.syncer.exchanges()
+    }
+
     /// Completes if a part of the node dies, which stops the rest. [`Node::shutdown`] then says
     /// which.
     pub async fn failed(&self) {

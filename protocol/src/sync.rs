@@ -6,7 +6,7 @@
 //! for a feed can still find that feed's retractions without listing everything else.
 
 use std::{
-    collections::{HashMap, HashSet},
+    collections::{BTreeSet, HashMap},
     time::Duration,
 };
 
@@ -154,7 +154,7 @@ pub fn feed_name(id: [u8; 32]) -> FeedName {
 #[error("bad negentropy message: {0}")]
 pub struct BadFrame(negentropy::Error);
 
-/// A set of `(place, id)` items, ready for either side of negentropy. It keeps no state between
+/// A set of `(timestamp, id)` items, ready for either side of negentropy. It keeps no state between
 /// messages, so the set may be rebuilt between rounds.
 pub struct ItemSet {
     items: NegentropyStorageVector,
@@ -165,8 +165,8 @@ impl ItemSet {
     /// The set of `items`, in any order.
     pub fn new(items: impl IntoIterator<Item = (u64, [u8; 32])>) -> Result<Self, BadFrame> {
         let mut set = Self { items: NegentropyStorageVector::new(), len: 0 };
-        for (place, id) in items {
-            set.items.insert(place, Id::from_byte_array(id)).map_err(BadFrame)?;
+        for (timestamp, id) in items {
+            set.items.insert(timestamp, Id::from_byte_array(id)).map_err(BadFrame)?;
             set.len += 1;
         }
         set.items.seal().map_err(BadFrame)?;
@@ -195,7 +195,8 @@ impl ItemSet {
         let mut needed = Vec::new();
         let next =
             session.reconcile_with_ids(answer, &mut Vec::new(), &mut needed).map_err(BadFrame)?;
-        let needed: HashSet<_> = needed.into_iter().map(Id::to_bytes).collect();
+        // Ordered, so that a simulation can be repeated.
+        let needed: BTreeSet<_> = needed.into_iter().map(Id::to_bytes).collect();
         Ok(Progress { needed: needed.into_iter().collect(), next })
     }
 
@@ -301,7 +302,7 @@ mod tests {
             ItemSet::new((0..30_000).filter(|n| !lacking(n)).chain(40_000..40_100).map(item))
                 .unwrap();
         let theirs = ItemSet::new((0..30_000).map(item)).unwrap();
-        let mut found = HashSet::new();
+        let mut found = BTreeSet::new();
         let mut frame = Some(ours.open().unwrap());
         while let Some(asked) = frame {
             let progress = ours.advance(&theirs.answer(&asked).unwrap()).unwrap();

@@ -126,6 +126,14 @@ impl Carrying {
         self.policy.settings.relay || self.follows(author)
     }
 
+    /// Whether anything but an exempt correction would be refused for the sake of its feed, which
+    /// is `charged` so much.
+    pub fn is_closed_to(&self, author: &Did, usage: Usage, charged: u64) -> bool {
+        self.policy.blocked_authors.contains(author)
+            || !self.carries(author)
+            || self.policy.settings.quotas.exceeded(self.tier(author), usage, charged).is_some()
+    }
+
     /// The feeds to ask peers for, those named first.
     pub fn wanted(&self) -> Vec<Did> {
         self.all_followed().filter(|author| !self.policy.is_local(author)).collect()

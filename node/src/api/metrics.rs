@@ -14,7 +14,7 @@ use prometheus_client::{
     registry::Registry,
 };
 
-use crate::{Error, Result, app::App, p2p::Net};
+use crate::{Error, Result, app::App};
 
 type Labels<const N: usize> = [(&'static str, String); N];
 
@@ -53,7 +53,7 @@ impl Requests {
 pub(crate) fn render(app: &App, requests: &Requests, load: Load) -> Result<String> {
     let (status, gauges) = (app.status(), app.core.gauges());
     let (head, traffic) = (app.core.reader().head(), &status.traffic);
-    let sync_lag = app.net.as_ref().and_then(Net::sync_lag).unwrap_or_default();
+    let sync_lag = app.net.as_ref().and_then(|net| net.syncer.lag()).unwrap_or_default();
     let runtime = tokio::runtime::Handle::current().metrics();
     let is_healthy = app.core.health_problem().is_none();
     let mut registry = Registry::with_prefix("factmesh");

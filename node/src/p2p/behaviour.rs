@@ -15,13 +15,13 @@ use libp2p::{
 };
 
 use super::{
-    Net,
-    codec::{Exchange, exchange},
+    codec::{RequestResponse, request_response},
     gate::Gate,
     gossip::{self, Gossip},
+    net::Net,
     reach::Reach,
 };
-use crate::{Config, Error, Result, services::scope::Scope};
+use crate::{Config, Error, Result, services::scope::Scope, sync::Channel};
 
 /// Our own name keeps us out of the IPFS network's table, and it out of ours.
 pub(super) const KADEMLIA: StreamProtocol = StreamProtocol::new("/factcheck/kad/1");
@@ -32,8 +32,8 @@ pub(super) struct Behaviour {
     gate: Gate,
     limits: connection_limits::Behaviour,
     pub gossip: Gossip,
-    pub query: Exchange,
-    pub sync: Exchange,
+    pub query: RequestResponse,
+    pub sync: RequestResponse,
     identify: identify::Behaviour,
     ping: ping::Behaviour,
     pub kademlia: Toggle<kad::Behaviour<MemoryStore>>,
@@ -65,8 +65,8 @@ impl Behaviour {
             gate: Gate::new(net),
             limits: connection_limits::Behaviour::new(limits()),
             gossip: gossip::behaviour()?,
-            query: exchange(wire::query::PROTOCOL, ProtocolSupport::Full),
-            sync: exchange(wire::sync::PROTOCOL, ProtocolSupport::Full),
+            query: request_response(wire::query::PROTOCOL, ProtocolSupport::Full),
+            sync: request_response(wire::sync::PROTOCOL, ProtocolSupport::Full),
             identify: identify::Behaviour::new(identify),
             ping: ping::Behaviour::default(),
             kademlia: config.discovery.then(|| kademlia(id)).into(),
@@ -78,6 +78,13 @@ impl Behaviour {
             relay_client,
             hole_punching: dcutr::Behaviour::new(id),
         })
+    }
+
+    pub fn channel(&mut self, channel: Channel) -> &mut RequestResponse {
+        match channel {
+            Channel::Query => &mut self.query,
+            Channel::Sync => &mut self.sync,
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! Whom to dial, and when to try again.
+//! The address book: which peers to dial, and when to try again.
 
 use std::time::{Duration, Instant};
 
@@ -114,8 +114,8 @@ impl Book {
                 Some(since) if now >= since + STEADY => entry.attempts = 0,
                 None if entry.is_due(now) && (entry.pinned || room > 0) => {
                     room -= usize::from(!entry.pinned);
-                    (entry.attempts, entry.last_attempt) =
-                        (entry.attempts.saturating_add(1), Some(now));
+                    entry.attempts = entry.attempts.saturating_add(1);
+                    entry.last_attempt = Some(now);
                     due.push(entry);
                 }
                 _ => {}

@@ -12,7 +12,7 @@ use libp2p::{
 use tokio::sync::Semaphore;
 
 /// Long enough for a full message over a slow link.
-const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
+pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 const STREAMS_PER_CONNECTION: usize = 32;
 /// Requests up to this size are always read. Most are far smaller.
 const SMALL_REQUEST_BYTES: usize = 16 * 1024;
@@ -20,18 +20,20 @@ const SMALL_REQUEST_BYTES: usize = 16 * 1024;
 /// requests that stall keep no other from being read.
 const LARGE_REQUEST_ROOM: usize = 128 << 20;
 
-pub(super) type Exchange = request_response::Behaviour<Codec>;
+/// A request-response protocol whose messages are bytes.
+pub type RequestResponse = request_response::Behaviour<Codec>;
 
-pub(super) fn exchange(protocol: &'static str, support: ProtocolSupport) -> Exchange {
+/// Speaks `protocol`, with the node's limits.
+pub fn request_response(protocol: &'static str, support: ProtocolSupport) -> RequestResponse {
     let config = request_response::Config::default()
         .with_request_timeout(REQUEST_TIMEOUT)
         .with_max_concurrent_streams(STREAMS_PER_CONNECTION);
     let codec = Codec { room: Arc::new(Semaphore::new(LARGE_REQUEST_ROOM)) };
-    Exchange::with_codec(codec, [(StreamProtocol::new(protocol), support)], config)
+    RequestResponse::with_codec(codec, [(StreamProtocol::new(protocol), support)], config)
 }
 
 #[derive(Clone)]
-pub(super) struct Codec {
+pub struct Codec {
     room: Arc<Semaphore>,
 }
 

@@ -17,7 +17,7 @@ use libp2p::{
 use parking_lot::Mutex;
 
 use super::{
-    Net,
+    net::Net,
     strikes::{Host, Strikes},
 };
 

@@ -18,41 +18,38 @@ const LISTEN_TIMEOUT: Duration = Duration::from_secs(10);
 /// A listener on all interfaces reports them one by one, with nothing to mark the last.
 const MORE_INTERFACES: Duration = Duration::from_millis(100);
 
-impl Driver {
-    pub async fn listen(&mut self, addresses: &[Multiaddr]) -> Result<()> {
-        let mut opening = HashMap::new();
-        for address in addresses {
-            probe(address).map_err(|error| cannot_listen(address, error))?;
-            let listener = self.swarm.listen_on(address.clone()).map_err(|error| match error {
-                TransportError::MultiaddrNotSupported(_) => cannot_listen(
-                    address,
-                    "it is not an IP address with a TCP, QUIC or WebSocket port",
-                ),
-                TransportError::Other(error) => {
-                    cannot_listen(address, error.source().unwrap_or(&error))
-                }
-            })?;
-            opening.insert(listener, address);
-        }
-        while let Some(&awaited) = opening.values().next() {
-            let event = timeout(LISTEN_TIMEOUT, self.swarm.select_next_some()).await;
-            let event =
-                event.map_err(|_| cannot_listen(awaited, "no interface has such an address"))?;
-            if let SwarmEvent::NewListenAddr { listener_id, .. } = &event {
-                opening.remove(listener_id);
+pub(super) async fn open(driver: &mut Driver, addresses: &[Multiaddr]) -> Result<()> {
+    let mut opening = HashMap::new();
+    for address in addresses {
+        probe(address).map_err(|error| cannot_listen(address, error))?;
+        let listener = driver.swarm.listen_on(address.clone()).map_err(|error| match error {
+            TransportError::MultiaddrNotSupported(_) => {
+                cannot_listen(address, "it is not an IP address with a TCP, QUIC or WebSocket port")
             }
-            self.handle(event);
-        }
-        if addresses.iter().filter_map(first_ip).any(|ip| ip.is_unspecified()) {
-            let drain = async {
-                while let Some(event) = self.swarm.next().await {
-                    self.handle(event);
-                }
-            };
-            let _ = timeout(MORE_INTERFACES, drain).await;
-        }
-        Ok(())
+            TransportError::Other(error) => {
+                cannot_listen(address, error.source().unwrap_or(&error))
+            }
+        })?;
+        opening.insert(listener, address);
     }
+    while let Some(&awaited) = opening.values().next() {
+        let event = timeout(LISTEN_TIMEOUT, driver.swarm.select_next_some()).await;
+        let event =
+            event.map_err(|_| cannot_listen(awaited, "no interface has such an address"))?;
+        if let SwarmEvent::NewListenAddr { listener_id, .. } = &event {
+            opening.remove(listener_id);
+        }
+        driver.handle(event);
+    }
+    if addresses.iter().filter_map(first_ip).any(|ip| ip.is_unspecified()) {
+        let drain = async {
+            while let Some(event) = driver.swarm.next().await {
+                driver.handle(event);
+            }
+        };
+        let _ = timeout(MORE_INTERFACES, drain).await;
+    }
+    Ok(())
 }
 
 /// libp2p sets `SO_REUSEPORT`, under which two nodes would silently share a port. A plain bind

@@ -1,6 +1,6 @@
 //! Asking other nodes about a claim, and believing only the signatures in their answers.
 
-use std::{error::Error as StdError, time::Duration};
+use std::time::Duration;
 
 use factmesh_protocol::wire::{
     self,
@@ -17,16 +17,16 @@ use libp2p::{
 use tokio::time::timeout;
 
 use super::{
-    Net,
-    codec::{Exchange, exchange},
+    codec::{RequestResponse, request_response},
+    net::Net,
     reach::{Reach, is_circuit},
-    requests::{Request as _, unexpected},
-    transport,
+    transport::{self, dial_failure},
 };
 use crate::{
     Error, Result,
     core::{Core, query::Evidence},
     error::NO_CLAIM,
+    sync::{Channel, read_response, unexpected},
 };
 
 const ONE_PEER_TIMEOUT: Duration = Duration::from_secs(20);
@@ -35,7 +35,7 @@ const PEERS_ASKED: usize = 16;
 
 #[derive(NetworkBehaviour)]
 struct Asker {
-    query: Exchange,
+    query: RequestResponse,
     relay_client: relay::client::Behaviour,
 }
 
@@ -43,31 +43,26 @@ struct Asker {
 /// so that the question is not tied to this node and starts no sync.
 pub(crate) async fn ask_for_claim(address: &Multiaddr, claim: String) -> Result<Evidence> {
     let request = wire::encode(&Request::Claim { claim }).map_err(Error::internal)?;
-    let response = timeout(ONE_PEER_TIMEOUT, exchange_once(address, request)).await;
+    let response = timeout(ONE_PEER_TIMEOUT, ask_once(address, request)).await;
     let response =
         response.map_err(|_| Error::peer(format!("{address} did not answer in time")))??;
-    verified(Request::read(&response)?).await
+    verified(read_response(&response)?).await
 }
 
 impl Net {
     /// Pools what the connected peers hold on a claim. Their authorities are not ours, so are
     /// dropped.
     pub async fn ask_all_for_claim(&self, claim: String) -> Result<Evidence> {
-        let (peers, request) = (self.connected(), Request::Claim { claim });
-        let asking =
-            peers.iter().filter(|peer| peer.state.lock().speaks_sync()).take(PEERS_ASKED).map(
-                |peer| async {
-                    let answer = timeout(EACH_PEER_TIMEOUT, self.ask(peer, &request))
-                        .await
-                        .map_err(|_| Error::peer("no answer"))?;
-                    verified(answer?).await
-                },
-            );
+        let peers = self.syncer.connected();
+        let request = Request::Claim { claim };
+        let asked = peers.iter().filter(|peer| peer.state.lock().speaks_sync()).take(PEERS_ASKED);
+        let asking = asked.map(|peer| async {
+            let answer =
+                timeout(EACH_PEER_TIMEOUT, self.syncer.ask(peer, Channel::Query, &request));
+            verified(answer.await.map_err(|_| Error::peer("no answer"))??).await
+        });
         let answers = join_all(asking.collect::<Vec<_>>()).await;
-        if !answers
-            .iter()
-            .any(|answer| answer.as_ref().err().is_none_or(|error| error.code() == NO_CLAIM))
-        {
+        if answers.iter().all(|answer| answer.as_ref().is_err_and(|it| it.code() != NO_CLAIM)) {
             return Err(Error::peer(format!(
                 "none of the {} connected peers answered",
                 peers.len()
@@ -82,9 +77,12 @@ impl Net {
     }
 }
 
-async fn exchange_once(address: &Multiaddr, request: Vec<u8>) -> Result<Vec<u8>> {
+async fn ask_once(address: &Multiaddr, request: Vec<u8>) -> Result<Vec<u8>> {
     let asker = |relay_client| {
-        Ok(Asker { query: exchange(query::PROTOCOL, ProtocolSupport::Outbound), relay_client })
+        Ok(Asker {
+            query: request_response(query::PROTOCOL, ProtocolSupport::Outbound),
+            relay_client,
+        })
     };
     let mut swarm = transport::swarm(&Keypair::generate_ed25519(), &Reach::everywhere(), asker)?;
     let unreachable =
@@ -134,14 +132,4 @@ async fn verified(response: Response) -> Result<Evidence> {
         }
     }
     Ok(evidence)
-}
-
-/// libp2p wraps the cause of a failed dial in many layers that add nothing.
-pub(super) fn dial_failure(error: &DialError) -> String {
-    let DialError::Transport(attempts) = error else { return error.to_string() };
-    let Some((_, first)) = attempts.first() else { return error.to_string() };
-    let innermost =
-        std::iter::successors(Some(first as &dyn StdError), |error| (*error).source()).last();
-    let text = innermost.map(ToString::to_string).unwrap_or_default();
-    text.lines().last().unwrap_or_default().trim_start_matches([' ', '-']).to_owned()
 }

@@ -23,7 +23,7 @@ const OFFENDERS: NonZeroUsize = NonZeroUsize::new(10_000).unwrap();
 
 /// What one party can be taken to control: an IPv4 address, or an IPv6 /64.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Host(IpAddr);
+pub struct Host(IpAddr);
 
 impl Host {
     /// None for loopback, where every local node has the one address, and for a circuit, whose
@@ -44,15 +44,17 @@ enum Offender {
     Host(Host),
 }
 
-pub(super) struct Strikes(LruCache<Offender, (u32, Instant)>);
+/// Recent offences, by peer and by address.
+pub struct Strikes(LruCache<Offender, (u32, Instant)>);
 
 impl Default for Strikes {
     fn default() -> Self {
-        Self(LruCache::new(OFFENDERS))
+        Self(LruCache::sparse(OFFENDERS))
     }
 }
 
 impl Strikes {
+    /// Counts offences against a peer and its address.
     pub fn add(&mut self, peer: PeerId, host: Option<Host>, offences: usize, now: Instant) {
         // One bad batch bans its sender, but not everyone at its address.
         let room = PEER_STRIKES.saturating_sub(self.count(peer, now));
@@ -62,15 +64,16 @@ impl Strikes {
         }
     }
 
-    pub fn count(&self, peer: PeerId, now: Instant) -> u32 {
+    pub(super) fn count(&self, peer: PeerId, now: Instant) -> u32 {
         self.recent(Offender::Peer(peer), now)
     }
 
+    /// Whether the peer is refused.
     pub fn bans_peer(&self, peer: PeerId, now: Instant) -> bool {
         self.count(peer, now) >= PEER_STRIKES
     }
 
-    pub fn bans_host(&self, host: Host, now: Instant) -> bool {
+    pub(super) fn bans_host(&self, host: Host, now: Instant) -> bool {
         self.recent(Offender::Host(host), now) >= HOST_STRIKES
     }
 

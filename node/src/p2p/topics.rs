@@ -9,8 +9,8 @@ use std::collections::HashSet;
 use factmesh_protocol::Did;
 
 use super::{
-    Net,
     gossip::{Gossip, topic},
+    net::Net,
 };
 
 /// Under the number that js-libp2p keeps for a peer by default.
@@ -20,6 +20,8 @@ const MAX_TOPICS: usize = 512;
 pub(super) struct Topics {
     joined: HashSet<Did>,
     stale: bool,
+    /// How many peers were known to be relays at the last update.
+    relays: usize,
 }
 
 impl Topics {
@@ -28,16 +30,17 @@ impl Topics {
     }
 
     pub fn update(&mut self, gossip: &mut Gossip, net: &Net) {
+        let (relays, mut clients): (Vec<_>, _) =
+            net.connected().into_iter().partition(|peer| peer.is_relay());
+        self.stale |= std::mem::replace(&mut self.relays, relays.len()) != relays.len();
         if !std::mem::take(&mut self.stale) {
             return;
         }
         let carrying = net.core.reader().carrying();
         // Another relay's topics are not demand: two relays would keep each other's alive for ever.
-        let clients = net
-            .connected()
-            .into_iter()
-            .filter(|peer| carrying.policy.settings.relay && !peer.state.lock().is_relay());
-        let demands = clients.map(|peer| peer.state.lock().topics.iter().cloned().collect());
+        clients.retain(|_| carrying.policy.settings.relay);
+        let demands =
+            clients.iter().map(|peer| peer.sync.state.lock().topics.iter().cloned().collect());
         let own = carrying.policy.own.iter().cloned().chain(carrying.wanted());
         let mut chosen = choose(own, demands.collect());
         chosen.retain(|feed| {

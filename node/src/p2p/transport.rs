@@ -1,6 +1,6 @@
 //! TCP, QUIC, WebSocket and relayed circuits as one transport.
 
-use std::time::Duration;
+use std::{error::Error as StdError, time::Duration};
 
 use futures::{AsyncRead, AsyncWrite};
 use libp2p::{
@@ -9,7 +9,7 @@ use libp2p::{
     dns,
     identity::Keypair,
     noise, quic, relay,
-    swarm::{self, NetworkBehaviour},
+    swarm::{self, DialError, NetworkBehaviour},
     tcp, websocket, yamux,
 };
 
@@ -84,4 +84,14 @@ fn with_dns<T>(inner: T) -> dns::tokio::Transport<T> {
             (dns::ResolverConfig::from_name_servers(Vec::new()), dns::ResolverOpts::default())
         });
     dns::tokio::Transport::custom(inner, servers, options)
+}
+
+/// libp2p wraps the cause of a failed dial in many layers that add nothing.
+pub(super) fn dial_failure(error: &DialError) -> String {
+    let DialError::Transport(attempts) = error else { return error.to_string() };
+    let Some((_, first)) = attempts.first() else { return error.to_string() };
+    let innermost =
+        std::iter::successors(Some(first as &dyn StdError), |error| (*error).source()).last();
+    let text = innermost.map(ToString::to_string).unwrap_or_default();
+    text.lines().last().unwrap_or_default().trim_start_matches([' ', '-']).to_owned()
 }

@@ -61,7 +61,8 @@ impl Outcome {
 }
 
 impl Receipt {
-    pub(crate) fn new(hash: RecordHash, outcome: factmesh_store::Outcome) -> Self {
+    #[doc(hidden)]
+    pub fn new(hash: RecordHash, outcome: factmesh_store::Outcome) -> Self {
         let held = |outcome| Self { hash: Some(hash), outcome, code: None, detail: None };
         match outcome {
             factmesh_store::Outcome::Stored => held(Outcome::Stored),
@@ -72,7 +73,8 @@ impl Receipt {
         }
     }
 
-    pub(crate) fn unverified(Refusal { code, detail }: Refusal) -> Self {
+    #[doc(hidden)]
+    pub fn unverified(Refusal { code, detail }: Refusal) -> Self {
         let outcome = match code {
             Code::Erased => Outcome::Duplicate,
             _ if code.is_invalid() => Outcome::Invalid,

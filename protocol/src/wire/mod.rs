@@ -80,6 +80,15 @@ pub fn decode<T: DeserializeOwned>(mut bytes: &[u8]) -> Result<T, BadMessage> {
     }
 }
 
+/// The key that names a message, without decoding the rest. Every name is under 24 bytes.
+pub fn name(message: &[u8]) -> &str {
+    let key = match message {
+        [0xa1, text @ 0x60..0x78, rest @ ..] => rest.get(..usize::from(text - 0x60)),
+        _ => None,
+    };
+    key.and_then(|key| str::from_utf8(key).ok()).unwrap_or_default()
+}
+
 /// Reads a list, refusing one over [`MAX_ITEMS`] before it takes memory.
 fn bounded<'de, D, T>(input: D) -> Result<Vec<T>, D::Error>
 where

@@ -43,16 +43,11 @@ impl Reader {
         followed.chain(strangers.map(|(_, feed)| feed)).take(limit).cloned().collect()
     }
 
-    /// Whether anything but an exempt correction of this author would be refused for its feed's
-    /// sake.
+    /// As [`crate::Carrying::is_closed_to`].
     pub fn is_closed_to(&self, author: &Did) -> bool {
         let memory = self.shared.read();
-        let policy = &memory.carrying.policy;
         let charged = memory.feeds.get(author).map_or(0, Feed::charged);
-        let tier = memory.carrying.tier(author);
-        policy.blocked_authors.contains(author)
-            || !memory.carrying.carries(author)
-            || policy.settings.quotas.exceeded(tier, memory.head.usage, charged).is_some()
+        memory.carrying.is_closed_to(author, memory.head.usage, charged)
     }
 
     /// Whether a record in this lane might be stored, and so is worth fetching. A closed feed's

@@ -1,16 +1,16 @@
 //! A bare libp2p swarm that speaks the node's protocols and follows none of its rules.
 
-use std::{io, time::Duration};
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use factmesh_protocol::wire::{self, MAX_RESPONSE_BYTES};
-use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use factmesh::internals::{RequestResponse, request_response};
+use factmesh_protocol::wire;
 use libp2p::{
-    StreamProtocol, Swarm, SwarmBuilder,
+    Swarm, SwarmBuilder,
     gossipsub::{self, MessageAuthenticity, MessageId, ValidationMode},
     identity::Keypair,
     noise,
-    request_response::{self, ProtocolSupport},
+    request_response::ProtocolSupport,
     swarm::NetworkBehaviour,
     tcp, yamux,
 };
@@ -18,8 +18,8 @@ use libp2p::{
 #[derive(NetworkBehaviour)]
 pub struct Raw {
     pub gossip: gossipsub::Behaviour,
-    pub query: request_response::Behaviour<Bytes>,
-    pub sync: request_response::Behaviour<Bytes>,
+    pub query: RequestResponse,
+    pub sync: RequestResponse,
 }
 
 pub fn new(seed: [u8; 32]) -> Result<Swarm<Raw>> {
@@ -32,17 +32,11 @@ pub fn new(seed: [u8; 32]) -> Result<Swarm<Raw>> {
         })
         .max_transmit_size(1 << 20)
         .build()?;
-    let exchange = |name| {
-        request_response::Behaviour::new(
-            [(StreamProtocol::new(name), ProtocolSupport::Full)],
-            Default::default(),
-        )
-    };
     let behaviour = Raw {
         gossip: gossipsub::Behaviour::new(MessageAuthenticity::Anonymous, config)
             .map_err(|error| anyhow!(error))?,
-        query: exchange(wire::query::PROTOCOL),
-        sync: exchange(wire::sync::PROTOCOL),
+        query: request_response(wire::query::PROTOCOL, ProtocolSupport::Full),
+        sync: request_response(wire::sync::PROTOCOL, ProtocolSupport::Full),
     };
     Ok(SwarmBuilder::with_existing_identity(Keypair::ed25519_from_bytes(seed)?)
         .with_tokio()
@@ -50,51 +44,4 @@ pub fn new(seed: [u8; 32]) -> Result<Swarm<Raw>> {
         .with_behaviour(|_| behaviour)?
         .with_swarm_config(|config| config.with_idle_connection_timeout(Duration::from_secs(3600)))
         .build())
-}
-
-#[derive(Clone, Default)]
-pub struct Bytes;
-
-impl request_response::Codec for Bytes {
-    type Protocol = StreamProtocol;
-    type Request = Vec<u8>;
-    type Response = Vec<u8>;
-
-    async fn read_request<T: AsyncRead + Unpin + Send>(
-        &mut self,
-        _: &StreamProtocol,
-        io: &mut T,
-    ) -> io::Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        match io.take(MAX_RESPONSE_BYTES as u64).read_to_end(&mut bytes).await? {
-            0 => Err(io::ErrorKind::UnexpectedEof.into()),
-            _ => Ok(bytes),
-        }
-    }
-
-    async fn read_response<T: AsyncRead + Unpin + Send>(
-        &mut self,
-        protocol: &StreamProtocol,
-        io: &mut T,
-    ) -> io::Result<Vec<u8>> {
-        self.read_request(protocol, io).await
-    }
-
-    async fn write_request<T: AsyncWrite + Unpin + Send>(
-        &mut self,
-        _: &StreamProtocol,
-        io: &mut T,
-        bytes: Vec<u8>,
-    ) -> io::Result<()> {
-        io.write_all(&bytes).await
-    }
-
-    async fn write_response<T: AsyncWrite + Unpin + Send>(
-        &mut self,
-        protocol: &StreamProtocol,
-        io: &mut T,
-        bytes: Vec<u8>,
-    ) -> io::Result<()> {
-        self.write_request(protocol, io, bytes).await
-    }
 }

@@ -26,7 +26,7 @@ use std::{
 };
 
 use factmesh_protocol::{Body, Did, Record};
-use factmesh_store::{Assertion, Carrying, Position, Reader, StoredRecord};
+use factmesh_store::{Assertion, Carrying, Position, Reader};
 
 pub(crate) use self::{
     attested::Attested,
@@ -90,14 +90,6 @@ impl Query {
 
     fn is_stranger(&self, author: &Did) -> bool {
         !self.carrying.follows(author)
-    }
-
-    /// Tells whether peers may know of a record, which is parsed only if some feed is local.
-    /// Finding that out reads every mirror, so one filter serves a whole request.
-    pub fn shared_filter(&self) -> impl Fn(&StoredRecord) -> Result<bool> {
-        let policy = &self.carrying.policy;
-        let has_local_feeds = policy.mirrors.values().any(|mirror| mirror.local);
-        move |stored| Ok(!(has_local_feeds && policy.is_local(stored.clone().parse()?.author())))
     }
 
     /// A mirror's operator is shown only if each names the other.

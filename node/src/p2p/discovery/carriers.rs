@@ -12,7 +12,7 @@ use libp2p::{
     kad::{self, GetProvidersOk, QueryResult, RecordKey},
 };
 
-use crate::p2p::{behaviour::Behaviour, peer::Peer};
+use crate::p2p::{behaviour::Behaviour, connected::Connected};
 
 /// A relay carries every feed, so relays gather under this one name.
 const RELAYS: &str = "factcheck-relays";
@@ -56,7 +56,8 @@ impl Carriers {
 
     pub fn want(&mut self, feeds: Vec<Did>) {
         if feeds != self.wanted {
-            (self.wanted, self.pause) = (feeds, FIRST_PAUSE);
+            self.wanted = feeds;
+            self.pause = FIRST_PAUSE;
             self.next_search = self.next_search.min(Instant::now() + FIRST_PAUSE);
         }
     }
@@ -81,7 +82,7 @@ impl Carriers {
     pub fn tick(
         &mut self,
         swarm: &mut Swarm<Behaviour>,
-        peers: &[Arc<Peer>],
+        peers: &[Arc<Connected>],
         wants_more_peers: bool,
     ) {
         let now = Instant::now();
@@ -89,7 +90,8 @@ impl Carriers {
         if now < self.next_search || kademlia.kbuckets().next().is_none() {
             return;
         }
-        (self.next_search, self.pause) = (now + self.pause, (self.pause * 2).min(LONGEST_PAUSE));
+        self.next_search = now + self.pause;
+        self.pause = (self.pause * 2).min(LONGEST_PAUSE);
         if wants_more_peers {
             let _ = kademlia.bootstrap();
         }
@@ -101,8 +103,9 @@ impl Carriers {
         let keys: HashSet<_> = names.iter().map(|name| key(name)).collect();
         self.advertised.difference(&keys).for_each(|stale| kademlia.stop_providing(stale));
         if now > self.advertised_at + ADVERTISE_INTERVAL || peers.len() > 2 * self.advertised_to {
-            (self.advertised, self.advertised_at, self.advertised_to) =
-                (HashSet::new(), now, peers.len());
+            self.advertised.clear();
+            self.advertised_at = now;
+            self.advertised_to = peers.len();
         }
         for new in keys.difference(&self.advertised) {
             // This fails when strangers have filled our table; we are then found as any peer is.
@@ -110,15 +113,14 @@ impl Carriers {
         }
         self.advertised = keys;
 
-        if count(peers, |peer| peer.state.lock().is_relay()) >= WANTED_CARRIERS {
+        if count(peers, Connected::is_relay) >= WANTED_CARRIERS {
             return;
         }
         kademlia.get_providers(key(RELAYS));
         let in_turn =
             self.wanted.iter().enumerate().cycle().skip(self.turn).take(self.wanted.len());
-        let lacking = in_turn.filter(|(_, feed)| {
-            count(peers, |peer| peer.state.lock().carries(feed)) < WANTED_CARRIERS
-        });
+        let lacking =
+            in_turn.filter(|(_, feed)| count(peers, |peer| peer.carries(feed)) < WANTED_CARRIERS);
         for (at, feed) in lacking.take(LOOKUPS_PER_SEARCH) {
             kademlia.get_providers(key(&wire::topic(feed)));
             self.turn = at + 1;
@@ -126,18 +128,14 @@ impl Carriers {
     }
 
     /// Whether every wanted feed that `peer` carries has enough other carriers.
-    pub fn can_spare(&self, peer: &Peer, peers: &[Arc<Peer>]) -> bool {
-        let is_plentiful =
-            |feed| count(peers, |other| other.state.lock().carries(feed)) > WANTED_CARRIERS;
-        count(peers, |other| other.state.lock().is_relay()) > WANTED_CARRIERS
-            || self
-                .wanted
-                .iter()
-                .all(|feed| !{ peer.state.lock().carries(feed) } || is_plentiful(feed))
+    pub fn can_spare(&self, peer: &Connected, peers: &[Arc<Connected>]) -> bool {
+        let is_plentiful = |feed| count(peers, |other| other.carries(feed)) > WANTED_CARRIERS;
+        count(peers, Connected::is_relay) > WANTED_CARRIERS
+            || self.wanted.iter().all(|feed| !peer.carries(feed) || is_plentiful(feed))
     }
 }
 
-fn count(peers: &[Arc<Peer>], counts: impl Fn(&Peer) -> bool) -> usize {
+fn count(peers: &[Arc<Connected>], counts: impl Fn(&Connected) -> bool) -> usize {
     peers.iter().filter(|peer| counts(peer)).count()
 }
 

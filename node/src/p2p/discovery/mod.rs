@@ -17,10 +17,11 @@ use libp2p::{
 
 use self::{carriers::Carriers, nat::Nat};
 use super::{
-    Net,
     behaviour::{Behaviour, BehaviourEvent, KADEMLIA},
     book::{ADDRESSES_PER_PEER, Book},
+    net::Net,
     reach::{Reach, first_ip},
+    transport::dial_failure,
 };
 use crate::{Config, Result, services::scope::Scope};
 
@@ -43,7 +44,8 @@ pub(super) struct Discovery {
 
 impl Discovery {
     pub async fn new(net: &Net, config: &Config) -> Result<Self> {
-        let (reach, mut book) = (Reach::default(), Book::default());
+        let reach = Reach::default();
+        let mut book = Book::default();
         for address in &config.peers {
             reach.open_to(address).await;
             book.pin(address.clone());
@@ -60,7 +62,7 @@ impl Discovery {
                 book.recall(address);
             }
         }
-        net.counts.remembered.store(book.proven().len() as u64, Relaxed);
+        net.remembered.store(book.proven().len() as u64, Relaxed);
         if config.mdns {
             reach.open(Scope::Private);
         }
@@ -78,7 +80,8 @@ impl Discovery {
                 Scope::Loopback | Scope::Special => {}
             }
         }
-        let (carriers, nat) = (Carriers::new(config.relay), Nat::new(config));
+        let carriers = Carriers::new(config.relay);
+        let nat = Nat::new(config);
         Ok(Self { enabled: config.discovery, reach, book, book_changed: false, carriers, nat })
     }
 
@@ -128,7 +131,7 @@ impl Discovery {
     }
 
     pub fn tick(&mut self, swarm: &mut Swarm<Behaviour>, net: &Net) {
-        let (now, peers) = (Instant::now(), net.connected());
+        let peers = net.connected();
         let outbound = peers.iter().filter(|peer| peer.outbound).count();
         self.dial(swarm, net, WANTED_OUTBOUND.saturating_sub(outbound));
         self.nat.tick(swarm, &peers);
@@ -140,7 +143,7 @@ impl Discovery {
         let spare = peers.iter().filter(|peer| {
             outbound > SPARE_OUTBOUND
                 && peer.outbound
-                && now > peer.since + GRACE
+                && peer.since.elapsed() > GRACE
                 && !self.book.is_pinned(&peer.id)
                 && !self.nat.relies_on(&peer.id)
                 && self.carriers.can_spare(peer, &peers)
@@ -179,7 +182,7 @@ impl Discovery {
         };
         let Some(address) = entry.addresses.first().cloned() else { return };
         if entry.attempts.is_power_of_two() && entry.attempts != 2 {
-            tracing::warn!(%address, "cannot reach a peer, and will keep trying: {}", super::remote::dial_failure(error));
+            tracing::warn!(%address, "cannot reach a peer, and will keep trying: {}", dial_failure(error));
         }
         let reach = self.reach.clone();
         net.tasks.spawn_brief(async move { reach.open_to(&address).await });
@@ -224,7 +227,7 @@ impl Discovery {
         let shared = net.clone();
         net.tasks.spawn_brief(async move {
             match shared.core.keep_note(REMEMBERED.into(), lines.join("\n").into_bytes()).await {
-                Ok(()) => shared.counts.remembered.store(lines.len() as u64, Relaxed),
+                Ok(()) => shared.remembered.store(lines.len() as u64, Relaxed),
                 Err(error) => tracing::debug!(%error, "could not remember peers"),
             }
         });

@@ -21,7 +21,7 @@ use crate::{
     Config,
     p2p::{
         behaviour::{Behaviour, BehaviourEvent},
-        peer::Peer,
+        connected::Connected,
         reach::is_circuit,
     },
 };
@@ -97,7 +97,7 @@ impl Nat {
         }
     }
 
-    pub fn tick(&mut self, swarm: &mut Swarm<Behaviour>, peers: &[Arc<Peer>]) {
+    pub fn tick(&mut self, swarm: &mut Swarm<Behaviour>, peers: &[Arc<Connected>]) {
         self.announce.drain(..).for_each(|address| swarm.add_external_address(address));
         let now = Instant::now();
         if !self.is_behind_nat
@@ -106,10 +106,10 @@ impl Nat {
         {
             return;
         }
-        let is_usable = |peer: &&Arc<Peer>| {
+        let is_usable = |peer: &&Arc<Connected>| {
             peer.outbound
                 && !is_circuit(&peer.address)
-                && peer.state.lock().is_relay()
+                && peer.is_relay()
                 && !self.relies_on(&peer.id)
         };
         if let Some(relay) = peers.iter().filter(is_usable).choose(&mut rand::rng())

@@ -1,16 +1,19 @@
-//! A peer made of stock libp2p parts and the documented wire format, with none of the node's code.
+//! A peer that speaks the documented wire format with stock libp2p parts, and the node's framing.
 
-use std::{io, time::Duration};
+use std::time::Duration;
 
 use ciborium::Value;
-use factmesh::{Did, Node};
-use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, StreamExt};
+use factmesh::{
+    Did, Node,
+    internals::{RequestResponse, request_response},
+};
+use futures::StreamExt;
 use libp2p::{
-    Multiaddr, PeerId, StreamProtocol, Swarm, SwarmBuilder,
+    Multiaddr, PeerId, Swarm, SwarmBuilder,
     gossipsub::{self, IdentTopic, MessageAuthenticity, MessageId, ValidationMode},
     multiaddr::Protocol,
     noise,
-    request_response::{self, Event, Message, ProtocolSupport},
+    request_response::{Event, Message, ProtocolSupport},
     swarm::{NetworkBehaviour, SwarmEvent},
     tcp, yamux,
 };
@@ -20,7 +23,7 @@ use super::PATIENCE;
 #[derive(NetworkBehaviour)]
 struct Behaviour {
     gossip: gossipsub::Behaviour,
-    query: request_response::Behaviour<Bytes>,
+    query: RequestResponse,
 }
 
 pub struct RawPeer {
@@ -50,10 +53,7 @@ impl RawPeer {
             .unwrap();
         let behaviour = Behaviour {
             gossip: gossipsub::Behaviour::new(MessageAuthenticity::Anonymous, config).unwrap(),
-            query: request_response::Behaviour::new(
-                [(StreamProtocol::new("/factcheck/query/1"), ProtocolSupport::Outbound)],
-                Default::default(),
-            ),
+            query: request_response("/factcheck/query/1", ProtocolSupport::Outbound),
         };
         let transport = SwarmBuilder::with_new_identity().with_tokio().with_tcp(
             tcp::Config::default(),
@@ -111,7 +111,7 @@ impl RawPeer {
             SwarmEvent::Behaviour(BehaviourEvent::Query(Event::Message {
                 message: Message::Response { response, .. },
                 ..
-            })) => Some(Some(response).filter(|bytes| !bytes.is_empty())),
+            })) => Some(Some(response)),
             SwarmEvent::Behaviour(BehaviourEvent::Query(Event::OutboundFailure { .. })) => {
                 Some(None)
             }
@@ -149,48 +149,4 @@ impl RawPeer {
 
 fn topic(feed: &Did) -> IdentTopic {
     IdentTopic::new(format!("factcheck-events:{feed}"))
-}
-
-#[derive(Clone, Default)]
-struct Bytes;
-
-impl request_response::Codec for Bytes {
-    type Protocol = StreamProtocol;
-    type Request = Vec<u8>;
-    type Response = Vec<u8>;
-
-    async fn read_request<T: AsyncRead + Unpin + Send>(
-        &mut self,
-        _: &StreamProtocol,
-        _: &mut T,
-    ) -> io::Result<Vec<u8>> {
-        unreachable!("this peer only asks")
-    }
-
-    async fn read_response<T: AsyncRead + Unpin + Send>(
-        &mut self,
-        _: &StreamProtocol,
-        io: &mut T,
-    ) -> io::Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        io.read_to_end(&mut bytes).await.map(|_| bytes)
-    }
-
-    async fn write_request<T: AsyncWrite + Unpin + Send>(
-        &mut self,
-        _: &StreamProtocol,
-        io: &mut T,
-        bytes: Vec<u8>,
-    ) -> io::Result<()> {
-        io.write_all(&bytes).await
-    }
-
-    async fn write_response<T: AsyncWrite + Unpin + Send>(
-        &mut self,
-        _: &StreamProtocol,
-        _: &mut T,
-        _: Vec<u8>,
-    ) -> io::Result<()> {
-        unreachable!("this peer only asks")
-    }
 }

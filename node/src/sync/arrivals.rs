@@ -2,8 +2,6 @@
 //! records. The peer then reads its disk once from end to end, where feed by feed it would read a
 //! page for each record. Nothing relies on it, as the lanes are compared afterwards.
 
-use std::sync::Arc;
-
 use factmesh_protocol::{
     RecordHash,
     wire::{
@@ -14,14 +12,17 @@ use factmesh_protocol::{
 use factmesh_store::{Entry, Via};
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::FAR_BEHIND;
-use crate::{
-    Result,
-    core::query::Query,
-    error::BAD_REQUEST,
-    p2p::{Net, peer::Peer, requests::unexpected},
+use super::{
+    fetch::fetch,
+    link::{Channel, unexpected},
+    peer::Peer,
+    records::{RecordStore, shared_filter},
+    syncer::Syncer,
 };
+use crate::{Result, error::BAD_REQUEST};
 
+/// Lacking this many records of a peer's, we are catching up, and not just filling gaps.
+pub(super) const FAR_BEHIND: u64 = 4096;
 /// The list includes what we hold, so it is not worth reading for a small part of the store.
 const HELD_PER_LACKED: u64 = 3;
 /// Entries of the log that one page may take, since most can be changes of status.
@@ -38,25 +39,25 @@ pub(super) fn is_worthwhile(lacked: u64, held: u64) -> bool {
 
 /// Fetches all that the peer lists, until a record is kept out. Lanes can leave out the feeds that
 /// are closed, and this list cannot.
-pub(super) async fn fetch(net: &Net, peer: &Arc<Peer>) -> Result<()> {
-    let held = || net.core.reader().head().records;
+pub(super) async fn fetch_all(syncer: &Syncer, peer: &Peer) -> Result<()> {
+    let held = || syncer.records.head().records;
     let goal = held().saturating_add(peer.state.lock().behind);
-    let pages = stream::try_unfold(Some(0), |after| next_page(net, peer, after)).take(MAX_PAGES);
-    let fetches = pages.map_ok(|hashes| net.fetch(peer, hashes, Via::Sync));
+    let pages = stream::try_unfold(Some(0), |after| next_page(syncer, peer, after)).take(MAX_PAGES);
+    let fetches = pages.map_ok(|hashes| fetch(syncer, peer, hashes, Via::Sync));
     let mut fetches = fetches.try_buffered(PAGES_AT_ONCE).boxed();
-    while fetches.try_next().await?.is_some_and(|fetched| !fetched.is_any_kept_out) {
+    while fetches.try_next().await?.is_some_and(|deferred| !deferred.is_any_kept_out) {
         peer.state.lock().behind = goal.saturating_sub(held());
     }
     Ok(())
 }
 
 async fn next_page(
-    net: &Net,
+    syncer: &Syncer,
     peer: &Peer,
     after: Option<u64>,
 ) -> Result<Option<(Vec<RecordHash>, Option<u64>)>> {
     let Some(after) = after else { return Ok(None) };
-    match net.ask(peer, &Request::Arrivals { after }).await {
+    match syncer.ask(peer, Channel::Sync, &Request::Arrivals { after }).await {
         Ok(Response::Arrived { hashes, next }) => {
             let hashes = hashes.into_iter().map(|hash| RecordHash(*hash)).collect();
             Ok(Some((hashes, next.filter(|next| *next > after))))
@@ -68,20 +69,20 @@ async fn next_page(
     }
 }
 
-pub(in crate::p2p) fn answer(query: &Query, request: Request) -> Result<Response> {
-    let (Request::Arrivals { after }, head) = (request, query.head());
-    let is_shared = query.shared_filter();
-    let (mut hashes, mut bytes, mut next) = (Vec::<RawHash>::new(), 0, None);
-    for (entries, entry) in (1..).zip(query.log(after, head)) {
+pub(super) fn answer(records: &dyn RecordStore, request: Request) -> Result<Response> {
+    let Request::Arrivals { after } = request;
+    let is_shared = shared_filter(records);
+    let mut hashes = Vec::new();
+    let mut bytes = 0;
+    for (entries, entry) in (1..).zip(records.log(after)) {
         let (seq, entry) = entry?;
         if let Entry::Record(stored) = entry {
             bytes += stored.json.len();
             hashes.extend(is_shared(&stored)?.then(|| RawHash::from(stored.hash.0)));
         }
         if hashes.len() == MAX_ITEMS || bytes >= BYTES_PER_PAGE || entries == ENTRIES_PER_PAGE {
-            next = Some(seq);
-            break;
+            return Ok(Response::Arrived { hashes, next: Some(seq) });
         }
     }
-    Ok(Response::Arrived { hashes, next })
+    Ok(Response::Arrived { hashes, next: None })
 }

@@ -1,4 +1,4 @@
-//! The sets that negentropy runs over. An exchange takes several round trips and most peers ask for
+//! The sets that negentropy runs over. Reconciling takes several round trips and most peers ask for
 //! the same sets, so recent ones are kept for as long as they are still true.
 
 use std::{collections::HashMap, sync::Arc};
@@ -10,13 +10,14 @@ use factmesh_protocol::{
 use lru::LruCache;
 use parking_lot::Mutex;
 
-use crate::{Error, Result, core::Core};
+use super::records::{RecordStore, read};
+use crate::{Error, Result};
 
 /// At 40 bytes each, 80 MB. One lane larger than this is kept alone.
 const CACHED_ITEMS: usize = 2_000_000;
 const CACHED_LANES: usize = 64;
 
-pub(in crate::p2p) struct Sets {
+pub(super) struct Sets {
     summaries: Mutex<Option<Arc<Summaries>>>,
     lanes: Mutex<LruCache<(Did, Lane), LaneSet>>,
 }
@@ -25,7 +26,7 @@ pub(in crate::p2p) struct Sets {
 type LaneSet = (Tally, Arc<ItemSet>);
 
 /// Every feed that we share, as of one revision of the store.
-pub(super) struct Summaries {
+struct Summaries {
     revision: u64,
     set: Arc<ItemSet>,
     by_name: HashMap<FeedName, Did>,
@@ -38,50 +39,49 @@ impl Default for Sets {
 }
 
 impl Sets {
-    pub(super) async fn summaries(&self, core: &Core) -> Result<Arc<ItemSet>> {
-        let revision = core.reader().head().revision;
-        if let Some(current) =
-            self.summaries.lock().as_ref().filter(|known| known.revision == revision)
-        {
-            return Ok(current.set.clone());
+    pub async fn summaries(&self, records: &dyn RecordStore) -> Result<Arc<ItemSet>> {
+        let revision = records.head().revision;
+        if let Some(known) = self.summaries.lock().as_ref().filter(|it| it.revision == revision) {
+            return Ok(known.set.clone());
         }
-        let built = core.read(move |query| {
-            let feeds = query.feeds(None, usize::MAX).into_iter().map(|feed| feed.summary);
-            let shared = feeds.filter(|summary| !query.carrying.policy.is_local(&summary.feed));
+        let built = read(records, move |records| {
+            let policy = records.carrying().policy;
+            let shared = records.summaries().into_iter().filter(|it| !policy.is_local(&it.feed));
             let items: Vec<_> = shared.map(|summary| (summary.item(), summary.feed)).collect();
             let set = ItemSet::new(items.iter().map(|(item, _)| *item)).map_err(Error::internal)?;
             let by_name = items.into_iter().map(|((_, id), feed)| (feed_name(id), feed)).collect();
             Ok(Arc::new(Summaries { revision, set: Arc::new(set), by_name }))
         });
         let built = built.await?;
-        *self.summaries.lock() = Some(built.clone());
-        Ok(built.set.clone())
+        Ok(self.summaries.lock().insert(built).set.clone())
     }
 
     /// The present summaries of the feeds that these ids are of, which may have changed since.
-    pub(super) fn describe(
+    pub fn describe(
         &self,
-        core: &Core,
+        records: &dyn RecordStore,
         ids: impl Iterator<Item = [u8; 32]>,
     ) -> Vec<Summary> {
         let Some(known) = self.summaries.lock().clone() else { return Vec::new() };
-        ids.filter_map(|id| core.reader().feed(known.by_name.get(&feed_name(id))?))
-            .map(|feed| feed.summary)
-            .collect()
+        ids.filter_map(|id| records.summary(known.by_name.get(&feed_name(id))?)).collect()
     }
 
-    pub(super) async fn lane(&self, core: &Core, feed: &Did, lane: Lane) -> Result<Arc<ItemSet>> {
+    pub async fn lane(
+        &self,
+        records: &dyn RecordStore,
+        feed: &Did,
+        lane: Lane,
+    ) -> Result<Arc<ItemSet>> {
         let key = (feed.clone(), lane);
-        let tally =
-            core.reader().feed(feed).map(|held| held.summary.lane(lane)).unwrap_or_default();
+        let tally = records.summary(feed).map(|held| held.lane(lane)).unwrap_or_default();
         if let Some((_, set)) = self.lanes.lock().get(&key).filter(|(known, _)| *known == tally) {
             return Ok(set.clone());
         }
         let feed = feed.clone();
-        let built = core.read(move |query| {
+        let built = read(records, move |records| {
+            let is_shared = !records.carrying().policy.is_local(&feed);
             let mut failure = None;
-            let shared =
-                query.lane(&feed, lane).take_while(|_| !query.carrying.policy.is_local(&feed));
+            let shared = records.lane(&feed, lane).take_while(|_| is_shared);
             let items = shared.map_while(|item| item.map_err(|error| failure = Some(error)).ok());
             let set =
                 ItemSet::new(items.map(|(time, hash)| (time, hash.0))).map_err(Error::internal)?;
@@ -91,7 +91,7 @@ impl Sets {
 
         let mut lanes = self.lanes.lock();
         lanes.put(key, (tally, set.clone()));
-        let items = |lanes: &LruCache<_, (_, Arc<ItemSet>)>| {
+        let items = |lanes: &LruCache<_, LaneSet>| {
             lanes.iter().map(|(_, (_, set))| set.size()).sum::<usize>()
         };
         while lanes.len() > CACHED_LANES || (lanes.len() > 1 && items(&lanes) > CACHED_ITEMS) {
