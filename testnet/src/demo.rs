@@ -13,7 +13,7 @@ use futures::future::try_join_all;
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::support::{self, address, cite, publication, until, until_met};
+use crate::support::{self, address, cite, publication, stop_signal, until, until_met};
 
 const FINDING: &str = "Four hours of sleep doubles memory in students.";
 const STORY: &str = "Scientists say that students learn more on less sleep.";
@@ -195,13 +195,4 @@ async fn wait_for(
     until("the news arrives", async || node.claim(claim).await.is_ok_and(|found| holds(&found)))
         .await?;
     Ok(node.claim(claim).await?)
-}
-
-fn stop_signal() -> Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
-        drop(futures::future::select(Box::pin(terminate.recv()), Box::pin(interrupt.recv())).await)
-    })
 }

@@ -1,5 +1,5 @@
 //! A wire between two nodes: a TCP proxy that delays, counts, and can be cut. The nodes are thus
-//! the real ones, with nothing in them that knows of the simulation's topology.
+//! the real ones, with nothing in them that knows of the scenario's topology.
 
 use std::{
     net::{Ipv4Addr, SocketAddr},
@@ -30,7 +30,7 @@ const CHUNK_BYTES: usize = 32 * 1024;
 const CHUNKS_IN_FLIGHT: usize = 64;
 
 /// Where a node listens, while it is up. The port changes when it restarts.
-pub type Whereabouts = watch::Receiver<Option<SocketAddr>>;
+pub type ListenAddress = watch::Receiver<Option<SocketAddr>>;
 
 pub struct Link {
     address: Multiaddr,
@@ -40,11 +40,12 @@ pub struct Link {
 }
 
 impl Link {
-    pub async fn open(target: Whereabouts, latency: Duration) -> Result<Self> {
+    pub async fn open(target: ListenAddress, latency: Duration) -> Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
         let address =
             Multiaddr::from(Ipv4Addr::LOCALHOST).with(Protocol::Tcp(listener.local_addr()?.port()));
-        let ((cut, is_cut), bytes) = (watch::channel(false), Arc::default());
+        let (cut, is_cut) = watch::channel(false);
+        let bytes = Arc::default();
         let task = tokio::spawn(accept(
             listener,
             target,
@@ -90,7 +91,7 @@ struct Wire {
     bytes: Arc<AtomicU64>,
 }
 
-async fn accept(listener: TcpListener, target: Whereabouts, wire: Wire) {
+async fn accept(listener: TcpListener, target: ListenAddress, wire: Wire) {
     let mut connections = JoinSet::new();
     while let Ok((near, _)) = listener.accept().await {
         while connections.try_join_next().is_some() {}
@@ -105,7 +106,8 @@ impl Wire {
         let far = TcpStream::connect(far).await?;
         near.set_nodelay(true)?;
         far.set_nodelay(true)?;
-        let ((from_near, to_near), (from_far, to_far)) = (near.into_split(), far.into_split());
+        let (from_near, to_near) = near.into_split();
+        let (from_far, to_far) = far.into_split();
         let mut is_cut = self.is_cut.clone();
         tokio::select! {
             biased;

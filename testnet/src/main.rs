@@ -1,10 +1,11 @@
-//! Many real factmesh nodes on one machine. All traffic stays on loopback.
+//! Many factmesh nodes on one machine, real or simulated. All traffic stays on loopback.
 
 mod bench;
 mod demo;
 mod link;
 mod run;
 mod scenario;
+mod simulate;
 mod support;
 
 use std::process::ExitCode;
@@ -12,14 +13,16 @@ use std::process::ExitCode;
 use clap::Parser;
 use tracing_subscriber::EnvFilter;
 
-/// Many real factmesh nodes on one machine. All traffic stays on loopback.
+/// Many factmesh nodes on one machine, real or simulated. All traffic stays on loopback.
 #[derive(Parser)]
 #[command(name = "factmesh-testnet", version)]
 enum Command {
     /// Tell the story of one retraction on a few nodes, and leave them up to be explored
     Demo(demo::Demo),
-    /// Run a scenario, and exit with 1 unless the honest nodes converge
+    /// Run a scenario on real nodes, and exit with 1 unless the honest nodes converge
     Run(run::Run),
+    /// Run a scenario in virtual time, where one seed always gives the same report
+    Simulate(simulate::Simulate),
     /// Measure the real binary from empty to a million records (Linux), or one other thing
     Bench(bench::Bench),
 }
@@ -37,6 +40,7 @@ async fn main() -> ExitCode {
     let done = match command {
         Command::Demo(demo) => demo.run().await,
         Command::Run(run) => run.run().await,
+        Command::Simulate(simulate) => simulate.run().await,
         Command::Bench(bench) => bench.run().await,
     };
     done.map_or_else(

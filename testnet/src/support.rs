@@ -2,6 +2,7 @@
 
 use std::{
     path::Path,
+    pin::pin,
     time::{Duration, Instant},
 };
 
@@ -10,7 +11,9 @@ use factmesh::{
     ChangeQuery, ClaimHash, Config, Did, Draft, Multiaddr, Node, RecordHash, Signer, view::Change,
 };
 use factmesh_protocol::hash::sha256;
+use futures::future::select;
 use serde_json::{Value, json};
+use tokio::signal::unix::{SignalKind, signal};
 
 /// Only something broken takes this long.
 pub const PATIENCE: Duration = Duration::from_secs(1800);
@@ -95,6 +98,15 @@ pub async fn until_stored(node: &Node, mut cursor: String, record: RecordHash) -
         }
         cursor = page.cursor;
     }
+}
+
+/// Completes on Ctrl-C or SIGTERM, from the moment of this call.
+pub fn stop_signal() -> Result<impl Future<Output = ()>> {
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    Ok(async move {
+        select(pin!(terminate.recv()), pin!(interrupt.recv())).await;
+    })
 }
 
 /// The value that `share` of the sorted `values` do not exceed.

@@ -1,195 +1,91 @@
-//! Peers that misbehave. Each speaks the real protocols to the honest nodes of its own testnet,
-//! redials when it is dropped, and reports any invalid record that an honest node passes to it.
+//! Runs a faulty peer over libp2p, against the honest nodes of its own testnet.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{collections::HashMap, sync::Arc};
 
 use anyhow::Result;
-use factmesh::{Did, Record, RecordHash, Signer, Timestamp};
-use factmesh_protocol::{
-    sync::Lane,
-    wire::{
-        self,
-        query::{self, Submitted},
-        sync::{self, Announced},
-    },
-};
+use factmesh::{Did, Record, internals::Channel};
+use factmesh_protocol::wire;
 use futures::StreamExt;
 use libp2p::{
-    Multiaddr, PeerId, Swarm,
+    Multiaddr, Swarm,
     gossipsub::{self, IdentTopic},
     multiaddr::Protocol,
     request_response::{Event, Message, ResponseChannel},
     swarm::{ConnectionId, SwarmEvent, dial_opts::DialOpts},
 };
+use parking_lot::Mutex;
+use tokio::time::interval;
 
-use super::{
-    ledger::Ledger,
-    raw_swarm::{self, Raw, RawEvent},
-};
+use super::raw_swarm::{Raw, RawEvent};
 use crate::{
-    link::Whereabouts,
-    support::{publication, retraction, secret},
+    link::ListenAddress,
+    scenario::{
+        faulty::{Faulty, Outgoing, REDIAL_PAUSE, TICK},
+        ledger::Ledger,
+    },
 };
 
-const TICK: Duration = Duration::from_millis(250);
-/// A dropped peer redials once in this many ticks.
-const REDIAL_TICKS: usize = 4;
-/// A flooder takes a new identity this often, to get round the quota on one feed.
-const RECORDS_PER_IDENTITY: usize = 200;
 const STALLED_REQUESTS: usize = 1000;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Fault {
-    /// Retracts honest claims in their authors' names, by gossip, by submission and through sync.
-    Forge,
-    /// Signs valid records without end, under ever new identities.
-    Flood,
-    /// Passes for a relay, acknowledges all and keeps nothing, and announces records that it then
-    /// never sends.
-    Withhold,
-}
-
-pub struct Faulty {
-    pub fault: Fault,
-    pub seed: u64,
-    pub number: usize,
-    pub victims: Vec<Did>,
-    pub targets: Vec<Whereabouts>,
-    pub flood_rate: u16,
-    pub ledger: Arc<Ledger>,
-}
-
 struct Running {
-    plan: Faulty,
+    faulty: Faulty,
     swarm: Swarm<Raw>,
-    /// The dial or connection to each target, by its place in `targets`.
+    /// The dial or connection to each target, by its index.
     connections: HashMap<ConnectionId, usize>,
-    made: usize,
     stalled: Vec<ResponseChannel<Vec<u8>>>,
 }
 
-impl Faulty {
-    pub fn start(self) -> Result<(PeerId, impl Future<Output = Result<()>>)> {
-        let mut swarm = raw_swarm::new(secret(self.seed, "faulty peer", self.number))?;
-        for victim in &self.victims {
-            swarm.behaviour_mut().gossip.subscribe(&topic(victim))?;
+pub async fn run(
+    faulty: Faulty,
+    mut swarm: Swarm<Raw>,
+    targets: Vec<ListenAddress>,
+    ledger: Arc<Mutex<Ledger>>,
+) -> Result<()> {
+    for victim in &faulty.victims {
+        swarm.behaviour_mut().gossip.subscribe(&topic(victim))?;
+    }
+    let mut peer = Running { faulty, swarm, connections: HashMap::new(), stalled: Vec::new() };
+    let mut ticks = interval(TICK);
+    let mut redials = interval(REDIAL_PAUSE);
+    loop {
+        tokio::select! {
+            event = peer.swarm.select_next_some() => peer.handle(event)?,
+            _ = ticks.tick() => peer.faulty.tick()?,
+            _ = redials.tick() => peer.redial(&targets),
         }
-        Ok((
-            *swarm.local_peer_id(),
-            Running {
-                plan: self,
-                swarm,
-                connections: HashMap::new(),
-                made: 0,
-                stalled: Vec::new(),
-            }
-            .run(),
-        ))
+        peer.send()?;
+        ledger.lock().invalid_forwarded += std::mem::take(&mut peer.faulty.invalid_heard);
     }
 }
 
 impl Running {
-    async fn run(mut self) -> Result<()> {
-        let (mut ticks, mut tick) = (tokio::time::interval(TICK), 0usize);
-        loop {
-            tokio::select! {
-                event = self.swarm.select_next_some() => self.handle(event)?,
-                _ = ticks.tick() => {
-                    if tick.is_multiple_of(REDIAL_TICKS) {
-                        self.redial();
-                    }
-                    tick += 1;
-                    match self.plan.fault {
-                        Fault::Forge => self.forge()?,
-                        Fault::Flood => self.flood()?,
-                        Fault::Withhold => {}
+    fn redial(&mut self, targets: &[ListenAddress]) {
+        for (at, target) in targets.iter().enumerate() {
+            let is_dialled = self.connections.values().any(|dialled| *dialled == at);
+            let Some(socket) = target.borrow().filter(|_| !is_dialled) else { continue };
+            let address = Multiaddr::from(socket.ip()).with(Protocol::Tcp(socket.port()));
+            let options = DialOpts::from(address);
+            let connection = options.connection_id();
+            self.connections.extend(self.swarm.dial(options).map(|()| (connection, at)));
+        }
+    }
+
+    fn send(&mut self) -> Result<()> {
+        for outgoing in self.faulty.outgoing.drain(..) {
+            match outgoing {
+                Outgoing::Gossip(feed, record) => {
+                    let gossip = &mut self.swarm.behaviour_mut().gossip;
+                    gossip.subscribe(&topic(&feed))?;
+                    // This fails while nobody listens.
+                    let _ = gossip.publish(topic(&feed), record);
+                }
+                Outgoing::Request(channel, request) => {
+                    for peer in self.swarm.connected_peers().copied().collect::<Vec<_>>() {
+                        let protocol = self.swarm.behaviour_mut().channel(channel);
+                        protocol.send_request(&peer, request.clone());
                     }
                 }
             }
-        }
-    }
-
-    fn redial(&mut self) {
-        for (at, target) in self.plan.targets.iter().enumerate() {
-            if let Some(socket) =
-                target.borrow().filter(|_| !self.connections.values().any(|taken| *taken == at))
-            {
-                let options =
-                    DialOpts::from(Multiaddr::from(socket.ip()).with(Protocol::Tcp(socket.port())));
-                let connection = options.connection_id();
-                self.connections.extend(self.swarm.dial(options).map(|()| (connection, at)));
-            }
-        }
-    }
-
-    fn forge(&mut self) -> Result<()> {
-        let (victim, forgery) = self.forgery()?;
-        match self.plan.number % 3 {
-            // With nobody listening it tries again at the next tick.
-            0 => drop(self.swarm.behaviour_mut().gossip.publish(topic(&victim), forgery)),
-            1 => self.submit(vec![forgery])?,
-            _ => self.announce(victim, RecordHash(secret(self.plan.seed, "bait", self.made)))?,
-        }
-        Ok(())
-    }
-
-    fn forgery(&mut self) -> Result<(Did, String)> {
-        self.made += 1;
-        let (forger, victim) =
-            (self.identity(0), self.plan.victims[self.made % self.plan.victims.len()].clone());
-        let real = retraction(&super::plan::claim_text(self.made % 8))?
-            .sign(&forger, Timestamp::from_millis(self.made as i64))?;
-        Ok((victim.clone(), real.json().replace(forger.did().as_str(), victim.as_str())))
-    }
-
-    fn flood(&mut self) -> Result<()> {
-        let mut records = Vec::new();
-        let signer = self.identity(self.made / RECORDS_PER_IDENTITY);
-        self.swarm.behaviour_mut().gossip.subscribe(&topic(signer.did()))?;
-        for _ in 0..(f64::from(self.plan.flood_rate) * TICK.as_secs_f64())
-            .ceil()
-            .min(wire::MAX_ITEMS as f64) as usize
-        {
-            self.made += 1;
-            let record = publication(&format!("Spam number {}.", self.made), &[])?
-                .sign(&signer, Timestamp::UNIX_EPOCH)?;
-            if self
-                .swarm
-                .behaviour_mut()
-                .gossip
-                .publish(topic(signer.did()), record.json())
-                .is_err()
-                || self.made.is_multiple_of(2)
-            {
-                records.push(record.json().to_owned());
-            }
-        }
-        self.submit(records)
-    }
-
-    fn identity(&self, generation: usize) -> Signer {
-        Signer::from_seed(&secret(
-            self.plan.seed,
-            &format!("faulty {}", self.plan.number),
-            generation,
-        ))
-    }
-
-    fn submit(&mut self, records: Vec<String>) -> Result<()> {
-        let request = wire::encode(&query::Request::Submit {
-            records: records.into_iter().map(|json| json.into_bytes().into()).collect(),
-        })?;
-        for peer in self.swarm.connected_peers().copied().collect::<Vec<_>>() {
-            self.swarm.behaviour_mut().query.send_request(&peer, request.clone());
-        }
-        Ok(())
-    }
-
-    fn announce(&mut self, feed: Did, hash: RecordHash) -> Result<()> {
-        let records = vec![Announced { feed, lane: Lane::Corrections, hash: hash.0.into() }];
-        let request = wire::encode(&sync::Request::Announce { records, overflow: false })?;
-        for peer in self.swarm.connected_peers().copied().collect::<Vec<_>>() {
-            self.swarm.behaviour_mut().sync.send_request(&peer, request.clone());
         }
         Ok(())
     }
@@ -202,82 +98,23 @@ impl Running {
             }
             SwarmEvent::Behaviour(RawEvent::Gossip(gossipsub::Event::Message {
                 message, ..
-            })) => self.receive(&message.data)?,
-            SwarmEvent::Behaviour(RawEvent::Query(Event::Message {
-                message: Message::Request { request, channel, .. },
-                ..
-            })) => {
-                self.answer_query(wire::decode(&request)?, channel)?;
-            }
-            SwarmEvent::Behaviour(RawEvent::Sync(Event::Message {
-                message: Message::Request { request, channel, .. },
-                ..
-            })) => {
-                let response = match wire::decode(&request)? {
-                    sync::Request::Hello {} => sync::Response::Hello {
-                        relay: self.plan.fault != Fault::Flood,
-                        head: "nothing new".into(),
-                    },
-                    sync::Request::Announce { .. } => sync::Response::Noted {},
-                    // The version byte alone, which says that no range differs.
-                    sync::Request::Summaries { .. } | sync::Request::Lane { .. } => {
-                        sync::Response::Frame { frame: vec![0x61].into() }
-                    }
-                    _ => sync::Response::Feeds { feeds: Vec::new() },
-                };
-                let _ = self
-                    .swarm
-                    .behaviour_mut()
-                    .sync
-                    .send_response(channel, wire::encode(&response)?);
-            }
+            })) => self.faulty.hear(Record::verify(&message.data))?,
+            SwarmEvent::Behaviour(RawEvent::Query(event)) => self.answer(Channel::Query, event)?,
+            SwarmEvent::Behaviour(RawEvent::Sync(event)) => self.answer(Channel::Sync, event)?,
             _ => {}
         }
         Ok(())
     }
 
-    fn receive(&mut self, bytes: &[u8]) -> Result<()> {
-        match Record::verify(bytes) {
-            Err(_) => self.plan.ledger.entries().invalid_forwarded += 1,
-            Ok(record)
-                if self.plan.fault == Fault::Withhold
-                    && self.plan.victims.contains(record.author()) =>
-            {
-                self.announce(record.author().clone(), record.hash())?;
-            }
-            Ok(_) => {}
+    fn answer(&mut self, channel: Channel, event: Event<Vec<u8>, Vec<u8>>) -> Result<()> {
+        let Event::Message { message, .. } = event else { return Ok(()) };
+        let Message::Request { request, channel: to, .. } = message else { return Ok(()) };
+        if let Some(response) = self.faulty.answer(channel, &request)? {
+            let _ = self.swarm.behaviour_mut().channel(channel).send_response(to, response);
+        } else {
+            self.stalled.retain(ResponseChannel::is_open);
+            self.stalled.extend((self.stalled.len() < STALLED_REQUESTS).then_some(to));
         }
-        Ok(())
-    }
-
-    fn answer_query(
-        &mut self,
-        request: query::Request,
-        channel: ResponseChannel<Vec<u8>>,
-    ) -> Result<()> {
-        let response = match request {
-            query::Request::Submit { records } => {
-                records.iter().try_for_each(|record| self.receive(record))?;
-                query::Response::Submitted {
-                    results: vec![
-                        Submitted { outcome: "stored".into(), code: None };
-                        records.len()
-                    ],
-                }
-            }
-            query::Request::Records { hashes } if self.plan.fault == Fault::Forge => {
-                query::Response::Records {
-                    records: vec![self.forgery()?.1.into_bytes().into()],
-                    covered: hashes.len(),
-                }
-            }
-            _ => {
-                self.stalled.retain(ResponseChannel::is_open);
-                self.stalled.extend((self.stalled.len() < STALLED_REQUESTS).then_some(channel));
-                return Ok(());
-            }
-        };
-        let _ = self.swarm.behaviour_mut().query.send_response(channel, wire::encode(&response)?);
         Ok(())
     }
 }

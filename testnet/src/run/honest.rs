@@ -1,31 +1,33 @@
 //! One honest node, with a task that stops it, starts it, signs on it, and reads its change log.
 
 use std::{
-    fs,
-    net::SocketAddr,
-    os::unix::fs::OpenOptionsExt,
-    path::Path,
-    sync::Arc,
-    time::{Duration, Instant},
+    fs, net::SocketAddr, os::unix::fs::OpenOptionsExt, path::Path, sync::Arc, time::Duration,
 };
 
 use anyhow::{Context, Result};
-use factmesh::{ChangeQuery, Config, Draft, Node, view};
+use factmesh::{
+    ChangeQuery, Config, Draft, Node, Record,
+    internals::Exchange,
+    view::{self, Change},
+};
+use factmesh_protocol::AssertionId;
 use futures::{StreamExt, stream::FuturesUnordered};
+use parking_lot::Mutex;
+use serde_json::json;
 use tokio::{
     sync::{mpsc, oneshot, watch},
     task::JoinHandle,
 };
 
-use super::ledger::Ledger;
 use crate::{
     link::socket_of,
+    scenario::ledger::Ledger,
     support::{person, secret},
 };
 
 const WAIT: Duration = Duration::from_secs(3600);
 
-enum Order {
+enum Command {
     Sign(Box<Draft>),
     Stop,
     Start,
@@ -36,21 +38,23 @@ enum Order {
 pub struct Inspection {
     pub status: view::Status,
     pub peers: Vec<view::Peer>,
+    pub exchanges: Vec<Exchange>,
+    pub http: Option<SocketAddr>,
     /// Whether it has signed all that it was told to.
     pub is_idle: bool,
 }
 
 pub struct Honest {
-    orders: mpsc::UnboundedSender<Order>,
+    commands: mpsc::UnboundedSender<Command>,
     task: JoinHandle<Result<()>>,
 }
 
 struct Actor {
     number: usize,
     config: Config,
-    whereabouts: watch::Sender<Option<SocketAddr>>,
-    ledger: Arc<Ledger>,
-    orders: mpsc::UnboundedReceiver<Order>,
+    address: watch::Sender<Option<SocketAddr>>,
+    ledger: Arc<Mutex<Ledger>>,
+    commands: mpsc::UnboundedReceiver<Command>,
     cursor: Option<String>,
     /// What it was told to sign while it was down.
     postponed: Vec<Draft>,
@@ -61,64 +65,65 @@ impl Honest {
         number: usize,
         seed: u64,
         config: Config,
-        whereabouts: watch::Sender<Option<SocketAddr>>,
-        ledger: Arc<Ledger>,
+        address: watch::Sender<Option<SocketAddr>>,
+        ledger: Arc<Mutex<Ledger>>,
     ) -> Result<Self> {
         write_keys(&config.data_dir, seed, number)?;
+        ledger.lock().nodes[number].statuses = Some(Default::default());
         let node = Node::start(config.clone()).await.with_context(|| format!("node {number}"))?;
         // The plan, which is bounded, is all that is ever queued here.
-        let (orders, inbox) = mpsc::unbounded_channel();
+        let (commands, inbox) = mpsc::unbounded_channel();
         let actor = Actor {
             number,
             config,
-            whereabouts,
+            address,
             ledger,
-            orders: inbox,
+            commands: inbox,
             cursor: None,
             postponed: Vec::new(),
         };
-        Ok(Self { orders, task: tokio::spawn(actor.run(node)) })
+        Ok(Self { commands, task: tokio::spawn(actor.run(node)) })
     }
 
     pub fn sign(&self, draft: Box<Draft>) {
-        self.order(Order::Sign(draft));
+        self.send(Command::Sign(draft));
     }
 
     pub fn set_running(&self, running: bool) {
-        self.order(if running { Order::Start } else { Order::Stop });
+        self.send(if running { Command::Start } else { Command::Stop });
     }
 
     /// None while the node is down.
     pub async fn inspect(&self) -> Option<Inspection> {
         let (reply, replied) = oneshot::channel();
-        self.order(Order::Inspect(reply));
+        self.send(Command::Inspect(reply));
         replied.await.ok()
     }
 
     pub async fn finish(self) -> Result<()> {
-        drop(self.orders);
+        drop(self.commands);
         self.task.await?
     }
 
-    fn order(&self, order: Order) {
+    fn send(&self, command: Command) {
         // If the task has failed, `finish` says why.
-        let _ = self.orders.send(order);
+        let _ = self.commands.send(command);
     }
 }
 
 impl Actor {
     async fn run(mut self, mut node: Node) -> Result<()> {
         loop {
-            self.whereabouts.send_replace(Some(socket_of(&node)?));
+            self.address.send_replace(Some(socket_of(&node)?));
             self.while_up(&node).await?;
-            self.whereabouts.send_replace(None);
-            self.ledger.count_traffic(&node.status().traffic);
+            self.address.send_replace(None);
+            self.ledger.lock().count_traffic(&node.status().traffic);
             node.shutdown().await?;
             loop {
-                match self.orders.recv().await {
-                    Some(Order::Start) => break,
-                    Some(Order::Sign(draft)) => self.postponed.push(*draft),
-                    Some(Order::Stop | Order::Inspect(_)) => {}
+                match self.commands.recv().await {
+                    Some(Command::Start) => break,
+                    Some(Command::Sign(draft)) => self.postponed.push(*draft),
+                    Some(Command::Stop | Command::Inspect(_)) => {}
                     None => return Ok(()),
                 }
             }
@@ -129,8 +134,10 @@ impl Actor {
     async fn while_up(&mut self, node: &Node) -> Result<()> {
         let ledger = self.ledger.clone();
         let sign = async |draft| {
-            let started = Instant::now();
-            node.author(draft).await.map(|signed| ledger.signed(signed.hash, started))
+            let asked_at = (ledger.lock().now)();
+            node.author(draft)
+                .await
+                .map(|signed| ledger.lock().signed_at.insert(signed.hash, asked_at))
         };
         let read = |after| {
             let mut query = ChangeQuery::default();
@@ -144,25 +151,53 @@ impl Actor {
             tokio::select! {
                 page = &mut reading => {
                     let page = page?;
-                    self.ledger.observed(self.number, page.changes)?;
+                    page.changes.into_iter().try_for_each(|change| self.observe(change))?;
                     self.cursor = Some(page.cursor);
                     reading = read(self.cursor.clone());
                 }
-                Some(signed) = signing.next() => signed?,
-                order = self.orders.recv() => match order {
-                    Some(Order::Sign(draft)) => signing.push(sign(*draft)),
-                    Some(Order::Inspect(reply)) => {
-                        let (status, peers) = (node.status(), node.peers());
-                        drop(reply.send(Inspection { status, peers, is_idle: signing.is_empty() }));
-                    }
-                    Some(Order::Start) => {}
-                    Some(Order::Stop) | None => break,
+                Some(signed) = signing.next() => drop(signed?),
+                command = self.commands.recv() => match command {
+                    Some(Command::Sign(draft)) => signing.push(sign(*draft)),
+                    Some(Command::Inspect(reply)) => drop(reply.send(Inspection {
+                        status: node.status(),
+                        peers: node.peers(),
+                        exchanges: node.exchanges(),
+                        http: node.http_address(),
+                        is_idle: signing.is_empty(),
+                    })),
+                    Some(Command::Start) => {}
+                    Some(Command::Stop) | None => break,
                 },
             }
         }
         drop(reading);
         while let Some(signed) = signing.next().await {
             signed?;
+        }
+        Ok(())
+    }
+
+    fn observe(&self, change: Change) -> Result<()> {
+        let mut ledger = self.ledger.lock();
+        match change {
+            Change::Record(it) => {
+                ledger.stored(self.number, &Record::from_own_disk(it.hash, it.record.to_string())?)
+            }
+            Change::Status(it) if ledger.numbers.contains_key(&it.author) => {
+                let id = AssertionId { claim: it.claim_hash, author: it.author };
+                ledger.trace("status", || {
+                    json!({"node": self.number, "claimHash": id.claim, "author": id.author, "status": it.status})
+                });
+                let now = (ledger.now)();
+                let seen = &mut ledger.nodes[self.number];
+                seen.flagged_at.extend(it.causes_gained.iter().map(|cause| (*cause, now)));
+                let statuses = seen.statuses.get_or_insert_default();
+                let mut causes = statuses.remove(&id).map(|(_, causes)| causes).unwrap_or_default();
+                causes.retain(|cause| !it.causes_lost.contains(cause));
+                causes.extend(it.causes_gained);
+                statuses.extend(it.status.map(|status| (id, (status, causes))));
+            }
+            _ => {}
         }
         Ok(())
     }

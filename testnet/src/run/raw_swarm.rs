@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use factmesh::internals::{RequestResponse, request_response};
+use factmesh::internals::{Channel, RequestResponse, request_response};
 use factmesh_protocol::wire;
 use libp2p::{
     Swarm, SwarmBuilder,
@@ -20,6 +20,15 @@ pub struct Raw {
     pub gossip: gossipsub::Behaviour,
     pub query: RequestResponse,
     pub sync: RequestResponse,
+}
+
+impl Raw {
+    pub fn channel(&mut self, channel: Channel) -> &mut RequestResponse {
+        match channel {
+            Channel::Query => &mut self.query,
+            Channel::Sync => &mut self.sync,
+        }
+    }
 }
 
 pub fn new(seed: [u8; 32]) -> Result<Swarm<Raw>> {

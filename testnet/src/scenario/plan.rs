@@ -3,22 +3,20 @@
 use std::{collections::BTreeSet, time::Duration};
 
 use anyhow::Result;
-use factmesh::{Did, Draft};
+use factmesh::{Clock, Did, Draft, Timestamp};
 use rand::{
     RngExt, SeedableRng,
     rngs::StdRng,
     seq::{IndexedRandom, SliceRandom},
 };
 
-use super::faulty::Fault;
-use crate::{
-    scenario::{Scenario, Shape},
-    support::{attestation, cite, person, publication, retraction},
-};
+use super::file::{Scenario, Shape};
+use crate::support::{attestation, cite, person, publication, retraction};
 
 #[derive(Debug, PartialEq)]
 pub struct Plan {
     pub nodes: Vec<NodePlan>,
+    pub authors: Vec<usize>,
     pub links: Vec<LinkPlan>,
     /// Each with the honest nodes that it connects to.
     pub faulty: Vec<(Fault, Vec<usize>)>,
@@ -30,9 +28,24 @@ pub struct Plan {
 pub struct NodePlan {
     pub did: Did,
     pub is_relay: bool,
-    pub is_author: bool,
-    pub follows: Vec<Did>,
-    pub skew_ms: i64,
+    /// A relay that is meant to fill up.
+    pub is_small: bool,
+    pub follows: Vec<usize>,
+    pub max_disk: u64,
+    skew_ms: i64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fault {
+    /// Retracts honest claims in their authors' names, by gossip, by submission and through sync.
+    Forge,
+    /// Signs valid records without end, under ever new identities.
+    Flood,
+    /// Passes for a relay, acknowledges all and keeps nothing, and announces records that it then
+    /// never sends.
+    Withhold,
+    /// Lists records in sync rounds, and then stalls or says that it has none.
+    Lie,
 }
 
 #[derive(Debug, PartialEq)]
@@ -65,12 +78,15 @@ impl Plan {
     pub fn new(scenario: &Scenario) -> Result<Self> {
         let rng = &mut StdRng::seed_from_u64(scenario.seed);
         let count = scenario.nodes;
-        // Partial followers come last. They cannot pass on what they do not carry, so they hang off
-        // the rest.
-        let core = (count - scenario.roles.partial_followers.of(count)).max(1);
+        // Partial followers and small relays come last. They cannot pass on what they do not hold, so
+        // they hang off the rest.
+        let leaves =
+            scenario.roles.partial_followers.of(count) + scenario.roles.small_relays.of(count);
+        let core = count.saturating_sub(leaves).max(1);
         let authors = some(rng, count, scenario.roles.authors.of(count).max(1));
         let mut plan = Self {
             nodes: nodes(scenario, rng, core, &authors),
+            authors: authors.clone(),
             links: links(scenario, rng, core),
             faulty: Vec::new(),
             timeline: Vec::new(),
@@ -80,6 +96,7 @@ impl Plan {
             (Fault::Forge, scenario.faulty.forgers),
             (Fault::Flood, scenario.faulty.flooders),
             (Fault::Withhold, scenario.faulty.withholders),
+            (Fault::Lie, scenario.faulty.liars),
         ];
         for (fault, peers) in kinds {
             plan.faulty
@@ -89,6 +106,24 @@ impl Plan {
         plan.add_outages(scenario, rng);
         plan.timeline.sort_by_key(|(time, _)| *time);
         Ok(plan)
+    }
+
+    pub fn dids(&self, nodes: &[usize]) -> impl Iterator<Item = Did> {
+        nodes.iter().map(|node| self.nodes[*node].did.clone())
+    }
+
+    /// The honest nodes that `node` has a link with.
+    pub fn linked(&self, node: usize) -> impl Iterator<Item = usize> {
+        let ends = self.links.iter().flat_map(|link| [(link.from, link.to), (link.to, link.from)]);
+        ends.filter_map(move |(near, far)| (near == node).then_some(far))
+    }
+
+    /// Faulty peers are numbered after the honest nodes.
+    pub fn name(&self, number: usize) -> String {
+        match number.checked_sub(self.nodes.len()) {
+            None => format!("node {number}"),
+            Some(at) => format!("peer {number} ({:?})", self.faulty[at].0).to_lowercase(),
+        }
     }
 
     fn add_workload(
@@ -158,6 +193,14 @@ impl Plan {
     }
 }
 
+impl NodePlan {
+    /// The node's clock, given the true one.
+    pub fn skewed(&self, clock: Clock) -> Clock {
+        let skew = self.skew_ms;
+        Clock::new(move || Timestamp::from_millis(clock.now().millis() + skew))
+    }
+}
+
 pub fn claim_text(claim: usize) -> String {
     format!("Made-up claim number {claim} of the testnet.")
 }
@@ -168,19 +211,21 @@ fn some(rng: &mut StdRng, end: usize, count: usize) -> Vec<usize> {
 }
 
 fn nodes(scenario: &Scenario, rng: &mut StdRng, core: usize, authors: &[usize]) -> Vec<NodePlan> {
-    let (roles, did) = (&scenario.roles, |node| person(scenario.seed, node).did().clone());
+    let roles = &scenario.roles;
     let relays = some(rng, core, roles.relays.of(scenario.nodes));
-    let everyone: Vec<_> = authors.iter().copied().map(did).collect();
+    let first_small = core.max(scenario.nodes - roles.small_relays.of(scenario.nodes));
     let skew = scenario.network.clock_skew.0.as_millis() as i64;
     let plan = |node| NodePlan {
-        did: did(node),
-        is_relay: relays.contains(&node),
-        is_author: authors.contains(&node),
+        did: person(scenario.seed, node).did().clone(),
+        is_relay: relays.contains(&node) || node >= first_small,
+        is_small: node >= first_small,
         follows: match relays.contains(&node) {
             true if !roles.relays_follow_authors => Vec::new(),
-            false if node >= core => everyone.sample(rng, roles.follows).cloned().collect(),
-            _ => everyone.clone(),
+            false if node >= first_small => Vec::new(),
+            false if node >= core => authors.sample(rng, roles.follows).copied().collect(),
+            _ => authors.to_vec(),
         },
+        max_disk: if node >= first_small { roles.small_disk.0 } else { roles.max_disk.0 },
         skew_ms: rng.random_range(-skew..=skew),
     };
     (0..scenario.nodes).map(plan).collect()

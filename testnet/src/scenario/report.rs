@@ -1,26 +1,20 @@
 //! The outcome of a run, for scripts and for people.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use bytesize::ByteSize;
 use factmesh::RecordHash;
 use serde::Serialize;
 
-use super::{
-    judge::Tally,
-    ledger::{Entries, Seen},
-    plan::Plan,
-};
-use crate::{
-    scenario::Scenario,
-    support::{millis, percentile},
-};
+use super::{explain::Explanation, file::Scenario, judge::Judgement, ledger::Ledger, plan::Plan};
+use crate::support::{millis, percentile};
 
 const PLOT_WIDTH: usize = 48;
 
 /// How things stood when the run ended.
 pub struct Ending {
-    pub tally: Tally,
+    pub judgement: Judgement,
+    pub explanations: Vec<Explanation>,
     pub converged_after: Option<Duration>,
     pub bytes: u64,
     pub forgers_connected: usize,
@@ -30,13 +24,13 @@ pub struct Ending {
 #[serde(rename_all = "camelCase")]
 pub struct Report {
     nodes: usize,
-    seed: u64,
+    pub seed: u64,
     records: usize,
-    expected: u64,
-    delivered: u64,
+    expected: usize,
+    delivered: usize,
     pub converged: bool,
     /// From the last step of the timeline.
-    converged_after_ms: Option<f64>,
+    pub converged_after_ms: Option<f64>,
     /// From asking for a record to be signed until another node's change log shows it.
     latency_ms: Spread,
     /// From asking for a retraction until a node has flagged all that rests on it. Claims signed
@@ -46,6 +40,10 @@ pub struct Report {
     cascade_ms: Option<f64>,
     bytes: u64,
     faulty: Faults,
+    /// Nodes that lack a record, hold a forgery or misjudge a claim.
+    nodes_failing: usize,
+    /// A few of them.
+    failures: Vec<Explanation>,
 }
 
 #[derive(Serialize)]
@@ -63,7 +61,7 @@ struct Spread {
 struct Faults {
     peers: usize,
     invalid_refused: u64,
-    invalid_stored: u64,
+    invalid_stored: usize,
     invalid_forwarded: u64,
     bans: u64,
     forgers: usize,
@@ -73,34 +71,25 @@ struct Faults {
 }
 
 impl Report {
-    pub fn new(scenario: &Scenario, plan: &Plan, entries: &Entries, ending: Ending) -> Self {
-        let signed_at = |hash: &RecordHash| {
-            let author = entries.authored.get(hash)?.author();
-            let at_home = || {
-                entries.nodes[plan.nodes.iter().position(|node| node.did == *author)?]
-                    .records
-                    .get(hash)
-            };
-            entries.signed_at.get(hash).or_else(at_home).copied()
+    pub fn new(scenario: &Scenario, plan: &Plan, ledger: &Ledger, ending: Ending) -> Self {
+        let Judgement { expected, defects } = ending.judgement;
+        let delay = |(hash, at): (&RecordHash, &Duration)| {
+            Some(millis(at.saturating_sub(*ledger.signed_at.get(hash)?)))
         };
-        let delay = |(hash, at): (&RecordHash, &Instant)| {
-            Some(millis(at.saturating_duration_since(signed_at(hash)?)))
-        };
-        let from_others = entries.nodes.iter().zip(&plan.nodes).flat_map(|(seen, node)| {
-            seen.records.iter().filter(|(hash, _)| {
-                entries.authored.get(hash).is_some_and(|record| *record.author() != node.did)
-            })
+        let from_others = ledger.nodes.iter().zip(&plan.nodes).flat_map(|(seen, node)| {
+            let is_others =
+                |hash| ledger.authored.get(hash).is_some_and(|it| *it.author() != node.did);
+            seen.records.iter().filter(move |(hash, _)| is_others(*hash))
         });
-        let flagged_ms = Spread::of(
-            entries.nodes.iter().flat_map(|seen: &Seen| &seen.flagged_at).filter_map(delay),
-        );
+        let flagged_ms =
+            Spread::of(ledger.nodes.iter().flat_map(|seen| &seen.flagged_at).filter_map(delay));
         Self {
             nodes: scenario.nodes,
             seed: scenario.seed,
-            records: entries.authored.len(),
-            expected: ending.tally.expected,
-            delivered: ending.tally.delivered,
-            converged: ending.converged_after.is_some() && entries.invalid_forwarded == 0,
+            records: ledger.authored.len(),
+            expected,
+            delivered: expected - defects.values().map(|it| it.lacks.len()).sum::<usize>(),
+            converged: ending.converged_after.is_some() && ledger.invalid_forwarded == 0,
             converged_after_ms: ending.converged_after.map(millis),
             latency_ms: Spread::of(from_others.filter_map(delay)),
             cascade_ms: flagged_ms.max,
@@ -108,14 +97,16 @@ impl Report {
             bytes: ending.bytes,
             faulty: Faults {
                 peers: plan.faulty.len(),
-                invalid_refused: entries.refused,
-                invalid_stored: ending.tally.invalid_stored,
-                invalid_forwarded: entries.invalid_forwarded,
-                bans: entries.bans,
+                invalid_refused: ledger.refused,
+                invalid_stored: defects.values().map(|it| it.forgeries.len()).sum(),
+                invalid_forwarded: ledger.invalid_forwarded,
+                bans: ledger.bans,
                 forgers: scenario.faulty.forgers,
                 forgers_cut_off: scenario.faulty.forgers - ending.forgers_connected,
-                flood_stored: entries.nodes.iter().map(|seen| seen.strangers_records).sum(),
+                flood_stored: ledger.nodes.iter().map(|seen| seen.strangers_records).sum(),
             },
+            nodes_failing: defects.len(),
+            failures: ending.explanations,
         }
     }
 
@@ -123,7 +114,7 @@ impl Report {
         let verdict = match self.converged_after_ms.filter(|_| self.converged) {
             Some(after) => format!("yes, {:.1} s after the last step", after / 1000.0),
             None if self.delivered < self.expected => "NO: records are missing".into(),
-            None if self.faulty.invalid_stored + self.faulty.invalid_forwarded > 0 => {
+            None if self.faulty.invalid_stored > 0 || self.faulty.invalid_forwarded > 0 => {
                 "NO: invalid records got through".into()
             }
             None => "NO: statuses differ, or a node is still at work".into(),
@@ -160,6 +151,12 @@ impl Report {
         }
         lines.extend([String::new(), "Time from signing to arrival:".into()]);
         lines.extend(self.latency_ms.plot());
+        for Explanation { node, defects, exchanges, .. } in &self.failures {
+            lines.push(format!("\nNode {node}, one of {} that fail:", self.nodes_failing));
+            lines.extend(defects.iter().map(|defect| format!("  {defect}")));
+            lines.push("  Its last exchanges:".into());
+            lines.extend(exchanges.iter().map(|exchange| format!("    {exchange}")));
+        }
         lines.join("\n").trim_start().to_owned()
     }
 }

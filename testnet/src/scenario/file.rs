@@ -5,7 +5,7 @@ use std::{fs, path::Path, time::Duration};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use bytesize::ByteSize;
-use factmesh_protocol::formats::read::Text;
+use factmesh_protocol::{formats::read::Text, policy::Quotas};
 use serde::Deserialize;
 
 /// More than this will not run on any one machine.
@@ -13,7 +13,7 @@ const MAX_NODES: usize = 1000;
 const MAX_FILE_BYTES: u64 = 1 << 20;
 const MAX_RECORDS: usize = 100_000;
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Scenario {
     #[serde(default)]
@@ -38,10 +38,10 @@ pub struct Scenario {
     #[serde(default)]
     pub churn: Vec<Outage>,
     #[serde(default)]
-    pub faulty: Faulty,
+    pub faulty: FaultyPeers,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Topology {
     pub shape: Shape,
@@ -60,7 +60,7 @@ pub enum Shape {
 }
 
 /// Nodes that are neither relays nor partial followers follow every author.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Roles {
     pub relays: Share,
@@ -70,10 +70,13 @@ pub struct Roles {
     pub authors: Share,
     /// Relays name every honest author, which frees those feeds from quotas.
     pub relays_follow_authors: bool,
-    pub max_disk: Option<ByteSize>,
+    pub max_disk: ByteSize,
+    /// Relays that follow nobody and soon fill up. They need only the retractions of what they hold.
+    pub small_relays: Share,
+    pub small_disk: ByteSize,
 }
 
-#[derive(Debug, Default, Deserialize)]
+#[derive(Debug, Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub struct Network {
     /// One way, on each link.
@@ -85,7 +88,7 @@ pub struct Network {
     pub clock_skew: Seconds,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Workload {
     pub claims: usize,
@@ -101,7 +104,7 @@ pub struct Workload {
 
 /// For a partition, `share` of the nodes are cut off from the rest from `from` until `until`. For
 /// churn, each of that share stops once and starts again within that time.
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Outage {
     pub share: Share,
@@ -109,12 +112,13 @@ pub struct Outage {
     pub until: Seconds,
 }
 
-#[derive(Debug, Deserialize)]
+#[derive(Debug, Clone, Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
-pub struct Faulty {
+pub struct FaultyPeers {
     pub forgers: usize,
     pub flooders: usize,
     pub withholders: usize,
+    pub liars: usize,
     /// The honest nodes that each connects to.
     pub dials: usize,
     /// Valid records that each flooder signs per second.
@@ -149,8 +153,8 @@ impl Scenario {
         scenario.seed = seed.unwrap_or(scenario.seed);
         scenario.check()?;
         if let Some(nodes) = nodes {
-            let Faulty { forgers, flooders, withholders, .. } = &mut scenario.faulty;
-            for count in [forgers, flooders, withholders] {
+            let FaultyPeers { forgers, flooders, withholders, liars, .. } = &mut scenario.faulty;
+            for count in [forgers, flooders, withholders, liars] {
                 *count = count.saturating_mul(nodes).div_ceil(scenario.nodes);
             }
             scenario.nodes = nodes;
@@ -160,10 +164,11 @@ impl Scenario {
     }
 
     fn check(&self) -> Result<()> {
-        let (Faulty { forgers, flooders, withholders, .. }, work) = (&self.faulty, &self.workload);
+        let FaultyPeers { forgers, flooders, withholders, liars, .. } = &self.faulty;
+        let work = &self.workload;
         ensure!((2..=MAX_NODES).contains(&self.nodes), "`nodes` must be from 2 to {MAX_NODES}");
         ensure!(
-            [forgers, flooders, withholders].iter().all(|count| **count <= MAX_NODES),
+            [forgers, flooders, withholders, liars].iter().all(|count| **count <= MAX_NODES),
             "there can be at most {MAX_NODES} faulty peers of a kind"
         );
         ensure!(
@@ -171,8 +176,8 @@ impl Scenario {
             "`dials` must be from 1 to 64"
         );
         ensure!(
-            self.roles.relays.0 + self.roles.partial_followers.0 <= 1.0,
-            "`relays` and `partial-followers` add up to more than 1"
+            self.roles.relays.0 + self.roles.partial_followers.0 + self.roles.small_relays.0 <= 1.0,
+            "`relays`, `small-relays` and `partial-followers` add up to more than 1"
         );
         ensure!(
             (1..=MAX_RECORDS).contains(&work.claims) && work.attestations <= MAX_RECORDS,
@@ -231,7 +236,9 @@ impl Default for Roles {
             follows: 2,
             authors: Share(0.2),
             relays_follow_authors: false,
-            max_disk: None,
+            max_disk: ByteSize(Quotas::default().max_disk),
+            small_relays: Share(0.0),
+            small_disk: ByteSize::kib(32),
         }
     }
 }
@@ -249,9 +256,9 @@ impl Default for Workload {
     }
 }
 
-impl Default for Faulty {
+impl Default for FaultyPeers {
     fn default() -> Self {
-        Self { forgers: 0, flooders: 0, withholders: 0, dials: 3, flood_rate: 50 }
+        Self { forgers: 0, flooders: 0, withholders: 0, liars: 0, dials: 3, flood_rate: 50 }
     }
 }
 
