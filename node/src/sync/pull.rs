@@ -18,7 +18,7 @@ use super::{
     checkpoints,
     link::{Channel, unexpected},
     peer::Peer,
-    round::Round,
+    round::{Round, Surplus},
     syncer::Syncer,
 };
 use crate::Result;
@@ -37,6 +37,9 @@ struct Puller<'a> {
     syncer: &'a Syncer,
     peer: &'a Peer,
     covered: Option<Covered>,
+    /// That under which the stalemates were noted.
+    policy_revision: u64,
+    surplus: Surplus,
     followed: Half,
     strangers: Half,
 }
@@ -44,7 +47,6 @@ struct Puller<'a> {
 /// What the last finished round covered.
 struct Covered {
     their_head: String,
-    policy_revision: u64,
     uptime: Duration,
 }
 
@@ -62,6 +64,8 @@ pub(super) async fn run(syncer: &Syncer, peer: &Peer) {
         syncer,
         peer,
         covered: None,
+        policy_revision: 0,
+        surplus: Surplus::default(),
         followed: Half::default(),
         strangers: Half::default(),
     };
@@ -122,7 +126,9 @@ impl Puller<'_> {
 
         let recovering = checkpoints::recovering_logs(syncer).await?;
         let policy_revision = syncer.records.head().policy_revision;
-        if self.covered.take_if(|last| last.policy_revision != policy_revision).is_some() {
+        if self.policy_revision != policy_revision {
+            self.policy_revision = policy_revision;
+            self.covered = None;
             self.followed.stalemates = Stalemates::default();
             self.strangers.stalemates = Stalemates::default();
         }
@@ -138,7 +144,8 @@ impl Puller<'_> {
             self.followed.stalemates.prune(now);
             self.strangers.stalemates.prune(now);
             let uptime = syncer.time.uptime();
-            self.covered = is_whole.then_some(Covered { their_head, policy_revision, uptime });
+            let is_covered = is_whole && !self.surplus.is_shrinking;
+            self.covered = is_covered.then_some(Covered { their_head, uptime });
             if !is_whole {
                 peer.round_due.notify_one();
             }
@@ -172,7 +179,7 @@ impl Puller<'_> {
                 }
             }
         };
-        let for_strangers = round.for_strangers(&mut self.strangers.stalemates);
+        let for_strangers = round.for_strangers(&mut self.strangers.stalemates, &mut self.surplus);
         let has_strangers = tokio::select! {
             biased;
             error = keeping_up => Err(error),

@@ -58,6 +58,14 @@ struct Gaps<'a> {
     overflow: bool,
 }
 
+/// How many more of strangers' records we hold than the peer does, in the lanes that differ.
+#[derive(Default)]
+pub(super) struct Surplus {
+    records: u64,
+    /// Whether the peer is far behind, and has gained on us since the round before. That must end.
+    pub is_shrinking: bool,
+}
+
 impl<'a> Round<'a> {
     pub fn new(syncer: &'a Syncer, peer: &'a Peer) -> Self {
         Self { syncer, peer, carrying: syncer.records.carrying() }
@@ -78,7 +86,11 @@ impl<'a> Round<'a> {
     }
 
     /// As [`Self::for_followed`], for all other feeds.
-    pub async fn for_strangers(&self, stalemates: &mut Stalemates) -> Result<bool> {
+    pub async fn for_strangers(
+        &self,
+        stalemates: &mut Stalemates,
+        surplus: &mut Surplus,
+    ) -> Result<bool> {
         let policy = &self.carrying.policy;
         let mut gaps = Gaps::new(false, stalemates);
         if policy.settings.relay {
@@ -95,6 +107,10 @@ impl<'a> Round<'a> {
             .map(|lane| gaps.lists.remove(&(lane, Tier::Stranger)).unwrap_or_default());
         let has_all_corrections = corrections.len() < MAX_LANES;
         self.close(corrections, gaps.stalemates).await?;
+        // A peer that is catching up differs anew in every lane at every round. Reconciling them would
+        // read both stores whole, again and again, in the very turn that its catch-up waits in.
+        surplus.update(&rest);
+        rest.retain(|gap| !surplus.is_shrinking || gap.theirs.count >= gap.ours.count);
         let held = self.syncer.records.head().records;
         if has_all_corrections && arrivals::is_worthwhile(lead(&rest), held) {
             arrivals::fetch_all(self.syncer, self.peer).await?;
@@ -274,6 +290,14 @@ impl<'a> Gaps<'a> {
     }
 }
 
+impl Surplus {
+    fn update(&mut self, gaps: &[Gap]) {
+        let records = gaps.iter().map(|gap| gap.ours.count.saturating_sub(gap.theirs.count)).sum();
+        let gained = std::mem::replace(&mut self.records, records).saturating_sub(records);
+        self.is_shrinking = records >= arrivals::FAR_BEHIND && gained >= MAX_ITEMS as u64;
+    }
+}
+
 impl Gap {
     fn is_listable(&self) -> bool {
         self.theirs.count <= SHORT_LANE
@@ -307,4 +331,22 @@ fn group(gaps: Vec<Gap>) -> Vec<Vec<Gap>> {
     }
     groups.extend((!listed.is_empty()).then_some(listed));
     groups
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lanes_wait_only_while_a_peer_far_behind_is_gaining() {
+        let tally = |count| Tally { count, ..Tally::default() };
+        let mut surplus = Surplus::default();
+        let waits = [1, 20_000, 40_000, 40_000, 40_010, 60_000, 99_000].map(|theirs| {
+            let feed = "did:web:a.example".parse().unwrap();
+            let gap = Gap { feed, lane: Lane::Rest, ours: tally(100_000), theirs: tally(theirs) };
+            surplus.update(&[gap]);
+            surplus.is_shrinking
+        });
+        assert_eq!(waits, [false, true, true, false, false, true, false]);
+    }
 }
