@@ -12,6 +12,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             (again.hash(), again.json(), again.body()),
             (record.hash(), record.json(), record.body())
         );
-        search::words_of(record.body().claim_text().unwrap_or_default());
+        let text = record.body().claim_text().unwrap_or_default();
+        let title = record.body().title().unwrap_or_default();
+        search::Terms::of(text, title);
+        search::Post::new(title).matches(text, title, &[1.0; search::MAX_WORDS_ASKED]);
     }
 });

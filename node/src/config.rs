@@ -79,6 +79,9 @@ pub struct Config {
     pub cache: u64,
     /// A folder in which to keep this node's `/factcheck` files fresh.
     pub site_dir: Option<PathBuf>,
+    /// A sentence model to order search results with: a folder, or a name on huggingface.co, which
+    /// is downloaded once. It needs the feature `rerank`.
+    pub rerank: Option<String>,
     /// The longest time between two sync rounds with a peer.
     pub sync_interval: Duration,
     /// Where the time comes from.
@@ -121,6 +124,7 @@ impl Config {
             max_feeds: quotas.max_feeds,
             cache: factmesh_store::Options::default().cache_bytes,
             site_dir: None,
+            rerank: None,
             sync_interval: DEFAULT_SYNC_INTERVAL,
             clock: Clock::system(),
             gossip_loss: 0.0,

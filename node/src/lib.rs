@@ -24,7 +24,7 @@
 //! ```
 //!
 //! A program that embeds a node can leave out the default features: `cli` (the command line), `pages`
-//! (the explorer) and `mcp`.
+//! (the explorer) and `mcp`. The feature `rerank`, which is off by default, serves [`Config::rerank`].
 #![warn(missing_docs)]
 // Some queries and services are called only by the command line or the pages.
 #![cfg_attr(not(all(feature = "cli", feature = "pages")), allow(dead_code, unused_imports))]

@@ -68,6 +68,9 @@ impl Node {
             .map(Envelope::read)
             .transpose()
             .map_err(|cause| Error::setup(format!("the node's profile: {cause}")))?;
+        if let Some(model) = &config.rerank {
+            services.searcher.use_model(model).await?;
+        }
         let listener = config.http.map(api::bind).transpose()?;
         let net = Net::start(&services, config, dir.peer_seed()?, tasks.clone()).await?;
         services.start(config, &tasks)?;
@@ -157,9 +160,9 @@ impl Node {
             .await
     }
 
-    /// The claims whose texts match some words, the best first.
+    /// The claims and papers that a post, some words or an address leads to, the closest first.
     pub async fn search(&self, query: SearchQuery) -> Result<view::SearchResults> {
-        self.app.core.read(move |reader| reader.search(&query)).await
+        self.app.searcher.search(query, None).await
     }
 
     /// Follows the change log from `query.after`, or else from its start. The error's code is

@@ -215,12 +215,16 @@ pub(crate) enum Table {
     Alert = b'@',
     /// feed, seq inverted → when that alert came, and what it is about.
     FeedAlert = b'>',
-    /// (nothing) → the tallies of the search index.
+    /// version of the search index → how many words are not yet in a segment.
     WordTally = b'{',
     /// seq → the words of the texts that one batch stored, up to that one.
     NewWords = b'|',
-    /// word, segment inverted → the segment's texts that have the word.
-    Words = b'}',
+    /// seq of a segment's last text → whose texts are in its slots.
+    Segment = 0xf0,
+    /// segment, page → the records in those slots.
+    Slots = 0xf1,
+    /// word, segment → the slots whose texts have the word.
+    Words = 0xf2,
 }
 
 /// Events that compete to be last share a kind.

@@ -72,8 +72,6 @@ pub struct Feed {
     pub work: u64,
     /// The part of `disk` that passed a quota only because a stranger cites it.
     pub(crate) excused: u64,
-    /// How many of its records have a claim's text.
-    pub(crate) texts: u64,
     /// How many of its records are notices.
     pub notices: u64,
     /// The date of the newest notice that it has had.

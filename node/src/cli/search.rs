@@ -8,7 +8,7 @@ use crate::view;
 
 #[derive(clap::Args)]
 pub(super) struct Search {
-    /// Some words, or a whole claim
+    /// Some words, a whole post, a paper's title, or the address of a story or a fact check
     #[arg(required = true)]
     words: Vec<String>,
     /// Only claims with this status, or attested with this verdict
@@ -44,7 +44,9 @@ impl Search {
             let next = page(all.next.take(), all.results.len()).await?;
             all.results.extend(next.results);
             all.authors.extend(next.authors);
-            (all.next, all.complete) = (next.next, next.complete);
+            all.next = next.next;
+            all.complete &= next.complete;
+            all.more_of_strangers = next.more_of_strangers;
         }
         output.result(&all, || render::search(&all))
     }

@@ -46,6 +46,10 @@ impl DataDir {
         self.0.join("bundle")
     }
 
+    pub fn models(&self) -> PathBuf {
+        self.0.join("models")
+    }
+
     pub fn identity_file(&self) -> PathBuf {
         self.0.join(IDENTITY)
     }

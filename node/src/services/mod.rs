@@ -9,6 +9,7 @@ pub mod import;
 pub mod maintenance;
 pub mod operator;
 pub mod scope;
+pub mod search;
 pub mod sites;
 pub mod tokens;
 pub mod trust;
@@ -28,6 +29,7 @@ use self::{
     import::Importer,
     maintenance::Maintenance,
     operator::Operator,
+    search::Searcher,
     sites::{SiteExporter, SiteFollower, SiteImporter},
     tokens::Tokens,
     trust::{CredentialIssuer, Trust},
@@ -48,6 +50,7 @@ pub(crate) struct Services {
     pub maintenance: Maintenance,
     pub operator: Operator,
     pub resolver: Resolver,
+    pub searcher: Searcher,
     pub site_exporter: SiteExporter,
     pub site_follower: SiteFollower,
     pub site_importer: SiteImporter,
@@ -103,6 +106,7 @@ impl Services {
             },
             issuer: CredentialIssuer { core: core() },
             maintenance: Maintenance { core: core(), copying: Arc::new(Semaphore::new(1)) },
+            searcher: Searcher::new(core(), trust.clone(), fetcher.clone()),
             site_exporter: SiteExporter { core: core(), keys: keys.clone(), trust: trust.clone() },
             site_follower: SiteFollower {
                 core: core(),

@@ -32,7 +32,7 @@ pub use self::{
     },
     node::{Completeness, Feed, Feeds, Peer, Repair, Status, Traffic},
     receipt::{Outcome, Receipt, Signed},
-    search::{Rated, SearchHit, SearchResults, Stated},
+    search::{Basis, Closeness, Lead, PaperHit, Rated, SearchHit, SearchResults, Stated},
 };
 pub(crate) use self::{
     maintenance::{Checkpointed, StoreCheck},

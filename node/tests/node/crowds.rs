@@ -185,7 +185,8 @@ fn without_strangers(value: &Value) -> Value {
             items.iter().filter(|item| is_followed(item)).map(without_strangers).collect()
         }
         Value::Object(members) => {
-            members.iter().map(|(name, value)| (name.clone(), without_strangers(value))).collect()
+            let kept = members.iter().filter(|(name, _)| *name != "unlistedOfStrangers");
+            kept.map(|(name, value)| (name.clone(), without_strangers(value))).collect()
         }
         other => other.clone(),
     }

@@ -21,6 +21,7 @@ pub fn read(
     let time = text(&review["reviewDate"]).map(|date| dates::read("reviewDate", date, order));
     let members = json!({
         "rating": text(&review["textualRating"]),
+        "title": text(&review["title"]),
         "url": text(&review["url"]),
         "language": text(&review["languageCode"]),
     });

@@ -16,6 +16,8 @@ use super::{
 };
 use crate::{Draft, ParseError, Timestamp, Verdict, claim};
 
+/// A longer title is left out, so that it cannot make a review too large to store.
+const MAX_TITLE_BYTES: usize = 1000;
 /// What may stand between a label and the explanation after it.
 const AFTER_LABEL: [&str; 6] = [FULL_STOP, ":", "：", " - ", " – ", " — "];
 const FULL_STOP: &str = ". ";
@@ -165,6 +167,8 @@ impl Ratings {
         let mut attestation = without_nulls(members);
         attestation["claimText"] = plain_claim.into();
         attestation["rating"] = json!(attestation["rating"].as_str().map(markup::plain));
+        let title = attestation["title"].as_str().map(markup::plain);
+        attestation["title"] = json!(title.filter(|it| (1..=MAX_TITLE_BYTES).contains(&it.len())));
         let mut unmapped = false;
         if attestation["verdict"].is_null() {
             let meaning = attestation["rating"].as_str().and_then(|rating| self.meaning(rating));

@@ -9,6 +9,7 @@ mod log;
 mod records;
 mod references;
 mod reviews;
+mod search;
 mod sites;
 mod vectors;
 mod weighing;

@@ -34,7 +34,7 @@ use self::{
 };
 pub(crate) use self::{
     folder::{Folder, with_scratch},
-    opening::{Opened, journal_fault, open, salvage},
+    opening::{Opened, Source, journal_fault, open, salvage},
     packed::{Changes, Pair, Tables, View},
     room::{RESERVE_BYTES, Room},
 };

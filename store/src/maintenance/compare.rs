@@ -33,8 +33,8 @@ impl Comparison {
     ) -> Result<Vec<String>> {
         let mut held_words = Postings::default();
         let mut derived_words = Postings::default();
-        let mut held = held_words.without_deleted(held);
-        let mut derived = derived_words.without_deleted(derived);
+        let mut held = held_words.watch(held);
+        let mut derived = derived_words.watch(derived);
         let (mut ours, mut theirs) = (held.next().transpose()?, derived.next().transpose()?);
         loop {
             let (key, order) = match (&ours, &theirs) {
@@ -92,7 +92,10 @@ impl Comparison {
             Table::Outbox => false,
             _ if Table::is_local(key) => true,
             Table::Task | Table::Backlog | Table::Parked | Table::Due => true,
-            Table::Words | Table::NewWords | Table::WordTally => true,
+            // These are compared by their digest.
+            Table::Words | Table::NewWords | Table::WordTally | Table::Segment | Table::Slots => {
+                true
+            }
             // A lost name shows as stray rows under its number.
             _ if table.is_name() => true,
             Table::KeyUser => expected.is_none(),

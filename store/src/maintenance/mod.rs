@@ -19,9 +19,9 @@ pub use self::{
     check::Checked,
 };
 use crate::{
-    Error, Options, Result, Writer,
+    Options, Result, Writer,
     disk::{self, Disk, Folder, Pair, Room, size_on_disk, with_scratch},
-    write::{Continuity, Replayed, upgraded},
+    write::{Continuity, Replayed, upgraded, whole_source},
 };
 
 /// A store that was just derived, with its journal, takes less than this.
@@ -79,10 +79,7 @@ pub fn compact(dir: &Path) -> Result<Compacted> {
     let leftovers = PurgeLeftovers::of(&writer);
     writer.into_disk().close()?;
     let before = size_on_disk(dir);
-    let source = disk::salvage(&folder)?;
-    if !source.is_whole {
-        return Err(Error::damaged("neither its journal nor its database is whole"));
-    }
+    let source = whole_source(&folder)?;
     let kept = || {
         let rows = source.rows();
         rows.map(|rows| rows.filter(|row| !matches!(row, Ok(row) if leftovers.contains(row))))

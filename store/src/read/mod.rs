@@ -28,7 +28,7 @@ pub use self::{
     impact::{Dependent, Impact},
     logs::Completeness,
     paths::{Path, Step},
-    search::{Matches, Rank},
+    search::{Index, Matches, Ranking},
     sources::Limited,
 };
 pub(crate) use self::{

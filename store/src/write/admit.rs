@@ -91,7 +91,7 @@ impl Batch<'_> {
         self.kv.put(Table::ByHash.key().hash(record.hash()), &(located, Origin::of(record)))?;
         self.review_listings(record.hash())?;
         self.count_in(record, seq)?;
-        self.texts.extend(Text::of(record, seq));
+        self.words.added.extend(Text::of(record, seq));
         self.take_effect(record, seq)
     }
 
@@ -103,6 +103,7 @@ impl Batch<'_> {
         self.deletions += 1;
         self.review_listings(record.hash())?;
         self.count_out(record, seq)?;
+        self.words.removed.extend(Text::of(record, seq));
         self.lose_effect(record, seq)
     }
 

@@ -20,7 +20,6 @@ impl Batch<'_> {
         let (id, is_new) = (feed.id, feed.summary.total().count == 0);
         feed.summary.lane_mut(Lane::of(record.body())).add(record.hash());
         feed.disk += cost;
-        feed.texts += u64::from(record.body().claim_text().is_some());
         if let Body::Notice(_) = record.body() {
             feed.notices += 1;
             feed.latest_notice = feed.latest_notice.max(Some(record.time()));
@@ -42,7 +41,6 @@ impl Batch<'_> {
         let feed = self.feed_mut(record.author())?;
         feed.summary.lane_mut(Lane::of(record.body())).remove(record.hash());
         feed.disk -= cost;
-        feed.texts -= u64::from(record.body().claim_text().is_some());
         feed.notices -= u64::from(matches!(record.body(), Body::Notice(_)));
         let (id, is_gone) = (feed.id, feed.summary.total().count == 0);
         let (mut work, mut excused) = (0, 0);
@@ -137,7 +135,6 @@ impl Batch<'_> {
                 disk: 0,
                 work: 0,
                 excused: 0,
-                texts: 0,
                 notices: 0,
                 latest_notice: None,
             })

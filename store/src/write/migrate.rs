@@ -1,5 +1,5 @@
-//! Deriving a store afresh as it opens: one of an earlier format, or one whose database cannot be
-//! trusted.
+//! Deriving a store afresh as it opens: one of an earlier format or search index, or one whose
+//! database cannot be trusted.
 //!
 //! Records and local facts are written alike in every format. They are copied, all else is derived
 //! from them, and the copy is put in place, so an interruption loses nothing.
@@ -9,7 +9,7 @@ use std::path::Path;
 use super::{Continuity, Counters, Options, Replayed, Writer};
 use crate::{
     Error, FORMAT_VERSION, Result,
-    disk::{self, Disk, Folder, Opened, Pair, Room},
+    disk::{self, Disk, Folder, Opened, Pair, Room, Source},
     keys::Key,
 };
 
@@ -21,7 +21,16 @@ pub(super) fn place() -> Key {
 /// Opens the store, once it is sound and of this format.
 pub(crate) fn upgraded(folder: &Folder, options: Options) -> Result<Disk> {
     let (source, recovery) = match disk::open(folder, options)? {
-        Opened::Sound(disk) => return Ok(*disk),
+        Opened::Sound(disk) if disk.last_entry() == 0 || disk.kv().has_word_index()? => {
+            return Ok(*disk);
+        }
+        Opened::Sound(disk) => {
+            tracing::warn!(
+                "deriving the store's indexes again for this version, which reads it all"
+            );
+            disk.close()?;
+            (whole_source(folder)?, None)
+        }
         Opened::Outdated(source) => {
             tracing::warn!("bringing the store up to format {FORMAT_VERSION}, which reads it all");
             (source, None)
@@ -40,6 +49,15 @@ pub(crate) fn upgraded(folder: &Folder, options: Options) -> Result<Disk> {
         Opened::Sound(disk) => Ok(*disk),
         _ => Err(std::io::Error::other("the new store did not read back as written").into()),
     }
+}
+
+/// The records and local facts of a sound store that is closed.
+pub(crate) fn whole_source(folder: &Folder) -> Result<Source> {
+    let source = disk::salvage(folder)?;
+    if !source.is_whole {
+        return Err(Error::damaged("neither its journal nor its database is whole"));
+    }
+    Ok(source)
 }
 
 impl Writer {

@@ -39,7 +39,7 @@ pub use self::{
 };
 pub(crate) use self::{
     counters::Counters,
-    migrate::upgraded,
+    migrate::{upgraded, whole_source},
     queue::QueueId,
     replay::{Continuity, Replayed},
 };
@@ -48,7 +48,7 @@ use crate::{
     Carrying, Entry, Feed, Head, Result,
     keys::{FeedId, Key, NodeNo, Seq},
     kv::Kv,
-    words::Text,
+    words::IndexChanges,
 };
 
 /// Changes that nobody sees until [`Batch::commit`]. Dropping it, as a caller must after an error,
@@ -64,8 +64,7 @@ pub struct Batch<'a> {
     trust_revision: u64,
     deletions: u64,
     gaps_found: u64,
-    /// Those stored in this batch, for the search index.
-    texts: Vec<Text>,
+    words: IndexChanges,
     upstream_is_stale: bool,
     /// Any parked feed may be within its quota again.
     has_more_room: bool,
@@ -102,7 +101,7 @@ impl Writer {
             deletions,
             gaps_found,
             logging: self.logging,
-            texts: Vec::new(),
+            words: IndexChanges::default(),
             upstream_is_stale: false,
             has_more_room: false,
             shrunk_feeds: BTreeSet::new(),
@@ -135,11 +134,11 @@ impl Batch<'_> {
         let followed_backlog = self.queues.save(&mut self.kv, &self.carrying)?;
         self.counters.queues = self.queues.totals;
         self.save_feeds()?;
-        self.kv.index_texts(std::mem::take(&mut self.texts))?;
         if self.logging != self.writer.logging {
             self.kv.put(Logging::key(), &self.logging)?;
         }
         if !self.kv.changes().is_empty() {
+            self.kv.update_word_index(std::mem::take(&mut self.words))?;
             self.kv.put(Key::meta("counters"), &self.counters)?;
             self.writer.disk.commit(self.kv.changes())?;
         }

@@ -2,7 +2,7 @@
 
 use std::{fs, path::Path};
 
-use factmesh_protocol::{Did, Draft, Record, Verdict, identity::DidDocument, search::words_asked};
+use factmesh_protocol::{Did, Draft, Record, Verdict, identity::DidDocument, search::Post};
 use factmesh_store::{Error, Options, Via, Writer, compact, rebuild, restore, verify_backup};
 use serde_json::json;
 use sha2::{Digest, Sha256};
@@ -261,7 +261,7 @@ fn compaction_takes_erased_text_off_the_disk_and_changes_nothing_else() {
     erasure["erases"] = json!([secret.hash()]);
     store.add(&secret);
     store.add(&sign(&author, 1, erasure));
-    let word = postcard::to_stdvec(&words_asked("zebulon")[0]).unwrap();
+    let word = postcard::to_stdvec(&Post::new("zebulon").words()[0]).unwrap();
     let leaks = |dir: &Path| [&b"Zebulon"[..], &word].map(|bytes| holds_bytes(dir, bytes));
     assert_eq!(leaks(store.dir.path()), [true; 2]);
     let (log, head) = (store.log(), store.reader().head());
@@ -269,7 +269,10 @@ fn compaction_takes_erased_text_off_the_disk_and_changes_nothing_else() {
     let (store, _) = store.while_closed(|dir| compact(dir).unwrap());
     assert_eq!(leaks(store.dir.path()), [false; 2]);
     assert_eq!((store.log(), store.reader().head().store_id), (log, head.store_id));
-    assert_eq!(store.reader().matching(&words_asked("story")).unwrap().count(), 1);
+    let reader = store.reader().pinned();
+    let index = reader.index().unwrap();
+    let found = index.rank(Post::new("story").words()).unwrap();
+    assert_eq!(found.followed.chain(found.strangers).count(), 1);
     store.assert_sound();
 }
 

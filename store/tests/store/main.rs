@@ -11,4 +11,5 @@ mod long_walks;
 mod properties;
 mod reading;
 mod recovery;
+mod search;
 mod strangers;

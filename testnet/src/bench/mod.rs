@@ -5,6 +5,7 @@ mod feeds;
 mod full_relay;
 mod process;
 mod scale;
+mod search;
 mod soak;
 mod strangers;
 mod streams;
@@ -41,6 +42,8 @@ enum Measure {
     FullRelay(full_relay::FullRelay),
     /// Composing a verdict from many attestations
     Verdict(verdict::Compose),
+    /// A tweet-long search among a million claims (Linux)
+    Search(search::Search),
     /// How soon many open streams hear of a retraction, while one reader has stalled
     Streams(streams::Streams),
     /// The memory, tasks and descriptors of a real process, under churn and slow clients (Linux)
@@ -61,6 +64,7 @@ impl Bench {
                 Measure::Feeds(bench) => bench.run(dir.path()).await,
                 Measure::Difference(bench) => bench.run(dir.path()).await,
                 Measure::Verdict(bench) => bench.run(dir.path()).await,
+                Measure::Search(bench) => bench.run(dir.path()).await,
                 Measure::Streams(bench) => bench.run(dir.path()).await,
                 Measure::Soak(bench) => bench.run(dir.path()).await,
                 Measure::Strangers(bench) => bench.run(dir.path()).await,

@@ -9,9 +9,9 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new().routes(routes!(search))
 }
 
-/// Search claims by their words.
+/// Search for a post, some words, a paper's title or an address.
 ///
-/// Case, accents and punctuation do not matter. The best match comes first.
+/// Each claim says how close it is, and leads with the verdict that counts under the node's profile.
 #[utoipa::path(
     get,
     path = "/v1/search",
@@ -23,5 +23,5 @@ async fn search(
     State(app): State<App>,
     Params(asked): Params<SearchQuery>,
 ) -> Result<Json<view::SearchResults>> {
-    app.core.read(move |query| query.search(&asked)).await.map(Json)
+    app.searcher.search(asked, None).await.map(Json)
 }

@@ -1,35 +1,11 @@
-//! Lists of assertions and changes, a line or two each.
+//! Changes, a line each.
 
 use serde_json::Value;
 
-use super::{Text, clean, count, quoted, short};
-use crate::{view, view::Change};
+use super::{clean, count, quoted};
+use crate::view::Change;
 
 const DETAIL_CHARS: usize = 200;
-
-pub(in crate::cli) fn search(found: &view::SearchResults) -> String {
-    let mut text = Text::default();
-    let more = if found.next.is_some() { "; raise --limit for more" } else { "" };
-    text.line(0, format!("Found {}{more}.", count(found.results.len(), "claim")));
-    text.maybe(0, (!found.complete).then_some("Not all that matched was read; add words."));
-    for hit in &found.results {
-        text.line(0, "");
-        text.line(0, format!("{}  “{}”", short(hit.claim_hash), hit.claim_text));
-        for stated in &hit.assertions {
-            let author = super::marked(&stated.author, stated.stranger, &found.authors);
-            text.line(2, format!("{}, stated by {author}", stated.status));
-            text.maybe(4, stated.unsettled.then_some(super::UNSETTLED));
-        }
-        for rated in &hit.attestations {
-            let words = rated.rating.as_ref().map(|rating| format!("“{rating}”"));
-            let words = words.or(rated.verdict.map(|verdict| verdict.to_string()));
-            let words = words.unwrap_or_else(|| "checked".into());
-            let author = super::marked(&rated.author, rated.stranger, &found.authors);
-            text.line(2, format!("{words}, says {author}"));
-        }
-    }
-    text.finish()
-}
 
 pub(in crate::cli) fn change(change: &Change) -> String {
     clean(&match change {

@@ -6,6 +6,7 @@ mod impact;
 mod lists;
 mod node;
 mod pending;
+mod search;
 mod sources;
 mod verdict;
 
@@ -17,9 +18,10 @@ pub(super) use self::{
     audit::{audit, audit_summary},
     claim::claim,
     impact::impact,
-    lists::{change, search},
+    lists::change,
     node::{feeds, peers, policy, signed, status},
     pending::pending,
+    search::search,
 };
 use super::output::clean;
 use crate::view;

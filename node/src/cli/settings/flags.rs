@@ -116,6 +116,9 @@ pub(in crate::cli) struct RunFlags {
     /// Keep the files of `site export` fresh in this folder
     #[arg(long, env = "FACTMESH_SITE_DIR", value_name = "DIR")]
     pub(super) site_dir: Option<PathBuf>,
+    /// Order search results with this sentence model: a folder, or a name on huggingface.co
+    #[arg(long, env = "FACTMESH_RERANK", value_name = "MODEL")]
+    pub(super) rerank: Option<String>,
     /// Find peers on the local network
     #[arg(long, env = "FACTMESH_MDNS", switch())]
     pub(super) mdns: Option<bool>,

@@ -74,7 +74,7 @@ impl RunFlags {
 
         // A path in the file starts from the data folder, wherever the command is run.
         let from_file = |name: String| {
-            if data_dir.join(&name).is_file() {
+            if data_dir.join(&name).exists() {
                 data_dir.join(name).display().to_string()
             } else {
                 name
@@ -86,6 +86,7 @@ impl RunFlags {
             .as_deref()
             .map(read_profile)
             .transpose()?;
+        config.rerank = self.rerank.or(file.rerank.map(from_file));
         let directories = either(
             self.issuer_directory,
             file.issuer_directory.into_iter().map(from_file).collect(),

@@ -40,11 +40,14 @@ pub(crate) struct Statement {
 impl Query {
     /// `reputable` are the authors whom no crowd of strangers may push out of the case.
     pub fn case(&self, target: &str, reputable: &BTreeSet<Did>) -> Result<Case> {
-        Query { reputable: Arc::new(reputable.clone()), ..self.clone() }
-            .read_case(&normal_target(target))
+        self.for_cases(reputable).read_case(&normal_target(target))
     }
 
-    fn read_case(&self, target: &str) -> Result<Case> {
+    pub(super) fn for_cases(&self, reputable: &BTreeSet<Did>) -> Self {
+        Query { reputable: Arc::new(reputable.clone()), ..self.clone() }
+    }
+
+    pub(super) fn read_case(&self, target: &str) -> Result<Case> {
         let page = self.attestations(target, &Position::default(), ATTESTATIONS_READ)?;
         let (mut rows, complete) = (page.items, page.next.is_none());
         if !complete {

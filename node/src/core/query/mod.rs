@@ -34,6 +34,7 @@ pub(crate) use self::{
     changes::cursor,
     claim::ClaimQuery,
     evidence::Evidence,
+    search::{Candidate, Found, Held, gravity},
     sources::typed::names_in,
 };
 pub use self::{changes::ChangeQuery, search::SearchQuery};
@@ -158,7 +159,7 @@ pub(crate) fn shortened(text: &str, chars: usize) -> String {
     }
 }
 
-fn excerpt(text: &str) -> String {
+pub(crate) fn excerpt(text: &str) -> String {
     shortened(text, EXCERPT_CHARS)
 }
 

@@ -111,12 +111,22 @@ fn last_first_in_slot(draft: &Draft, author: &Did, query: &Query) -> Result<Vec<
     Ok(held.into_iter().map(|row| row.record).filter(shares_slot).collect())
 }
 
+/// A title is not compared: publishers reword theirs, and earlier releases left them out.
 fn says(record: &Record, draft: &Draft) -> bool {
+    let untitled = |body: &Body| {
+        let mut body = body.clone();
+        if let Body::Attestation(attestation) = &mut body {
+            attestation.title = None;
+        }
+        body
+    };
     let has_members = || {
         let held = members(record);
-        json!(draft).as_object().into_iter().flatten().all(|(name, value)| held[name] == *value)
+        let drafted = json!(draft);
+        let mut drafted = drafted.as_object().into_iter().flatten();
+        drafted.all(|(name, value)| name == "title" || held[name] == *value)
     };
-    record.body() == draft.body() && has_members()
+    untitled(record.body()) == untitled(draft.body()) && has_members()
 }
 
 fn members(record: &Record) -> Value {

@@ -70,10 +70,16 @@ impl Trust {
 
     /// Reads our own store's case on `target`.
     pub async fn case(&self, target: String, profile: Option<&Resolved>) -> Result<Case> {
+        let reputable = self.reputable(profile).await?;
+        self.core.read(move |query| query.case(&target, &reputable)).await
+    }
+
+    /// The authors whom no crowd of strangers may push out of a case.
+    pub async fn reputable(&self, profile: Option<&Resolved>) -> Result<BTreeSet<Did>> {
         let mut reputable: BTreeSet<Did> = self.web_of_trust().await?.members().cloned().collect();
         reputable.extend(profile.into_iter().flat_map(|profile| profile.rules.trusted()).cloned());
         reputable.extend(self.core.reader().carrying().policy.named());
-        self.core.read(move |query| query.case(&target, &reputable)).await
+        Ok(reputable)
     }
 
     pub async fn quorum(&self, case: &Case, mode: Mode) -> Result<Quorum> {

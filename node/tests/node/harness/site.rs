@@ -24,7 +24,8 @@ use tokio_rustls::{
     rustls::{ServerConfig, crypto::aws_lc_rs, pki_types::PrivatePkcs8KeyDer},
 };
 
-const HOSTS: [&str; 4] = ["institute.example", "lab.example", "desk.example", "plc.example"];
+const HOSTS: [&str; 5] =
+    ["institute.example", "lab.example", "desk.example", "plc.example", "huggingface.co"];
 
 #[derive(Clone)]
 enum Page {

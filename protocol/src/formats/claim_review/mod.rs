@@ -79,6 +79,7 @@ fn read_claim(
     let time = published.or(modified);
     let members = json!({
         "rating": rating(review, ratings, &mut warnings),
+        "title": title(review, claim_text),
         "url": address(review),
         "language": language.or_else(|| text(&review["inLanguage"])),
         MODIFIED: modified.filter(|_| modified > time),
@@ -91,6 +92,12 @@ fn read_claim(
     }));
     let read = ratings.review(claim_text, members, publisher::of(review, address(review)), time)?;
     Ok(Review { warnings, first_origin: publisher::first_origin(review), ..read })
+}
+
+/// Some publishers repeat the claim as the review's name, which then adds nothing.
+fn title<'a>(review: &'a Value, claim_text: &str) -> Option<&'a str> {
+    let titles = ["headline", "name"].into_iter().flat_map(|member| texts(&review[member]));
+    titles.map(|(title, _)| title).find(|title| *title != claim_text)
 }
 
 /// One at least.

@@ -9,7 +9,7 @@ use crate::{
 };
 
 /// The properties that a review is read from. Others, such as its body, are not kept.
-const READ: [&str; 14] = [
+const READ: [&str; 15] = [
     "claimReviewed",
     "reviewRating",
     "itemReviewed",
@@ -20,6 +20,7 @@ const READ: [&str; 14] = [
     "inLanguage",
     "citation",
     "url",
+    "headline",
     "name",
     "alternateName",
     "ratingValue",

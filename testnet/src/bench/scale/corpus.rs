@@ -18,7 +18,7 @@ const SYLLABLES: [&str; 16] =
 /// The record that every story cites.
 const MUCH_CITED: usize = 0;
 
-pub(super) struct Corpus {
+pub(in crate::bench) struct Corpus {
     authors: Vec<Signer>,
 }
 
@@ -107,7 +107,7 @@ pub(super) fn claim_hash(number: usize) -> ClaimHash {
 }
 
 /// Words are as common as Zipf's law has them.
-pub(super) fn text(number: usize) -> String {
+pub(in crate::bench) fn text(number: usize) -> String {
     let mut rng = rng(number, 1);
     let word = |_| {
         let (mut rank, mut word) = (VOCABULARY.powf(rng.random()) as usize, String::new());

@@ -15,10 +15,10 @@ use factmesh::Record;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
+pub(super) use self::{corpus::text, reads::Times, upload::Upload};
 use self::{
     corpus::{Corpus, claim_hash, stories_among},
-    reads::{Reads, Times},
-    upload::Upload,
+    reads::Reads,
 };
 use super::{
     Figures,

@@ -19,7 +19,7 @@ pub(super) struct Reads<'a> {
 
 /// Times in milliseconds.
 #[derive(Default)]
-pub(super) struct Times(pub Vec<f64>);
+pub(in crate::bench) struct Times(pub Vec<f64>);
 
 impl<'a> Reads<'a> {
     pub fn new(relay: &'a Relay, held: usize) -> Self {

@@ -19,7 +19,7 @@ const LINES_PER_REQUEST: usize = 500;
 const SIGNING_STEP: usize = 20 * LINES_PER_REQUEST;
 
 /// Request bodies, each with its number of records.
-pub(super) struct Upload(Vec<(Bytes, usize)>);
+pub(in crate::bench) struct Upload(Vec<(Bytes, usize)>);
 
 impl Upload {
     pub fn sign(corpus: &Corpus, numbers: Range<usize>) -> Result<Self> {

@@ -5,10 +5,10 @@ mod graph;
 use std::collections::{BTreeMap, BTreeSet};
 
 use factmesh_protocol::{Body, Did, Record, SourceId, Verdict, status::Link};
-use factmesh_store::{Impact, Limited};
+use factmesh_store::Impact;
 
 pub(crate) use self::graph::{Edge, Graph, GraphNode, Row};
-use super::{Query, claim::event_view, content, excerpt, sources::typed::Typed};
+use super::{Query, claim::event_view, excerpt, sources::typed::Typed};
 use crate::{Result, view};
 
 /// Dependents counted for one page. Past this, a count reads "at least".
@@ -17,7 +17,6 @@ const DEPENDENTS_COUNTED: usize = 10_000;
 const DEPENDENTS_PER_ROW: usize = 100;
 /// An assertion's own retractions that are searched for one that is listed.
 const OWN_CAUSES_READ: usize = 100;
-const CLAIMS_ON_PAGE: usize = 1000;
 const FEEDS_COMPARED: usize = 1000;
 
 /// What is known of the authors on a page, and of the operators of those that are mirrors.
@@ -93,30 +92,6 @@ impl Query {
         let has_paper = sources.iter().flat_map(SourceId::all_keys).any(|key| key.is_paper());
         let is_bare = words.split_whitespace().count() <= sources.len();
         Ok(if has_paper || is_bare { sources } else { Vec::new() })
-    }
-
-    /// Whether anyone at all has a notice on the source.
-    pub fn is_noticed(&self, source: &SourceId) -> Result<bool> {
-        Ok(!self.notices(source, 1)?.is_empty()
-            || !self.uncounted_notices(source, 1)?.items.is_empty())
-    }
-
-    /// The claims that their authors say appear at this address, followed authors' first.
-    pub fn hits_on_page(&self, page: &SourceId) -> Result<Limited<view::SearchHit>> {
-        let stated = self.assertions_on_page(page, &Default::default(), CLAIMS_ON_PAGE)?;
-        let mut items = Vec::new();
-        for assertion in &stated.items {
-            let Some(content) = content(assertion) else { continue };
-            items.push(view::SearchHit {
-                claim_hash: assertion.id.claim,
-                claim_text: excerpt(&content.text),
-                score: 0.0,
-                topic: None,
-                assertions: vec![self.stated(assertion.id.clone(), assertion.status)?],
-                attestations: Vec::new(),
-            });
-        }
-        Ok(Limited { items, complete: stated.next.is_none() })
     }
 
     pub fn entries(&self, records: &[Record]) -> Result<Vec<Entry>> {

@@ -1,6 +1,11 @@
-//! Finding claims by their words.
+//! Finding claims by their words, by a pasted post or by an address.
 
-use factmesh::{ClaimHash, Draft, Record};
+mod checkthat;
+mod model;
+mod posts;
+mod verdicts;
+
+use factmesh::{ClaimHash, Draft, Record, Signer};
 use serde_json::{Value, json};
 
 use crate::harness::*;
@@ -13,6 +18,39 @@ async fn texts(node: &Local, params: &[(&str, &str)]) -> Vec<String> {
     let found = search(node, params).await;
     let hits = found["results"].as_array().unwrap_or_else(|| panic!("{found}"));
     hits.iter().map(|hit| hit["claimText"].as_str().unwrap().to_owned()).collect()
+}
+
+/// A review that rates `claim` false, with any other `members`.
+fn review(checker: &Signer, claim: &str, members: Value) -> Record {
+    let mut draft = json!({
+        "type": "ATTESTATION", "target": ClaimHash::of(claim), "claimText": claim,
+        "verdict": "DISPUTED", "consensusDomain": "journalism-default", "rating": "False",
+    });
+    draft.as_object_mut().unwrap().extend(members.as_object().unwrap().clone());
+    sign(checker, &Draft::new(&draft).unwrap())
+}
+
+/// A relay that follows person 1, trusts persons 2 and 3, and counts the notices of person 4.
+async fn newsroom() -> Local {
+    Local::start(|config| {
+        config.relay = true;
+        config.follow = vec![person(1).did().clone()];
+        config.trust = vec![person(2).did().clone(), person(3).did().clone()];
+        config.authorities = vec![person(4).did().clone()];
+    })
+    .await
+}
+
+async fn page(node: &Local, query: &str) -> String {
+    web()
+        .get(node.url("/search"))
+        .query(&[("q", query)])
+        .send()
+        .await
+        .unwrap()
+        .text()
+        .await
+        .unwrap()
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -65,7 +103,7 @@ async fn filters_narrow_by_status_author_and_topic() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_order_and_the_pages_do_not_depend_on_when_records_came() {
-    let text = |at: usize| format!("river level report number{at} {}", "and more ".repeat(at % 3));
+    let text = |at: usize| format!("river level report number{at} {}", "rain ".repeat(at % 3));
     let mut records: Vec<Record> = (0..30).map(|at| publish(&person(1), &text(at))).collect();
     records.push(publish(&person(1), "The river flooded"));
     let (one, other) = (Local::relay(&[]).await, Local::relay(&[]).await);
