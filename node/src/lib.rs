@@ -56,7 +56,7 @@ pub use self::{
     config::{Clock, Config, HttpOptions},
     core::{
         live::Subscription,
-        query::{ChangeQuery, SearchQuery},
+        query::{ChangeQuery, PageQuery, SearchQuery},
     },
     error::{Error, ErrorKind, Result},
     node::Node,

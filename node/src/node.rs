@@ -13,7 +13,7 @@ use libp2p::{Multiaddr, PeerId};
 use tokio_util::sync::DropGuard;
 
 use crate::{
-    ChangeQuery, Config, Error, NewClaim, Result, SearchQuery, Subscription, api,
+    ChangeQuery, Config, Error, NewClaim, PageQuery, Result, SearchQuery, Subscription, api,
     app::App,
     core::{Core, data_dir::DataDir, dids, live::Live, query::ClaimQuery, tasks::Tasks},
     p2p::Net,
@@ -158,6 +158,11 @@ impl Node {
             .core
             .read(move |query| query.claim(claim, Match::Hash, &ClaimQuery::default()))
             .await
+    }
+
+    /// A story's status and claims, by its address. One of which nothing is known is unchecked.
+    pub async fn page(&self, query: PageQuery) -> Result<view::Page> {
+        self.app.core.read(move |reader| reader.story(&query)).await
     }
 
     /// The claims and papers that a post, some words or an address leads to, the closest first.

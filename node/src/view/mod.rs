@@ -16,6 +16,7 @@ mod changes;
 mod claim;
 mod maintenance;
 mod node;
+mod page;
 mod receipt;
 mod reports;
 mod search;
@@ -31,6 +32,7 @@ pub use self::{
         Step,
     },
     node::{Completeness, Feed, Feeds, Peer, Repair, Status, Traffic},
+    page::{Page, PageClaim, Standing},
     receipt::{Outcome, Receipt, Signed},
     search::{Basis, Closeness, Lead, PaperHit, Rated, SearchHit, SearchResults, Stated},
 };

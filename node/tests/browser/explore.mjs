@@ -1,16 +1,11 @@
 // Drives the explorer as a reader would. `tests/node/explorer/browser.rs` starts the nodes.
 
 import assert from "node:assert/strict";
-import { existsSync, readFileSync } from "node:fs";
-import { delimiter, join } from "node:path";
-import { chromium } from "playwright-core";
+import { readFileSync } from "node:fs";
+import { launch } from "./chromium.mjs";
 
 const scene = JSON.parse(process.argv[2]);
-const executablePath = process.env.PATH.split(delimiter)
-  .map((folder) => join(folder, "chromium"))
-  .find(existsSync);
-assert(executablePath, "chromium is not on PATH");
-const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
+const browser = await launch();
 
 /** Dialogs, script errors, breaches of the policy and requests to anywhere but the node. */
 const faults = [];

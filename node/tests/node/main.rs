@@ -34,6 +34,7 @@ mod reviews;
 mod search;
 mod sites;
 mod store_care;
+mod stories;
 mod streams;
 mod transparency;
 mod turns;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use factmesh_protocol::{ClaimHash, Did, Record, SourceId, claim, hash::sha256, policy::Tier};
 
-use super::{Assertion, Page, Position, Reader, assertions::stated_key, target_key};
+use super::{Assertion, Limited, Page, Position, Reader, assertions::stated_key, target_key};
 use crate::{
     Result,
     keys::{FeedId, Key, Table},
@@ -90,6 +90,30 @@ impl Reader {
     ) -> Result<Page<Assertion>> {
         let rows = source_key(Table::Page, page);
         self.ranked(&rows, after, limit, |reader, row| reader.assertion_at(row.value()?))
+    }
+
+    /// Up to `limit` of one author's assertions on a page, however many others have some there.
+    pub fn assertions_on_page_by(
+        &self,
+        page: &SourceId,
+        author: &Did,
+        limit: usize,
+    ) -> Result<Limited<Assertion>> {
+        let rows = source_key(Table::Page, page).feed(FeedId::of(author));
+        let found =
+            self.page(&rows, &Position::default(), limit, |row| self.assertion_at(row.value()?))?;
+        Ok(Limited { items: found.items, complete: found.next.is_none() })
+    }
+
+    /// Up to `limit` of strangers' assertions on a page, and how many they have, up to a limit.
+    pub fn strangers_on_page(
+        &self,
+        page: &SourceId,
+        limit: usize,
+    ) -> Result<(Vec<Assertion>, usize)> {
+        let start = Position(vec![Tier::Stranger as u8]);
+        let count = self.count_ranked(&source_key(Table::Page, page), &start)?;
+        Ok((self.assertions_on_page(page, &start, limit)?.items, count))
     }
 
     /// The `SITE` records by which `speaker` speaks for the site of a page.

@@ -11,6 +11,7 @@ mod records;
 mod search;
 mod sites;
 mod store;
+mod stories;
 mod stream;
 mod trust;
 mod verify;
@@ -30,6 +31,7 @@ pub(super) fn routes() -> (Router<App>, OpenApi) {
     let (api, description) = OpenApiRouter::with_openapi(openapi::outline())
         .merge(records::routes())
         .merge(reads::routes())
+        .merge(stories::routes())
         .merge(stream::routes())
         .merge(atom::routes())
         .merge(monitoring::routes())

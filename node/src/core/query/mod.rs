@@ -12,6 +12,7 @@ mod feeds;
 mod impact;
 mod lookup;
 mod notices;
+mod pages;
 mod pending;
 mod proofs;
 mod search;
@@ -37,7 +38,7 @@ pub(crate) use self::{
     search::{Candidate, Found, Held, gravity},
     sources::typed::names_in,
 };
-pub use self::{changes::ChangeQuery, search::SearchQuery};
+pub use self::{changes::ChangeQuery, pages::PageQuery, search::SearchQuery};
 use crate::{Error, Result, view};
 
 /// Lists repeat texts that can each fill a record, so they give only this many characters.

@@ -19,9 +19,5 @@ async fn a_reader_searches_and_sees_a_retraction_arrive_in_a_real_browser() {
         "laterRetraction": sign(&person(2), &crate::harness::retraction(STORY)).json(), "story": STORY,
         "paper": PAPER,
     });
-    let mut script = tokio::process::Command::new("node");
-    script.arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/browser/explore.mjs"));
-    let output = script.arg(scene.to_string()).kill_on_drop(true).output().await.unwrap();
-    let printed = [output.stdout, output.stderr].concat();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&printed));
+    in_browser("explore.mjs", &scene).await;
 }

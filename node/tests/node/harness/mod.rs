@@ -1,5 +1,6 @@
 //! Starting nodes, signing for made-up people, and waiting for conditions.
 
+mod browser;
 mod process;
 mod raw_peer;
 mod site;
@@ -11,6 +12,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 pub use self::{
+    browser::in_browser,
     process::{Desk, Running},
     raw_peer::RawPeer,
     site::Site,

@@ -9,14 +9,14 @@ mod spreadsheet;
 mod stories;
 
 use factmesh_protocol::{
-    SourceId,
+    Did, SourceId,
     formats::references::{MAX_IDENTIFIERS, Reference},
 };
 
 pub(super) use self::coverage::Covering;
 pub(crate) use self::{
     list::{List, MAX_CHECKED, SourceList},
-    report::{Audit, Finding, Standing},
+    report::{Audit, Finding},
     spreadsheet::CSV,
 };
 use super::{
@@ -24,6 +24,7 @@ use super::{
     causes::Budget,
     sources::typed::{Typed, names_of},
 };
+pub(crate) use crate::view::Standing;
 use crate::{
     Error, Result,
     view::{Notice, NoticeKind},
@@ -48,6 +49,8 @@ struct Auditor<'a> {
     query: &'a Query,
     covering: Covering<'a>,
     depth: u8,
+    /// The one author whose claims on a page count, if the asker names one.
+    publisher: Option<&'a Did>,
     records_left: usize,
     title_bytes_left: usize,
     uncounted_left: usize,
@@ -80,6 +83,14 @@ impl Query {
     pub(super) fn check_one(&self, typed: &str) -> Result<Finding> {
         Auditor::new(self, 1).check(&Reference::from_text(typed))
     }
+
+    /// What `check` says of an address that is known to be whole.
+    pub(super) fn check_story(&self, page: &SourceId, publisher: Option<&Did>) -> Result<Finding> {
+        let mut finding = Finding::default();
+        Auditor { publisher, ..Auditor::new(self, 1) }.check_source(page, &mut finding)?;
+        finding.conclude();
+        Ok(finding)
+    }
 }
 
 impl<'a> Auditor<'a> {
@@ -88,6 +99,7 @@ impl<'a> Auditor<'a> {
             query,
             covering: query.covering(),
             depth,
+            publisher: None,
             records_left: RECORDS_READ,
             title_bytes_left: TITLE_BYTES,
             uncounted_left: UNCOUNTED_READ,

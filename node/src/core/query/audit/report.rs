@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 
 use crate::{
     core::query::{causes::named_authors, excerpt},
-    view::{Author, Cause, CitedRetraction, Likeness, Notice, Possible, Uncounted},
+    view::{Author, Cause, CitedRetraction, Likeness, Notice, Possible, Standing, Uncounted},
 };
 
 /// A list of references, checked.
@@ -97,27 +97,6 @@ pub(crate) struct Finding {
     pub(super) caveat: Option<&'static str>,
 }
 
-/// What is known of a reference, from the least grave to the most.
-#[derive(
-    Debug, Default, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema,
-)]
-#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
-#[schema(as = ReferenceStatus)]
-pub(crate) enum Standing {
-    /// This node would not have heard of its retraction.
-    #[default]
-    Unchecked,
-    /// Nothing held here flags it.
-    NoNotice,
-    Corrected,
-    /// It was retracted or disputed, and that is lifted.
-    Reinstated,
-    /// It rests on retracted or disputed work.
-    CascadePending,
-    Disputed,
-    Retracted,
-}
-
 /// A claim that is retracted or disputed, or that rests on such work.
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
@@ -128,24 +107,6 @@ pub(crate) struct FlaggedClaim {
     pub status: Verdict,
     /// The first few.
     pub causes: Vec<Cause>,
-}
-
-impl Standing {
-    pub fn is_flagged(self) -> bool {
-        self >= Self::CascadePending
-    }
-
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Unchecked => "UNCHECKED",
-            Self::NoNotice => "NO_NOTICE",
-            Self::Corrected => "CORRECTED",
-            Self::Reinstated => "REINSTATED",
-            Self::CascadePending => "CASCADE_PENDING",
-            Self::Disputed => "DISPUTED",
-            Self::Retracted => "RETRACTED",
-        }
-    }
 }
 
 impl Audit {

@@ -1,7 +1,9 @@
 //! References that are pages or claims.
 //!
 //! Anyone can say that a claim of theirs appears on a page, and retract it. So only followed
-//! authors speak for a story, unless the reference names one.
+//! authors and those bound to its site speak for a story, unless the asker names one.
+
+use std::collections::BTreeSet;
 
 use factmesh_protocol::{AssertionId, ClaimHash, Did, SourceId, Verdict, record::Severity};
 use factmesh_store::Assertion;
@@ -9,7 +11,7 @@ use factmesh_store::Assertion;
 use super::{Auditor, Finding, Standing, report::FlaggedClaim};
 use crate::{
     Result,
-    core::query::{content, excerpt},
+    core::query::{Query, content, excerpt},
     view::Coverage,
 };
 
@@ -18,8 +20,12 @@ const CAUSES_LISTED: usize = 3;
 
 impl Auditor<'_> {
     pub(super) fn check_page(&mut self, page: &SourceId, finding: &mut Finding) -> Result<()> {
-        finding.raise(Standing::Unchecked, "no followed feed has a claim on this page");
-        let stated = self.query.followed_on_page(page)?;
+        let unknown = match self.publisher {
+            Some(_) => "no claim of that author's on this page is held here",
+            None => "no followed feed has a claim on this page",
+        };
+        finding.raise(Standing::Unchecked, unknown);
+        let stated = self.query.counted_on_page(page, self.publisher)?;
         if !stated.complete {
             finding.caveat = Some("it has more claims than one check reads");
         }
@@ -52,7 +58,7 @@ impl Auditor<'_> {
         self.spend(stated.len());
         let mut sources = Coverage::default();
         for assertion in stated {
-            let Some((status, detail)) = self.flag_on(assertion)? else {
+            let Some((status, detail)) = self.query.flag_on(assertion)? else {
                 if !self.query.is_settled(assertion)? {
                     finding.caveat = Some("its claims are not settled, and may yet be flagged");
                 }
@@ -73,6 +79,11 @@ impl Auditor<'_> {
                 });
             }
         }
+        for author in stated.iter().map(|one| &one.id.author).collect::<BTreeSet<_>>() {
+            if !self.query.completeness(author, 1)?.missing.is_empty() {
+                finding.caveat = Some("this node lacks some records of its author's feed");
+            }
+        }
         if let Coverage { claims: claims @ 1.., checked, unlinked, .. } = sources {
             let detail = format!(
                 "nothing flags its {claims} claim(s); of their sources, {checked} checked and \
@@ -82,10 +93,15 @@ impl Auditor<'_> {
         }
         Ok(())
     }
+}
 
+impl Query {
     /// A claim that is disputed only by its verdict is a debunk, and citing one is no fault.
-    fn flag_on(&self, assertion: &Assertion) -> Result<Option<(Standing, &'static str)>> {
-        let is_disputed = !self.query.own_in_force(assertion, Severity::Disputed, 1)?.is_empty();
+    pub(in crate::core::query) fn flag_on(
+        &self,
+        assertion: &Assertion,
+    ) -> Result<Option<(Standing, &'static str)>> {
+        let is_disputed = !self.own_in_force(assertion, Severity::Disputed, 1)?.is_empty();
         Ok(match assertion.status {
             Verdict::Retracted => Some((Standing::Retracted, "its author retracted a claim")),
             _ if is_disputed => Some((Standing::Disputed, "its author marked a claim as disputed")),
