@@ -194,6 +194,7 @@ impl App {
             outbox: head.outbox,
             disk: head.usage.disk,
             max_disk: policy.settings.quotas.max_disk,
+            lists: self.core.list_ages(),
             cursor: cursor(&head, head.seq),
             traffic: net.map(|net| net.syncer.traffic()).unwrap_or_default(),
         }

@@ -60,7 +60,7 @@ pub use self::{
     },
     error::{Error, ErrorKind, Result},
     node::Node,
-    services::bundles::BundleChange,
+    services::{bundles::BundleChange, lists::ListSource},
 };
 
 /// What the testnet and the tests need of the node's insides. Any release may change it.

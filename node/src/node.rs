@@ -13,7 +13,8 @@ use libp2p::{Multiaddr, PeerId};
 use tokio_util::sync::DropGuard;
 
 use crate::{
-    ChangeQuery, Config, Error, NewClaim, PageQuery, Result, SearchQuery, Subscription, api,
+    ChangeQuery, Config, Error, ListSource, NewClaim, PageQuery, Result, SearchQuery, Subscription,
+    api,
     app::App,
     core::{Core, data_dir::DataDir, dids, live::Live, query::ClaimQuery, tasks::Tasks},
     p2p::Net,
@@ -201,6 +202,37 @@ impl Node {
     /// Carries a feed from now on, and after a restart too.
     pub async fn follow(&self, author: Did) -> Result<()> {
         self.app.operator.apply(PolicyCommand::Follow(author)).await.map(drop)
+    }
+
+    /// Lets an author's notices flag claims, from now on and after a restart too.
+    pub async fn add_authority(&self, author: Did) -> Result<()> {
+        self.app.operator.apply(PolicyCommand::AddAuthority(author)).await.map(drop)
+    }
+
+    /// Stops counting an author's notices, which lifts the flags that only they raised.
+    pub async fn remove_authority(&self, author: Did) -> Result<()> {
+        self.app.operator.apply(PolicyCommand::RemoveAuthority(author)).await.map(drop)
+    }
+
+    /// Imports the file at an address now, and again whenever it changes, after a restart too. The
+    /// error's code is `BADLIST` if it cannot be read.
+    pub async fn follow_list(&self, source: ListSource) -> Result<view::FollowedList> {
+        self.app.lists.follow(source).await
+    }
+
+    /// Polls the list with this name or address now. A failure is in the answer's `error`.
+    pub async fn poll_list(&self, list: &str) -> Result<view::FollowedList> {
+        self.app.lists.poll(list).await
+    }
+
+    /// Stops polling the list with this name or address. What it gave stays.
+    pub async fn unfollow_list(&self, list: &str) -> Result<()> {
+        self.app.lists.unfollow(list).await.map(drop)
+    }
+
+    /// The followed lists, and how their last polls went.
+    pub async fn lists(&self) -> Result<Vec<view::FollowedList>> {
+        self.app.lists.followed().await
     }
 
     /// Counts, and whether work is outstanding.

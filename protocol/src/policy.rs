@@ -213,6 +213,9 @@ pub struct Policy {
     /// credential are upstream; whether a credential counts is judged on reading.
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     pub listed_issuers: BTreeSet<Did>,
+    /// Authorities added by command, which outlast a restart.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub added_authorities: BTreeSet<Did>,
     /// The node's own mirrors.
     pub mirrors: BTreeMap<Did, Mirror>,
     /// Authors whose records are refused.
@@ -241,7 +244,9 @@ impl Policy {
 
     /// Whether the notices of `author` count.
     pub fn is_authority(&self, author: &Did) -> bool {
-        self.signs_for(author) || self.settings.authorities.contains(author)
+        self.signs_for(author)
+            || self.settings.authorities.contains(author)
+            || self.added_authorities.contains(author)
     }
 
     /// Whether the operator named this issuer, or a directory that lists it.
@@ -259,6 +264,7 @@ impl Policy {
         self.identities()
             .chain(self.mirrors.keys())
             .chain(&self.settings.authorities)
+            .chain(&self.added_authorities)
             .cloned()
             .collect()
     }
@@ -275,10 +281,11 @@ impl Policy {
         named
     }
 
-    fn named_sets(&self) -> [&BTreeSet<Did>; 5] {
+    fn named_sets(&self) -> [&BTreeSet<Did>; 6] {
         let settings = &self.settings;
         [
             &self.followed,
+            &self.added_authorities,
             &settings.follow,
             &settings.authorities,
             &settings.trusted,

@@ -8,13 +8,13 @@ use prometheus_client::{
     metrics::{
         counter::{ConstCounter, Counter},
         family::Family,
-        gauge::ConstGauge,
+        gauge::{ConstGauge, Gauge},
         histogram::{Histogram, exponential_buckets},
     },
     registry::Registry,
 };
 
-use crate::{Error, Result, app::App};
+use crate::{Error, Result, app::App, view::ListAge};
 
 type Labels<const N: usize> = [(&'static str, String); N];
 
@@ -100,6 +100,7 @@ pub(crate) fn render(app: &App, requests: &Requests, load: Load) -> Result<Strin
         registry.register(name, help, ConstCounter::new(value));
     }
 
+    register_lists(&mut registry, &status.lists);
     let outcomes = Family::<Labels<2>, Counter>::default();
     for (outcome, code, count) in gauges.outcomes {
         let code = code.map(|code| code.to_string()).unwrap_or_default();
@@ -118,4 +119,19 @@ pub(crate) fn render(app: &App, requests: &Requests, load: Load) -> Result<Strin
     let mut text = String::new();
     encode(&mut text, &registry).map_err(Error::internal)?;
     Ok(text)
+}
+
+fn register_lists(registry: &mut Registry, lists: &[ListAge]) {
+    let mut register = |name: &str, help: &str, value: fn(&ListAge) -> u64| {
+        let family = Family::<Labels<1>, Gauge>::default();
+        for list in lists {
+            let value = value(list).try_into().unwrap_or(i64::MAX);
+            family.get_or_create(&[("list", list.name.clone())]).set(value);
+        }
+        registry.register(name, help, family);
+    };
+    register("list_age_seconds", "The time since a list was known fresh", |it| it.age_seconds);
+    register("list_stale", "1 while that is far over its period", |it| it.stale.into());
+    register("list_failing", "1 if its last poll failed", |it| it.failing.into());
+    register("list_skipped_items", "Its items that could not be used", |it| it.skipped);
 }

@@ -9,7 +9,7 @@ use directories::ProjectDirs;
 use super::{
     bundle, check,
     client::Target,
-    import, logs, operating, reading,
+    import, list, logs, operating, reading,
     settings::{self, RunFlags},
     signing, site, store, trust, verify, watch,
 };
@@ -86,6 +86,9 @@ pub(super) enum Command {
     Bundle(bundle::Args),
     /// Publish your claims as a website, check a site, or follow one
     Site(site::Args),
+    /// Keep a retraction list, or any file that `import` reads, fresh from its address
+    #[command(subcommand)]
+    List(list::Command),
     #[command(flatten)]
     Settings(settings::Command),
 }

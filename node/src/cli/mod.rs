@@ -5,6 +5,7 @@ mod bundle;
 mod check;
 mod client;
 mod import;
+mod list;
 mod logs;
 mod operating;
 mod output;
@@ -68,6 +69,7 @@ async fn dispatch(args: Args) -> Result<()> {
         Command::Run(flags) => return run::run(target?.data_dir()?, *flags, output).await,
         Command::Watch(filters) => return watch::watch(&target?, filters, output).await,
         Command::Site(command) => return command.run(&target?, output).await,
+        Command::List(command) => return command.run(&target?, output).await,
         Command::Bundle(command) => return command.run(&target?, output).await,
         Command::Verify(command) => return command.run(&target?, output).await,
         Command::Check(command) => return command.run(&target?, output).await,

@@ -24,6 +24,9 @@ pub(super) enum Command {
     Follow { did: Did },
     /// Stop carrying a feed. What is held stays
     Unfollow { did: Did },
+    /// Say whose notices flag claims here
+    #[command(subcommand)]
+    Authority(AuthorityCommand),
     /// Refuse an author's new records, or a peer's connections
     Block {
         #[arg(value_name = "DID|PEER")]
@@ -43,6 +46,14 @@ pub(super) enum Command {
     Peers,
     /// Show whom this node follows, believes and blocks
     Policy,
+}
+
+#[derive(Subcommand)]
+pub(super) enum AuthorityCommand {
+    /// Let an author's notices flag claims, and carry its feed
+    Add { did: Did },
+    /// Stop counting an author's notices, which lifts the flags that only they raised
+    Remove { did: Did },
 }
 
 #[derive(Clone)]
@@ -76,6 +87,20 @@ impl Command {
             }
             Self::Unfollow { did } => {
                 (PolicyCommand::Unfollow(did.clone()), format!("Not following {did}"))
+            }
+            Self::Authority(AuthorityCommand::Add { did }) => (
+                PolicyCommand::AddAuthority(did.clone()),
+                format!("The notices of {did} count here"),
+            ),
+            Self::Authority(AuthorityCommand::Remove { did }) => {
+                let policy: Policy = client.get("/v1/policy", &[]).await?;
+                if policy.settings.authorities.contains(&did) {
+                    note("note: it will count again if the next `run` names it with --authority");
+                }
+                (
+                    PolicyCommand::RemoveAuthority(did.clone()),
+                    format!("The notices of {did} flag nothing"),
+                )
             }
             Self::Block { whom: Subject::Author(did) } => (
                 PolicyCommand::BlockAuthor(did.clone()),

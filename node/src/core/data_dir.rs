@@ -42,6 +42,11 @@ impl DataDir {
         self.0.join("store")
     }
 
+    /// A file with no name, which is gone once closed. The system's folder for these may be memory.
+    pub fn temporary_file(&self) -> io::Result<fs::File> {
+        tempfile::tempfile_in(&self.0)
+    }
+
     pub fn bundle(&self) -> PathBuf {
         self.0.join("bundle")
     }

@@ -42,7 +42,7 @@ pub(crate) use self::{
     slots::{Share, Slots},
     turns::{Client, Rank, Turn},
 };
-use crate::{Clock, Error, Result};
+use crate::{Clock, Error, Result, view::ListAge};
 
 /// Reads that run at once, in each rank. More wait, since each thread keeps some megabytes for its
 /// own use. The owner's also serve the node's own tasks, such as the one that feeds streams.
@@ -72,6 +72,8 @@ struct Inner {
     keys: SharedKeys,
     dir: DataDir,
     clock: Clock,
+    /// A copy of what the store says of followed lists, since many answers repeat it.
+    lists: parking_lot::Mutex<Arc<[ListAge]>>,
     planning: tokio::sync::Mutex<()>,
     signing: SigningLock,
     waiting: waiting::WaitingRoom,
@@ -134,6 +136,7 @@ impl Core {
             keys,
             dir: dir.clone(),
             clock,
+            lists: Default::default(),
             planning: Default::default(),
             waiting: Default::default(),
         }));
@@ -165,6 +168,15 @@ impl Core {
 
     pub fn now(&self) -> Timestamp {
         self.0.clock.now()
+    }
+
+    /// The age of each followed list.
+    pub fn list_ages(&self) -> Vec<ListAge> {
+        self.0.lists.lock().iter().map(|list| list.at(self.now())).collect()
+    }
+
+    pub fn set_list_ages(&self, lists: Vec<ListAge>) {
+        *self.0.lists.lock() = lists.into();
     }
 
     /// For what the store keeps in memory. Anything else belongs in [`Self::read`].
@@ -217,7 +229,8 @@ impl Core {
     ) -> Result<T> {
         let slot = self.0.reads.take(Turn::current()).await?;
         let running = self.0.reading.token();
-        let query = Query::new(self.0.reader.clone());
+        let lists = self.0.lists.lock().clone();
+        let query = Query::new(self.0.reader.clone()).with_lists(lists, self.now());
         slot.run(move || {
             let answer = read(&query);
             drop((query, running));

@@ -1,11 +1,14 @@
 //! Every request to an outside site. Strangers choose many of the URLs, so each is held to HTTPS,
 //! to limits on size, time and redirects, and to public addresses.
 
+mod body;
+
 use std::{
     error::Error as StdError,
+    io::{self, Cursor},
     net::{IpAddr, SocketAddr},
     sync::{Arc, OnceLock},
-    time::Duration,
+    time::{Duration, SystemTime},
 };
 
 use factmesh_protocol::policy::FetchSettings;
@@ -17,6 +20,7 @@ use reqwest::{
 use serde::{Deserialize, Serialize};
 use url::{Host, Url};
 
+use self::body::{Spool, in_memory};
 use crate::services::scope::Scope;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -43,10 +47,10 @@ pub(crate) struct Version {
     modified: Option<String>,
 }
 
-pub(crate) struct Download {
+pub(crate) struct Download<B = Vec<u8>> {
     /// Where it was, after any redirects.
     pub url: Url,
-    pub body: Vec<u8>,
+    pub body: B,
     pub version: Version,
 }
 
@@ -69,7 +73,7 @@ impl Fetcher {
     /// The body of a 200 answer, of at most `limit` bytes.
     pub async fn get(&self, url: &str, limit: usize) -> Result<Vec<u8>, FetchError> {
         let response = self.send(url, &Version::default(), TIMEOUT).await?;
-        read_body(url, response, limit).await
+        body::read(url, response, limit, in_memory).await.map(Cursor::into_inner)
     }
 
     /// As [`Self::get`], for a file that may be large. None if it is still the version `known`.
@@ -79,12 +83,29 @@ impl Fetcher {
         limit: usize,
         known: &Version,
     ) -> Result<Option<Download>, FetchError> {
-        let response = self.send(url, known, DOWNLOAD_TIMEOUT).await?;
+        let found = self.download_into(url, limit, known, DOWNLOAD_TIMEOUT, in_memory).await?;
+        Ok(found.map(|Download { url, body, version }| Download {
+            url,
+            body: body.into_inner(),
+            version,
+        }))
+    }
+
+    /// As [`Self::download`], into what `spool` makes, such as a temporary file.
+    pub async fn download_into<S: Spool>(
+        &self,
+        url: &str,
+        limit: usize,
+        known: &Version,
+        patience: Duration,
+        spool: impl Fn() -> io::Result<S>,
+    ) -> Result<Option<Download<S>>, FetchError> {
+        let response = self.send(url, known, patience).await?;
         if response.status() == StatusCode::NOT_MODIFIED && *known != Version::default() {
             return Ok(None);
         }
         let (found_at, version) = (response.url().clone(), Version::of(response.headers()));
-        let body = read_body(url, response, limit).await?;
+        let body = body::read(url, response, limit, spool).await?;
         Ok(Some(Download { url: found_at, body, version }))
     }
 
@@ -102,7 +123,7 @@ impl Fetcher {
             .get_or_init(|| self.guard.client().map_err(innermost))
             .as_ref()
             .map_err(|cause| failed(cause.clone()))?;
-        let request = client.get(parsed).timeout(patience);
+        let request = client.get(parsed).timeout(patience).header(header::ACCEPT_ENCODING, "gzip");
         // A tag can tell more changes apart than a date, so the date is sent only without one.
         let request = match (&known.etag, &known.modified) {
             (Some(etag), _) => request.header(header::IF_NONE_MATCH, etag),
@@ -113,35 +134,13 @@ impl Fetcher {
     }
 }
 
-async fn read_body(
-    url: &str,
-    mut response: reqwest::Response,
-    limit: usize,
-) -> Result<Vec<u8>, FetchError> {
-    let failed = |cause: String| FetchError::new(url, cause);
-    let too_large = || FetchError {
-        status: Some(StatusCode::OK),
-        ..failed(format!("the answer is over {limit} bytes"))
-    };
-    if response.status() != StatusCode::OK {
-        let seconds = header_text(response.headers(), header::RETRY_AFTER);
-        return Err(FetchError {
-            status: Some(response.status()),
-            retry_after: seconds.and_then(|text| text.parse().ok()).map(Duration::from_secs),
-            ..failed(format!("the site answered {}", response.status()))
-        });
+/// `Retry-After` is seconds or a date (RFC 9110 §10.2.3). A date is read by the site's own clock.
+fn retry_after(headers: &header::HeaderMap, now: SystemTime) -> Option<Duration> {
+    let date = |name| httpdate::parse_http_date(&header_text(headers, name)?).ok();
+    if let Ok(seconds) = header_text(headers, header::RETRY_AFTER)?.parse() {
+        return Some(Duration::from_secs(seconds));
     }
-    if response.content_length().is_some_and(|bytes| bytes > limit as u64) {
-        return Err(too_large());
-    }
-    let mut body = Vec::new();
-    while let Some(chunk) = response.chunk().await.map_err(innermost).map_err(failed)? {
-        if body.len() + chunk.len() > limit {
-            return Err(too_large());
-        }
-        body.extend_from_slice(&chunk);
-    }
-    Ok(body)
+    date(header::RETRY_AFTER)?.duration_since(date(header::DATE).unwrap_or(now)).ok()
 }
 
 fn header_text(headers: &header::HeaderMap, name: header::HeaderName) -> Option<String> {
@@ -154,6 +153,14 @@ impl FetchError {
         Self { url: url.to_owned(), cause, status: None, retry_after: None }
     }
 
+    fn of_answer(url: &str, response: &reqwest::Response) -> Self {
+        Self {
+            status: Some(response.status()),
+            retry_after: retry_after(response.headers(), SystemTime::now()),
+            ..Self::new(url, format!("the site answered {}", response.status()))
+        }
+    }
+
     /// Whether the site is down or wants to be left alone, so that its other files will fail too.
     pub fn is_about_the_site(&self) -> bool {
         matches!(
@@ -162,13 +169,9 @@ impl FetchError {
         )
     }
 
-    /// Whether the site answered that it has no such file. A bucket that may not be listed says
-    /// so with 403.
+    /// Whether the site answered that it has no such file. A 403 may hide one that it has.
     pub fn is_absence(&self) -> bool {
-        matches!(
-            self.status,
-            Some(StatusCode::NOT_FOUND | StatusCode::GONE | StatusCode::FORBIDDEN)
-        )
+        matches!(self.status, Some(StatusCode::NOT_FOUND | StatusCode::GONE))
     }
 }
 
@@ -290,6 +293,23 @@ mod tests {
         };
         assert_eq!(version("Thu, 01 Jan 2026 00:00:00 GMT"), Version::default());
         assert_eq!(version("Thu, 01 Jan 2026 00:00:01 GMT").etag.as_deref(), Some("\"1\""));
+    }
+
+    #[test]
+    fn retry_after_is_seconds_or_a_date_by_the_sites_clock() {
+        let asked = |retry: &'static str, date: &'static str| {
+            let sent = [(header::RETRY_AFTER, retry), (header::DATE, date)];
+            let values = sent.map(|(name, text)| (name, header::HeaderValue::from_static(text)));
+            retry_after(&values.into_iter().collect(), SystemTime::UNIX_EPOCH)
+                .map(|pause| pause.as_secs())
+        };
+        let now = "Thu, 01 Jan 2026 00:00:00 GMT";
+        assert_eq!(asked("120", now), Some(120));
+        assert_eq!(asked("Thu, 01 Jan 2026 02:00:00 GMT", now), Some(7200));
+        assert_eq!(asked("Thursday, 01-Jan-26 00:01:00 GMT", now), Some(60));
+        assert_eq!(asked("Thu, 01 Jan 1970 00:00:05 GMT", ""), Some(5));
+        assert_eq!(asked("Wed, 31 Dec 2025 00:00:00 GMT", now), None);
+        assert_eq!(asked("soon", now), None);
     }
 
     #[test]

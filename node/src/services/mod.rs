@@ -6,8 +6,10 @@ pub mod bundles;
 pub mod fetch;
 pub mod identity;
 pub mod import;
+pub mod lists;
 pub mod maintenance;
 pub mod operator;
+mod polling;
 pub mod scope;
 pub mod search;
 pub mod sites;
@@ -27,8 +29,10 @@ use self::{
     fetch::Fetcher,
     identity::{OwnKeys, Resolver},
     import::Importer,
+    lists::ListFollower,
     maintenance::Maintenance,
     operator::Operator,
+    polling::keep_polling,
     search::Searcher,
     sites::{SiteExporter, SiteFollower, SiteImporter},
     tokens::Tokens,
@@ -47,6 +51,7 @@ pub(crate) struct Services {
     pub importer: Importer,
     pub issuer: CredentialIssuer,
     pub keys: OwnKeys,
+    pub lists: ListFollower,
     pub maintenance: Maintenance,
     pub operator: Operator,
     pub resolver: Resolver,
@@ -69,7 +74,9 @@ impl Services {
     ) -> Result<Arc<Self>> {
         let open =
             move || Core::open(&dir, settings, options, clock, import::upgrade::sign_aliases);
-        Ok(Arc::new(Self::over(&blocking(open).await??)))
+        let services = Self::over(&blocking(open).await??);
+        services.lists.publish_ages().await?;
+        Ok(Arc::new(services))
     }
 
     /// Starts what only a running node does.
@@ -81,7 +88,8 @@ impl Services {
             sites::prepare(dir, &self.core.identities())?;
             tasks.spawn("site writer", self.site_exporter.clone().keep_site_fresh(dir.clone()));
         }
-        tasks.spawn("site poller", self.site_follower.clone().keep_polling_sites());
+        tasks.spawn("site poller", keep_polling(self.site_follower.clone()));
+        tasks.spawn("list poller", keep_polling(self.lists.clone()));
         Ok(())
     }
 
@@ -94,16 +102,18 @@ impl Services {
         let operator = Operator { core: core() };
         let site_importer =
             SiteImporter { core: core(), resolver: resolver.clone(), operator: operator.clone() };
+        let importer = Importer {
+            core: core(),
+            resolver: resolver.clone(),
+            operator: operator.clone(),
+            sites: site_importer.clone(),
+        };
         Self {
             core: core(),
             authoring: Authoring { core: core(), trust: trust.clone() },
             bundles: Bundles { core: core() },
-            importer: Importer {
-                core: core(),
-                resolver: resolver.clone(),
-                operator: operator.clone(),
-                sites: site_importer.clone(),
-            },
+            lists: ListFollower::new(core(), fetcher.clone(), importer.clone()),
+            importer,
             issuer: CredentialIssuer { core: core() },
             maintenance: Maintenance { core: core(), copying: Arc::new(Semaphore::new(1)) },
             searcher: Searcher::new(core(), trust.clone(), fetcher.clone()),

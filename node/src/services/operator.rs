@@ -19,6 +19,8 @@ const PURGE_STEP: usize = 512;
 pub(crate) enum PolicyCommand {
     Follow(Did),
     Unfollow(Did),
+    AddAuthority(Did),
+    RemoveAuthority(Did),
     BlockAuthor(Did),
     UnblockAuthor(Did),
     BlockPeer(String),
@@ -93,12 +95,21 @@ impl Operator {
                     "that is this node's own identity; to take a claim back, use `retract --erase`",
                 ))
             }
-            PolicyCommand::Follow(author)
+            PolicyCommand::RemoveAuthority(author)
+                if self.core.reader().carrying().policy.signs_for(author) =>
+            {
+                Err(Error::bad_request(
+                    "that is this node's own identity or mirror, whose notices always count here",
+                ))
+            }
+            PolicyCommand::Follow(author) | PolicyCommand::AddAuthority(author)
                 if self.core.reader().carrying().policy.blocked_authors.contains(author) =>
             {
                 Err(Error::bad_request(format!("{author} is blocked; `unblock` it first")))
             }
-            PolicyCommand::Follow(author) => dids::check(author),
+            PolicyCommand::Follow(author) | PolicyCommand::AddAuthority(author) => {
+                dids::check(author)
+            }
             _ => Ok(()),
         }
     }
@@ -120,6 +131,7 @@ impl PolicyCommand {
     fn allowance(&self) -> Allowance {
         match self {
             Self::Follow(_)
+            | Self::AddAuthority(_)
             | Self::UnblockAuthor(_)
             | Self::UnblockPeer(_)
             | Self::UnblockRecord(_) => Allowance::Ordinary,
@@ -132,6 +144,11 @@ impl PolicyCommand {
             Self::Follow(author) => policy.followed.insert(author),
             Self::Unfollow(author) => {
                 policy.followed.remove(&author) | policy.settings.follow.remove(&author)
+            }
+            Self::AddAuthority(author) => policy.added_authorities.insert(author),
+            Self::RemoveAuthority(author) => {
+                policy.added_authorities.remove(&author)
+                    | policy.settings.authorities.remove(&author)
             }
             Self::BlockAuthor(author) | Self::PurgeAuthor(author) => {
                 policy.blocked_authors.insert(author)

@@ -14,6 +14,7 @@ macro_rules! view {
 mod bundle;
 mod changes;
 mod claim;
+mod list;
 mod maintenance;
 mod node;
 mod page;
@@ -31,6 +32,7 @@ pub use self::{
         Assertion, Attestation, Author, Cause, Claim, Event, Match, Notice, NoticeReport, Source,
         Step,
     },
+    list::{FollowedList, ListAge, ListReading},
     node::{Completeness, Feed, Feeds, Peer, Repair, Status, Traffic},
     page::{Page, PageClaim, Standing},
     receipt::{Outcome, Receipt, Signed},

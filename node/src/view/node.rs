@@ -2,7 +2,7 @@
 
 use factmesh_protocol::{Did, RecordHash, Timestamp};
 
-use super::Author;
+use super::{Author, ListAge};
 
 view! {
     /// Counts, and whether work is outstanding.
@@ -58,6 +58,9 @@ view! {
         pub disk: u64,
         /// The budget for them.
         pub max_disk: u64,
+        /// The age of each followed list.
+        #[serde(default)]
+        pub lists: Vec<ListAge>,
         /// The end of the change log.
         pub cursor: String,
         /// What the network has done since the node started.

@@ -54,6 +54,9 @@ view! {
         /// If no authority has a notice here, a few followed authors who do.
         #[serde(default)]
         pub non_authorities: Vec<Did>,
+        /// The age of each followed list.
+        #[serde(default)]
+        pub lists: Vec<super::ListAge>,
         /// False if the node has more records of its own than were counted.
         pub complete: bool,
     }

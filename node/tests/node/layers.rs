@@ -9,9 +9,10 @@ use std::{
 /// The node's layers, from the bottom. Any other module is plain data, and lies beneath them all.
 const LAYERS: [&str; 8] = ["core", "services", "sync", "p2p", "app", "api", "node", "cli"];
 /// What the crate's root exports from a layer.
-const EXPORTED: [(&str, &str); 6] = [
+const EXPORTED: [(&str, &str); 7] = [
     ("Node", "node"),
     ("BundleChange", "services"),
+    ("ListSource", "services"),
     ("ChangeQuery", "core"),
     ("PageQuery", "core"),
     ("SearchQuery", "core"),

@@ -2,6 +2,7 @@
 
 mod atom;
 mod audit;
+mod lists;
 mod log;
 mod monitoring;
 mod openapi;
@@ -39,6 +40,7 @@ pub(super) fn routes() -> (Router<App>, OpenApi) {
         .merge(operator::routes())
         .merge(audit::routes())
         .merge(sites::routes())
+        .merge(lists::routes())
         .merge(verify::routes())
         .merge(search::routes())
         .merge(log::routes())

@@ -113,10 +113,12 @@ async fn import(
             "an import takes at most {MAX_IMPORT_ITEMS} items at a time"
         )));
     }
-    app.importer.import(batch).await.map(Json)
+    let result = app.importer.import(batch).await?;
+    app.lists.recheck_after(&result).await?;
+    Ok(Json(result))
 }
 
-/// Follow, block or purge.
+/// Follow, block or purge, or add or remove an authority.
 #[utoipa::path(
     post,
     path = "/v1/orders",

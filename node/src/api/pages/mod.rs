@@ -13,6 +13,7 @@ mod form;
 mod home;
 mod impact;
 mod links;
+mod lists;
 mod node;
 mod notices;
 mod page;

@@ -5,7 +5,7 @@ use bytesize::ByteSize;
 use maud::{Markup, html};
 
 use super::{
-    links,
+    links, lists,
     page::Page,
     text::{count, date, moment, number, said},
     words::{Badge, Tone},
@@ -54,6 +54,9 @@ pub(super) async fn show(State(app): State<App>) -> Result<Page> {
         @if let Some(latest) = coverage.latest_notice {
             p.note { "The newest notice is dated " (date(latest)) "." }
         }
+        @if !status.lists.is_empty() {
+            section { header.rule { h2 { "Followed lists" } } (lists::cards(&status.lists)) }
+        }
         (figures("Cascades", &[
             ("Steps queued", number(status.backlog)),
             ("For followed feeds", number(status.followed_backlog)),
@@ -77,6 +80,11 @@ fn health(status: &Status, fault: Option<Error>) -> (Badge, String) {
             Badge(Tone::Mixed, "Catching up"),
             "The node is still fetching records or working out what they flag, so a status may \
              be out of date.",
+        ),
+        None if status.lists.iter().any(|list| list.stale) => (
+            Badge(Tone::Review, "A list is stale"),
+            "The node has not been able to refresh a list that it follows, so it may lack recent \
+             retractions.",
         ),
         None if status.peers == 0 => (
             Badge(Tone::Review, "No peers"),

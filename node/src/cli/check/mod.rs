@@ -93,6 +93,7 @@ async fn ask(client: &Client, list: List, depth: u8) -> Result<Audit> {
         whole.notices = part.notices;
         whole.latest_notice = part.latest_notice;
         whole.non_authorities = part.non_authorities;
+        whole.lists = part.lists;
         whole.authors.extend(part.authors);
     }
     Ok(whole)

@@ -4,7 +4,7 @@ use super::{
     Text,
     claim::causes,
     count, notice, quoted,
-    sources::{freshness, paper, possible, uncounted},
+    sources::{freshness, list_ages, paper, possible, uncounted},
     who,
 };
 use crate::core::query::audit::{Audit, Finding, Standing};
@@ -68,6 +68,7 @@ pub(in crate::cli) fn audit_summary(audit: &Audit) -> String {
     let caution =
         if audit.notices > 0 { " A retraction that is not among them is not seen." } else { "" };
     text.line(0, held + caution);
+    list_ages(&mut text, &audit.lists);
     text.finish()
 }
 

@@ -19,7 +19,7 @@ pub(super) use self::{
     claim::claim,
     impact::impact,
     lists::change,
-    node::{feeds, peers, policy, signed, status},
+    node::{feeds, followed_lists, peers, policy, signed, status},
     pending::pending,
     search::search,
 };

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use bytesize::ByteSize;
 use factmesh_protocol::policy::Policy;
 
-use super::{Text, count, describe};
+use super::{Text, count, describe, sources::list_age};
 use crate::{core::misdated, view};
 
 pub(in crate::cli) fn signed(done: &str, subject: &str, signed: &view::Signed) -> String {
@@ -46,6 +46,7 @@ pub(in crate::cli) fn status(status: &view::Status) -> String {
         0,
         format!("disk      about {} of {}", ByteSize(status.disk), ByteSize(status.max_disk)),
     );
+    status.lists.iter().for_each(|list| text.line(0, format!("list      {}", list_age(list))));
     if let Some(view::Repair { time, cause }) = &status.last_repair {
         text.line(0, format!("store     mended with nothing lost at {time}, as {cause}"));
     }
@@ -82,6 +83,35 @@ fn cascades(status: &view::Status) -> String {
             format!("in progress, with {} queued for followed feeds", count(left, "step"))
         }
     }
+}
+
+pub(in crate::cli) fn followed_lists(lists: &[view::FollowedList]) -> String {
+    let mut text = Text::default();
+    text.maybe(0, lists.is_empty().then_some("No list is followed."));
+    for (at, list) in lists.iter().enumerate() {
+        let view::ListReading { format, read, stored, duplicates, remarks, mirrors } =
+            &list.reading;
+        text.maybe(0, (at > 0).then_some(""));
+        text.line(0, list_age(&list.age));
+        text.line(2, &list.url);
+        text.maybe(2, list.error.as_ref());
+        text.line(2, format!("polled every {} s, next at {}", list.age.every, list.next_poll));
+        text.maybe(2, list.age.changed_at.map(|time| format!("last gave something new at {time}")));
+        text.line(
+            2,
+            format!(
+                "last read as {format}: {}; {stored} stored, {duplicates} already held, {} skipped",
+                count(*read, "item"),
+                list.age.skipped
+            ),
+        );
+        remarks.iter().for_each(|remark| text.line(4, remark));
+        let kept = if list.local { ", off the network" } else { "" };
+        for (origin, did) in mirrors {
+            text.line(2, format!("{origin} is mirrored as {did}{kept}"));
+        }
+    }
+    text.finish()
 }
 
 pub(in crate::cli) fn peers(peers: &[view::Peer]) -> String {
@@ -150,7 +180,7 @@ pub(in crate::cli) fn policy(policy: &Policy) -> String {
         },
     );
     list(&mut text, "Follows", policy.followed.union(&settings.follow));
-    list(&mut text, "Authorities", &settings.authorities);
+    list(&mut text, "Authorities", policy.added_authorities.union(&settings.authorities));
     list(&mut text, "Validators", &settings.trusted);
     list(&mut text, "Issuers", &settings.issuers);
     list(

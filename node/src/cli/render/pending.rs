@@ -2,7 +2,12 @@
 
 use factmesh_protocol::Verdict;
 
-use super::{Text, claim::causes, count, quoted, short, sources::freshness};
+use super::{
+    Text,
+    claim::causes,
+    count, quoted, short,
+    sources::{freshness, list_ages},
+};
 use crate::view::Pending;
 
 pub(in crate::cli) fn pending(report: &Pending) -> String {
@@ -40,6 +45,7 @@ pub(in crate::cli) fn pending(report: &Pending) -> String {
             0,
             freshness(coverage.notices, coverage.latest_notice, &coverage.non_authorities),
         );
+        list_ages(&mut text, &coverage.lists);
     }
     text.finish()
 }

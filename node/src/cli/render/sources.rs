@@ -3,7 +3,7 @@
 use factmesh_protocol::{Did, Timestamp};
 
 use super::{Authors, Text, count, day, notice, who};
-use crate::view::{Likeness, Paper, Possible, Uncounted};
+use crate::view::{Likeness, ListAge, Paper, Possible, Uncounted};
 
 /// How many notices count here, and the date of the newest.
 pub(super) fn freshness(notices: u64, latest: Option<Timestamp>, others: &[Did]) -> String {
@@ -12,14 +12,36 @@ pub(super) fn freshness(notices: u64, latest: Option<Timestamp>, others: &[Did])
         Some(latest) if notices > 0 => {
             format!("{} held, the newest dated {}.", count(notices, "notice"), day(latest))
         }
-        _ if others.is_empty() => "No notices are held from an authority, so no paper is checked. \
-                                   Import a retraction list, or name an --authority."
+        _ if others.is_empty() => "No notices are held, so no paper is checked. Import a \
+                                   retraction list, run `factmesh list follow retraction-watch`, \
+                                   or name an --authority."
             .into(),
         _ => format!(
             "No authority has a notice here, so no paper is checked. Notices are held from {}; \
              to have them count, name their author with --authority.",
             others.join(", ")
         ),
+    }
+}
+
+/// "retraction-watch is 3 hours old", and any reason to doubt it.
+pub(super) fn list_age(list: &ListAge) -> String {
+    let mut words = format!("{} is {} old", list.name, list.age_in_words());
+    if list.skipped > 0 {
+        words += &format!(", less {}", count(list.skipped, "unusable item"));
+    }
+    if list.stale {
+        words += "; it is STALE, and may lack recent retractions";
+    }
+    if list.failing {
+        words += "; its last poll FAILED";
+    }
+    words
+}
+
+pub(super) fn list_ages(text: &mut Text, lists: &[ListAge]) {
+    for list in lists {
+        text.line(0, format!("The copy of {}.", list_age(list)));
     }
 }
 

@@ -26,7 +26,7 @@ use std::{
     sync::Arc,
 };
 
-use factmesh_protocol::{Body, Did, Record};
+use factmesh_protocol::{Body, Did, Record, Timestamp};
 use factmesh_store::{Assertion, Carrying, Position, Reader};
 
 pub(crate) use self::{
@@ -54,6 +54,8 @@ pub(crate) struct Query {
     pub carrying: Carrying,
     /// Strangers whom the asker trusts, and who are therefore read as followed feeds are.
     reputable: Arc<BTreeSet<Did>>,
+    /// The followed lists, and the time at which to tell their ages.
+    lists: Option<(Arc<[view::ListAge]>, Timestamp)>,
 }
 
 impl Deref for Query {
@@ -67,7 +69,16 @@ impl Deref for Query {
 impl Query {
     pub fn new(reader: Reader) -> Self {
         let reader = reader.pinned().with_allowance(STRANGERS_BYTES);
-        Self { carrying: reader.carrying(), reader, reputable: Arc::default() }
+        Self { carrying: reader.carrying(), reader, reputable: Arc::default(), lists: None }
+    }
+
+    pub fn with_lists(self, lists: Arc<[view::ListAge]>, now: Timestamp) -> Self {
+        Self { lists: Some((lists, now)), ..self }
+    }
+
+    fn list_ages(&self) -> Vec<view::ListAge> {
+        let Some((lists, now)) = &self.lists else { return Vec::new() };
+        lists.iter().map(|list| list.at(*now)).collect()
     }
 
     /// The same query, with the usual allowance for strangers' records unspent.

@@ -4,6 +4,7 @@
 mod claims;
 mod documents;
 mod fallback;
+pub(crate) mod file;
 mod ledger;
 mod misread;
 mod offer;

@@ -12,7 +12,6 @@ use factmesh_protocol::{
     formats::Unusable,
 };
 use serde_json::Value;
-use url::Url;
 
 pub(crate) use self::{
     check::{Conformance, SiteLocation, State},
@@ -20,29 +19,12 @@ pub(crate) use self::{
     follow::{FollowRequest, FollowedSite, FollowedSites, SiteFollower, SiteName},
     take::{Reading, SiteImport, SiteImporter},
 };
-use crate::{Error, Result};
+use crate::services::polling::{MAX_URL_BYTES, typed_url};
 
 /// The largest web page that is searched for a link.
 const MAX_PAGE_BYTES: usize = 8 << 20;
 /// Leaves room for the record that wraps it.
 const MAX_JWS_BYTES: usize = 100 << 10;
-const MAX_URL_BYTES: usize = 2048;
-
-/// A site's address as a person types it, with or without `https://`.
-fn typed_url(typed: &str) -> Result<Url> {
-    let typed = typed.trim();
-    let whole = if typed.contains("://") { typed.to_owned() } else { format!("https://{typed}") };
-    let mut url = Url::parse(&whole)
-        .map_err(|error| Error::bad_request(format!("{typed:?} is not a site's URL: {error}")))?;
-    url.set_fragment(None);
-    if url.scheme() != "https" || !url.username().is_empty() || url.password().is_some() {
-        return Err(Error::bad_request("a site's URL starts with https:// and has no login"));
-    }
-    if url.as_str().len() > MAX_URL_BYTES {
-        return Err(Error::bad_request(format!("the URL is over {MAX_URL_BYTES} bytes")));
-    }
-    Ok(url)
-}
 
 /// Reads the JWS that a site lists for `claim`. Its signature is not yet verified.
 fn attestation_in(body: &[u8], claim: ClaimHash) -> Result<(Value, Wrapped), Unusable> {

@@ -7,10 +7,12 @@ use std::{
     net::SocketAddr,
     path::PathBuf,
     sync::{Arc, Mutex},
+    time::Duration,
 };
 
 use axum::body::Body;
 use factmesh_protocol::hash::sha256;
+use futures::StreamExt;
 use hyper::{
     Request, Response, body::Incoming, http::response::Builder, server::conn::http1,
     service::service_fn,
@@ -33,6 +35,8 @@ enum Page {
     File(PathBuf),
     Text(String),
     Redirect(String),
+    /// A status, headers and a body, sent as they are.
+    Raw(u16, Vec<(&'static str, String)>, Vec<u8>),
     /// A status, and the seconds of its `Retry-After`.
     Failure(u16, Option<u64>),
 }
@@ -123,6 +127,19 @@ impl Site {
         self.state.lock().unwrap().pages.insert(url.into(), Page::Failure(status, retry_after));
     }
 
+    /// If `headers` promise more than `body` has, the answer breaks off. A gzipped one is given only
+    /// to a request that accepts it.
+    pub fn serve_raw(
+        &self,
+        url: &str,
+        status: u16,
+        headers: &[(&'static str, &str)],
+        body: Vec<u8>,
+    ) {
+        let headers = headers.iter().map(|(name, value)| (*name, value.to_string())).collect();
+        self.state.lock().unwrap().pages.insert(url.into(), Page::Raw(status, headers, body));
+    }
+
     pub fn redirect(&self, url: &str, to: &str) {
         self.state.lock().unwrap().pages.insert(url.into(), Page::Redirect(to.into()));
     }
@@ -174,6 +191,22 @@ fn answer(state: &Mutex<State>, request: &Request<Incoming>) -> Response<Body> {
     let response = match state.pages.get(&url).cloned().or_else(in_folder) {
         Some(Page::File(path)) => tagged(request, std::fs::read(path).unwrap()),
         Some(Page::Text(text)) => tagged(request, text.into()),
+        Some(Page::Raw(_, headers, _))
+            if headers.contains(&("content-encoding", "gzip".into()))
+                && request.headers().get("accept-encoding").is_none_or(|it| it != "gzip") =>
+        {
+            bare(Builder::new().status(406))
+        }
+        Some(Page::Raw(status, headers, body)) => {
+            let response = Builder::new().status(status);
+            let response =
+                headers.into_iter().fold(response, |it, (name, value)| it.header(name, value));
+            // The pause has the bytes sent before the end of the body is found to be early.
+            let pause = futures::stream::once(tokio::time::sleep(Duration::from_millis(20)));
+            let end = pause.map(|()| Vec::new());
+            let chunks = futures::stream::iter([body]).chain(end).map(Ok::<_, Infallible>);
+            response.body(Body::from_stream(chunks)).unwrap()
+        }
         Some(Page::Redirect(to)) => bare(Builder::new().status(302).header("location", to)),
         Some(Page::Failure(status, Some(seconds))) => {
             bare(Builder::new().status(status).header("retry-after", seconds))

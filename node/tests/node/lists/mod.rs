@@ -1,6 +1,7 @@
 //! Retraction lists and databases of papers, on made-up files.
 
 mod amending;
+mod following;
 mod papers;
 mod sequences;
 

@@ -97,6 +97,27 @@ fn an_event_retracts_while_the_list_is_down_and_only_an_event_lifts_it() {
 }
 
 #[test]
+fn a_forbidden_event_feed_is_a_failure_and_a_missing_one_is_not() {
+    let (site, desk) = following(&[entry(FINDING, "SUPPORTED")]);
+    assert_eq!(poll(&desk)["error"], Value::Null);
+    site.fail(EVENTS, 403, None);
+    assert!(poll(&desk)["error"].as_str().unwrap().contains("403"));
+
+    let events = gzip(json!([event("RETRACTED", FINDING, "2026-05-01")]).to_string());
+    site.serve_raw(EVENTS, 200, &[("content-encoding", "gzip")], events);
+    assert_eq!(poll(&desk)["error"], Value::Null);
+    assert_eq!(desk.status_of(STORY), "CASCADE_PENDING");
+}
+
+#[test]
+fn a_gzipped_answer_is_held_to_the_limit_once_unpacked() {
+    let (site, desk) = following(&[entry(FINDING, "SUPPORTED")]);
+    let spaces = gzip(vec![b' '; 1 << 20]).repeat(65);
+    site.serve_raw(CLAIMS, 200, &[("content-encoding", "gzip")], spaces);
+    assert!(poll(&desk)["error"].as_str().unwrap().contains("over 67108864 bytes"));
+}
+
+#[test]
 fn a_claim_that_is_taken_out_and_retracted_is_erased_from_the_mirror() {
     let (site, desk) = following(&[entry(FINDING, "SUPPORTED"), entry(ASIDE, "SUPPORTED")]);
     site.serve_text(EVENTS, json!([event("RETRACTED", FINDING, "2026-05-01")]));

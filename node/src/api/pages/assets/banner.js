@@ -200,14 +200,18 @@
     return [...new Set([canonical?.href || here, here])];
   };
 
-  /** The first address that the node knows anything of. */
+  /** A flag under either address counts, though the other is clear. */
   const check = async () => {
+    let status = "UNCHECKED";
     for (const url of addresses()) {
       const story = await ask(url);
-      if (story.flagged) show(banner(story, url));
-      if (story.status !== "UNCHECKED") return story.status;
+      if (story.flagged) {
+        show(banner(story, url));
+        return story.status;
+      }
+      if (status === "UNCHECKED") status = story.status;
     }
-    return "UNCHECKED";
+    return status;
   };
 
   const run = async () => {

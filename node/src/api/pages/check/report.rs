@@ -7,7 +7,7 @@ use crate::{
     Error, Result,
     api::pages::{
         entries::headline,
-        links, notices, papers,
+        links, lists, notices, papers,
         text::{count, date, number, passage, said},
         words::{Badge, Tone, capitalised},
     },
@@ -111,6 +111,7 @@ impl Report {
                         None => (notices::none_counts(&audit.non_authorities, &self.names)),
                     }
                 }
+                (lists::ages(&audit.lists))
                 @for remark in &audit.remarks { p.note { (said(&capitalised(remark))) } }
                 form method="post" action="/check" enctype="multipart/form-data" {
                     input type="hidden" name="text" value=(self.asked);

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use self::dependents::Dependents;
 use super::{
     entries::{headline, title},
-    links, notices,
+    links, lists, notices,
     page::{Page, live_switch},
     papers,
     text::{count, date, said, source_link},
@@ -159,6 +159,7 @@ impl Found {
                     }
                 }
             }
+            @if is_paper { (lists::ages(&self.coverage.lists)) }
         }
     }
 }

@@ -50,7 +50,7 @@ impl Query {
         Covering { query: self, held: self.notices_held(), has_pubmed: OnceCell::new() }
     }
 
-    /// How many notices the authorities' feeds hold here, and the date of the newest.
+    /// How many notices the authorities' feeds hold here, the date of the newest, and the lists' ages.
     pub fn notices_held(&self) -> Coverage {
         let feeds: Vec<_> =
             self.carrying.policy.authorities().iter().filter_map(|did| self.feed(did)).collect();
@@ -59,6 +59,7 @@ impl Query {
             notices,
             latest_notice: feeds.iter().filter_map(|feed| feed.latest_notice).max(),
             non_authorities: if notices == 0 { self.noticing_authors() } else { Vec::new() },
+            lists: self.list_ages(),
             ..Coverage::default()
         }
     }

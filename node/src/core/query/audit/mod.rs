@@ -70,6 +70,7 @@ impl Query {
             notices: held.notices,
             latest_notice: held.latest_notice,
             non_authorities: held.non_authorities.clone(),
+            lists: held.lists.clone(),
             ..empty
         };
         for reference in &list.references {

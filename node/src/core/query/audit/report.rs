@@ -11,7 +11,9 @@ use utoipa::ToSchema;
 
 use crate::{
     core::query::{causes::named_authors, excerpt},
-    view::{Author, Cause, CitedRetraction, Likeness, Notice, Possible, Standing, Uncounted},
+    view::{
+        Author, Cause, CitedRetraction, Likeness, ListAge, Notice, Possible, Standing, Uncounted,
+    },
 };
 
 /// A list of references, checked.
@@ -48,6 +50,9 @@ pub(crate) struct Audit {
     /// If no authority has a notice here, a few followed authors who do.
     #[serde(default)]
     pub non_authorities: Vec<Did>,
+    /// The age of each followed list.
+    #[serde(default)]
+    pub lists: Vec<ListAge>,
     pub authors: BTreeMap<Did, Author>,
 }
 

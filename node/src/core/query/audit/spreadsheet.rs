@@ -6,7 +6,7 @@ use super::{Audit, Finding};
 use crate::{Error, Result, view::CitedRetraction};
 
 pub(crate) const CSV: &str = "text/csv; charset=utf-8";
-const HEADER: [&str; 14] = [
+const HEADER: [&str; 15] = [
     "line",
     "reference",
     "label",
@@ -21,6 +21,7 @@ const HEADER: [&str; 14] = [
     "possible",
     "cites_retracted",
     "cites_checked",
+    "lists_fresh_at",
 ];
 /// Without it, Excel reads UTF-8 as the machine's own code page.
 const BYTE_ORDER_MARK: &str = "\u{feff}";
@@ -36,6 +37,7 @@ impl Audit {
             detail: part.clone(),
             ..Finding::default()
         });
+        let lists = listed(self.lists.iter().map(|it| format!("{} {}", it.name, it.fresh_at)));
         for finding in self.results.iter().chain(&unread.collect::<Vec<_>>()) {
             let notice = finding.main_notice();
             let row = [
@@ -56,6 +58,7 @@ impl Audit {
                     true => format!("only the first {checked}"),
                     false => checked.to_string(),
                 }),
+                Some(lists.clone()),
             ];
             let cells = row.map(|cell| inert(&cell.unwrap_or_default()));
             table.write_record(cells).map_err(Error::internal)?;

@@ -1,36 +1,28 @@
-//! The sites that a node follows, and when each is next asked for news. All of it is in the store,
-//! so a restart neither forgets a site nor asks it early.
+//! The sites that a node follows, each known by the URL of its claims.
 
 mod attestations;
 mod download;
 mod poll;
 
-use super::SiteImporter;
-use crate::services::{fetch::Fetcher, identity::Resolver};
-use std::{
-    collections::{BTreeMap, BTreeSet, HashSet},
-    time::Duration,
-};
+use std::collections::BTreeSet;
 
 use factmesh_protocol::{Did, Timestamp, formats::origin_of};
-use futures::{StreamExt, stream::FuturesUnordered};
 use serde::{Deserialize, Serialize};
 
 use self::download::Versions;
-use super::{Reading, typed_url};
-use crate::{Error, Result, core::Core};
+use super::{Reading, SiteImporter, typed_url};
+use crate::{
+    Error, Result,
+    core::Core,
+    services::{
+        fetch::Fetcher,
+        identity::Resolver,
+        polling::{Follower, check_period},
+    },
+};
 
 const DEFAULT_EVERY_SECONDS: u64 = 300;
-/// The longest time between two polls, whoever asks for it.
-const LONGEST_PAUSE: Duration = Duration::from_secs(86_400);
 const MAX_SITES: usize = 1000;
-/// Each may hold its files in memory.
-const POLLS_AT_ONCE: usize = 4;
-const SCHEDULE_CHECK: Duration = Duration::from_secs(1);
-const SCHEDULE: &str = "site-schedule";
-
-/// When to poll each site next, by the URL of its claims.
-type Schedule = BTreeMap<String, Timestamp>;
 
 #[derive(Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
@@ -109,9 +101,7 @@ impl SiteFollower {
         &self,
         FollowRequest { url, every, local }: FollowRequest,
     ) -> Result<FollowedSite> {
-        if every.is_some_and(|every| !(1..=LONGEST_PAUSE.as_secs()).contains(&every)) {
-            return Err(Error::bad_request("a site is polled every 1 to 86400 seconds"));
-        }
+        check_period::<Self>(every)?;
         let (url, origin) = self.discover(&typed_url(&url)?).await?;
         let known = self.subscription(url.as_str()).await?;
         if known.is_none() && self.schedule().await?.len() >= MAX_SITES {
@@ -134,7 +124,6 @@ impl SiteFollower {
     pub async fn unfollow_site(&self, url: &str) -> Result<FollowedSites> {
         let _turn = self.core.signer().lock_planning().await;
         let (named, mut others) = self.subscriptions_named(url).await?;
-        let mut schedule = self.schedule().await?;
         for Subscription { site, followed, .. } in &named {
             let mut unwanted = followed.clone();
             for other in &mut others {
@@ -152,8 +141,7 @@ impl SiteFollower {
                     })
                 })
                 .await?;
-            schedule.remove(&site.url);
-            self.core.remember(SCHEDULE, &schedule).await?;
+            self.reschedule(&site.url, None).await?;
             self.core.remember(&note_of(&site.url), &()).await?;
             self.core.remember(&attestations::note_of(&site.url), &()).await?;
         }
@@ -175,67 +163,11 @@ impl SiteFollower {
         })
     }
 
-    pub async fn keep_polling_sites(self) {
-        let (mut running, mut busy) = (FuturesUnordered::new(), HashSet::new());
-        let mut waiting = Vec::new().into_iter();
-        loop {
-            // The polls go on while the schedule is read, since they may hold what that waits for.
-            let due = async {
-                tokio::time::sleep(SCHEDULE_CHECK).await;
-                self.due_sites().await
-            };
-            tokio::select! {
-                mut due = due => {
-                    due.retain(|url| !busy.contains(url));
-                    waiting = due.into_iter();
-                }
-                Some(url) = running.next() => {
-                    busy.remove(&url);
-                }
-            }
-            for url in waiting.by_ref().take(POLLS_AT_ONCE - busy.len()) {
-                busy.insert(url.clone());
-                running.push(self.clone().poll_on_schedule(url));
-            }
-        }
-    }
-
-    /// The longest overdue first.
-    async fn due_sites(&self) -> Vec<String> {
-        let (schedule, now) = (self.schedule().await.unwrap_or_default(), self.core.now());
-        // A time beyond any pause was set by a clock that has since been put back.
-        let is_due = |due: &Timestamp| *due <= now || due.since(now) > 2 * LONGEST_PAUSE;
-        let mut due: Vec<_> = schedule.into_iter().filter(|(_, due)| is_due(due)).collect();
-        due.sort_by_key(|(_, due)| *due);
-        due.into_iter().map(|(url, _)| url).collect()
-    }
-
-    async fn poll_on_schedule(self, url: String) -> String {
-        match self.poll(&url).await {
-            Ok(site) => site
-                .and_then(|site| site.error)
-                .iter()
-                .for_each(|error| tracing::warn!(?error, "could not read a followed site")),
-            Err(error) => {
-                tracing::warn!(url, %error, "could not poll a site");
-                // It is still due, and must not be asked again at once.
-                tokio::time::sleep(Duration::from_secs(DEFAULT_EVERY_SECONDS)).await;
-            }
-        }
-        url
-    }
-
     /// The caller holds the signer's planning lock.
     async fn save(&self, subscription: &Subscription) -> Result<()> {
         let FollowedSite { url, next_poll, .. } = &subscription.site;
-        let mut schedule = self.schedule().await?;
-        schedule.insert(url.clone(), *next_poll);
         self.core.remember(&note_of(url), subscription).await?;
-        self.core.remember(SCHEDULE, &schedule).await
-    }
-
-    async fn schedule(&self) -> Result<Schedule> {
-        Ok(self.core.recall(SCHEDULE).await?.unwrap_or_default())
+        self.reschedule(url, Some(*next_poll)).await
     }
 
     async fn subscription(&self, url: &str) -> Result<Option<Subscription>> {
@@ -268,6 +200,20 @@ impl SiteFollower {
             ));
         }
         Ok((named, others))
+    }
+}
+
+impl Follower for SiteFollower {
+    const NOUN: &str = "site";
+    /// Each may hold its files in memory.
+    const POLLS_AT_ONCE: usize = 4;
+
+    fn core(&self) -> &Core {
+        &self.core
+    }
+
+    async fn poll_due(&self, url: &str) -> Result<Option<String>> {
+        Ok(self.poll(url).await?.and_then(|site| site.error))
     }
 }
 

@@ -1,8 +1,5 @@
 //! One poll of a followed site.
 
-use super::SiteFollower;
-use std::time::Duration;
-
 use factmesh_protocol::{
     Did, Draft, Record, Timestamp,
     formats::{Publisher, origin_of, without_nulls},
@@ -12,23 +9,24 @@ use factmesh_protocol::{
 use serde_json::json;
 
 use super::{
-    FollowedSite, LONGEST_PAUSE, Subscription, attestations,
+    FollowedSite, SiteFollower, Subscription, attestations,
     download::{Fetched, Versions},
     note_of,
 };
 use crate::{
     Error, Result,
     core::query::shortened,
-    services::sites::{
-        signing::Mirrored,
-        take::{Delivery, NO_ROOM},
+    services::{
+        polling::pause,
+        sites::{
+            signing::Mirrored,
+            take::{Delivery, NO_ROOM},
+        },
     },
 };
 
 /// The identities, past and present, whose signed events one site can have us follow.
 const MAX_AUTHORS: usize = 8;
-/// Failures stretch the pause up to this, so a site that is back is soon heard.
-const LONGEST_BACKOFF: Duration = Duration::from_secs(3600);
 pub(super) const PROBLEMS_KEPT: usize = 20;
 const NAME_CHARS: usize = 200;
 const ERROR_CHARS: usize = 1000;
@@ -199,27 +197,4 @@ fn speaker(origin: &str, delivery: &Delivery) -> Option<Did> {
     let mut signed =
         delivery.signed().filter(|record| Some(record.author()) == delivery.named_author());
     signed.find(names_the_site).map(|record| record.author().clone())
-}
-
-/// Up to a tenth is added, so that nodes that started together drift apart.
-fn pause(every_seconds: u64, failures: u32, retry_after: Option<Duration>) -> Duration {
-    let every = Duration::from_secs(every_seconds);
-    let backoff = every.saturating_mul(2_u32.saturating_pow(failures)).min(LONGEST_BACKOFF);
-    let pause = every.max(backoff).max(retry_after.unwrap_or_default()).min(LONGEST_PAUSE);
-    pause.mul_f64(rand::random_range(1.0..1.1))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn failures_and_retry_after_stretch_the_pause_within_limits() {
-        for (failures, asked, least) in
-            [(0, 0, 300), (2, 0, 1200), (u32::MAX, 0, 3600), (1, 7200, 7200), (1, u64::MAX, 86_400)]
-        {
-            let pause = pause(300, failures, Some(Duration::from_secs(asked))).as_secs();
-            assert!((least..=least * 11 / 10).contains(&pause), "{failures}, {asked}: {pause}");
-        }
-    }
 }

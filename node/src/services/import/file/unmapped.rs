@@ -5,13 +5,12 @@ use std::{cmp::Reverse, collections::HashMap};
 use serde::{Serialize, Serializer};
 use serde_json::json;
 
-use crate::{cli::render::count, core::query::shortened};
+use crate::core::query::shortened;
 
 /// Some publishers rate with a sentence, so there can be as many ratings as reviews.
 const DISTINCT_COUNTED: usize = 10_000;
 const RATING_CHARS: usize = 80;
 const LISTED: usize = 20;
-const SHOWN: usize = 5;
 
 pub(super) enum Rating {
     Mapped,
@@ -20,14 +19,14 @@ pub(super) enum Rating {
 }
 
 #[derive(Default)]
-pub(super) struct Tally {
-    total: u64,
-    unmapped: u64,
+pub(crate) struct Tally {
+    pub total: u64,
+    pub unmapped: u64,
     words: HashMap<String, u64>,
 }
 
 impl Tally {
-    pub fn add(&mut self, rating: Rating) {
+    pub(super) fn add(&mut self, rating: Rating) {
         self.total += 1;
         let Rating::Unmapped(words) = rating else { return };
         self.unmapped += 1;
@@ -41,28 +40,11 @@ impl Tally {
         self.total == 0
     }
 
-    pub fn for_people(&self) -> Vec<String> {
-        if self.unmapped == 0 {
-            return Vec::new();
-        }
-        let heading = format!(
-            "  {} of {} ({:.1}%) not in the table, and so UNVERIFIED; --ratings FILE adds to it",
-            self.unmapped,
-            count(self.total, "rating"),
-            100.0 * self.share()
-        );
-        let line = |(words, times): (&str, u64)| match words {
-            "" => format!("    {times:>5}  with no words"),
-            _ => format!("    {times:>5}  “{words}”"),
-        };
-        [heading].into_iter().chain(self.commonest(SHOWN).map(line)).collect()
-    }
-
-    fn share(&self) -> f64 {
+    pub fn share(&self) -> f64 {
         self.unmapped as f64 / self.total as f64
     }
 
-    fn commonest(&self, most: usize) -> impl Iterator<Item = (&str, u64)> {
+    pub fn commonest(&self, most: usize) -> impl Iterator<Item = (&str, u64)> {
         let mut all: Vec<_> = self.words.iter().map(|(words, times)| (&**words, *times)).collect();
         all.sort_by_key(|&(words, times)| (Reverse(times), words));
         all.into_iter().take(most)

@@ -1,10 +1,6 @@
 //! A file's items, in batches that each fit one request.
 
-use std::{
-    collections::{HashMap, HashSet},
-    io::IsTerminal,
-    path::Path,
-};
+use std::collections::{HashMap, HashSet};
 
 use anyhow::{Result, ensure};
 use bytesize::ByteSize;
@@ -13,17 +9,17 @@ use factmesh_protocol::{
     formats::{
         Claim, Mirrored, Notice, Paper, Publisher, Review, Unusable,
         claim_review::MODIFIED,
-        read::{self, Content, Format, MAX_FILE_BYTES, Options, Text},
+        read::{self, Content, Format, Input, Options, Text},
         work::Description,
     },
+    hash::sha256,
     site,
 };
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
 
 use super::{row_ids::RowIds, unmapped::Rating};
-use crate::{services::import::ImportItem, text_file};
+use crate::services::import::ImportItem;
 
 const ITEMS_PER_BATCH: usize = 512;
 /// With escaping, this stays within the limit on a request.
@@ -31,25 +27,39 @@ const BYTES_PER_BATCH: usize = 2 << 20;
 /// Each publisher gets a mirror, which the node keeps in its policy for good.
 const MAX_PUBLISHERS: usize = 2000;
 
+/// Stands for all that an item says.
+pub(crate) type Digest = [u8; 16];
+
+/// What is known of how a file ends.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Whole,
+    MayBeCut,
+}
+
 /// One thing in a file, as the node will be sent it.
-pub(super) struct Item {
+pub(crate) struct Item {
     /// Its place, as a person would look for it.
     pub at: String,
     /// None for something that is of no format.
     pub format: Option<Format>,
     /// None unless it is a review.
-    pub rating: Option<Rating>,
+    pub(super) rating: Option<Rating>,
     /// What the user should know of how it was read.
     pub warnings: Vec<String>,
-    pub content: Result<ImportItem, Unusable>,
+    pub content: Result<(ImportItem, Digest), Unusable>,
 }
 
 /// What there is to say of a file as a whole.
 #[derive(Default)]
-pub(super) struct Remarks {
+pub(crate) struct Remarks {
     /// None for UTF-8.
     pub encoding: Option<&'static str>,
     pub lines: Vec<String>,
+    /// Whether its last row was kept from lifting anything, as it may be cut short.
+    pub may_end_mid_row: bool,
+    /// Whether that row could not be used at all.
+    pub lost_last_row: bool,
 }
 
 struct Batcher<'a> {
@@ -64,27 +74,28 @@ struct Batcher<'a> {
 }
 
 /// A site's file, which is handed over whole, since what it leaves out has a meaning too.
-pub(super) struct SiteFile {
+pub(crate) struct SiteFile {
     pub format: Format,
     pub text: String,
 }
 
 /// Sends the file's items, unless it is a site's.
 pub(super) fn read(
-    path: &Path,
+    file: impl Input,
     options: &Options,
+    ending: Ending,
     sender: &mpsc::Sender<Vec<Item>>,
     remarks: &mut Remarks,
 ) -> Result<Option<SiteFile>> {
-    let file = text_file::open(path, MAX_FILE_BYTES)?;
-    let progress = progress_bar(file.metadata()?.len());
-    let mut input = read::unpacked(progress.wrap_read(file))?;
+    let mut input = read::unpacked(file)?;
     let mut text = Text::saved_as(&mut *input, options.encoding)?;
-    let ended = match site::Kind::sniff(&text.head()?) {
+    let head = text.head()?;
+    // JSON and markup show where an item ends.
+    remarks.may_end_mid_row = ending == Ending::MayBeCut && !head.starts_with(['{', '[', '<']);
+    let ended = match site::Kind::sniff(&head) {
         Some(kind) => site_file(kind, &mut text).map(Some),
-        None => send_items(&mut text, options, sender).map(|()| None),
+        None => send_items(&mut text, options, sender, remarks).map(|()| None),
     };
-    progress.finish_and_clear();
     remarks.encoding = Some(text.encoding().name()).filter(|name| *name != "UTF-8");
     remarks.lines = text.remarks().to_vec();
     ended
@@ -94,6 +105,7 @@ fn send_items(
     text: &mut Text<'_>,
     options: &Options,
     sender: &mpsc::Sender<Vec<Item>>,
+    remarks: &mut Remarks,
 ) -> Result<()> {
     let mut batcher = Batcher {
         as_mine: options.as_mine,
@@ -104,9 +116,31 @@ fn send_items(
         row_ids: RowIds::default(),
         versions: HashMap::new(),
     };
-    let ended = read::items(text, options, &mut |item| batcher.add(item));
+    let mut last = None;
+    let ended = read::items(text, options, &mut |item| {
+        last.replace(item).map_or(Ok(()), |earlier| batcher.add(earlier))
+    });
+    if let Some(last) = last.as_mut().filter(|_| remarks.may_end_mid_row) {
+        keep_from_lifting(last);
+        remarks.lost_last_row = last.content.is_err();
+    }
     // What came before a fault in the file still goes in.
-    Ok(ended.and(batcher.send())?)
+    let added = last.map_or(Ok(()), |last| batcher.add(last));
+    Ok(ended.and(added).and(batcher.send())?)
+}
+
+/// A row that is cut short can read as another, and so as an amendment of itself. Only a retraction
+/// or a concern is taken from it, and without the id by which it would replace an earlier notice.
+fn keep_from_lifting(item: &mut read::Item) {
+    match &mut item.content {
+        Ok(Content::Notice(notice)) if notice.item.draft.body().severity().is_some() => {
+            notice.row = None;
+            notice.pubmed_id = None;
+            notice.description = None;
+        }
+        Ok(_) => item.content = Err("the file may end in the middle of this row".into()),
+        Err(_) => {}
+    }
 }
 
 fn site_file(kind: site::Kind, text: &mut Text<'_>) -> Result<SiteFile> {
@@ -212,7 +246,7 @@ impl Batcher<'_> {
         &mut self,
         item: ImportItem,
         warnings: &mut Vec<String>,
-    ) -> Result<ImportItem, Unusable> {
+    ) -> Result<(ImportItem, Digest), Unusable> {
         let json = serde_json::to_string(&item).map_err(|error| error.to_string())?;
         if json.contains(char::REPLACEMENT_CHARACTER) {
             warnings.push("it has �, which stands for bytes that could not be read".into());
@@ -222,7 +256,8 @@ impl Batcher<'_> {
             return Err(format!("TOOLARGE: {bytes} bytes, far more than a record holds").into());
         }
         self.bytes += bytes;
-        Ok(item)
+        let hash = sha256(&[json.as_bytes()]);
+        Ok((item, std::array::from_fn(|at| hash[at])))
     }
 }
 
@@ -233,15 +268,4 @@ fn rating_of(review: &Review) -> Rating {
         }
         _ => Rating::Mapped,
     }
-}
-
-fn progress_bar(bytes: u64) -> ProgressBar {
-    let target = if std::io::stderr().is_terminal() {
-        ProgressDrawTarget::stderr()
-    } else {
-        ProgressDrawTarget::hidden()
-    };
-    let style = ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes}, {eta} left")
-        .unwrap_or_else(|_| ProgressStyle::default_bar());
-    ProgressBar::with_draw_target(Some(bytes), target).with_style(style)
 }

@@ -1,9 +1,6 @@
 //! The account of one imported file, in which every item read is stored, a duplicate or skipped.
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    path::Path,
-};
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, bail, ensure};
 use factmesh_protocol::{
@@ -13,11 +10,10 @@ use factmesh_protocol::{
 use serde::Serialize;
 
 use super::{
-    batches::{Item, Remarks},
+    batches::{Digest, Item, Remarks},
     unmapped::Tally,
 };
 use crate::{
-    cli::{output::clean, render::count},
     core::query::shortened,
     services::{
         import::{ImportItem, ImportResult},
@@ -28,50 +24,50 @@ use crate::{
 
 /// Every skipped item is listed, so a file with more is given up.
 const MAX_SKIPPED: usize = 100_000;
-const LINES_SHOWN: usize = 20;
 const REASON_CHARS: usize = 300;
 
 #[derive(Default, Serialize)]
-pub(super) struct Report {
-    file: String,
-    format: Option<Format>,
+pub(crate) struct Report {
+    pub file: String,
+    pub format: Option<Format>,
     /// Unless it is UTF-8.
     #[serde(skip_serializing_if = "Option::is_none")]
     encoding: Option<&'static str>,
-    read: u64,
-    stored: u64,
-    duplicates: u64,
-    skipped: Vec<Remark>,
+    pub read: u64,
+    pub stored: u64,
+    pub duplicates: u64,
+    pub skipped: Vec<Remark>,
     /// For a site's file, the claims that were retracted because it lists them no more.
     #[serde(skip_serializing_if = "Option::is_none")]
-    removed: Option<u64>,
+    pub removed: Option<u64>,
     /// On the file as a whole, and then on items that are stored or duplicates.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    warnings: Vec<Remark>,
-    /// How many of the first warnings have gone to stderr already.
+    pub warnings: Vec<Remark>,
+    /// How many of the first warnings are on the file as a whole.
     #[serde(skip)]
-    noted: usize,
+    pub noted: usize,
     #[serde(skip_serializing_if = "Tally::is_empty")]
-    ratings: Tally,
-    mirrors: BTreeMap<String, Did>,
-    followed: BTreeSet<Did>,
+    pub ratings: Tally,
+    pub mirrors: BTreeMap<String, Did>,
+    pub followed: BTreeSet<Did>,
 }
 
 #[derive(Serialize)]
-struct Remark {
-    at: String,
-    reason: String,
+pub(crate) struct Remark {
+    pub at: String,
+    pub reason: String,
 }
 
 /// An item that the node is sent.
-pub(super) struct Sent {
+pub(crate) struct Sent {
     at: String,
     warnings: Vec<String>,
+    pub digest: Digest,
 }
 
 impl Report {
-    pub fn new(path: &Path) -> Self {
-        Self { file: path.display().to_string(), ..Self::default() }
+    pub fn new(file: String) -> Self {
+        Self { file, ..Self::default() }
     }
 
     pub fn has_format(&self) -> bool {
@@ -83,7 +79,7 @@ impl Report {
         self.add_noted("the file", &remarks.lines);
     }
 
-    /// Keeps for `--json` some remarks that have gone to stderr.
+    /// Adds remarks that are on no one item.
     pub fn add_noted(&mut self, at: &str, remarks: &[String]) {
         for remark in remarks {
             let reason = remark.trim_start_matches("warning: ").trim_start_matches("note: ");
@@ -98,9 +94,9 @@ impl Report {
         for Item { at, format, rating, warnings, content } in batch {
             self.format = self.format.or(format);
             match content {
-                Ok(content) => {
+                Ok((content, digest)) => {
                     rating.into_iter().for_each(|rating| self.ratings.add(rating));
-                    usable.push((Sent { at, warnings }, content));
+                    usable.push((Sent { at, warnings, digest }, content));
                 }
                 Err(unusable) => self.skip(at, &unusable.0)?,
             }
@@ -109,27 +105,32 @@ impl Report {
     }
 
     pub fn add(&mut self, places: Vec<Sent>, result: ImportResult) -> Result<()> {
+        ensure!(result.results.len() == places.len(), "the node did not answer for every item");
         self.mirrors.extend(result.mirrors);
         self.followed.extend(result.followed);
-        for (index, (Sent { at, warnings }, receipt)) in
-            places.into_iter().zip(result.results).enumerate()
-        {
+        for (index, (mut sent, receipt)) in places.into_iter().zip(result.results).enumerate() {
             if matches!(receipt.outcome, Outcome::Deferred | Outcome::Invalid) {
                 let reason =
                     receipt.refusal().map(|refusal| refusal.to_string()).or(receipt.detail);
-                self.skip(at, &reason.unwrap_or_default())?;
+                self.skip(sent.at, &reason.unwrap_or_default())?;
                 continue;
             }
-            self.read += 1;
-            match receipt.outcome {
-                Outcome::Stored => self.stored += 1,
-                _ => self.duplicates += 1,
-            }
-            let room = MAX_SKIPPED.saturating_sub(self.warnings.len());
-            let warnings = warnings.iter().chain(result.warnings.get(&index)).take(room);
-            self.warnings.extend(warnings.map(|warning| Remark::new(at.clone(), warning)));
+            sent.warnings.extend(result.warnings.get(&index).cloned());
+            self.add_held(sent, receipt.outcome);
         }
         Ok(())
+    }
+
+    /// Counts an item that is stored or a duplicate.
+    pub fn add_held(&mut self, Sent { at, warnings, .. }: Sent, outcome: Outcome) {
+        self.read += 1;
+        match outcome {
+            Outcome::Stored => self.stored += 1,
+            _ => self.duplicates += 1,
+        }
+        let room = MAX_SKIPPED.saturating_sub(self.warnings.len());
+        let warnings = warnings.iter().take(room);
+        self.warnings.extend(warnings.map(|warning| Remark::new(at.clone(), warning)));
     }
 
     pub fn add_site(&mut self, format: Format, reading: Reading) {
@@ -154,36 +155,6 @@ impl Report {
         }
     }
 
-    pub fn for_people(&self) -> String {
-        let Self { file, stored, duplicates, skipped, .. } = self;
-        let mut lines = vec![format!(
-            "{file}: read {}; {stored} stored, {duplicates} already held, {} skipped.",
-            count(self.read, self.format.map_or("item", noun)),
-            skipped.len()
-        )];
-        lines.extend(some_of(skipped, |Remark { at, reason }| format!("  skipped {at}: {reason}")));
-        lines.extend(some_of(&self.warnings[self.noted..], |Remark { at, reason }| {
-            format!("  warning, {at}: {reason}")
-        }));
-        if let Some(removed @ 1..) = self.removed {
-            lines.push(format!(
-                "  retracted {} that the file no longer lists",
-                count(removed, "claim")
-            ));
-        }
-        lines.extend(self.ratings.for_people());
-        lines.extend(some_of(&self.mirrors, |(origin, did)| {
-            format!("  {origin} is mirrored as {did}")
-        }));
-        if !self.followed.is_empty() {
-            lines.push(format!(
-                "  now following {}, so that their retractions arrive too",
-                count(self.followed.len(), "more feed")
-            ));
-        }
-        lines.iter().map(|line| clean(line)).collect::<Vec<_>>().join("\n")
-    }
-
     fn skip(&mut self, at: String, reason: &str) -> Result<()> {
         ensure!(
             self.skipped.len() < MAX_SKIPPED,
@@ -198,31 +169,5 @@ impl Report {
 impl Remark {
     fn new(at: String, reason: &str) -> Self {
         Self { at: shortened(&at, REASON_CHARS), reason: shortened(reason, REASON_CHARS) }
-    }
-}
-
-fn some_of<T>(all: impl IntoIterator<Item = T>, line: impl Fn(T) -> String) -> Vec<String> {
-    let mut all = all.into_iter();
-    let mut lines: Vec<_> = all.by_ref().take(LINES_SHOWN).map(line).collect();
-    if let more @ 1.. = all.count() {
-        lines.push(format!("  and {more} more, which --json lists"));
-    }
-    lines
-}
-
-fn noun(format: Format) -> &'static str {
-    match format {
-        Format::ClaimReview | Format::GoogleFactCheck => "review",
-        Format::Verdicts => "verdict",
-        Format::Claims | Format::Factcheck => "claim",
-        Format::FactcheckEvents => "event",
-        Format::RetractionWatch => "Retraction Watch row",
-        Format::Crossref => "Crossref item",
-        Format::Pubmed => "PubMed article",
-        Format::Openalex => "OpenAlex work",
-        Format::Opencitations => "citation",
-        Format::Jws => "JWS attestation",
-        Format::Strata => "Strata packet",
-        Format::Records => "record",
     }
 }
