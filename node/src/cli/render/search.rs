@@ -56,7 +56,8 @@ fn add_paper(text: &mut Text, paper: &PaperHit, authors: &Authors) {
 
 fn add_claim(text: &mut Text, hit: &SearchHit, authors: &Authors) {
     let label = label(hit.closeness);
-    text.line(0, format!("{label:8} {}  “{}”", short(hit.claim_hash), hit.claim_text));
+    let origin = if hit.stranger { "(from a feed not followed) " } else { "" };
+    text.line(0, format!("{label:8} {}  {origin}“{}”", short(hit.claim_hash), hit.claim_text));
     let verdict = hit.lead.verdict.map_or("No single verdict", |verdict| verdict.as_str());
     let contested = if hit.lead.contested { "; checkers disagree" } else { "" };
     let lead = match hit.lead.basis {
@@ -77,7 +78,7 @@ fn add_claim(text: &mut Text, hit: &SearchHit, authors: &Authors) {
     }
     for stated in &hit.assertions {
         let author = marked(&stated.author, stated.stranger, authors);
-        text.line(4, format!("{}, stated by {author}", stated.status));
+        text.line(4, format!("stated by {author}, as {}", stated.status));
         text.maybe(6, stated.unsettled.then_some(UNSETTLED));
     }
     let unlisted = hit.unlisted + hit.unlisted_of_strangers;

@@ -169,17 +169,19 @@ impl Task {
 
     /// Loads the right claims last, to ask first without them. Gives MAP@5, the share of tweets told
     /// that their claim is a match, and the share told of one when neither it nor a copy is held.
-    async fn measure(&self, name: &str) -> [f64; 3] {
+    async fn measure(&self, node: &Local, name: &str) -> [f64; 3] {
         let told_of_any =
             |answers: Answers| share(answers.iter().map(|hits| hits.iter().any(|hit| hit.1)));
-        let node = newsroom().await;
         let [right, copies, rest] = self.parts();
-        self.load(&node, &rest).await;
-        let without_copies = told_of_any(self.ask(&node).await);
-        self.load(&node, &copies).await;
-        let with_copies = told_of_any(self.ask(&node).await);
-        self.load(&node, &right).await;
-        let answers = self.ask(&node).await;
+        self.load(node, &rest).await;
+        let without_copies = told_of_any(self.ask(node).await);
+        self.load(node, &copies).await;
+        let with_copies = match copies.is_empty() {
+            true => without_copies,
+            false => told_of_any(self.ask(node).await),
+        };
+        self.load(node, &right).await;
+        let answers = self.ask(node).await;
         let precision = self.mean_average_precision(&answers);
         let told = share(self.tweets.iter().zip(&answers).map(|(tweet, hits)| {
             hits.iter().any(|(hash, is_match)| *is_match && tweet.right.contains(hash))
@@ -200,26 +202,26 @@ impl Task {
 }
 
 #[tokio::test(flavor = "multi_thread")]
-#[ignore = "needs the public data in FACTMESH_TEST_DATA"]
+#[ignore = "needs the public data in FACTMESH_TEST_DATA; with `rerank`, it downloads 90 MB"]
 async fn english_tweets_find_their_claims() {
-    let [precision, told, told_wrongly] = Task::english().measure("English").await;
+    let task = Task::english();
+    let node = newsroom().await;
+    let [precision, told, told_wrongly] = task.measure(&node, "English").await;
     assert!(precision >= 0.79 && told >= 0.5 && told_wrongly < 0.1);
+    if cfg!(feature = "rerank") {
+        assert_a_model_does_better(&task, node).await;
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs the public data in FACTMESH_TEST_DATA"]
 async fn arabic_tweets_find_their_claims_at_least_as_well_as_by_plain_bm25() {
-    Task::read("checkthat-2021-arabic", "verified_claims.derived.tsv").measure("Arabic").await;
+    let task = Task::read("checkthat-2021-arabic", "verified_claims.derived.tsv");
+    task.measure(&newsroom().await, "Arabic").await;
 }
 
-#[cfg(feature = "rerank")]
-#[tokio::test(flavor = "multi_thread")]
-#[ignore = "needs the public data in FACTMESH_TEST_DATA, and downloads 90 MB from huggingface.co"]
-async fn a_model_puts_english_tweets_claims_higher() {
+async fn assert_a_model_does_better(task: &Task, node: Local) {
     const MODEL: &str = "Xenova/all-MiniLM-L6-v2";
-    let task = Task::english();
-    let node = newsroom().await;
-    task.load(&node, &task.parts().concat()).await;
     let node = node.restart(|config| config.rerank = Some(MODEL.into())).await;
     let answers = task.ask(&node).await;
     let precision = task.mean_average_precision(&answers);

@@ -34,7 +34,7 @@ async fn a_post_finds_its_claim_and_is_told_when_there_is_none() {
         ["Drinking coffee cures health problems", "Drinking urine doesn't cure health problems"]
     {
         assert_eq!(search(&node, &[("q", other)]).await["closest"], "related", "{other}");
-        assert!(page(&node, other).await.contains("No claim on this node matches"));
+        assert!(page(&node, other).await.contains("No claim here is clearly the same"));
     }
     let nothing = search(&node, &[("q", "My uncle keeps bees on the roof")]).await;
     assert_eq!((&nothing["closest"], &nothing["results"]), (&Value::Null, &json!([])));

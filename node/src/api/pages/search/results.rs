@@ -52,11 +52,16 @@ fn outcome(found: &SearchResults) -> Markup {
         @if is_close(found.closest) {
         } @else if is_close(found.closest_of_strangers) {
             p.card.is-plain.summary { "Only feeds that this node does not follow have this claim. Anyone can write those." }
-        } @else {
+        } @else if found.results.is_empty() {
             p.card.is-plain.summary {
                 strong { "No claim on this node matches. " }
                 "That says nothing of whether it is true."
-                @if found.results.is_empty() && found.papers.is_empty() { " Try other words, or fewer filters." }
+                @if found.papers.is_empty() { " Try other words, or fewer filters." }
+            }
+        } @else {
+            p.card.is-plain.summary {
+                strong { "No claim here is clearly the same. " }
+                "These only share words with yours, and say nothing of whether it is true."
             }
         }
     }
