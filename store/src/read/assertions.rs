@@ -1,7 +1,7 @@
 //! Assertions, their causes and their history.
 
 use factmesh_protocol::{
-    AssertionId, ClaimHash, Did, Record, RecordHash, Verdict, policy::Tier, record::Severity,
+    AssertionId, ClaimHash, Record, RecordHash, Verdict, policy::Tier, record::Severity,
 };
 
 use super::{Page, Position, Reader, alerts::hash_in};
@@ -67,17 +67,6 @@ impl Reader {
     /// How many assertions of a claim come after a page, up to a limit.
     pub fn assertions_after(&self, claim: ClaimHash, after: &Position) -> Result<usize> {
         self.count_ranked(&stated_key(claim), after)
-    }
-
-    /// Up to `limit` of those who state a claim, by tier, with their statuses. It reads no record.
-    pub fn statuses(&self, claim: ClaimHash, limit: usize) -> Result<Vec<(Did, Verdict)>> {
-        let mut statuses = Vec::new();
-        self.each_ranked(&stated_key(claim), &Position::default(), |_, row| {
-            let state = self.kv.state(row.value()?)?;
-            statuses.extend(state.status().map(|status| (state.author, status)));
-            Ok(statuses.len() < limit)
-        })?;
-        Ok(statuses)
     }
 
     /// The node's own assertions that have causes.
