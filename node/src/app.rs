@@ -1,29 +1,25 @@
 //! What the library and HTTP both do: the services, and the network if the node is on it.
 
-use crate::{
-    action::Action,
-    services::{Services, authoring::Remarks},
-};
-use factmesh_protocol::Record;
-use factmesh_store::Binding;
 use std::{collections::BTreeSet, ops::Deref, sync::Arc, time::Duration};
 
 use factmesh_protocol::{
-    Did, Draft,
+    Did, Draft, Record,
     trust::quorum::{Mode, Quorum},
 };
+use factmesh_store::Binding;
 use libp2p::Multiaddr;
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, timeout_at};
 
 use crate::{
     ChangeQuery, Error, Result,
+    action::Action,
     core::{
         blocking,
         query::{Evidence, cursor},
     },
     p2p::{Net, ask_for_claim},
-    services::trust::Asker,
+    services::{Services, authoring::Remarks, trust::Asker},
     view,
 };
 
@@ -98,9 +94,11 @@ impl App {
             .checked_add(wait)
             .ok_or_else(|| Error::bad_request("too long a wait"))?;
         loop {
-            let (asked, seq) = (query.clone(), self.core.reader().head().seq);
+            let asked = query.clone();
+            let seq = self.core.reader().head().seq;
             let page = self.core.read(move |reader| reader.changes(&asked)).await?;
-            let (mut heads, more) = (self.core.heads(), page.more);
+            let mut heads = self.core.heads();
+            let more = page.more;
             let grown = async { more || heads.wait_for(|head| head.seq > seq).await.is_ok() };
             if !page.changes.is_empty()
                 || Instant::now() >= deadline
@@ -124,12 +122,13 @@ impl App {
                 ));
             }
         };
-        let ours = self.core.reader().carrying().policy.authorities();
+        let ours = self.core.policy().authorities();
         let peer_authorities = evidence.authorities.difference(&ours).cloned().collect();
         evidence.authorities.extend(ours);
         let mut evidence = self.core.read(move |query| query.correct(evidence)).await?;
         let keys = self.keys_for(&mut evidence).await?;
-        let (complete, now) = (!evidence.truncated, self.core.now());
+        let complete = !evidence.truncated;
+        let now = self.core.now();
         let (claim, case) = blocking(move || evidence.examine(&claim, keys, now)).await??;
         let case = self.core.read(move |query| query.apply_local_facts(case)).await?;
         let verdict = self.trust.verdict(&case, &profile, None).await?;
@@ -139,40 +138,30 @@ impl App {
 
     /// Resolves the authors in a peer's answer ourselves, since the peer cannot vouch for a key.
     async fn keys_for(&self, evidence: &mut Evidence) -> Result<Vec<Binding>> {
-        let authors: BTreeSet<_> = evidence
-            .records
-            .iter()
-            .map(|record| record.author().clone())
-            .filter(|did| did.embedded_key().is_none())
-            .collect();
+        let authors = evidence.records.iter().map(Record::author);
+        let authors: BTreeSet<_> =
+            authors.filter(|did| did.embedded_key().is_none()).cloned().collect();
         self.resolver.resolve_all(authors.iter().take(AUTHORS_RESOLVED)).await;
         let wanted = authors.len();
-        let keys = self
-            .core
-            .read(move |query| {
-                Ok(authors
-                    .iter()
-                    .filter_map(|did| query.binding(did).transpose())
-                    .collect::<Result<Vec<_>, _>>()?)
-            })
-            .await?;
+        let keys = self.core.read(move |query| {
+            let held = authors.iter().filter_map(|did| query.binding(did).transpose());
+            Ok(held.collect::<Result<Vec<_>, _>>()?)
+        });
+        let keys = keys.await?;
         evidence.truncated |= keys.len() < wanted;
         Ok(keys)
     }
 
     pub fn status(&self) -> view::Status {
-        let (head, carrying, net) =
-            (self.core.reader().head(), self.core.reader().carrying(), self.net.as_ref());
+        let head = self.core.reader().head();
+        let carrying = self.core.reader().carrying();
+        let net = self.net.as_ref();
         let policy = &carrying.policy;
         view::Status {
             did: self.core.did(),
             former: policy.former.iter().cloned().collect(),
             peer_id: net.map(|net| net.peer_id().to_string()),
-            listen: net
-                .iter()
-                .flat_map(|net| net.addresses())
-                .map(|address| address.to_string())
-                .collect(),
+            listen: net.iter().flat_map(|net| net.addresses()).map(|it| it.to_string()).collect(),
             relay: policy.settings.relay,
             records: head.records,
             feeds: head.usage.feeds,

@@ -94,7 +94,8 @@ pub struct Config {
 impl Config {
     /// A node that listens on free loopback ports, follows nobody and dials nobody.
     pub fn new(data_dir: impl Into<PathBuf>) -> Self {
-        let (quotas, fetch) = (Quotas::default(), FetchSettings::default());
+        let quotas = Quotas::default();
+        let fetch = FetchSettings::default();
         Self {
             data_dir: data_dir.into(),
             listen: vec![Multiaddr::from(Ipv4Addr::LOCALHOST).with(Protocol::Tcp(0))],
@@ -133,6 +134,8 @@ impl Config {
 
     pub(crate) fn settings(&self) -> Settings {
         let set = |dids: &[Did]| dids.iter().cloned().collect();
+        let hosts = self.hosts.iter().map(|(host, address)| (host.to_lowercase(), *address));
+        let longest_refresh = FetchSettings::default().refresh_seconds;
         Settings {
             relay: self.relay,
             follow: set(&self.follow),
@@ -145,17 +148,10 @@ impl Config {
             quorum: self.quorum.clone(),
             fetch: FetchSettings {
                 extra_roots: self.extra_roots.clone(),
-                hosts: self
-                    .hosts
-                    .iter()
-                    .map(|(host, address)| (host.to_lowercase(), *address))
-                    .collect(),
+                hosts: hosts.collect(),
                 allow_private: self.allow_private,
                 plc_directory: self.plc_directory.clone(),
-                refresh_seconds: self
-                    .refresh
-                    .as_secs()
-                    .clamp(1, FetchSettings::default().refresh_seconds),
+                refresh_seconds: self.refresh.as_secs().clamp(1, longest_refresh),
             },
             declare_cascades: self.declare_cascades,
             quotas: Quotas {

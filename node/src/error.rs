@@ -139,11 +139,8 @@ impl From<factmesh_store::Error> for Error {
 #[doc(hidden)]
 impl From<Failure> for Error {
     fn from(Failure { code, detail }: Failure) -> Self {
-        Self::new(
-            if code == NO_CLAIM { 404 } else { 502 },
-            &code,
-            format!("the peer says: {detail}"),
-        )
+        let status = if code == NO_CLAIM { 404 } else { 502 };
+        Self::new(status, &code, format!("the peer says: {detail}"))
     }
 }
 

@@ -1,10 +1,5 @@
 //! A running node: the library's API.
 
-use crate::{
-    BundleChange,
-    action::{Action, Retract},
-    services::Services,
-};
 use std::{net::SocketAddr, path::PathBuf, sync::Arc, time::Duration};
 
 use factmesh_protocol::{ClaimHash, Did, Draft, trust::cpml::Envelope};
@@ -13,12 +8,14 @@ use libp2p::{Multiaddr, PeerId};
 use tokio_util::sync::DropGuard;
 
 use crate::{
-    ChangeQuery, Config, Error, ListSource, NewClaim, PageQuery, Result, SearchQuery, Subscription,
+    BundleChange, ChangeQuery, Config, Error, ListSource, NewClaim, PageQuery, Result, SearchQuery,
+    Subscription,
+    action::{Action, Retract},
     api,
     app::App,
     core::{Core, data_dir::DataDir, dids, live::Live, query::ClaimQuery, tasks::Tasks},
     p2p::Net,
-    services::operator::PolicyCommand,
+    services::{Services, operator::PolicyCommand},
     view,
     view::Match,
 };
@@ -63,12 +60,9 @@ impl Node {
         services: Arc<Services>,
         tasks: Tasks,
     ) -> Result<Self> {
-        config
-            .profile
-            .as_ref()
-            .map(Envelope::read)
-            .transpose()
-            .map_err(|cause| Error::setup(format!("the node's profile: {cause}")))?;
+        if let Some(Err(cause)) = config.profile.as_ref().map(Envelope::read) {
+            return Err(Error::setup(format!("the node's profile: {cause}")));
+        }
         if let Some(model) = &config.rerank {
             services.searcher.use_model(model).await?;
         }
@@ -155,10 +149,8 @@ impl Node {
 
     /// What is known of a claim. The error's code is `NOCLAIM` if nothing is.
     pub async fn claim(&self, claim: ClaimHash) -> Result<view::Claim> {
-        self.app
-            .core
-            .read(move |query| query.claim(claim, Match::Hash, &ClaimQuery::default()))
-            .await
+        let asked = ClaimQuery::default();
+        self.app.core.read(move |query| query.claim(claim, Match::Hash, &asked)).await
     }
 
     /// A story's status and claims, by its address. One of which nothing is known is unchecked.

@@ -232,9 +232,14 @@ impl Policy {
         self.own.iter().chain(&self.former)
     }
 
+    /// Whether `author` is among its [`identities`](Self::identities).
+    pub fn is_own(&self, author: &Did) -> bool {
+        self.identities().any(|own| own == author)
+    }
+
     /// Whether this node holds the key of `author`.
     pub fn signs_for(&self, author: &Did) -> bool {
-        self.identities().any(|own| own == author) || self.mirrors.contains_key(author)
+        self.is_own(author) || self.mirrors.contains_key(author)
     }
 
     /// Whether the feed must stay off the network.

@@ -1,20 +1,11 @@
 //! Serde for types whose one outside form is a string.
 
-use std::fmt;
-
 /// Text that is not the kind of value asked for.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("expected {expected}")]
 pub struct ParseError {
     pub(crate) expected: &'static str,
 }
-
-impl fmt::Display for ParseError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "expected {}", self.expected)
-    }
-}
-
-impl std::error::Error for ParseError {}
 
 /// Implements `Serialize`, `Deserialize` and `Debug` through `Display` and `FromStr`.
 macro_rules! serde_as_text {

@@ -37,20 +37,14 @@ impl FromRequestParts<App> for Caller {
         if let Some(known) = parts.extensions.get::<Self>() {
             return Ok(known.clone());
         }
-        let credentials = parts
-            .headers
-            .get(header::AUTHORIZATION)
-            .and_then(|value| value.to_str().ok()?.split_once(' '));
-        Ok(
-            match credentials
-                .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-                .map(|(_, token)| token.trim())
-            {
-                None => Self::Stranger,
-                Some(token) if token.as_bytes().ct_eq(app.token.as_bytes()).into() => Self::Owner,
-                Some(token) => app.tokens.holder(token).await?.map_or(Self::Stranger, Self::Staff),
-            },
-        )
+        let header = parts.headers.get(header::AUTHORIZATION);
+        let credentials = header.and_then(|value| value.to_str().ok()?.split_once(' '));
+        let bearer = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+        Ok(match bearer.map(|(_, token)| token.trim()) {
+            None => Self::Stranger,
+            Some(token) if token.as_bytes().ct_eq(app.token.as_bytes()).into() => Self::Owner,
+            Some(token) => app.tokens.holder(token).await?.map_or(Self::Stranger, Self::Staff),
+        })
     }
 }
 

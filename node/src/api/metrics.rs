@@ -51,8 +51,10 @@ impl Requests {
 
 /// The metrics in the OpenMetrics text format. It reads the disk.
 pub(crate) fn render(app: &App, requests: &Requests, load: Load) -> Result<String> {
-    let (status, gauges) = (app.status(), app.core.gauges());
-    let (head, traffic) = (app.core.reader().head(), &status.traffic);
+    let status = app.status();
+    let gauges = app.core.gauges();
+    let head = app.core.reader().head();
+    let traffic = &status.traffic;
     let sync_lag = app.net.as_ref().and_then(|net| net.syncer.lag()).unwrap_or_default();
     let runtime = tokio::runtime::Handle::current().metrics();
     let is_healthy = app.core.health_problem().is_none();

@@ -10,7 +10,7 @@ use tokio::runtime::Handle;
 
 use super::{
     client::{Client, Target},
-    output::{Output, clean, note},
+    output::{Output, clean_lines, note, warn_of},
     render::count,
 };
 use crate::{
@@ -125,7 +125,7 @@ impl Args {
         let summary = tokio::task::block_in_place(|| bundles::change(&dir, change, &client));
         client.close().await?;
         let mut summary = summary?;
-        summary.warnings.iter().for_each(|text| note(format_args!("warning: {}", clean(text))));
+        warn_of(&summary.warnings);
         summary.warnings.extend(remarks);
         if !summary.dns.is_empty() {
             note(
@@ -184,7 +184,7 @@ fn render(summary: &BundleSummary) -> String {
     let claims = count(summary.leaf_count, "claim");
     lines.push(format!("The log has {claims}; its root is {}", summary.root));
     lines.extend(summary.dns.iter().cloned());
-    lines.iter().map(|line| clean(line)).collect::<Vec<_>>().join("\n")
+    clean_lines(lines)
 }
 
 fn read_file(path: &Path, remarks: &mut Vec<String>) -> Result<Vec<Value>> {
@@ -215,7 +215,8 @@ fn print_dns(dir: &Path, output: Output) -> Result<()> {
 }
 
 fn print_qr(dir: &Path, id: &ClaimId, svg: bool, output: Output) -> Result<()> {
-    let (issuer, location) = (Settings::read(dir)?.issuer, BundleLocation::folder(dir));
+    let issuer = Settings::read(dir)?.issuer;
+    let location = BundleLocation::folder(dir);
     let keys = bundles::read_keys(&location)?;
     ensure!(keys.iter().next().is_some(), location.lacks(KEYS));
     let payload = issuer.qr(id, location.claim(id)??.verify(&keys)?.sha256);

@@ -1,7 +1,6 @@
 //! Reaching the API: through the node if one is running, and else by opening the store and calling
 //! the same router in this process. The store's lock decides which.
 
-use crate::services::Services;
 use std::{
     io::Write,
     path::{Path, PathBuf},
@@ -26,18 +25,19 @@ use crate::{
     app::App,
     core::{Core, data_dir::DataDir},
     error::LOCKED,
+    services::Services,
     view,
 };
 
 /// How long to wait for another command, or for a node that is starting or stopping.
-pub(super) const LOCK_PATIENCE: Duration = Duration::from_secs(120);
+pub(super) const LOCK_TIMEOUT: Duration = Duration::from_secs(120);
 pub(super) const LOCK_PAUSE: Duration = Duration::from_millis(50);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// The longest silence from a node. Purging a large feed is the slowest thing that one does.
 const READ_TIMEOUT: Duration = Duration::from_secs(600);
-const SETTLE_PATIENCE: Duration = Duration::from_secs(600);
+const SETTLE_TIMEOUT: Duration = Duration::from_secs(600);
 /// Enough for any usual cascade among strangers, and too little for one to hold a command up.
-const STRANGERS_PATIENCE: Duration = Duration::from_secs(1);
+const STRANGERS_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub(super) enum Target {
     Folder(PathBuf),
@@ -75,11 +75,12 @@ impl Client {
             }
             Target::Folder(path) => DataDir::create(path)?,
         };
-        let (started, mut has_warned) = (Instant::now(), false);
+        let started = Instant::now();
+        let mut has_warned = false;
         loop {
             match Services::open(dir.clone(), None, Options::default(), Clock::system()).await {
                 Ok(services) => return Self::in_process(services, dir.token()?).await,
-                Err(error) if error.code() != LOCKED || started.elapsed() > LOCK_PATIENCE => {
+                Err(error) if error.code() != LOCKED || started.elapsed() > LOCK_TIMEOUT => {
                     return Err(error.into());
                 }
                 Err(_) => {}
@@ -110,37 +111,28 @@ impl Client {
     }
 
     fn over_http(url: String, token: String) -> Result<Self> {
-        Self::built(reqwest::Client::builder().read_timeout(READ_TIMEOUT), url, token)
+        Self::built(http_client(&url).read_timeout(READ_TIMEOUT), url, token)
     }
 
     /// For work whose length depends on the size of the store.
     pub fn with_endless_patience(self) -> Result<Self> {
         match self.link {
-            Link::Node { url, .. } => Self::built(reqwest::Client::builder(), url, self.token),
+            Link::Node { url, .. } => Self::built(http_client(&url), url, self.token),
             Link::InProcess { .. } => Ok(self),
         }
     }
 
-    fn built(mut builder: reqwest::ClientBuilder, url: String, token: String) -> Result<Self> {
-        builder = builder.connect_timeout(CONNECT_TIMEOUT);
-        if url.starts_with("http://") {
-            // A proxy would see the token, and a minimal container has no certificates to load.
-            builder = builder.no_proxy().tls_certs_only([]);
-        }
-        Ok(Self {
-            link: Link::Node {
-                http: builder.redirect(reqwest::redirect::Policy::none()).build()?,
-                url,
-            },
-            token,
-        })
+    fn built(builder: reqwest::ClientBuilder, url: String, token: String) -> Result<Self> {
+        let builder = builder.connect_timeout(CONNECT_TIMEOUT);
+        let http = builder.redirect(reqwest::redirect::Policy::none()).build()?;
+        Ok(Self { link: Link::Node { http, url }, token })
     }
 
     async fn in_process(services: Arc<Services>, token: String) -> Result<Self> {
         let core = services.core.clone();
         // A running node would have finished any cascade that was cut short.
-        core.settle(SETTLE_PATIENCE).await;
-        core.drain(STRANGERS_PATIENCE).await;
+        core.settle(SETTLE_TIMEOUT).await;
+        core.drain(STRANGERS_TIMEOUT).await;
         let router = api::router(App { services, net: None, token: token.as_str().into() });
         Ok(Self { link: Link::InProcess { router, core }, token })
     }
@@ -152,8 +144,8 @@ impl Client {
 
     pub async fn close(self) -> Result<()> {
         if let Link::InProcess { core, .. } = self.link {
-            core.settle(SETTLE_PATIENCE).await;
-            core.drain(STRANGERS_PATIENCE).await;
+            core.settle(SETTLE_TIMEOUT).await;
+            core.drain(STRANGERS_TIMEOUT).await;
             core.stop().await?;
         }
         Ok(())
@@ -185,12 +177,8 @@ impl Client {
         path: &str,
         body: Option<&serde_json::Value>,
     ) -> Result<T> {
-        self.call(
-            Method::POST,
-            path,
-            body.map(|body| body.to_string().into_bytes()).unwrap_or_default(),
-        )
-        .await
+        let body = body.map(|body| body.to_string().into_bytes());
+        self.call(Method::POST, path, body.unwrap_or_default()).await
     }
 
     /// Writes the answer to `file` as it comes.
@@ -227,7 +215,8 @@ impl Client {
                 router.clone().oneshot(request.uri(path).body(Body::from(body))?).await?
             }
         };
-        let (status, mut problem) = (response.status(), Vec::new());
+        let status = response.status();
+        let mut problem = Vec::new();
         if status.is_success() {
             return Ok(response.into_body());
         }
@@ -250,6 +239,14 @@ pub(super) fn code_of(error: &anyhow::Error) -> Option<&str> {
     error.downcast_ref().map(Error::code)
 }
 
-fn unreachable_node(url: &str, error: reqwest::Error) -> anyhow::Error {
+pub(super) fn http_client(url: &str) -> reqwest::ClientBuilder {
+    match url.starts_with("http://") {
+        // A proxy would see the token, and a minimal container has no certificates to load.
+        true => reqwest::Client::builder().no_proxy().tls_certs_only([]),
+        false => reqwest::Client::builder(),
+    }
+}
+
+pub(super) fn unreachable_node(url: &str, error: reqwest::Error) -> anyhow::Error {
     anyhow!("cannot reach the node at {url}: {}", crate::services::fetch::innermost(error))
 }

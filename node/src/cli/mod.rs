@@ -58,7 +58,8 @@ pub fn main() -> ExitCode {
 }
 
 async fn dispatch(args: Args) -> Result<()> {
-    let (output, target) = (Output { json: args.json }, args.target());
+    let output = Output { json: args.json };
+    let target = args.target();
     let command = match args.command {
         Command::Hash { text } => {
             let hash = ClaimHash::of(&text);

@@ -6,7 +6,6 @@ use anyhow::{Result, bail};
 use clap::Subcommand;
 use factmesh_protocol::{Did, RecordHash, policy::Policy};
 use libp2p::PeerId;
-use serde::{Deserialize, Serialize};
 
 use super::{
     client::Client,
@@ -61,11 +60,6 @@ pub(super) enum Subject {
     Author(Did),
     Peer(PeerId),
     Record(RecordHash),
-}
-
-#[derive(Serialize, Deserialize)]
-struct Peers {
-    peers: Vec<view::Peer>,
 }
 
 impl FromStr for Subject {
@@ -134,7 +128,7 @@ impl Command {
                 "records belong to authors, not peers; to keep a peer out, use `factmesh block`"
             ),
             Self::Peers => {
-                let connected: Peers = client.get("/v1/peers", &[]).await?;
+                let connected: view::Peers = client.get("/v1/peers", &[]).await?;
                 return output.result(&connected, || render::peers(&connected.peers));
             }
             Self::Policy => {

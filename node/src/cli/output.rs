@@ -23,11 +23,10 @@ impl Output {
 
     /// Prints `value` on one line under `--json`, and else what `for_people` makes.
     pub fn result(self, value: &impl Serialize, for_people: impl FnOnce() -> String) -> Result<()> {
-        line(if self.json {
-            escape_for_terminals(&serde_json::to_string(value)?)
-        } else {
-            for_people()
-        })
+        match self.json {
+            true => line(escape_for_terminals(&serde_json::to_string(value)?)),
+            false => line(for_people()),
+        }
     }
 }
 
@@ -38,6 +37,10 @@ pub(super) fn line(text: impl Display) -> Result<()> {
 pub(super) fn note(text: impl Display) {
     // With stderr gone there is nobody left to tell.
     let _ = writeln!(io::stderr().lock(), "{text}");
+}
+
+pub(super) fn warn_of<'a>(warnings: impl IntoIterator<Item = &'a String>) {
+    warnings.into_iter().for_each(|warning| note(format_args!("warning: {}", clean(warning))));
 }
 
 /// Whether the reader of our output has gone, as `head` does once it has enough.
@@ -54,6 +57,11 @@ pub(super) fn clean(text: &str) -> String {
         _ => c,
     };
     text.chars().map(harmless).collect()
+}
+
+/// Each of `lines` made [`clean`], as one text.
+pub(super) fn clean_lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    lines.into_iter().map(|line| clean(line.as_ref())).collect::<Vec<_>>().join("\n")
 }
 
 fn steers_terminals(c: char) -> bool {

@@ -100,7 +100,8 @@ async fn feeds(client: &Client, output: Output) -> Result<()> {
 }
 
 async fn export(client: &Client, author: Option<Did>) -> Result<()> {
-    let (mut lines, mut after) = (BufWriter::new(io::stdout()), None);
+    let mut lines = BufWriter::new(io::stdout());
+    let mut after = None;
     loop {
         let params = [("author", author.as_ref().map(Did::to_string)), ("after", after)];
         let page: view::Changes = client.get("/v1/changes", &params).await?;

@@ -6,7 +6,7 @@ use anyhow::{Result, bail};
 use serde_json::json;
 
 use super::{
-    client::{Client, LOCK_PATIENCE, LOCK_PAUSE},
+    client::{Client, LOCK_PAUSE, LOCK_TIMEOUT},
     output::Output,
     settings::RunFlags,
 };
@@ -20,8 +20,8 @@ pub(super) async fn run(data_dir: &Path, flags: RunFlags, output: Output) -> Res
     make_room_for_streams(&mut config);
     let node = start(config).await?;
     let stop = stop_signal()?;
-    let (listen, http) =
-        (node.addresses(), node.http_address().map(|address| format!("http://{address}")));
+    let listen = node.addresses();
+    let http = node.http_address().map(|address| format!("http://{address}"));
     let ready = json!({
         "peerId": node.peer_id().to_string(),
         "did": node.did(),
@@ -67,7 +67,7 @@ async fn start(config: Config) -> Result<Node> {
     let started = Instant::now();
     loop {
         match Node::start(config.clone()).await {
-            Err(error) if error.code() == LOCKED && started.elapsed() < LOCK_PATIENCE => {}
+            Err(error) if error.code() == LOCKED && started.elapsed() < LOCK_TIMEOUT => {}
             started => return Ok(started?),
         }
         if Client::of_running_node(&DataDir::create(&config.data_dir)?).await?.is_some() {
@@ -84,8 +84,8 @@ async fn start(config: Config) -> Result<Node> {
 #[cfg(unix)]
 fn stop_signal() -> Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) =
-        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}

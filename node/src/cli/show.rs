@@ -46,16 +46,9 @@ impl Show {
                 from_own_store(client, &self.claim, profile.as_ref(), self.mode).await?
             }
             (via, _) => {
-                from_peers(
-                    client,
-                    &Inquiry {
-                        claim: self.claim,
-                        via,
-                        profile: profile.clone(),
-                        mode: Some(self.mode),
-                    },
-                )
-                .await?
+                let profile = profile.clone();
+                let inquiry = Inquiry { claim: self.claim, via, profile, mode: Some(self.mode) };
+                from_peers(client, &inquiry).await?
             }
         };
         // Without a token the node keeps its own profile to itself, and its verdict already leaves
@@ -63,13 +56,9 @@ impl Show {
         if let Ok(report) =
             client.post_or_empty::<ProfileReport>("/v1/profiles/check", profile.as_ref()).await
         {
-            drop_distrusted(
-                &mut judged.claim,
-                &serde_json::from_value::<Vec<Did>>(
-                    report.resolved["validators"]["distrust"].clone(),
-                )
-                .unwrap_or_default(),
-            );
+            let distrusted = report.resolved["validators"]["distrust"].clone();
+            let distrusted: Vec<Did> = serde_json::from_value(distrusted).unwrap_or_default();
+            drop_distrusted(&mut judged.claim, &distrusted);
         }
         output.result(&judged, || render::claim(&judged))
     }

@@ -16,12 +16,15 @@ use serde_json::json;
 
 use super::{
     client::{Client, Target},
-    output::{Output, clean, note},
+    output::{Output, clean_lines, note},
     render::count,
 };
-use crate::core::atomic_file::{AtomicFile, sync_parent};
 use crate::{
-    core::{blocking, data_dir::DataDir},
+    core::{
+        atomic_file::{AtomicFile, sync_parent},
+        blocking,
+        data_dir::DataDir,
+    },
     view,
 };
 
@@ -81,13 +84,10 @@ async fn check(target: &Target, output: Output) -> Result<()> {
     spinner.finish_and_clear();
     client.close().await?;
     let checked = checked?;
+    let records = count(checked.records, "record");
     output.result(&checked, || match checked.ok {
-        true => format!(
-            "The store is sound: {} in {}.",
-            count(checked.records, "record"),
-            count(checked.feeds, "feed")
-        ),
-        false => checked.problems.iter().map(|one| clean(one)).collect::<Vec<_>>().join("\n"),
+        true => format!("The store is sound: {records} in {}.", count(checked.feeds, "feed")),
+        false => clean_lines(&checked.problems),
     })?;
     ensure!(
         checked.ok,
@@ -118,12 +118,8 @@ async fn back_up(target: &Target, path: &Path, output: Output) -> Result<()> {
     let records = verify_backup(file.staged.reopen()?)?;
     file.commit().and_then(|()| sync_parent(path)).with_context(cannot_write)?;
     output.result(&json!({"file": path, "records": records, "bytes": bytes}), || {
-        format!(
-            "Backed up {} to {} ({}). The keys need `factmesh key backup`.",
-            count(records, "record"),
-            path.display(),
-            ByteSize(bytes)
-        )
+        let what = format!("{} to {}", count(records, "record"), path.display());
+        format!("Backed up {what} ({}). The keys need `factmesh key backup`.", ByteSize(bytes))
     })
 }
 
@@ -182,7 +178,8 @@ async fn while_stopped<T: Send + 'static>(
     doing: &'static str,
     work: impl FnOnce(&Path) -> factmesh_store::Result<T> + Send + 'static,
 ) -> Result<T> {
-    let (store, spinner) = (DataDir::create(target.data_dir()?)?.store(), spinner(doing));
+    let store = DataDir::create(target.data_dir()?)?.store();
+    let spinner = spinner(doing);
     let done = blocking(move || work(&store)).await?;
     spinner.finish_and_clear();
     match done {

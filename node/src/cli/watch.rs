@@ -44,7 +44,8 @@ pub(super) struct Filters {
 }
 
 pub(super) async fn watch(target: &Target, mut filters: Filters, output: Output) -> Result<()> {
-    let (mut has_connected, mut is_cut_off) = (false, false);
+    let mut has_connected = false;
+    let mut is_cut_off = false;
     loop {
         let client = Client::connect(target).await?;
         let ended =

@@ -88,9 +88,8 @@ impl DataDir {
 
     pub fn save_keyring(&self, keyring: &Keyring) -> Result<()> {
         self.write_json(KEYRING, keyring, false)?;
-        keyring
-            .document(keyring.did())
-            .map_or(Ok(()), |document| self.write_json(DID_DOCUMENT, &document, true).map(drop))
+        let Some(document) = keyring.document(keyring.did()) else { return Ok(()) };
+        self.write_json(DID_DOCUMENT, &document, true).map(drop)
     }
 
     pub fn read_json<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
@@ -187,12 +186,10 @@ pub(crate) fn random_secret() -> Result<[u8; 32]> {
 }
 
 fn reachable(mut address: SocketAddr) -> SocketAddr {
-    if address.ip().is_unspecified() {
-        address.set_ip(if address.is_ipv4() {
-            Ipv4Addr::LOCALHOST.into()
-        } else {
-            Ipv6Addr::LOCALHOST.into()
-        });
+    match &mut address {
+        SocketAddr::V4(it) if it.ip().is_unspecified() => it.set_ip(Ipv4Addr::LOCALHOST),
+        SocketAddr::V6(it) if it.ip().is_unspecified() => it.set_ip(Ipv6Addr::LOCALHOST),
+        _ => {}
     }
     address
 }

@@ -79,11 +79,8 @@ impl Keyring {
     /// The newest key of each identity, the present identity first.
     pub fn signers(&self) -> Vec<Signer> {
         let mut seen = BTreeSet::new();
-        self.keys()
-            .rev()
-            .flat_map(Key::signers)
-            .filter(|signer| seen.insert(signer.did().clone()))
-            .collect()
+        let newest_first = self.keys().rev().flat_map(Key::signers);
+        newest_first.filter(|signer| seen.insert(signer.did().clone())).collect()
     }
 
     /// A retired key that is not revoked, and when it was retired.

@@ -23,7 +23,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use factmesh_protocol::{Did, Timestamp, policy::Settings, record::MAX_CLOCK_LEAD};
+use factmesh_protocol::{
+    Did, Timestamp,
+    policy::{Policy, Settings},
+    record::MAX_CLOCK_LEAD,
+};
 use factmesh_store::{Batch, Head, Options, Reader, Writer};
 use serde::{Serialize, de::DeserializeOwned};
 use tokio::sync::watch;
@@ -104,7 +108,7 @@ impl Core {
         let keys = Keys::new(dir.keyring()?)?;
         let mut batch = writer.batch(clock.now());
         let own = keys.own.did();
-        if !reader.carrying().policy.identities().any(|known| known == own) && !dir.is_unused(own) {
+        if !reader.carrying().policy.is_own(own) && !dir.is_unused(own) {
             tracing::warn!(
                 "this store is new to the key of {own}, so no checkpoint is signed until a peer has \
                  shown how far its feed had come; if none holds it, run `factmesh checkpoint --resume`"
@@ -148,9 +152,14 @@ impl Core {
         self.signer().keys().own.did().clone()
     }
 
+    /// The operator's policy, as of the last batch.
+    pub fn policy(&self) -> Arc<Policy> {
+        self.0.reader.carrying().policy
+    }
+
     /// The node's identity, and then those that it had before.
     pub fn identities(&self) -> Vec<Did> {
-        self.reader().carrying().policy.identities().cloned().collect()
+        self.policy().identities().cloned().collect()
     }
 
     pub fn signer(&self) -> NodeSigner<'_> {
@@ -308,20 +317,20 @@ impl Core {
         head.next_declaration.is_none_or(|due| due > self.now())
     }
 
-    /// Waits until no work is queued that bears on followed feeds, for `patience` at most.
-    pub async fn settle(&self, patience: Duration) {
+    /// Waits until no work is queued that bears on followed feeds, for `timeout` at most.
+    pub async fn settle(&self, timeout: Duration) {
         let mut heads = self.heads();
         let is_over = |head: &Head| {
             (head.followed_backlog == 0 && self.has_declared(head)) || self.fault().is_some()
         };
         // A timeout or a stopped writer leaves the work in the store, where it resumes.
-        let _ = tokio::time::timeout(patience, heads.wait_for(is_over)).await;
+        let _ = tokio::time::timeout(timeout, heads.wait_for(is_over)).await;
     }
 
-    /// Waits until no work at all is queued, strangers' included, for `patience` at most.
-    pub async fn drain(&self, patience: Duration) {
+    /// Waits until no work at all is queued, strangers' included, for `timeout` at most.
+    pub async fn drain(&self, timeout: Duration) {
         let is_over = |head: &Head| head.backlog == 0 || self.fault().is_some();
-        let _ = tokio::time::timeout(patience, self.heads().wait_for(is_over)).await;
+        let _ = tokio::time::timeout(timeout, self.heads().wait_for(is_over)).await;
     }
 
     /// Finishes the writes already queued, and stops the writer.

@@ -65,7 +65,8 @@ impl WaitingRoom {
     /// Up to `most` authors whose turn has come and whom `may_try` allows. Each is put off for its
     /// next turn.
     pub fn take_due(&self, most: usize, mut may_try: impl FnMut(&Did) -> bool) -> Vec<Did> {
-        let (now, mut authors) = (Instant::now(), self.authors.lock());
+        let now = Instant::now();
+        let mut authors = self.authors.lock();
         authors.retain(|_, waiting| waiting.attempts < MAX_ATTEMPTS || waiting.due > now);
         let due = authors
             .iter_mut()
@@ -84,13 +85,9 @@ impl WaitingRoom {
     /// `add`.
     pub fn release(&self, author: &Did) -> Vec<Record> {
         let mut authors = self.authors.lock();
-        authors
-            .get_mut(author)
-            .map(|waiting| {
-                waiting.bytes = 0;
-                std::mem::take(&mut waiting.records)
-            })
-            .unwrap_or_default()
+        let Some(waiting) = authors.get_mut(author) else { return Vec::new() };
+        waiting.bytes = 0;
+        std::mem::take(&mut waiting.records)
     }
 
     /// Forgets an author for whom nothing waits any more.

@@ -9,7 +9,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use crate::{Error, Result, core::Core};
 
 /// A check waits this long for a cascade to end, so that it can compare statuses too.
-const SETTLE_PATIENCE: Duration = Duration::from_secs(60);
+const SETTLE_TIMEOUT: Duration = Duration::from_secs(60);
 const QUEUED_CHUNKS: usize = 4;
 
 struct Chunks(mpsc::Sender<Vec<u8>>);
@@ -33,8 +33,8 @@ pub(crate) struct Maintenance {
 
 impl Maintenance {
     pub async fn check(&self) -> Result<Checked> {
-        let turn = self.turn_to_copy()?;
-        self.core.drain(SETTLE_PATIENCE).await;
+        let turn = self.try_lock()?;
+        self.core.drain(SETTLE_TIMEOUT).await;
         let snapshot = self.core.reader().snapshot();
         let _interest = snapshot.interest();
         self.core
@@ -47,7 +47,7 @@ impl Maintenance {
 
     /// The bytes of a backup. If it fails halfway, the last item says why.
     pub fn backup(&self) -> Result<impl Stream<Item = Result<Vec<u8>>> + use<>> {
-        let turn = self.turn_to_copy()?;
+        let turn = self.try_lock()?;
         let core = self.core.clone();
         let (chunks, mut written) = mpsc::channel(QUEUED_CHUNKS);
         let writing = async move {
@@ -61,7 +61,7 @@ impl Maintenance {
         Ok(stream::select(stream::poll_fn(move |task| written.poll_recv(task)).map(Ok), failure))
     }
 
-    fn turn_to_copy(&self) -> Result<OwnedSemaphorePermit> {
+    fn try_lock(&self) -> Result<OwnedSemaphorePermit> {
         let turn = self.copying.clone().try_acquire_owned();
         turn.map_err(|_| Error::busy("the store is already being checked or backed up"))
     }

@@ -89,21 +89,19 @@ impl Operator {
     fn check(&self, command: &PolicyCommand) -> Result<()> {
         match command {
             PolicyCommand::BlockAuthor(author) | PolicyCommand::PurgeAuthor(author)
-                if self.core.reader().carrying().policy.identities().any(|own| own == author) =>
+                if self.core.policy().is_own(author) =>
             {
                 Err(Error::bad_request(
                     "that is this node's own identity; to take a claim back, use `retract --erase`",
                 ))
             }
-            PolicyCommand::RemoveAuthority(author)
-                if self.core.reader().carrying().policy.signs_for(author) =>
-            {
+            PolicyCommand::RemoveAuthority(author) if self.core.policy().signs_for(author) => {
                 Err(Error::bad_request(
                     "that is this node's own identity or mirror, whose notices always count here",
                 ))
             }
             PolicyCommand::Follow(author) | PolicyCommand::AddAuthority(author)
-                if self.core.reader().carrying().policy.blocked_authors.contains(author) =>
+                if self.core.policy().blocked_authors.contains(author) =>
             {
                 Err(Error::bad_request(format!("{author} is blocked; `unblock` it first")))
             }

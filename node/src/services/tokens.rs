@@ -48,17 +48,14 @@ impl Tokens {
     /// Whose token this is. Comparing hashes leaks nothing of a token by its timing.
     pub async fn holder(&self, token: &str) -> Result<Option<String>> {
         let hash = digest(token);
-        Ok(self
-            .tokens()
-            .await?
-            .into_iter()
-            .find(|(_, held)| held.hash == hash)
-            .map(|(name, _)| name))
+        let mut tokens = self.tokens().await?.into_iter();
+        Ok(tokens.find(|(_, held)| held.hash == hash).map(|(name, _)| name))
     }
 
     pub async fn apply(&self, request: TokenRequest) -> Result<TokenList> {
-        let _alone = self.editing.lock().await;
-        let (mut tokens, mut made) = (self.tokens().await?, None);
+        let _lock = self.editing.lock().await;
+        let mut tokens = self.tokens().await?;
+        let mut made = None;
         match request {
             TokenRequest::Create(name) => {
                 let is_plain = name.chars().all(|c| c.is_alphanumeric() || "-_.@".contains(c))
@@ -81,9 +78,7 @@ impl Tokens {
             }
             TokenRequest::List {} => {}
         }
-        self.core
-            .keep_note(NOTE.into(), serde_json::to_vec(&tokens).map_err(Error::internal)?)
-            .await?;
+        self.core.remember(NOTE, &tokens).await?;
         Ok(TokenList {
             tokens: tokens.into_iter().map(|(name, token)| (name, token.created)).collect(),
             token: made,
@@ -91,10 +86,7 @@ impl Tokens {
     }
 
     async fn tokens(&self) -> Result<BTreeMap<String, Token>> {
-        let note = self.core.read(|query| Ok(query.note(NOTE)?)).await?;
-        note.map_or(Ok(BTreeMap::new()), |json| {
-            serde_json::from_slice(&json).map_err(Error::internal)
-        })
+        Ok(self.core.recall(NOTE).await?.unwrap_or_default())
     }
 }
 

@@ -40,6 +40,7 @@ pub use self::{
 };
 pub(crate) use self::{
     maintenance::{Checkpointed, StoreCheck},
+    node::Peers,
     reports::{
         CitedRetraction, CitingPaper, Coverage, Dependent, Impact, Likeness, Linked, Paper,
         Pending, PendingClaim, Possible, Uncounted,

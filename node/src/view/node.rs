@@ -111,6 +111,10 @@ view! {
         pub strikes: u32,
     }
 
+    pub(crate) struct Peers {
+        pub peers: Vec<Peer>,
+    }
+
     /// A page of feeds, in the order of their DIDs.
     pub struct Feeds {
         /// The feeds.

@@ -70,10 +70,9 @@ impl Terms {
     /// Reads a credential, with or without its proof.
     pub fn read(document: &Value) -> Result<Self, Invalid> {
         for (name, required) in [("@context", [W3C_CONTEXT, VERITAS_CONTEXT]), ("type", TYPES)] {
-            if let Some(missing) = required
-                .iter()
-                .find(|wanted| !one_or_many(&document[name]).iter().any(|given| given == **wanted))
-            {
+            let is_given =
+                |wanted: &str| one_or_many(&document[name]).iter().any(|it| it == wanted);
+            if let Some(missing) = required.into_iter().find(|wanted| !is_given(wanted)) {
                 return Err(Invalid::field(name, &format!("to include {missing}")));
             }
         }
@@ -84,10 +83,8 @@ impl Terms {
         let valid_from = period(["issuanceDate", "validFrom"])?;
         let valid_until = period(["expirationDate", "validUntil"])?;
         if valid_until <= valid_from || valid_until > valid_from.plus_years(MAX_YEARS) {
-            return Err(Invalid::field(
-                "expirationDate",
-                "a time after the start, and at most 2 years after",
-            ));
+            let expected = "a time after the start, and at most 2 years after";
+            return Err(Invalid::field("expirationDate", expected));
         }
         let subject = &document["credentialSubject"];
         let tier = subject["credentialTier"].as_str().unwrap_or_default().parse();
@@ -113,17 +110,11 @@ impl Terms {
 
     /// The unsigned credential, whose subject also has the members of `more`.
     pub fn write(&self, id: &str, more: &serde_json::Map<String, Value>) -> Value {
-        let mut subject = json!({
-            "id": self.subject,
-            "type": "VeritasValidator",
-            "credentialTier": self.tier,
-            "authorisedDomains": self.domains,
-        });
-        more.iter()
-            .filter(|(name, _)| subject.get(name).is_none())
-            .collect::<Vec<_>>()
-            .into_iter()
-            .for_each(|(name, value)| subject[name] = value.clone());
+        let mut subject = Value::from(more.clone());
+        subject["id"] = json!(self.subject);
+        subject["type"] = "VeritasValidator".into();
+        subject["credentialTier"] = json!(self.tier);
+        subject["authorisedDomains"] = json!(self.domains);
         // The draft names the dates one way, and W3C readers the other.
         json!({
             "@context": [W3C_CONTEXT, VERITAS_CONTEXT],
@@ -177,37 +168,28 @@ impl Terms {
 }
 
 fn status_entry(status: &Value) -> Result<(String, usize), Invalid> {
-    let is_readable = |entry: &&Value| {
+    let is_readable = |entry: &Value| {
         matches!(entry["type"].as_str(), Some("StatusList2021Entry" | "BitstringStatusListEntry"))
             && entry.get("statusSize").is_none_or(|size| size == 1)
             && matches!(entry["statusPurpose"].as_str(), None | Some("revocation" | "suspension"))
     };
     // With two entries, one that we left unchecked might be the one that is set.
-    let entry = Some(one_or_many(status))
-        .filter(|entries| entries.len() == 1)
-        .and_then(<[_]>::first)
-        .filter(is_readable);
-    let entry = entry.ok_or_else(|| {
-        Invalid::field(
-            "credentialStatus",
-            "one StatusList2021Entry or BitstringStatusListEntry for revocation",
-        )
-    })?;
+    let expected = "one StatusList2021Entry or BitstringStatusListEntry for revocation";
+    let entry = match one_or_many(status) {
+        [only] if is_readable(only) => only,
+        _ => return Err(Invalid::field("credentialStatus", expected)),
+    };
     let url = entry["statusListCredential"]
         .as_str()
         .filter(|url| url.starts_with("https://") && url::Url::parse(url).is_ok());
     let url =
         url.ok_or_else(|| Invalid::field("credentialStatus.statusListCredential", "an HTTPS URL"))?;
     let index = &entry["statusListIndex"];
+    let in_digits = index.as_str().and_then(|digits| digits.parse().ok());
+    let index = in_digits.or(index.as_u64().and_then(|index| index.try_into().ok()));
     let index = index
-        .as_str()
-        .and_then(|digits| digits.parse().ok())
-        .or(index.as_u64().and_then(|index| index.try_into().ok()));
-    Ok((
-        url.split('#').next().unwrap_or(url).to_owned(),
-        index
-            .ok_or_else(|| Invalid::field("credentialStatus.statusListIndex", "a whole number"))?,
-    ))
+        .ok_or_else(|| Invalid::field("credentialStatus.statusListIndex", "a whole number"))?;
+    Ok((url.split('#').next().unwrap_or(url).to_owned(), index))
 }
 
 /// The extra claims of §5.4.
@@ -226,16 +208,11 @@ fn check_convenor(subject: &Value) -> Result<(), Invalid> {
     text("institutionalType", &format!("one of {}", INSTITUTIONAL_TYPES.join(", ")), |kind| {
         INSTITUTIONAL_TYPES.contains(&kind)
     })?;
-    texts(
-        subject,
-        "authorisedCascadeEventClasses",
-        "classes that start with `cascade:`",
-        |class| class.starts_with("cascade:"),
-    )?;
-    texts(subject, "authorisedImpactTiers", &IMPACT_TIERS.join(", "), |tier| {
-        IMPACT_TIERS.contains(&tier)
-    })
-    .map(drop)
+    let is_class = |class: &str| class.starts_with("cascade:");
+    let classes = "classes that start with `cascade:`";
+    texts(subject, "authorisedCascadeEventClasses", classes, is_class)?;
+    let is_tier = |tier: &str| IMPACT_TIERS.contains(&tier);
+    texts(subject, "authorisedImpactTiers", &IMPACT_TIERS.join(", "), is_tier).map(drop)
 }
 
 fn texts(

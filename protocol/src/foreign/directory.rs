@@ -54,12 +54,9 @@ impl Directory {
             Status::Retired if entry.retired_at.is_none_or(|end| terms.valid_from >= end) => {
                 Err(Invalid::new("its issuer has retired"))
             }
-            Status::Active | Status::Retired => Ok(terms
-                .domains
-                .iter()
-                .filter(|domain| entry.domains.contains(domain))
-                .cloned()
-                .collect()),
+            Status::Active | Status::Retired => {
+                Ok(terms.domains.iter().filter(|it| entry.domains.contains(it)).cloned().collect())
+            }
         })
     }
 }

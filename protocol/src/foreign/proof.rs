@@ -54,16 +54,9 @@ impl Secured {
         {
             return Self::from_jws(token);
         }
-        Err(
-            match proofs.first().map(|proof| {
-                proof["cryptosuite"].as_str().or(proof["type"].as_str()).unwrap_or("unnamed")
-            }) {
-                Some(suite) => Invalid(format!(
-                    "`proof`: the suite {suite:?} is not supported; use {SUITE} or a JWS"
-                )),
-                None => Invalid::new("`proof` is missing"),
-            },
-        )
+        let first = proofs.first().ok_or_else(|| Invalid::new("`proof` is missing"))?;
+        let suite = first["cryptosuite"].as_str().or(first["type"].as_str()).unwrap_or("unnamed");
+        Err(Invalid(format!("`proof`: the suite {suite:?} is not supported; use {SUITE} or a JWS")))
     }
 
     /// The DID in the id of the signing key, if there is one.
@@ -74,16 +67,11 @@ impl Secured {
     /// The key of `signer` that made the signature. A retired key is good only for what is dated
     /// before its end: by the proof, and by `dated`, the document's own date.
     pub fn verify(&self, signer: &DidDocument, dated: Timestamp) -> Result<AnyKey, Invalid> {
-        let named = self
-            .key_id
-            .as_deref()
-            .filter(|id| *id != signer.did.as_str())
-            .map(|id| absolute_id(&signer.did, id));
-        let mut candidates = signer
-            .methods
-            .iter()
-            .filter(|method| named.as_ref().is_none_or(|id| *id == method.id))
-            .peekable();
+        let named = self.key_id.as_deref().filter(|id| *id != signer.did.as_str());
+        let named = named.map(|id| absolute_id(&signer.did, id));
+        let methods = signer.methods.iter();
+        let mut candidates =
+            methods.filter(|it| named.as_ref().is_none_or(|id| *id == it.id)).peekable();
         if candidates.peek().is_none() {
             return Err(Invalid(format!(
                 "{} does not list the signing key for assertions",
@@ -93,14 +81,10 @@ impl Secured {
         let method = candidates.find(|method| {
             method.key.suits(&self.algorithm) && method.key.verifies(&self.message, &self.signature)
         });
-        match method {
-            Some(method)
-                if method.is_good_at(self.created.map_or(dated, |created| created.max(dated))) =>
-            {
-                Ok(method.key.clone())
-            }
-            Some(_) => Err(Invalid::new("the signing key had been retired by then")),
-            None => Err(Invalid::wrong_signature()),
+        let method = method.ok_or_else(Invalid::wrong_signature)?;
+        match method.is_good_at(self.created.map_or(dated, |created| created.max(dated))) {
+            true => Ok(method.key.clone()),
+            false => Err(Invalid::new("the signing key had been retired by then")),
         }
     }
 
@@ -137,15 +121,14 @@ impl Secured {
             }
             document["@context"] = signed.clone();
         }
+        let message = hash_data(&options, &document)?;
+        let key_id = proof["verificationMethod"].as_str();
+        let key_id =
+            key_id.ok_or_else(|| Invalid::field("proof.verificationMethod", "a key's id"))?;
         Ok(Self {
-            message: hash_data(&options, &document)?,
+            message,
             document,
-            key_id: Some(
-                proof["verificationMethod"]
-                    .as_str()
-                    .ok_or_else(|| Invalid::field("proof.verificationMethod", "a key's id"))?
-                    .to_owned(),
-            ),
+            key_id: Some(key_id.to_owned()),
             algorithm: "EdDSA".into(),
             signature,
             created: time_of(&proof["created"]),
@@ -165,11 +148,10 @@ pub fn sign(document: &Value, signer: &Signer, created: Timestamp) -> Result<Val
         "proofPurpose": "assertionMethod",
         "@context": document["@context"],
     }));
-    proof["proofValue"] =
-        format!("z{}", bs58::encode(signer.sign(&hash_data(&proof, &document)?)).into_string())
-            .into();
-    document
-        .as_object_mut()
+    let signature = bs58::encode(signer.sign(&hash_data(&proof, &document)?)).into_string();
+    proof["proofValue"] = format!("z{signature}").into();
+    let members = document.as_object_mut();
+    members
         .ok_or_else(|| Invalid::new("only an object can be signed"))?
         .insert("proof".into(), proof);
     Ok(document)

@@ -43,19 +43,13 @@ impl StatusList {
             kind == "StatusList2021Credential" || kind == "BitstringStatusListCredential"
         };
         if !one_or_many(&document["type"]).iter().any(is_list) {
-            return Err(Invalid::field(
-                "type",
-                "StatusList2021Credential or BitstringStatusListCredential",
-            ));
+            let expected = "StatusList2021Credential or BitstringStatusListCredential";
+            return Err(Invalid::field("type", expected));
         }
-        let is_suspension = match subject["statusPurpose"].as_str() {
-            Some(purpose @ ("revocation" | "suspension")) => purpose == "suspension",
-            _ => {
-                return Err(Invalid::field(
-                    "credentialSubject.statusPurpose",
-                    "revocation or suspension",
-                ));
-            }
+        let Some(purpose @ ("revocation" | "suspension")) = subject["statusPurpose"].as_str()
+        else {
+            let expected = "revocation or suspension";
+            return Err(Invalid::field("credentialSubject.statusPurpose", expected));
         };
         let encoded = subject["encodedList"]
             .as_str()
@@ -65,7 +59,7 @@ impl StatusList {
             valid_from: time_member(document, ["issuanceDate", "validFrom"])?,
             valid_until: time_member(document, ["expirationDate", "validUntil"])?,
             id: document["id"].as_str().map(|id| id.split('#').next().unwrap_or(id).to_owned()),
-            is_suspension,
+            is_suspension: purpose == "suspension",
             bits: inflate(encoded)?,
         })
     }
@@ -83,10 +77,8 @@ impl StatusList {
         }
         match self.bits.get(index / 8).map(|byte| byte & mask(index) != 0) {
             Some(false) => Ok(()),
-            Some(true) => Err(Invalid(format!(
-                "its issuer has {} it",
-                if self.is_suspension { "suspended" } else { "revoked" }
-            ))),
+            Some(true) if self.is_suspension => Err(Invalid::new("its issuer has suspended it")),
+            Some(true) => Err(Invalid::new("its issuer has revoked it")),
             None => Err(Invalid::new("its status list is too short to hold it")),
         }
     }

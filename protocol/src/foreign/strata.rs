@@ -50,12 +50,9 @@ pub(super) fn signed_parts(document: &Value) -> Vec<Result<Signed, Failure>> {
             let wrapped = wrapped.ok_or_else(|| FailureCode::Malformed.because(cause))?;
             Ok(Signed::of_attestation(Kind::PacketAttestation, wrapped))
         });
-    let mut own = Signed::new(
-        Kind::Packet,
-        packet.author.clone(),
-        seconds(&document["timestamp"]),
-        Signatures::Strata(vec![packet.signed.clone()]),
-    );
+    let dated = seconds(&document["timestamp"]);
+    let signatures = Signatures::Strata(vec![packet.signed.clone()]);
+    let mut own = Signed::new(Kind::Packet, packet.author.clone(), dated, signatures);
     own.facts.push(("id", packet.id.clone()));
     own.facts.extend(content_type.map(|name| ("content", name.to_owned())));
     [Ok(own)].into_iter().chain(attestations).collect()
@@ -114,13 +111,9 @@ impl<'a> Packet<'a> {
             "attestation": attestation,
             "rationale": self.members["content"]["reason"].as_str(),
         });
-        Wrapped::new(
-            packet_name(&self.id),
-            self.author.clone(),
-            seconds(&self.members["timestamp"])?,
-            members,
-            Signatures::Strata(vec![self.signed.clone()]),
-        )
+        let time = seconds(&self.members["timestamp"])?;
+        let signatures = Signatures::Strata(vec![self.signed.clone()]);
+        Wrapped::new(packet_name(&self.id), self.author.clone(), time, members, signatures)
     }
 }
 
@@ -149,13 +142,8 @@ fn read_attestation(
         "subjectDomain": attestation["domain"].as_str(),
     });
     let name = attestation_name(&author, target, attestation["attestation_id"].as_str()?);
-    let mut wrapped = Wrapped::new(
-        name,
-        author,
-        seconds(&attestation["issued_at"])?,
-        members,
-        Signatures::Strata(signatures),
-    )?;
+    let time = seconds(&attestation["issued_at"])?;
+    let mut wrapped = Wrapped::new(name, author, time, members, Signatures::Strata(signatures))?;
     wrapped.carrier = carrier.map(|packet| (packet.id.clone(), packet_name(&packet.id)));
     Some(wrapped)
 }

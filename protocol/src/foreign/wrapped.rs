@@ -49,12 +49,9 @@ impl Signatures {
                 let signed_all = |key: &AnyKey| {
                     pairs.iter().all(|(message, signature)| key.verifies(message, signature))
                 };
-                let good = author
-                    .methods
-                    .iter()
-                    .filter(|method| method.is_good_at(time) && method.key.as_ed25519().is_some());
+                let good = author.methods.iter().filter(|method| method.is_good_at(time));
                 good.map(|method| method.key.clone())
-                    .find(signed_all)
+                    .find(|key| key.as_ed25519().is_some() && signed_all(key))
                     .ok_or_else(Invalid::wrong_signature)
             }
         }

@@ -126,17 +126,11 @@ impl Did {
     /// The `did:web` of `HOST`, `HOST:PORT` or either with a path, given with or without
     /// `https://`.
     pub fn web(address: &str) -> Option<Self> {
-        let url =
-            Url::parse(&format!("https://{}", address.strip_prefix("https://").unwrap_or(address)))
-                .ok()?;
+        let address = address.strip_prefix("https://").unwrap_or(address);
+        let url = Url::parse(&format!("https://{address}")).ok()?;
         let port = url.port().map(|port| format!("%3A{port}")).unwrap_or_default();
-        let did: Self = format!(
-            "did:web:{}{port}{}",
-            url.domain()?,
-            url.path().trim_end_matches('/').replace('/', ":")
-        )
-        .parse()
-        .ok()?;
+        let path = url.path().trim_end_matches('/').replace('/', ":");
+        let did: Self = format!("did:web:{}{port}{path}", url.domain()?).parse().ok()?;
         let is_plain =
             url.username().is_empty() && url.query().is_none() && url.fragment().is_none();
         did.web_url().filter(|_| is_plain).map(|_| did)

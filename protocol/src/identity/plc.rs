@@ -22,12 +22,8 @@ const MAX_ROTATION_KEYS: usize = 10;
 pub fn document(did: &Did, log: &Value) -> Result<Value, Invalid> {
     let entries = log.as_array().ok_or_else(|| Invalid::new("the audit log is not a list"))?;
     let mut last: Option<(&Value, String)> = None;
-    for (at, operation) in entries
-        .iter()
-        .filter(|entry| entry["nullified"] != true)
-        .map(|entry| &entry["operation"])
-        .enumerate()
-    {
+    let standing = entries.iter().filter(|entry| entry["nullified"] != true);
+    for (at, operation) in standing.map(|entry| &entry["operation"]).enumerate() {
         let fault = |what: &str| Invalid::new(format!("operation {at} of the audit log {what}"));
         let hash = sha256(&[&dag_cbor(operation)?]);
         let authority = match &last {
@@ -53,11 +49,8 @@ pub fn document(did: &Did, log: &Value) -> Result<Value, Invalid> {
 
     let (operation, _) = last.ok_or_else(|| Invalid::new("the audit log is empty"))?;
     let legacy = operation.get("signingKey").map(|key| ("atproto", key));
-    let named = operation["verificationMethods"]
-        .as_object()
-        .into_iter()
-        .flatten()
-        .map(|(name, key)| (name.as_str(), key));
+    let named = operation["verificationMethods"].as_object().into_iter().flatten();
+    let named = named.map(|(name, key)| (name.as_str(), key));
     let methods = named.chain(legacy).map(|(name, key)| {
         json!({
             "id": format!("#{name}"),

@@ -52,12 +52,8 @@ pub fn kept<E>(
             next.map(&mut held).transpose()?.flatten().filter(|record| record.key() == key)
         {
             let Body::Checkpoint(checkpoint) = record.body() else { break };
-            covered.extend(
-                checkpoint
-                    .adds
-                    .iter()
-                    .filter(|hash| kept.as_ref().is_none_or(|kept| kept.contains(hash))),
-            );
+            let is_kept = |hash: &&RecordHash| kept.as_ref().is_none_or(|kept| kept.contains(hash));
+            covered.extend(checkpoint.adds.iter().filter(is_kept));
             next = checkpoint.previous;
         }
         kept = Some(covered);

@@ -130,31 +130,20 @@ pub fn count(ballots: &[Ballot], mode: Mode, thresholds: &Thresholds, now: Times
         if let Some(subject) =
             ballot.subject.as_deref().filter(|subject| subject_domain(subject).is_some())
         {
-            by_subject
-                .entry(subject)
-                .or_default()
-                .extend((ballot.reputation > Reputation::NONE).then_some(ballot));
+            let support = by_subject.entry(subject).or_default();
+            support.extend((ballot.reputation > Reputation::NONE).then_some(ballot));
         }
     }
     let judge = |(subject, support): (&&str, &Vec<&Ballot>)| {
-        let changes = thresholds
-            .get(*subject)
-            .and_then(|modes| modes.get(&mode))
-            .copied()
-            .unwrap_or_default();
+        let changes = thresholds.get(*subject).and_then(|modes| modes.get(&mode));
         let values = measure(support, now);
-        let needed = mode.thresholds(changes);
+        let needed = mode.thresholds(changes.copied().unwrap_or_default());
         let reached = values.attestors >= needed.attestors
             && values.weight >= needed.weight
             && values.clusters >= needed.clusters
             && values.age_seconds >= needed.age_seconds;
-        SubjectQuorum {
-            subject: (*subject).to_owned(),
-            reached,
-            values,
-            thresholds: needed,
-            overruled_by: None,
-        }
+        let subject = (*subject).to_owned();
+        SubjectQuorum { subject, reached, values, thresholds: needed, overruled_by: None }
     };
     let mut subjects: Vec<_> = by_subject.iter().map(judge).collect();
 

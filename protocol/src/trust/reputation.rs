@@ -71,11 +71,8 @@ impl WebOfTrust {
         let mut reached = seeds.clone();
         let mut frontier: VecDeque<_> = seeds.iter().cloned().collect();
         while let Some(voucher) = frontier.pop_front() {
-            let mut vouched: BTreeSet<_> = trusts(&voucher)?
-                .into_iter()
-                .take(MAX_TRUSTS)
-                .filter(|did| *did != voucher)
-                .collect();
+            let listed = trusts(&voucher)?.into_iter().take(MAX_TRUSTS);
+            let mut vouched: BTreeSet<_> = listed.filter(|did| *did != voucher).collect();
             let shares = 2 * vouched.len() as u64;
             vouched.retain(|did| {
                 if reached.len() < seeds.len() + MAX_VOUCHED && reached.insert(did.clone()) {
@@ -93,10 +90,8 @@ impl WebOfTrust {
         for _ in 0..ROUNDS {
             let mut next = pinned();
             for (voucher, shares, vouched) in &edges {
-                let share = reputations
-                    .get(voucher)
-                    .and_then(|own| own.0.checked_div(*shares))
-                    .unwrap_or(0);
+                let own = reputations.get(voucher).copied().unwrap_or_default();
+                let share = own.0.checked_div(*shares).unwrap_or(0);
                 for did in vouched.iter().filter(|_| share > 0) {
                     let total = next.entry(did.clone()).or_default();
                     *total = Reputation(total.0 + share).min(Reputation::FULL);
@@ -108,12 +103,11 @@ impl WebOfTrust {
         }
 
         let mut vouchers: BTreeMap<Did, Vec<Did>> = BTreeMap::new();
-        for (voucher, _, vouched) in
-            edges.into_iter().filter(|(voucher, ..)| reputations.contains_key(voucher))
-        {
-            vouched
-                .into_iter()
-                .for_each(|did| vouchers.entry(did).or_default().push(voucher.clone()));
+        edges.retain(|(voucher, ..)| reputations.contains_key(voucher));
+        for (voucher, _, vouched) in edges {
+            for did in vouched {
+                vouchers.entry(did).or_default().push(voucher.clone());
+            }
         }
         Ok(Self { seeds, reputations, vouchers })
     }

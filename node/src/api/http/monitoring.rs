@@ -36,8 +36,8 @@ struct HealthQuery {
     responses((status = 200, body = String, description = "It does")),
 )]
 async fn health(State(app): State<App>, Params(asked): Params<HealthQuery>) -> Result<String> {
-    if let Some(ailment) = app.core.health_problem() {
-        return Err(Error::new(503, ailment.code(), &ailment));
+    if let Some(problem) = app.core.health_problem() {
+        return Err(Error::new(503, problem.code(), &problem));
     }
     let head = app.core.reader().head();
     Ok(match asked.verbose {

@@ -1,12 +1,12 @@
 //! The routes that sign, change settings, dial, or show the operator's affairs. All need a token.
 
-use crate::action::Action;
 use axum::{Json, body::Body, extract::State, http::StatusCode};
 use factmesh_protocol::{Body as Says, Draft, policy::Policy, record::MAX_INPUT_BYTES};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::{
     Error, Multiaddr, Result,
+    action::Action,
     api::{
         auth::{Caller, Owning, Signing, not_owner},
         extract::{Posted, read_body},
@@ -16,7 +16,7 @@ use crate::{
         import::{ImportBatch, ImportResult},
         operator::{PolicyCommand, PolicyOutcome},
     },
-    view,
+    view::{self, Peers},
 };
 
 /// The items in one request, which all go in one batch.
@@ -31,11 +31,6 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         .routes(routes!(inquire))
         .routes(routes!(peers))
         .routes(routes!(policy))
-}
-
-#[derive(serde::Serialize, utoipa::ToSchema)]
-struct Peers {
-    peers: Vec<view::Peer>,
 }
 
 /// Date, sign and store a draft as the node's own.
@@ -178,7 +173,7 @@ async fn peers(State(app): State<App>, _: Signing) -> Json<Peers> {
     responses((status = 200, body = Object, description = "Settings, follows and blocks")),
 )]
 async fn policy(State(app): State<App>, _: Signing) -> Json<Policy> {
-    Json(Policy::clone(&app.core.reader().carrying().policy))
+    Json(Policy::clone(&app.core.policy()))
 }
 
 /// Runs `change` in a task of its own, so that it is finished even if its caller hangs up.

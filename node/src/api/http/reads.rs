@@ -58,9 +58,9 @@ struct OwnPage {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct After {
+pub(super) struct After {
     /// The `next` of the page before.
-    after: Option<String>,
+    pub after: Option<String>,
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -89,7 +89,7 @@ async fn submit(
     match content_type.split(';').next().unwrap_or_default().trim().to_ascii_lowercase().as_str() {
         "application/json" => submit_one(&app, read_body(body, MAX_INPUT_BYTES).await?).await,
         "application/x-ndjson" => {
-            let (body, is_large) = begun(body).await?;
+            let (body, is_large) = peek_size(body).await?;
             let _slot = if is_large { Some(uploads.take(Turn::current()).await?) } else { None };
             submit_lines(&app, read_body(body, MAX_BODY_BYTES).await?).await
         }
@@ -103,7 +103,7 @@ async fn submit(
 
 /// Waits until a body has ended or brought more than one record's worth, and says whether it was the
 /// latter. What was read, and any failure, is left in the body.
-async fn begun(body: Body) -> Result<(Body, bool)> {
+async fn peek_size(body: Body) -> Result<(Body, bool)> {
     if body.size_hint().lower() > MAX_BODY_BYTES as u64 {
         return Ok((body, false));
     }

@@ -72,10 +72,8 @@ async fn verdict(
 ) -> Result<Json<Composed>> {
     let trust = &app.trust;
     let profile = trust.profile(&read_body(body, MAX_PROFILE_BYTES).await?, caller.asker()).await?;
-    trust
-        .verdict(&trust.case(target, Some(&profile)).await?, &profile, options.topic)
-        .await
-        .map(Json)
+    let case = trust.case(target, Some(&profile)).await?;
+    trust.verdict(&case, &profile, options.topic).await.map(Json)
 }
 
 /// Say which subjects have reached a quorum.
@@ -94,11 +92,8 @@ async fn quorum(
     Named(target): Named<String>,
     Params(options): Params<Options>,
 ) -> Result<Json<Quorum>> {
-    let trust = &app.trust;
-    trust
-        .quorum(&trust.case(target, None).await?, options.mode.unwrap_or(Mode::Standard))
-        .await
-        .map(Json)
+    let case = app.trust.case(target, None).await?;
+    app.trust.quorum(&case, options.mode.unwrap_or(Mode::Standard)).await.map(Json)
 }
 
 /// Check a CPML profile, and fold in its parents.

@@ -1,26 +1,22 @@
 //! Verifying signed things, and signing CoCivium claims.
 
-use crate::{
-    BundleChange,
-    api::{auth::Owning, extract::Params},
-    services::bundles::Restated,
-    view::BundleSummary,
-};
 use axum::{Json, body::Body, extract::State};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
+use super::reads::After;
 use crate::{
-    Error, Result,
+    BundleChange, Error, Result,
     api::{
-        auth::{Caller, Signing, not_owner},
-        extract::{Posted, read_body},
+        auth::{Caller, Owning, Signing, not_owner},
+        extract::{Params, Posted, read_body},
     },
     app::App,
     services::{
-        bundles::{BundleParts, SignRequest},
+        bundles::{BundleParts, Restated, SignRequest},
         verify,
         verify::{Answer, MAX_PASTE_BYTES, Question, Report},
     },
+    view::BundleSummary,
 };
 
 pub(super) fn routes() -> OpenApiRouter<App> {
@@ -91,13 +87,6 @@ async fn sign(
         return Err(not_owner());
     }
     app.bundles.sign(request).await.map(Json)
-}
-
-#[derive(serde::Deserialize, utoipa::IntoParams)]
-#[into_params(parameter_in = Query)]
-struct After {
-    /// The `next` of the page before.
-    after: Option<String>,
 }
 
 /// List the node's own claims as statements for a bundle.

@@ -52,7 +52,7 @@ impl Connection {
         self.turn.lock().take();
     }
 
-    pub async fn serve(self, mut socket: Impatient, router: Router, stopping: CancellationToken) {
+    pub async fn serve(self, mut socket: TimedSocket, router: Router, stopping: CancellationToken) {
         match self.answer(&mut socket, router, &stopping).await {
             Err(error) if !error.is_parse() => tracing::debug!(%error, "an HTTP connection failed"),
             _ if self.turn.lock().is_none() => {}
@@ -66,7 +66,7 @@ impl Connection {
 
     async fn answer(
         &self,
-        socket: &mut Impatient,
+        socket: &mut TimedSocket,
         router: Router,
         stopping: &CancellationToken,
     ) -> hyper::Result<()> {
@@ -93,21 +93,21 @@ impl Connection {
 }
 
 /// A socket whose writes fail once its reader has taken nothing for too long.
-pub(in crate::api) struct Impatient {
+pub(in crate::api) struct TimedSocket {
     socket: TcpStream,
-    patience: Duration,
+    timeout: Duration,
     deadline: Option<Pin<Box<Sleep>>>,
 }
 
-impl Impatient {
-    pub fn new(socket: TcpStream, patience: Duration) -> Self {
+impl TimedSocket {
+    pub fn new(socket: TcpStream, timeout: Duration) -> Self {
         // Without this a small answer may wait for an acknowledgement; it is no worse than that.
         let _ = socket.set_nodelay(true);
-        Self { socket, patience, deadline: None }
+        Self { socket, timeout, deadline: None }
     }
 }
 
-impl AsyncRead for Impatient {
+impl AsyncRead for TimedSocket {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -117,7 +117,7 @@ impl AsyncRead for Impatient {
     }
 }
 
-impl AsyncWrite for Impatient {
+impl AsyncWrite for TimedSocket {
     fn poll_write(
         self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -136,8 +136,8 @@ impl AsyncWrite for Impatient {
             self.deadline = None;
             return written;
         }
-        let patience = self.patience;
-        let deadline = self.deadline.get_or_insert_with(|| Box::pin(tokio::time::sleep(patience)));
+        let timeout = self.timeout;
+        let deadline = self.deadline.get_or_insert_with(|| Box::pin(tokio::time::sleep(timeout)));
         ready!(deadline.as_mut().poll(context));
         // A reset, or the kernel would go on holding what is unsent.
         let _ = self.socket.set_zero_linger();

@@ -22,7 +22,7 @@ use tokio::{
     sync::Semaphore,
 };
 
-use self::{admission::Admission, connection::Impatient};
+use self::{admission::Admission, connection::TimedSocket};
 pub(super) use self::{admission::Admitted, connection::Connection, cors::Cors};
 use crate::{
     Error, HttpOptions, Result,
@@ -114,8 +114,8 @@ impl Server {
             };
             let Some(share) = self.admission.connect(peer.ip()) else { continue };
             let Ok(turn) = self.connections.clone().acquire_owned().await else { return };
-            let (socket, stopping) =
-                (Impatient::new(socket, self.options.stall_timeout), self.tasks.stopping.clone());
+            let socket = TimedSocket::new(socket, self.options.stall_timeout);
+            let stopping = self.tasks.stopping.clone();
             let connection = Connection::new(peer.ip(), turn, share);
             self.tasks.spawn_to_the_end(connection.serve(socket, router.clone(), stopping));
         }
@@ -140,7 +140,8 @@ async fn count(
     request: Request,
     next: Next,
 ) -> Response {
-    let (route, started) = (request.extensions().get::<MatchedPath>().cloned(), Instant::now());
+    let route = request.extensions().get::<MatchedPath>().cloned();
+    let started = Instant::now();
     let response = next.run(request).await;
     let route = route.as_ref().map_or("none", MatchedPath::as_str);
     server.requests.record(route, response.status().as_u16(), started.elapsed());

@@ -4,14 +4,10 @@ use super::{Authors, Text, UNSETTLED, count, day, marked, notice, quoted, short,
 use crate::{app::Judged, view, view::AttestationState};
 
 pub(in crate::cli) fn claim(Judged { claim, verdict, quorum, .. }: &Judged) -> String {
-    let (mut text, authors) = (Text::default(), &claim.authors);
-    text.line(
-        0,
-        claim
-            .claim_text
-            .as_ref()
-            .map_or("(this node holds no text of the claim)".into(), |claim| format!("“{claim}”")),
-    );
+    let mut text = Text::default();
+    let authors = &claim.authors;
+    let words = claim.claim_text.as_ref().map(|words| format!("“{words}”"));
+    text.line(0, words.as_deref().unwrap_or("(this node holds no text of the claim)"));
     text.line(0, claim.claim_hash.to_string());
 
     let (live, past): (Vec<_>, Vec<_>) =
@@ -50,18 +46,14 @@ fn attestation(text: &mut Text, attestation: &view::Attestation, authors: &Autho
     });
     let finding =
         verdict.into_iter().chain(attestation.subject.clone()).collect::<Vec<_>>().join(", ");
-    let state = if attestation.state == AttestationState::Live {
-        String::new()
-    } else {
-        format!("({}) ", attestation.state)
+    let state = match attestation.state {
+        AttestationState::Live => String::new(),
+        state => format!("({state}) "),
     };
-    text.line(
-        2,
-        match &attestation.rating {
-            Some(rating) => format!("{state}“{rating}” ({finding})"),
-            None => format!("{state}{finding}"),
-        },
-    );
+    match &attestation.rating {
+        Some(rating) => text.line(2, format!("{state}“{rating}” ({finding})")),
+        None => text.line(2, format!("{state}{finding}")),
+    }
     let author = marked(&attestation.author, attestation.stranger, authors);
     text.line(4, format!("{author}, {}", day(attestation.time)));
     text.maybe(4, attestation.rationale.as_ref());
@@ -93,14 +85,9 @@ fn assertion(text: &mut Text, assertion: &view::Assertion, authors: &Authors) {
     }
     text.line(4, "History");
     for event in &assertion.history {
-        let successor = event
-            .superseded_by
-            .map(|claim| format!(", superseded by {}", short(claim)))
-            .unwrap_or_default();
-        text.line(
-            6,
-            format!("{} {}{successor}{}", day(event.time), event.type_name, because(event)),
-        );
+        let successor = event.superseded_by.map(|by| format!(", superseded by {}", short(by)));
+        let what = format!("{}{}", event.type_name, successor.unwrap_or_default());
+        text.line(6, format!("{} {what}{}", day(event.time), because(event)));
     }
 }
 
@@ -114,24 +101,14 @@ pub(super) fn causes(
     for cause in view::Cause::distinct(causes) {
         for (at, step) in cause.path.iter().enumerate() {
             let arrow = if at == 0 { "rests on" } else { "  and on" };
-            text.line(
-                indent,
-                match (&step.source, step.claim_hash, &step.author) {
-                    (_, Some(claim), Some(author)) => format!(
-                        "{arrow} {} by {}",
-                        quoted(step.excerpt.as_deref(), claim),
-                        who(author, authors)
-                    ),
-                    (source, ..) => {
-                        let title = step
-                            .excerpt
-                            .as_ref()
-                            .map(|title| format!(" “{title}”"))
-                            .unwrap_or_default();
-                        format!("{arrow} {}{title}", source.as_deref().unwrap_or_default())
-                    }
-                },
-            );
+            let excerpt = step.excerpt.as_deref();
+            let cited = match (step.claim_hash, &step.author) {
+                (Some(claim), Some(author)) => {
+                    format!("{} by {}", quoted(excerpt, claim), who(author, authors))
+                }
+                _ => step.source.clone().unwrap_or_default() + &super::sources::titled(excerpt),
+            };
+            text.line(indent, format!("{arrow} {cited}"));
         }
         if !cause.path_complete {
             text.line(indent + 2, "(the chain is too long to show whole)");
@@ -144,10 +121,8 @@ pub(super) fn causes(
             notice(text, indent, reported, authors);
         } else if let Some(event) = &cause.event {
             let what = event.notice.map_or(event.type_name.as_str(), |notice| notice.as_str());
-            text.line(
-                indent,
-                format!("{what} {}, says {}", day(event.time), who(&event.author, authors)),
-            );
+            let author = who(&event.author, authors);
+            text.line(indent, format!("{what} {}, says {author}", day(event.time)));
             text.maybe(indent + 2, event.rationale.as_ref());
         }
     }

@@ -39,12 +39,9 @@ fn headline(impact: &Impact) -> String {
         0 => String::new(),
         strangers => format!(" Strangers make {}, listed last.", count(strangers, "claim")),
     };
-    format!(
-        "{at_least}{} {verb} on {}{}.{strangers}",
-        count(impact.total, "claim"),
-        impact.source,
-        direct.unwrap_or_default()
-    )
+    let claims = count(impact.total, "claim");
+    let direct = direct.unwrap_or_default();
+    format!("{at_least}{claims} {verb} on {}{direct}.{strangers}", impact.source)
 }
 
 fn dependents(text: &mut Text, impact: &Impact) {

@@ -103,15 +103,8 @@ fn notice(text: &mut Text, indent: usize, notice: &view::Notice, authors: &Autho
     let is_cause =
         matches!(notice.notice, view::NoticeKind::Retracted | view::NoticeKind::Disputed);
     let lifted = if is_cause && !notice.in_force { ", since lifted" } else { "" };
-    text.line(
-        indent,
-        format!(
-            "{} {}{lifted}, says {}",
-            notice.notice,
-            day(notice.time),
-            who(&notice.author, authors)
-        ),
-    );
+    let author = who(&notice.author, authors);
+    text.line(indent, format!("{} {}{lifted}, says {author}", notice.notice, day(notice.time)));
     text.maybe(indent + 2, notice.rationale.as_ref());
     text.maybe(indent + 2, notice.url.as_ref());
     for report in &notice.also {

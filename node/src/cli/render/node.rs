@@ -12,13 +12,10 @@ pub(in crate::cli) fn signed(done: &str, subject: &str, signed: &view::Signed) -
     let mut text = Text::default();
     text.line(0, format!("{done} {subject}").trim_end());
     text.line(2, format!("record {}", signed.hash));
-    text.line(
-        2,
-        match signed.peers {
-            0 => "queued: no peer holds it yet, and it goes out when one appears".into(),
-            peers => format!("held by {}", count(peers, "peer")),
-        },
-    );
+    match signed.peers {
+        0 => text.line(2, "queued: no peer holds it yet, and it goes out when one appears"),
+        peers => text.line(2, format!("held by {}", count(peers, "peer"))),
+    }
     text.finish()
 }
 
@@ -30,22 +27,16 @@ pub(in crate::cli) fn status(status: &view::Status) -> String {
         format!("following {}", count(status.following, "feed"))
     };
     text.line(0, format!("identity  {}", status.did));
-    text.line(
-        0,
-        match status.peer_id {
-            Some(_) => format!("node      running, {role}, {}", count(status.peers, "peer")),
-            None => format!("node      stopped, {role}"),
-        },
-    );
+    let peers = count(status.peers, "peer");
+    match status.peer_id {
+        Some(_) => text.line(0, format!("node      running, {role}, {peers}")),
+        None => text.line(0, format!("node      stopped, {role}")),
+    }
     status.listen.iter().for_each(|address| text.line(0, format!("address   {address}")));
-    text.line(
-        0,
-        format!("holds     {} in {}", count(status.records, "record"), count(status.feeds, "feed")),
-    );
-    text.line(
-        0,
-        format!("disk      about {} of {}", ByteSize(status.disk), ByteSize(status.max_disk)),
-    );
+    let records = count(status.records, "record");
+    text.line(0, format!("holds     {records} in {}", count(status.feeds, "feed")));
+    let used = ByteSize(status.disk);
+    text.line(0, format!("disk      about {used} of {}", ByteSize(status.max_disk)));
     status.lists.iter().for_each(|list| text.line(0, format!("list      {}", list_age(list))));
     if let Some(view::Repair { time, cause }) = &status.last_repair {
         text.line(0, format!("store     mended with nothing lost at {time}, as {cause}"));
@@ -61,11 +52,8 @@ pub(in crate::cli) fn status(status: &view::Status) -> String {
         "log       no checkpoints until a peer has shown how far this node's feeds had come";
     text.maybe(0, status.recovering.then_some(waiting));
     text.maybe(0, status.dated_ahead.map(|date| format!("clock     {}", misdated(date))));
-    if status.traffic.behind > 0 {
-        text.line(
-            0,
-            format!("sync      about {} to fetch", count(status.traffic.behind, "record")),
-        );
+    if let behind @ 1.. = status.traffic.behind {
+        text.line(0, format!("sync      about {} to fetch", count(behind, "record")));
     }
     text.finish()
 }
@@ -123,12 +111,11 @@ pub(in crate::cli) fn peers(peers: &[view::Peer]) -> String {
             Some(time) => format!("synced at {time}"),
             None => "not synced".into(),
         };
-        let (role, direction) =
-            (if peer.relay { "relay" } else { "node" }, if peer.outbound { "to" } else { "from" });
-        let strikes = if peer.strikes > 0 {
-            format!(", {}", count(peer.strikes, "strike"))
-        } else {
-            String::new()
+        let role = if peer.relay { "relay" } else { "node" };
+        let direction = if peer.outbound { "to" } else { "from" };
+        let strikes = match peer.strikes {
+            0 => String::new(),
+            strikes => format!(", {}", count(strikes, "strike")),
         };
         text.line(0, format!("{}  {role}, {sync}{strikes}", peer.peer_id));
         text.line(2, format!("{direction} {}", peer.address));
@@ -140,18 +127,14 @@ pub(in crate::cli) fn feeds(feeds: &[view::Feed]) -> String {
     let mut text = Text::default();
     text.line(0, format!("{} held.", count(feeds.len(), "feed")));
     for feed in feeds {
-        let standing = if feed.local {
-            ", local"
-        } else if feed.followed {
-            ", followed"
-        } else {
-            ""
+        let standing = match feed {
+            view::Feed { local: true, .. } => ", local",
+            view::Feed { followed: true, .. } => ", followed",
+            _ => "",
         };
         text.line(0, format!("{}  {}{standing}", feed.did, count(feed.records, "record")));
-        text.maybe(
-            2,
-            (feed.author != view::Author::default()).then(|| describe(&feed.did, &feed.author)),
-        );
+        let is_known = feed.author != view::Author::default();
+        text.maybe(2, is_known.then(|| describe(&feed.did, &feed.author)));
         text.maybe(2, completeness(&feed.completeness));
     }
     text.finish()
@@ -170,24 +153,18 @@ fn completeness(proved: &view::Completeness) -> Option<String> {
 }
 
 pub(in crate::cli) fn policy(policy: &Policy) -> String {
-    let (mut text, settings) = (Text::default(), &policy.settings);
-    text.line(
-        0,
-        if settings.relay {
-            "Carries every feed, within quotas."
-        } else {
-            "Carries its own feeds, those below, and those that they cite."
-        },
-    );
+    let mut text = Text::default();
+    let settings = &policy.settings;
+    match settings.relay {
+        true => text.line(0, "Carries every feed, within quotas."),
+        false => text.line(0, "Carries its own feeds, those below, and those that they cite."),
+    }
     list(&mut text, "Follows", policy.followed.union(&settings.follow));
     list(&mut text, "Authorities", policy.added_authorities.union(&settings.authorities));
     list(&mut text, "Validators", &settings.trusted);
     list(&mut text, "Issuers", &settings.issuers);
-    list(
-        &mut text,
-        "Mirrors",
-        policy.mirrors.iter().map(|(did, mirror)| format!("{did}  {}", mirror.origin)),
-    );
+    let mirrors = policy.mirrors.iter().map(|(did, mirror)| format!("{did}  {}", mirror.origin));
+    list(&mut text, "Mirrors", mirrors);
     list(&mut text, "Blocked authors", &policy.blocked_authors);
     list(&mut text, "Blocked peers", &policy.blocked_peers);
     list(&mut text, "Blocked records", &policy.blocked_records);

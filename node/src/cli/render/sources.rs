@@ -59,15 +59,8 @@ pub(super) fn possible(text: &mut Text, possible: &[Possible], authors: &Authors
 pub(super) fn uncounted(text: &mut Text, notices: &[Uncounted], is_cut: bool, authors: &Authors) {
     for one in notices {
         let stranger = if one.stranger { "a stranger and " } else { "" };
-        text.line(
-            2,
-            format!(
-                "{} {}, says {}, who is {stranger}no authority here",
-                one.notice,
-                day(one.time),
-                who(&one.author, authors)
-            ),
-        );
+        let says = format!("{} {}, says {}", one.notice, day(one.time), who(&one.author, authors));
+        text.line(2, format!("{says}, who is {stranger}no authority here"));
         text.maybe(4, one.rationale.as_ref());
     }
     text.maybe(2, is_cut.then_some("More authors who are no authority have a notice on it."));
@@ -78,6 +71,6 @@ pub(super) fn paper(Paper { source, title, year }: &Paper) -> String {
     format!("{source}{}{year}", titled(title.as_deref()))
 }
 
-fn titled(title: Option<&str>) -> String {
+pub(super) fn titled(title: Option<&str>) -> String {
     title.map(|title| format!(" “{title}”")).unwrap_or_default()
 }

@@ -15,56 +15,26 @@ pub(super) fn verdict(text: &mut Text, composed: &Composed, authors: &Authors) {
     text.heading("Verdict");
     let verdict = composed.verdict.map_or("None", |verdict| verdict.as_str());
     let score = composed.score.map(|score| format!(", score {score:.2}")).unwrap_or_default();
-    text.line(
-        2,
-        format!(
-            "{verdict}{score}{}, under {}",
-            if composed.contested { ", contested" } else { "" },
-            composed.profile
-        ),
-    );
+    let contested = contested(composed.contested);
+    text.line(2, format!("{verdict}{score}{contested}, under {}", composed.profile));
     for domain in &composed.domains {
-        let dissent: String = domain
-            .dissent
-            .iter()
-            .map(|other| format!("; {} from {}", other.verdict, other.validators))
-            .collect();
-        text.line(
-            4,
-            match &domain.self_declared_by {
-                Some(author) => format!(
-                    "{}: {}, self-declared by {}",
-                    domain.domain,
-                    domain.verdict,
-                    who(author, authors)
-                ),
-                None => format!(
-                    "{}: {} from {}{dissent}",
-                    domain.domain,
-                    domain.verdict,
-                    count(domain.validators, "validator")
-                ),
-            },
-        );
+        let dissent = domain.dissent.iter();
+        let dissent = dissent.map(|other| format!("; {} from {}", other.verdict, other.validators));
+        let dissent: String = dissent.collect();
+        let support = match &domain.self_declared_by {
+            Some(author) => format!(", self-declared by {}", who(author, authors)),
+            None => format!(" from {}{dissent}", count(domain.validators, "validator")),
+        };
+        text.line(4, format!("{}: {}{support}", domain.domain, domain.verdict));
     }
     let display = &composed.display;
     if display.action != Handling::Show {
-        text.line(
-            4,
-            format!(
-                "display: {} ({})",
-                display.action,
-                display.applied.keys().cloned().collect::<Vec<_>>().join(", ")
-            ),
-        );
+        let applied: Vec<_> = display.applied.keys().cloned().collect();
+        text.line(4, format!("display: {} ({})", display.action, applied.join(", ")));
     }
-    text.maybe(
-        4,
-        display
-            .opposite_view
-            .as_ref()
-            .map(|view| format!("outside your domains: {} in {}", view.verdict, view.domain)),
-    );
+    if let Some(view) = &display.opposite_view {
+        text.line(4, format!("outside your domains: {} in {}", view.verdict, view.domain));
+    }
     text.line(2, "Why");
     for reason in composed.explanation.iter().take(REASONS_SHOWN) {
         text.line(4, &reason.text);
@@ -76,26 +46,12 @@ pub(super) fn verdict(text: &mut Text, composed: &Composed, authors: &Authors) {
 }
 
 pub(super) fn quorum(text: &mut Text, quorum: &Quorum) {
-    text.heading(&format!(
-        "Quorum ({}){}",
-        quorum.mode,
-        if quorum.contested { ", contested" } else { "" }
-    ));
+    text.heading(&format!("Quorum ({}){}", quorum.mode, contested(quorum.contested)));
     for subject in &quorum.subjects {
         let (has, needs) = (subject.values, subject.thresholds);
-        let overruled = subject
-            .overruled_by
-            .as_ref()
-            .map(|other| format!(", but {other} prevails"))
-            .unwrap_or_default();
-        text.line(
-            2,
-            format!(
-                "{}: {}{overruled}",
-                subject.subject,
-                if subject.reached { "reached" } else { "not reached" }
-            ),
-        );
+        let reached = if subject.reached { "reached" } else { "not reached" };
+        let overruled = subject.overruled_by.as_ref().map(|by| format!(", but {by} prevails"));
+        text.line(2, format!("{}: {reached}{}", subject.subject, overruled.unwrap_or_default()));
         text.line(
             4,
             format!(
@@ -112,4 +68,8 @@ pub(super) fn quorum(text: &mut Text, quorum: &Quorum) {
         );
     }
     text.maybe(2, (quorum.action != Action::None).then(|| format!("advised: {}", quorum.action)));
+}
+
+fn contested(is_contested: bool) -> &'static str {
+    if is_contested { ", contested" } else { "" }
 }

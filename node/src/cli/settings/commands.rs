@@ -12,11 +12,10 @@ use crate::{
     Error,
     cli::{
         args::Args,
-        client::{Client, Target},
+        client::{Client, Target, http_client, unreachable_node},
         output::Output,
     },
     core::data_dir::DataDir,
-    services::fetch::innermost,
 };
 
 const HEALTH_TIMEOUT: Duration = Duration::from_secs(5);
@@ -63,19 +62,12 @@ async fn check_health(target: Target) -> Result<()> {
             Client::of_running_node(&dir).await?.and(dir.endpoint()).ok_or_else(absent)?
         }
     };
-    let mut http = reqwest::Client::builder();
-    if url.starts_with("http://") {
-        // A minimal container has no certificates to load.
-        http = http.no_proxy().tls_certs_only([]);
+    let answer = http_client(&url).build()?.get(format!("{url}/healthz")).send().await;
+    let answer = answer.map_err(|error| unreachable_node(&url, error))?;
+    let status = answer.status();
+    if status.is_success() {
+        return Ok(());
     }
-    let answer = http.build()?.get(format!("{url}/healthz")).send().await;
-    let answer =
-        answer.map_err(|error| anyhow!("cannot reach the node at {url}: {}", innermost(error)))?;
-    match answer.status() {
-        status if status.is_success() => Ok(()),
-        status => Err(answer
-            .json::<Error>()
-            .await
-            .map_or_else(|_| anyhow!("the server answered {status}"), Into::into)),
-    }
+    let problem = answer.json::<Error>().await;
+    Err(problem.map_or_else(|_| anyhow!("the server answered {status}"), Into::into))
 }

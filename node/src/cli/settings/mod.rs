@@ -51,10 +51,8 @@ impl RunFlags {
         if config.listen.is_empty() {
             config.listen = default_listen(config.relay || config.mdns);
         }
-        config.http = self
-            .http
-            .or(file.http)
-            .or_else(|| Some((Ipv4Addr::LOCALHOST, free_or_any(HTTP_PORT)).into()));
+        let default_http = || Some((Ipv4Addr::LOCALHOST, free_or_any(HTTP_PORT)).into());
+        config.http = self.http.or(file.http).or_else(default_http);
         config.peers = either(self.peer, file.peer);
         config.announce = either(self.announce, file.announce);
         config.follow = either(self.follow, file.follow);
@@ -66,31 +64,20 @@ impl RunFlags {
         config.plc_directory =
             self.plc_directory.or(file.plc_directory).unwrap_or(config.plc_directory);
         config.refresh = self.refresh.or(file.refresh).map_or(config.refresh, Duration::from_secs);
-        config.hosts = either(self.resolve, file.resolve)
-            .iter()
-            .map(|entry| host_override(entry))
-            .collect::<Result<_>>()?;
+        let hosts = either(self.resolve, file.resolve);
+        config.hosts = hosts.iter().map(|entry| host_override(entry)).collect::<Result<_>>()?;
         config.quorum = file.quorum;
 
         // A path in the file starts from the data folder, wherever the command is run.
         let from_file = |name: String| {
-            if data_dir.join(&name).exists() {
-                data_dir.join(name).display().to_string()
-            } else {
-                name
-            }
+            let path = data_dir.join(&name);
+            if path.exists() { path.display().to_string() } else { name }
         };
-        config.profile = self
-            .profile
-            .or(file.profile.map(from_file))
-            .as_deref()
-            .map(read_profile)
-            .transpose()?;
+        let profile = self.profile.or(file.profile.map(from_file));
+        config.profile = profile.as_deref().map(read_profile).transpose()?;
         config.rerank = self.rerank.or(file.rerank.map(from_file));
-        let directories = either(
-            self.issuer_directory,
-            file.issuer_directory.into_iter().map(from_file).collect(),
-        );
+        let in_file = file.issuer_directory.into_iter().map(from_file).collect();
+        let directories = either(self.issuer_directory, in_file);
         config.issuer_directories = directories
             .iter()
             .map(|source| directory(source).with_context(|| source.clone()))

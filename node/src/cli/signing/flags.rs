@@ -1,11 +1,14 @@
 //! The flags of the commands that sign a record.
 
-use std::str::FromStr;
+use std::{convert::Infallible, str::FromStr};
 
 use clap::{ArgGroup, Args};
 use factmesh_protocol::{ClaimType, Did, ParseError, RecordHash, Verdict, record::NoticeKind};
+use serde::Serialize;
+use serde_json::Value;
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
+#[serde(rename_all = "camelCase")]
 pub(in crate::cli) struct Publish {
     /// The sentence, as it appears on the page
     #[arg(value_parser = some_text)]
@@ -14,8 +17,8 @@ pub(in crate::cli) struct Publish {
     #[arg(long, value_parser = web_address)]
     pub url: String,
     /// What it rests on: a DOI, pmid:ID, a URL, a citation that has one, or CLAIM[@DID]
-    #[arg(long)]
-    pub source: Vec<String>,
+    #[arg(long = "source", value_name = "SOURCE")]
+    pub sources: Vec<String>,
     /// My verdict: VERIFIED, SUPPORTED, QUALIFIED, UNVERIFIED or DISPUTED
     #[arg(long, value_parser = keyword::<Verdict>, default_value = "UNVERIFIED")]
     pub verdict: Verdict,
@@ -32,8 +35,9 @@ pub(in crate::cli) struct Publish {
     pub topic: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
 #[command(group = ArgGroup::new("change").required(true).multiple(true))]
+#[serde(rename_all = "camelCase")]
 pub(in crate::cli) struct Update {
     pub claim: String,
     /// Publish this wording as a successor that revises the claim
@@ -43,14 +47,14 @@ pub(in crate::cli) struct Update {
     #[arg(long, group = "change", value_parser = web_address)]
     pub url: Option<String>,
     /// Replace its sources with these
-    #[arg(long, group = "change")]
-    pub source: Vec<String>,
+    #[arg(long = "source", group = "change", value_name = "SOURCE")]
+    pub sources: Vec<String>,
     /// Add a source
-    #[arg(long, group = "change", value_name = "SOURCE")]
-    pub add_source: Vec<String>,
+    #[arg(long = "add-source", group = "change", value_name = "SOURCE")]
+    pub add_sources: Vec<String>,
     /// Remove a source, and with it any flag that came through it
-    #[arg(long, group = "change", value_name = "SOURCE")]
-    pub drop_source: Vec<String>,
+    #[arg(long = "drop-source", group = "change", value_name = "SOURCE")]
+    pub drop_sources: Vec<String>,
     /// My verdict
     #[arg(long, group = "change", value_parser = keyword::<Verdict>)]
     pub verdict: Option<Verdict>,
@@ -65,7 +69,8 @@ pub(in crate::cli) struct Update {
     pub reason: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
+#[serde(rename_all = "camelCase")]
 pub(in crate::cli) struct Retract {
     pub claim: String,
     /// Why it is withdrawn
@@ -79,7 +84,7 @@ pub(in crate::cli) struct Retract {
     pub superseded_by: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
 pub(in crate::cli) struct Dispute {
     pub claim: String,
     /// What the dispute is
@@ -87,7 +92,7 @@ pub(in crate::cli) struct Dispute {
     pub reason: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
 pub(in crate::cli) struct Reverify {
     pub claim: String,
     /// Also lift my own retraction
@@ -98,7 +103,7 @@ pub(in crate::cli) struct Reverify {
     pub reason: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
 pub(in crate::cli) struct Attest {
     /// The claim, which nobody need have published
     #[arg(value_parser = some_text)]
@@ -131,14 +136,14 @@ pub(in crate::cli) struct Attest {
     #[arg(long, value_parser = fraction)]
     pub confidence: Option<f64>,
     /// My credential: its file, or the hash of the DOCUMENT record that holds it
-    #[arg(long, value_name = "FILE|RECORD")]
-    pub credential: Option<String>,
+    #[arg(long, value_name = "FILE|RECORD", value_parser = json_string)]
+    pub credential: Option<Value>,
     /// The claim's topic, such as medicine:vaccines
     #[arg(long)]
     pub topic: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
 pub(in crate::cli) struct Withdraw {
     /// The attestation's record hash
     pub record: RecordHash,
@@ -147,7 +152,7 @@ pub(in crate::cli) struct Withdraw {
     pub reason: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
 pub(in crate::cli) struct Notice {
     /// A DOI, pmid:ID, a URL, or a claim
     #[arg(value_parser = some_text)]
@@ -166,7 +171,7 @@ pub(in crate::cli) struct Notice {
     pub reason: Option<String>,
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
 pub(in crate::cli) struct Vouch {
     pub did: Did,
     /// Stop vouching for it
@@ -174,7 +179,7 @@ pub(in crate::cli) struct Vouch {
     pub withdraw: bool,
 }
 
-#[derive(Args)]
+#[derive(Args, Serialize)]
 #[group(required = true)]
 pub(in crate::cli) struct Describe {
     /// What to call me
@@ -206,4 +211,8 @@ fn fraction(text: &str) -> Result<f64, &'static str> {
         .ok()
         .filter(|number| (0.0..=1.0).contains(number))
         .ok_or("expected a number from 0 to 1")
+}
+
+fn json_string(text: &str) -> Result<Value, Infallible> {
+    Ok(text.into())
 }

@@ -13,16 +13,15 @@ use self::flags::{
 };
 use super::{
     client::Client,
-    output::{Output, clean, note},
+    output::{Output, clean, note, warn_of},
     render,
     trust::read_credential,
 };
-use crate::{
-    action::{self, Action, NewClaim},
-    view,
-};
+use crate::view;
 
-#[derive(Subcommand)]
+/// As JSON, each is the [`Action`](crate::action::Action) of the same name.
+#[derive(Subcommand, serde::Serialize)]
+#[serde(rename_all = "camelCase")]
 pub(super) enum Command {
     /// State a claim, with the sources that it rests on
     Publish(Publish),
@@ -39,6 +38,7 @@ pub(super) enum Command {
     /// Withdraw my attestation
     Withdraw(Withdraw),
     /// Say that a paper or page was retracted, disputed, corrected or reinstated
+    #[serde(rename = "giveNotice")]
     Notice(Notice),
     /// Pass some of my reputation on to a validator
     Vouch(Vouch),
@@ -47,11 +47,16 @@ pub(super) enum Command {
 }
 
 impl Command {
-    pub async fn run(self, client: &Client, output: Output) -> Result<()> {
-        let (done, action) = self.action()?;
-        let signed: view::Signed = client.post("/v1/actions", &action).await?;
+    pub async fn run(mut self, client: &Client, output: Output) -> Result<()> {
+        if let Self::Attest(Attest { credential: Some(credential), .. }) = &mut self
+            && let Some(name) = credential.as_str()
+            && name.parse::<RecordHash>().is_err()
+        {
+            *credential = read_credential(name.as_ref())?.0;
+        }
+        let signed: view::Signed = client.post("/v1/actions", &self).await?;
         signed.notes.iter().for_each(|text| note(format_args!("note: {}", clean(text))));
-        signed.warnings.iter().for_each(|text| note(format_args!("warning: {}", clean(text))));
+        warn_of(&signed.warnings);
         let subject = match signed.claim_hash {
             Some(claim) => claim.to_string(),
             None => {
@@ -60,79 +65,21 @@ impl Command {
                 record["source"].as_str().or(record["target"].as_str()).unwrap_or_default().into()
             }
         };
-        output.result(&signed, || render::signed(done, &subject, &signed))
+        output.result(&signed, || render::signed(self.done(), &subject, &signed))
     }
 
-    /// The action, and the words that report it.
-    fn action(self) -> Result<(&'static str, Action)> {
-        Ok(match self {
-            Self::Publish(Publish { text, url, source: sources, verdict, claim_type, topic }) => {
-                ("Published", NewClaim { text, url, sources, verdict, claim_type, topic }.into())
-            }
-            Self::Update(flags) => ("Updated", flags.into()),
-            Self::Retract(Retract { claim, reason, erase, superseded_by }) => {
-                ("Retracted", action::Retract { claim, reason, erase, superseded_by }.into())
-            }
-            Self::Dispute(Dispute { claim, reason }) => {
-                ("Disputed", action::Dispute { claim, reason }.into())
-            }
-            Self::Reverify(Reverify { claim, reinstate, reason }) => {
-                ("Re-verified", action::Reverify { claim, reinstate, reason }.into())
-            }
-            Self::Attest(flags) => ("Attested to", flags.try_into()?),
-            Self::Withdraw(Withdraw { record, reason }) => {
-                let record = record.to_string();
-                ("Withdrew the attestation of", action::Withdraw { record, reason }.into())
-            }
-            Self::Notice(Notice { source, status, title, url, reason }) => {
-                ("Gave notice on", action::GiveNotice { source, status, title, url, reason }.into())
-            }
-            Self::Vouch(Vouch { did, withdraw }) => {
-                ("Signed a new profile", action::Vouch { did, withdraw }.into())
-            }
-            Self::Describe(Describe { name, url }) => {
-                ("Signed a new profile", action::Describe { name, url }.into())
-            }
-        })
-    }
-}
-
-impl From<Update> for Action {
-    fn from(flags: Update) -> Self {
-        Self::Update(action::Update {
-            claim: flags.claim,
-            text: flags.text,
-            url: flags.url,
-            sources: flags.source,
-            add_sources: flags.add_source,
-            drop_sources: flags.drop_source,
-            verdict: flags.verdict,
-            claim_type: flags.claim_type,
-            topic: flags.topic,
-            reason: flags.reason,
-        })
-    }
-}
-
-impl TryFrom<Attest> for Action {
-    type Error = anyhow::Error;
-
-    fn try_from(flags: Attest) -> Result<Self> {
-        let read = |named: String| match named.parse::<RecordHash>() {
-            Ok(_) => Ok(Value::from(named)),
-            Err(_) => read_credential(named.as_ref()).map(|(secured, _)| secured),
-        };
-        Ok(Self::Attest(action::Attest {
-            claim: flags.claim,
-            verdict: flags.verdict,
-            domain: flags.domain,
-            subject: flags.subject,
-            rating: flags.rating,
-            url: flags.url,
-            reason: flags.reason,
-            confidence: flags.confidence,
-            credential: flags.credential.map(read).transpose()?,
-            topic: flags.topic,
-        }))
+    /// The words that report it.
+    fn done(&self) -> &'static str {
+        match self {
+            Self::Publish(_) => "Published",
+            Self::Update(_) => "Updated",
+            Self::Retract(_) => "Retracted",
+            Self::Dispute(_) => "Disputed",
+            Self::Reverify(_) => "Re-verified",
+            Self::Attest(_) => "Attested to",
+            Self::Withdraw(_) => "Withdrew the attestation of",
+            Self::Notice(_) => "Gave notice on",
+            Self::Vouch(_) | Self::Describe(_) => "Signed a new profile",
+        }
     }
 }

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use super::{
     client::{Client, Target},
-    output::{Output, clean, note},
+    output::{Output, note, warn_of},
 };
 use crate::services::sites::{
     Conformance, ExportRequest, FollowRequest, FollowedSite, FollowedSites, Reading, SiteFiles,
@@ -92,9 +92,7 @@ impl Command {
                 let site: SiteFiles =
                     client.post("/v1/sites/export", &ExportRequest { url }).await?;
                 let changes = site.write(&dir, replace)?;
-                site.warnings
-                    .iter()
-                    .for_each(|warning| note(format_args!("warning: {}", clean(warning))));
+                warn_of(&site.warnings);
                 let result = json!({
                     "dir": dir.to_string_lossy(), "url": site.url, "claims": site.claims, "events": site.events,
                     "link": site.link, "written": changes.written, "removed": changes.removed,

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::{
-    cli::{output::clean, render::count},
+    cli::{output::clean_lines, render::count},
     services::sites::{Conformance, FollowedSite, SiteFiles, State, Written},
 };
 
@@ -13,7 +13,7 @@ pub(super) fn exported(dir: &Path, site: &SiteFiles, changes: &Written) -> Strin
         files => format!("{} changed", count(files, "file")),
     };
     let (claims, events) = (count(site.claims, "claim"), count(site.events, "event"));
-    lines([
+    clean_lines([
         format!("Exported {claims} and {events} to {}; {changed}.", dir.display()),
         format!("Serve that folder at {}.", site.url.as_deref().unwrap_or("the root of your site")),
         "Put this in the <head> of each page that makes a claim:".to_owned(),
@@ -35,7 +35,7 @@ pub(super) fn conformance(conformance: &Conformance) -> String {
         let details = rule.problems.iter().chain(&more).chain(&rule.notes);
         text.extend(details.map(|detail| format!("{:12}{detail}", "")));
     }
-    lines(text)
+    clean_lines(text)
 }
 
 pub(super) fn sites(sites: &[FollowedSite]) -> String {
@@ -46,7 +46,7 @@ pub(super) fn sites(sites: &[FollowedSite]) -> String {
 }
 
 pub(super) fn unfollowed(sites: &[FollowedSite]) -> String {
-    lines(sites.iter().map(|site| {
+    clean_lines(sites.iter().map(|site| {
         format!("Not following {}. What it gave stays, and will not be updated.", site.url)
     }))
 }
@@ -62,8 +62,9 @@ fn site(site: &FollowedSite) -> String {
     );
     details.extend(site.changed.map(|changed| {
         let skipped = reading.read.saturating_sub(reading.stored + reading.duplicates);
-        let (read, stored, held) =
-            (count(reading.read, "item"), reading.stored, reading.duplicates);
+        let read = count(reading.read, "item");
+        let stored = reading.stored;
+        let held = reading.duplicates;
         format!("{read} read at {changed}: {stored} stored, {held} already held, {skipped} skipped")
     }));
     if reading.removed > 0 {
@@ -76,9 +77,6 @@ fn site(site: &FollowedSite) -> String {
     let problems = reading.skipped.iter().chain(&site.unverified);
     details.extend(problems.map(|skipped| format!("{}: {}", skipped.at, skipped.reason)));
     details.extend(reading.remarks.iter().cloned());
-    lines([site.url.clone()].into_iter().chain(details.iter().map(|detail| format!("  {detail}"))))
-}
-
-fn lines(lines: impl IntoIterator<Item = String>) -> String {
-    lines.into_iter().map(|line| clean(&line)).collect::<Vec<_>>().join("\n")
+    let details = details.iter().map(|detail| format!("  {detail}"));
+    clean_lines([site.url.clone()].into_iter().chain(details))
 }

@@ -61,7 +61,8 @@ impl Passphrase {
 
 pub(super) fn write(dir: &DataDir, path: &Path, passphrase: &Passphrase) -> Result<Did> {
     ensure!(dir.has_keys(), "this data folder has no keys yet, so there is nothing to back up");
-    let (keyring, mut recipient) = (dir.keyring()?, scrypt::Recipient::new(passphrase.read(true)?));
+    let keyring = dir.keyring()?;
+    let mut recipient = scrypt::Recipient::new(passphrase.read(true)?);
     recipient.set_work_factor(WORK_FACTOR);
     let sealed = age::encrypt(&recipient, &serde_json::to_vec(&keyring)?)?;
     // An earlier backup may be the only copy of other keys, so none is ever overwritten.

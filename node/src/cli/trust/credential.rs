@@ -18,7 +18,7 @@ use crate::{
     cli::{
         client::Client,
         output,
-        output::{Output, clean, note},
+        output::{Output, clean, clean_lines, note},
         render::count,
     },
     services::trust::{Application, CredentialReport, IssuerReport, IssuerRequest},
@@ -89,12 +89,9 @@ impl Command {
                 }))
             }
             Self::Revoke { credential } if Path::new(&credential).is_file() => {
-                IssuerRequest::Revoke(
-                    read_credential(Path::new(&credential))?.1.secured.document["id"]
-                        .as_str()
-                        .context("the credential has no `id`")?
-                        .to_owned(),
-                )
+                let (_, credential) = read_credential(Path::new(&credential))?;
+                let id = credential.secured.document["id"].as_str();
+                IssuerRequest::Revoke(id.context("the credential has no `id`")?.to_owned())
             }
             Self::Revoke { credential } => IssuerRequest::Revoke(credential),
             Self::List => IssuerRequest::List {},
@@ -145,7 +142,7 @@ async fn verify(client: &Client, path: &Path, output: Output) -> Result<()> {
             Some(why) => format!("  FAIL {}: {why}", check.check),
             None => format!("  PASS {}", check.check),
         });
-        terms.chain(checks).map(|line| clean(&line)).collect::<Vec<_>>().join("\n")
+        clean_lines(terms.chain(checks))
     })?;
     ensure!(report.valid, "the credential would not count on this node");
     Ok(())
@@ -155,24 +152,15 @@ fn issued(report: &IssuerReport) -> String {
     let lines = report.ledger.issued.iter().map(|one| {
         let state =
             if one.revoked { "revoked".into() } else { format!("until {}", one.terms.valid_until) };
-        format!(
-            "\n  {}  {}  {}, {state}",
-            one.id,
-            one.terms.subject,
-            clean(&one.terms.domains.join(", "))
-        )
+        let domains = clean(&one.terms.domains.join(", "));
+        format!("\n  {}  {}  {domains}, {state}", one.id, one.terms.subject)
     });
-    format!(
-        "{} issued.{}",
-        count(report.ledger.issued.len(), "credential"),
-        lines.collect::<String>()
-    )
+    let lines: String = lines.collect();
+    format!("{} issued.{lines}", count(report.ledger.issued.len(), "credential"))
 }
 
 fn member(text: &str) -> Result<(String, Value), &'static str> {
     let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
-    Ok((
-        name.to_owned(),
-        serde_json::from_str(value).ok().filter(Value::is_array).unwrap_or_else(|| value.into()),
-    ))
+    let list = serde_json::from_str(value).ok().filter(Value::is_array);
+    Ok((name.to_owned(), list.unwrap_or_else(|| value.into())))
 }

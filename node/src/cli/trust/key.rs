@@ -72,6 +72,7 @@ impl IdCommand {
 
 impl KeyCommand {
     pub async fn run(self, target: &Target, output: Output) -> Result<()> {
+        let dir = || anyhow::Ok(DataDir::create(target.data_dir()?)?);
         let (did, done) = match self {
             Self::List => return change(target, None, output).await,
             Self::Rotate => return change(target, Some(KeyRequest::Rotate {}), output).await,
@@ -79,14 +80,12 @@ impl KeyCommand {
                 return change(target, Some(KeyRequest::Revoke { key, keep_nothing }), output)
                     .await;
             }
-            Self::Backup { file, passphrase } => (
-                backup::write(&DataDir::create(target.data_dir()?)?, &file, &passphrase)?,
-                "Backed up",
-            ),
-            Self::Restore { file, passphrase } => (
-                backup::restore(&DataDir::create(target.data_dir()?)?, &file, &passphrase)?,
-                "Restored",
-            ),
+            Self::Backup { file, passphrase } => {
+                (backup::write(&dir()?, &file, &passphrase)?, "Backed up")
+            }
+            Self::Restore { file, passphrase } => {
+                (backup::restore(&dir()?, &file, &passphrase)?, "Restored")
+            }
         };
         output.result(&json!({"did": did}), || format!("{done} the keys of {did}"))
     }

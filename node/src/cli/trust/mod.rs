@@ -17,7 +17,7 @@ pub(super) use self::{
 };
 use super::{
     client::Client,
-    output::{Output, clean, note},
+    output::{Output, clean, warn_of},
     render::count,
 };
 use crate::services::{
@@ -64,10 +64,7 @@ impl Command {
             }
             Self::Refresh => {
                 let refreshed: Refreshed = client.post("/v1/refresh", &()).await?;
-                refreshed
-                    .failed
-                    .values()
-                    .for_each(|cause| note(format_args!("warning: {}", clean(cause))));
+                warn_of(refreshed.failed.values());
                 output.result(&refreshed, || {
                     format!(
                         "Fetched {}. Status lists and directories will be fetched at \
@@ -89,14 +86,10 @@ impl TokenCommand {
         };
         let held: TokenList = client.post("/v1/tokens", &request).await?;
         output.result(&held, || {
-            let names: String = held
-                .tokens
-                .iter()
-                .map(|(name, made)| format!("\n  {}  made {made}", clean(name)))
-                .collect();
-            held.token
-                .clone()
-                .unwrap_or_else(|| format!("{} in use.{names}", count(held.tokens.len(), "token")))
+            let line = |(name, made): (&String, _)| format!("\n  {}  made {made}", clean(name));
+            let names: String = held.tokens.iter().map(line).collect();
+            let list = format!("{} in use.{names}", count(held.tokens.len(), "token"));
+            held.token.clone().unwrap_or(list)
         })
     }
 }

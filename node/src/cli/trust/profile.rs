@@ -10,7 +10,7 @@ use serde_json::Value;
 use crate::{
     cli::{
         client::Client,
-        output::{Output, clean, note},
+        output::{Output, clean, warn_of},
     },
     services::trust::{MAX_PROFILE_BYTES, ProfileReport},
     text_file,
@@ -49,17 +49,12 @@ impl Command {
         }
         let report: ProfileReport =
             client.post("/v1/profiles/check", &profile).await.with_context(|| name.clone())?;
-        report
-            .warnings
-            .iter()
-            .for_each(|warning| note(format_args!("warning: {}", clean(warning))));
+        warn_of(&report.warnings);
         if let Self::Show { .. } = self {
             return output.document(&report.resolved);
         }
-        let signer = report
-            .signed_by
-            .as_ref()
-            .map_or("unsigned".into(), |owner| format!("signed by {owner}"));
+        let owner = report.signed_by.as_ref();
+        let signer = owner.map_or("unsigned".into(), |owner| format!("signed by {owner}"));
         output.result(&report, || format!("PASS {}, {signer}", clean(&report.id)))
     }
 }
@@ -71,11 +66,8 @@ pub(in crate::cli) fn read_profile(name: &str) -> Result<Value> {
             Some(starter) => starter.to_owned(),
             None => text_file::read(Path::new(name), MAX_PROFILE_BYTES as u64)?,
         };
-        anyhow::Ok(
-            parse_object(text.as_bytes())
-                .map_err(|refusal| anyhow::anyhow!(refusal.detail))?
-                .into(),
-        )
+        let members = parse_object(text.as_bytes()).map_err(|why| anyhow::anyhow!(why.detail));
+        members.map(Value::from)
     };
     read().with_context(|| name.to_owned())
 }

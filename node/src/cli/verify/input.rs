@@ -12,7 +12,7 @@ use factmesh_protocol::cocivium::{Claim, ClaimId, MAX_CLAIM_BYTES, QrPayload};
 use tokio::runtime::Handle;
 use url::Url;
 
-use super::node::Informant;
+use super::node::LazyClient;
 use crate::{
     services::{
         fetch::Version,
@@ -42,10 +42,11 @@ impl Input {
         argument: &str,
         bundle: Option<&str>,
         online: bool,
-        node: &Informant<'_>,
+        node: &LazyClient<'_>,
     ) -> Result<(Self, BundleLocation, bool)> {
         let named = bundle.map(|bundle| location_at(bundle, node)).transpose()?;
-        let (text, path) = (|text| Self::Text { text, sig: None }, Path::new(argument));
+        let text = |text| Self::Text { text, sig: None };
+        let path = Path::new(argument);
         let is_literal =
             argument.trim_start().starts_with(['{', '[']) || argument.starts_with("eyJ");
         let (input, around, online) = match argument.parse::<ClaimId>() {
@@ -78,7 +79,7 @@ impl Input {
         Ok((input, location.unwrap_or(BundleLocation::Nowhere(ADVICE)), online))
     }
 
-    fn at_url(address: &str, node: &Informant<'_>) -> Result<(Self, Option<BundleLocation>)> {
+    fn at_url(address: &str, node: &LazyClient<'_>) -> Result<(Self, Option<BundleLocation>)> {
         let mut url = Url::parse(address).with_context(|| address.to_owned())?;
         url.set_fragment(None);
         let whole = url.to_string();
@@ -87,7 +88,8 @@ impl Input {
             Some(found) => found,
             None if url.path().ends_with('/') => (url.as_str(), BundlePart::Whole),
             None => {
-                let (fetcher, unknown) = (node.fetcher()?, Version::default());
+                let fetcher = node.fetcher()?;
+                let unknown = Version::default();
                 let download = fetcher.download(&whole, MAX_INPUT_BYTES as usize, &unknown);
                 let body =
                     Handle::current().block_on(download)?.map(|file| file.body).unwrap_or_default();
@@ -130,7 +132,7 @@ fn is_url(text: &str) -> bool {
     text.starts_with("https://") || text.starts_with("http://")
 }
 
-fn location_at(address: &str, node: &Informant<'_>) -> Result<BundleLocation> {
+fn location_at(address: &str, node: &LazyClient<'_>) -> Result<BundleLocation> {
     if is_url(address) {
         let base = address.trim_end_matches('/').to_owned();
         return Ok(BundleLocation::Site {

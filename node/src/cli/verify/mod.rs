@@ -10,7 +10,7 @@ use anyhow::{Context, Result, bail, ensure};
 use factmesh_protocol::{cocivium::KeySet, identity::DidDocument, json::parse_object};
 use serde_json::Value;
 
-use self::{input::Input, node::Informant};
+use self::{input::Input, node::LazyClient};
 use super::{client::Target, output::Output};
 use crate::{
     Clock, Did,
@@ -43,7 +43,7 @@ pub(super) struct Args {
 
 impl Args {
     pub async fn run(self, target: &Target, output: Output) -> Result<()> {
-        let node = Informant::new(target);
+        let node = LazyClient::new(target);
         let report = tokio::task::block_in_place(|| self.verify(&node));
         node.close().await?;
         let report = report?;
@@ -55,7 +55,7 @@ impl Args {
         }
     }
 
-    fn verify(self, node: &Informant<'_>) -> Result<Report> {
+    fn verify(self, node: &LazyClient<'_>) -> Result<Report> {
         let (input, location, online) =
             Input::find(&self.input, self.bundle.as_deref(), self.online, node)?;
         let ask = |question| node.ask(question);

@@ -16,12 +16,12 @@ use crate::{
 };
 
 /// Its methods block, but for `close`.
-pub(super) struct Informant<'a> {
+pub(super) struct LazyClient<'a> {
     target: &'a Target,
     client: OnceCell<Client>,
 }
 
-impl<'a> Informant<'a> {
+impl<'a> LazyClient<'a> {
     pub fn new(target: &'a Target) -> Self {
         Self { target, client: OnceCell::new() }
     }

@@ -1,7 +1,7 @@
 //! A report, for a terminal.
 
 use crate::{
-    cli::{output::clean, render::count},
+    cli::{output::clean_lines, render::count},
     services::verify::{Outcome, Report},
 };
 
@@ -34,5 +34,5 @@ pub(super) fn report(report: &Report) -> String {
         lines.extend((!texts.is_empty()).then(|| heading.to_owned()));
         lines.extend(texts.iter().map(|text| format!("  {text}")));
     }
-    lines.iter().map(|line| clean(line)).collect::<Vec<_>>().join("\n")
+    clean_lines(lines)
 }

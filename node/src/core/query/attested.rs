@@ -67,17 +67,12 @@ impl Query {
             let query = self.about(&found.inner.author);
             let Some(attested) = query.attestation_in(found)? else { continue };
             let slot = attested.attestation.slot(&attested.author);
-            let records = query
-                .attestations_by(target, &attested.author)?
-                .into_iter()
-                .filter_map(|row| self.attestation_of(row));
-            let rivals = records
-                .filter(|record| record.attestation.slot(&record.author) == slot)
-                .map(|record| (record.time, record.hash));
-            let last = rivals
-                .chain([(attested.time, attested.hash)])
-                .chain(last_in_slot.get(&slot).copied())
-                .max();
+            let rows = query.attestations_by(target, &attested.author)?;
+            let records = rows.into_iter().filter_map(|row| self.attestation_of(row));
+            let rivals = records.filter(|record| record.attestation.slot(&record.author) == slot);
+            let places =
+                rivals.map(|it| (it.time, it.hash)).chain([(attested.time, attested.hash)]);
+            let last = places.chain(last_in_slot.get(&slot).copied()).max();
             last_in_slot.extend(last.map(|last| (slot, last)));
             all.push(attested);
         }
@@ -90,10 +85,7 @@ impl Query {
                 *last == (attested.time, attested.hash)
             });
             let is_withdrawn = attested.state == AttestationState::Retracted
-                || attested
-                    .withdrawals
-                    .iter()
-                    .any(|withdrawal| withdrawal.author == attested.author);
+                || attested.withdrawals.iter().any(|event| event.author == attested.author);
             attested.state = AttestationState::of(is_last, is_withdrawn);
         }
         Ok(Limited { items: all, complete })
@@ -116,7 +108,8 @@ impl Query {
                 if key.is_none() && !self.is_kept_withdrawal(&inner)? {
                     continue;
                 }
-                let (name, carriers) = (inner.hash, inner.carrier.iter().cloned().collect());
+                let name = inner.hash;
+                let carriers = inner.carrier.iter().cloned().collect();
                 let copy = Unwrapped {
                     inner,
                     key: key.and_then(|key| key.as_ed25519()),
@@ -148,12 +141,8 @@ impl Query {
         let mut withdrawals: Vec<_> =
             self.withdrawals(inner.hash, &inner.author)?.iter().map(event_view).collect();
         for (packet, name) in carriers.iter().take(CARRIERS_READ) {
-            withdrawals.extend(
-                self.unwrapped(packet, &BTreeSet::from([&inner.author]))?
-                    .items
-                    .iter()
-                    .filter_map(|found| withdrawal_of(*name, &found.inner)),
-            );
+            let on_packet = self.unwrapped(packet, &BTreeSet::from([&inner.author]))?.items;
+            withdrawals.extend(on_packet.iter().filter_map(|it| withdrawal_of(*name, &it.inner)));
         }
         Ok(Some(Attested {
             hash: inner.hash,
@@ -209,48 +198,24 @@ fn reason(inner: &Wrapped) -> Option<String> {
 }
 
 impl From<Attested> for view::Attestation {
-    fn from(
-        Attested {
-            hash,
-            author,
-            is_stranger,
-            time,
-            state,
-            attestation,
-            rationale,
-            withdrawals,
-            wrapper,
-            ..
-        }: Attested,
-    ) -> Self {
-        let subject_domain = attestation.effective_subject_domain().map(str::to_owned);
-        let Attestation {
-            rating,
-            verdict,
-            consensus_domain,
-            subject,
-            confidence,
-            url,
-            credential,
-            ..
-        } = attestation;
+    fn from(one: Attested) -> Self {
         Self {
-            hash,
-            author,
-            stranger: is_stranger,
-            state,
-            time,
-            rating,
-            verdict,
-            consensus_domain,
-            subject,
-            subject_domain,
-            confidence,
-            url,
-            rationale,
-            withdrawals,
-            credential,
-            wrapper,
+            hash: one.hash,
+            author: one.author,
+            stranger: one.is_stranger,
+            state: one.state,
+            time: one.time,
+            subject_domain: one.attestation.effective_subject_domain().map(str::to_owned),
+            rating: one.attestation.rating,
+            verdict: one.attestation.verdict,
+            consensus_domain: one.attestation.consensus_domain,
+            subject: one.attestation.subject,
+            confidence: one.attestation.confidence,
+            url: one.attestation.url,
+            credential: one.attestation.credential,
+            rationale: one.rationale,
+            withdrawals: one.withdrawals,
+            wrapper: one.wrapper,
         }
     }
 }

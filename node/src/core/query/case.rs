@@ -49,15 +49,13 @@ impl Query {
 
     pub(super) fn read_case(&self, target: &str) -> Result<Case> {
         let page = self.attestations(target, &Position::default(), ATTESTATIONS_READ)?;
-        let (mut rows, complete) = (page.items, page.next.is_none());
+        let mut rows = page.items;
+        let complete = page.next.is_none();
         if !complete {
             let mut read: HashSet<_> = rows.iter().map(|row| row.record.hash()).collect();
             for author in self.reputable.iter() {
-                rows.extend(
-                    self.attestations_by(target, author)?
-                        .into_iter()
-                        .filter(|row| read.insert(row.record.hash())),
-                );
+                let by_author = self.attestations_by(target, author)?.into_iter();
+                rows.extend(by_author.filter(|row| read.insert(row.record.hash())));
             }
         }
         let Limited { items: mut attested, complete: has_all_wrapped } =

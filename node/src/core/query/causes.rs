@@ -55,8 +55,8 @@ impl Query {
         if let Some(Body::Notice(notice)) =
             record.as_ref().filter(|_| cause.grounded).map(|record| record.body())
         {
-            let (title, source) =
-                (notice.title.as_deref().map(excerpt), Some(excerpt(&notice.source)));
+            let title = notice.title.as_deref().map(excerpt);
+            let source = Some(excerpt(&notice.source));
             path.push(view::Step { author: None, claim_hash: None, excerpt: title, source });
         }
         let event = record.as_ref().map(event_view);

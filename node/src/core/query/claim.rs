@@ -50,10 +50,8 @@ impl Query {
         let more_attestations =
             attested.next.as_ref().map(|after| self.attestations_after(&target, after));
         let next = [held.next, attested.next].map(|next| next.map(|position| position.to_string()));
-        let next = next
-            .iter()
-            .any(Option::is_some)
-            .then(|| next.map(|half| half.unwrap_or(ENDED.into())).join("."));
+        let has_next = next.iter().any(Option::is_some);
+        let next = has_next.then(|| next.map(|half| half.unwrap_or(ENDED.into())).join("."));
         let mut held = held.items;
         let Limited { items: mut attested, complete } = self.attested(&target, attested.items)?;
         // Wrapped attestations all come on the first page.
@@ -75,8 +73,8 @@ impl Query {
             .filter_map(|one| Some((&one.author, one.attestation.claim_text.as_ref()?)));
         let first = stated.chain(quoted).min_by_key(|(author, _)| self.is_stranger(author));
         let claim_text = first.map(|(_, text)| text.clone());
-        let (causes, mut budget) =
-            (page_size(asked.causes, DEFAULT_CAUSES, MAX_CAUSES)?, Budget::default());
+        let causes = page_size(asked.causes, DEFAULT_CAUSES, MAX_CAUSES)?;
+        let mut budget = Budget::default();
         let assertions: Vec<_> = held
             .iter()
             .map(|assertion| {
@@ -86,11 +84,8 @@ impl Query {
         let attestations: Vec<view::Attestation> = attested.into_iter().map(Into::into).collect();
 
         let asserting = assertions.iter().flat_map(|assertion| {
-            let noticing = assertion
-                .sources
-                .iter()
-                .flat_map(|source| &source.notices)
-                .flat_map(view::Notice::authors);
+            let notices = assertion.sources.iter().flat_map(|source| &source.notices);
+            let noticing = notices.flat_map(view::Notice::authors);
             named_authors(&assertion.causes).chain(noticing).chain([&assertion.author])
         });
         let attesting = attestations.iter().map(|attestation| &attestation.author);
@@ -142,7 +137,8 @@ impl Query {
         causes: usize,
         budget: &mut Budget,
     ) -> Result<view::Assertion> {
-        let (author, content) = (&assertion.id.author, content(assertion));
+        let author = &assertion.id.author;
+        let content = content(assertion);
         let sources = content.into_iter().flat_map(|content| &content.sources).take(SOURCES_SHOWN);
         Ok(view::Assertion {
             author: author.clone(),

@@ -51,18 +51,15 @@ impl Query {
     /// Followed feeds' records are gathered first, and of each kind the most telling, so that a cut
     /// never drops a retraction for a review.
     pub fn evidence(&self, target: &str) -> Result<Evidence> {
-        let (start, claim) = (Position::default(), target.parse::<ClaimHash>().ok());
+        let start = Position::default();
+        let claim = target.parse::<ClaimHash>().ok();
         let assertions = claim.map_or(Ok(Page::whole(None)), |claim| {
             self.assertions(claim, &start, ASSERTIONS_PER_PAGE)
         })?;
         let attestations = self.attestations(target, &start, ATTESTATIONS_PER_PAGE)?;
-        let mut gathering = Gathering {
-            query: self,
-            evidence: Evidence::default(),
-            seen: HashSet::new(),
-            bytes: 0,
-        };
-        gathering.evidence.truncated = assertions.next.is_some() || attestations.next.is_some();
+        let truncated = assertions.next.is_some() || attestations.next.is_some();
+        let evidence = Evidence { truncated, ..Evidence::default() };
+        let mut gathering = Gathering { query: self, evidence, seen: HashSet::new(), bytes: 0 };
 
         let mut budget = Budget::default();
         gathering.notices(&SourceId::new(target))?;
@@ -270,9 +267,7 @@ impl Evidence {
         // Looking the claim up again keeps a peer from answering with a different one.
         let query = Query::new(writer.reader()).allowing(u32::MAX);
         let (claim, matched) = query.find_claim(typed)?;
-        Ok((
-            query.claim(claim, matched, &ClaimQuery::default())?,
-            query.case(&claim.to_string(), &BTreeSet::new())?,
-        ))
+        let view = query.claim(claim, matched, &ClaimQuery::default())?;
+        Ok((view, query.case(&claim.to_string(), &BTreeSet::new())?))
     }
 }

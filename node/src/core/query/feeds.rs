@@ -12,7 +12,8 @@ const MISSING_LISTED: usize = 100;
 impl Query {
     pub fn feed_list(&self, after: Option<&Did>, limit: Option<usize>) -> Result<view::Feeds> {
         let limit = page_size(limit, FEEDS_PER_PAGE, FEEDS_PER_PAGE)?;
-        let (held, mut feeds) = (self.feeds_by_tier(after, limit + 1), Vec::new());
+        let held = self.feeds_by_tier(after, limit + 1);
+        let mut feeds = Vec::new();
         for feed in held.iter().take(limit) {
             feeds.push(self.feed_view(feed)?);
             if self.is_allowance_spent() {
@@ -29,7 +30,8 @@ impl Query {
     }
 
     fn feed_view(&self, feed: &Feed) -> Result<view::Feed> {
-        let (did, total) = (&feed.summary.feed, feed.summary.total());
+        let did = &feed.summary.feed;
+        let total = feed.summary.total();
         Ok(view::Feed {
             did: did.clone(),
             author: self.author(did)?,

@@ -36,7 +36,7 @@ pub(crate) use self::{
     claim::ClaimQuery,
     evidence::Evidence,
     search::{Candidate, Found, Held, gravity},
-    sources::typed::names_in,
+    sources::{typed::names_in, works::as_work},
 };
 pub use self::{changes::ChangeQuery, pages::PageQuery, search::SearchQuery};
 use crate::{Error, Result, view};
@@ -112,12 +112,10 @@ impl Query {
         else {
             return Ok(view::Author::default());
         };
-        let vouched = profile
-            .operator
-            .as_ref()
-            .map(|operator| self.about(operator).site(operator, did))
-            .transpose()?
-            .flatten();
+        let vouched = match &profile.operator {
+            Some(operator) => self.about(operator).site(operator, did)?,
+            None => None,
+        };
         let origin = match vouched.as_ref().map(Record::body) {
             Some(Body::Site(site)) => Some(excerpt(&site.origin)),
             _ => self.carrying.policy.mirrors.get(did).map(|mirror| mirror.origin.clone()),
@@ -177,6 +175,11 @@ pub(crate) fn excerpt(text: &str) -> String {
 
 fn rationale(record: &Record) -> Option<String> {
     record.rationale().map(|text| shortened(text, RATIONALE_CHARS))
+}
+
+/// All of a record's members, those that this release does not know included.
+pub(crate) fn members(record: &Record) -> serde_json::Value {
+    serde_json::from_str(record.json()).unwrap_or_default()
 }
 
 fn content(assertion: &Assertion) -> Option<&factmesh_protocol::record::Content> {

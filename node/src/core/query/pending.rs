@@ -74,11 +74,9 @@ impl Query {
                 else {
                     continue;
                 };
-                let current = self
-                    .assertion(&id)?
-                    .filter(|assertion| assertion.content.as_ref() == Some(&record));
-                if let Some(assertion) =
-                    current.filter(|assertion| assertion.status != Verdict::Retracted)
+                if let Some(assertion) = self.assertion(&id)?
+                    && assertion.content.as_ref() == Some(&record)
+                    && assertion.status != Verdict::Retracted
                 {
                     self.count_sources(&assertion, covering, coverage)?;
                 }

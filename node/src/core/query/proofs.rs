@@ -5,9 +5,8 @@ use factmesh_protocol::{
     log::{ConsistencyProof, InclusionProof},
 };
 use factmesh_store::is_checkpoint;
-use serde_json::Value;
 
-use super::Query;
+use super::{Query, members};
 use crate::{Error, Result};
 
 impl Query {
@@ -18,17 +17,15 @@ impl Query {
             return Err(no_proof("a log does not list its own checkpoints; ask for consistency"));
         }
         let author = author.or(held.map(|record| record.author().clone()));
-        let (leaf_index, path, checkpoint) =
-            self.inclusion(hash, author.as_ref())?.ok_or_else(|| {
-                no_proof(
-                    "no checkpoint held here lists the record, with all the checkpoints before it",
-                )
-            })?;
+        let unlisted =
+            "no checkpoint held here lists the record, with all the checkpoints before it";
+        let found = self.inclusion(hash, author.as_ref())?;
+        let (leaf_index, path, checkpoint) = found.ok_or_else(|| no_proof(unlisted))?;
         Ok(InclusionProof {
             record: hash,
             leaf_index,
             inclusion_path: path.into_iter().map(RecordHash).collect(),
-            checkpoint: as_json(&checkpoint)?,
+            checkpoint: members(&checkpoint),
         })
     }
 
@@ -46,14 +43,11 @@ impl Query {
         if (from.author(), from.key()) != (to.author(), to.key()) {
             return Err(no_proof("the checkpoints are of different logs"));
         }
-        let path = self.consistency(&from, &to)?.ok_or_else(|| {
-            no_proof(
-                "the second checkpoint does not follow the first, or some before it are missing",
-            )
-        })?;
+        let gap = "the second checkpoint does not follow the first, or some before it are missing";
+        let path = self.consistency(&from, &to)?.ok_or_else(|| no_proof(gap))?;
         Ok(ConsistencyProof {
-            from: as_json(&from)?,
-            to: as_json(&to)?,
+            from: members(&from),
+            to: members(&to),
             consistency_path: path.into_iter().map(RecordHash).collect(),
         })
     }
@@ -63,10 +57,6 @@ impl Query {
             || Error::new(404, "NORECORD", format!("this node holds no checkpoint {hash}"));
         self.record(hash)?.filter(is_checkpoint).ok_or_else(unknown)
     }
-}
-
-fn as_json(record: &Record) -> Result<Value> {
-    serde_json::from_str(record.json()).map_err(Error::internal)
 }
 
 fn no_proof(why: &str) -> Error {

@@ -93,7 +93,8 @@ impl Query {
         origin: Option<&str>,
         may_name: impl Fn(&Did) -> bool,
     ) -> Result<Option<Did>> {
-        let (mut speakers, mut others) = (Vec::new(), Vec::new());
+        let mut speakers = Vec::new();
+        let mut others = Vec::new();
         for assertion in self.assertions(claim, &Position::default(), CANDIDATES)?.items {
             let author = assertion.id.author.clone();
             if !self.carrying.follows(&author) || !may_name(&author) {

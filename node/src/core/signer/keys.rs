@@ -32,14 +32,12 @@ impl Keys {
 
     /// Tells the store who we are. Our own documents come from the keyring, never from the web.
     pub fn register(&self, batch: &mut Batch<'_>, now: Timestamp) -> factmesh_store::Result<()> {
-        for (did, json) in self
-            .all
-            .iter()
-            .filter_map(|signer| Some((signer.did(), self.keyring.document(signer.did())?)))
-        {
-            DidDocument::read(did, &json)
-                .iter()
-                .try_for_each(|document| batch.bind(document, &json, now))?;
+        for did in self.all.iter().map(Signer::did) {
+            if let Some(json) = self.keyring.document(did)
+                && let Ok(document) = DidDocument::read(did, &json)
+            {
+                batch.bind(&document, &json, now)?;
+            }
         }
         batch.change_policy(|policy| {
             policy.own = Some(self.own.did().clone());
@@ -75,11 +73,9 @@ impl Keys {
                     query.record(*attestation)?.is_some_and(|held| *held.author() == author)
                 }
                 Body::Notice(notice) => {
+                    let is_its = |(held, _): &(Record, _)| *held.author() == author;
                     author == *self.own.did()
-                        || query
-                            .notices(&SourceId::new(&notice.source), 1)?
-                            .iter()
-                            .any(|(held, _)| *held.author() == author)
+                        || query.notices(&SourceId::new(&notice.source), 1)?.iter().any(is_its)
                 }
                 _ => false,
             };

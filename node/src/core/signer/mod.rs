@@ -80,7 +80,7 @@ impl<'a> NodeSigner<'a> {
     pub async fn mirror(self, publisher: &Publisher, local: bool) -> Result<Signer> {
         let own = self.keys().own.clone();
         let mirror = self.keys().mirror_root.mirror(&publisher.origin, local);
-        if self.0.reader().carrying().policy.mirrors.contains_key(mirror.did()) {
+        if self.0.policy().mirrors.contains_key(mirror.did()) {
             return Ok(mirror);
         }
         let Publisher { origin, name } = publisher.clone();

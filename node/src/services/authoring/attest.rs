@@ -7,12 +7,12 @@ use serde_json::{Value, json};
 
 use super::{
     Authoring, Remarks,
-    drafter::{Drafter, members, own_records},
+    drafter::{Drafter, own_records},
 };
 use crate::{
     Error, Result,
     action::{Attest, Withdraw},
-    core::query::Query,
+    core::query::{Query, members},
     error::NO_CLAIM,
 };
 
@@ -63,7 +63,7 @@ impl Withdraw {
                 "that record is not an attestation; to take back a claim, use `factmesh retract`",
             ));
         }
-        if !query.carrying.policy.identities().any(|own| own == held.author()) {
+        if !query.carrying.policy.is_own(held.author()) {
             return Err(Error::bad_request("only its author can withdraw that attestation"));
         }
         Ok(json!({
@@ -123,10 +123,8 @@ impl Authoring {
 fn find_credential(query: &Query, given: Value) -> Result<(Value, Option<RecordHash>)> {
     if let Some(Ok(hash)) = given.as_str().map(str::parse) {
         let missing = || Error::new(404, "NORECORD", format!("this node does not hold {hash}"));
-        return Ok((
-            members(&query.record(hash)?.ok_or_else(missing)?)["document"].take(),
-            Some(hash),
-        ));
+        let record = query.record(hash)?.ok_or_else(missing)?;
+        return Ok((members(&record)["document"].take(), Some(hash)));
     }
     let own = query.carrying.policy.own.as_ref();
     let wraps_it =

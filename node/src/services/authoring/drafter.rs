@@ -85,8 +85,3 @@ pub(super) fn own_records(
     }
     Ok(found)
 }
-
-/// All of a record's members, those that this release does not know included.
-pub(super) fn members(record: &Record) -> Value {
-    serde_json::from_str(record.json()).unwrap_or_default()
-}

@@ -24,7 +24,7 @@ use crate::{
 };
 
 /// A claim's flags follow its record within a batch or two.
-const SETTLE_PATIENCE: Duration = Duration::from_millis(500);
+const SETTLE_TIMEOUT: Duration = Duration::from_millis(500);
 
 pub(crate) struct Authoring {
     pub core: Core,
@@ -67,7 +67,7 @@ impl Authoring {
     }
 
     async fn remark_on_flags(&self, id: AssertionId, remarks: &mut Remarks) -> Result<()> {
-        self.core.settle(SETTLE_PATIENCE).await;
+        self.core.settle(SETTLE_TIMEOUT).await;
         let state = self.core.read(move |query| {
             let Some(held) = query.assertion(&id)? else { return Ok((false, true, false)) };
             let is_retracted = !query.own_in_force(&held, Severity::Retracted, 1)?.is_empty();
@@ -95,13 +95,8 @@ impl Authoring {
 impl Remarks {
     pub fn receipt(self, record: &Record, peers: usize) -> view::Signed {
         let Self { notes, warnings } = self;
-        view::Signed {
-            hash: record.hash(),
-            claim_hash: record.body().claim(),
-            peers,
-            warnings,
-            notes,
-        }
+        let claim_hash = record.body().claim();
+        view::Signed { hash: record.hash(), claim_hash, peers, warnings, notes }
     }
 
     fn note(&mut self, text: impl Into<String>) {

@@ -3,11 +3,10 @@
 use factmesh_protocol::{Did, trust::reputation::MAX_TRUSTS};
 use serde_json::{Value, json};
 
-use super::drafter::members;
 use crate::{
     Error, Result,
     action::{Describe, Vouch},
-    core::query::Query,
+    core::query::{Query, members},
 };
 
 impl Vouch {

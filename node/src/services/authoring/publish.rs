@@ -5,10 +5,11 @@ use factmesh_protocol::{
 };
 use serde_json::{Value, json};
 
-use super::drafter::{Drafter, members};
+use super::drafter::Drafter;
 use crate::{
     Error, Result,
     action::{NewClaim, Update},
+    core::query::members,
 };
 
 impl NewClaim {

@@ -84,7 +84,8 @@ impl Folder {
     /// Logs genuine claims whose files are in place.
     pub fn append(&mut self, claims: &[Claim]) -> Result<()> {
         let hashes = claims.par_iter().map(|claim| Ok(claim.verify(&self.keys)?.sha256));
-        let (hashes, mut lines) = (hashes.collect::<Result<Vec<_>>>()?, String::new());
+        let hashes = hashes.collect::<Result<Vec<_>>>()?;
+        let mut lines = String::new();
         let before = self.ledger.entries.len();
         for (claim, sha256) in claims.iter().zip(hashes) {
             lines +=
@@ -103,7 +104,7 @@ impl Folder {
                 url: qr.url,
             });
         }
-        self.carry_out(claims)
+        self.apply_claims(claims)
     }
 
     /// The ids of claim files that the log does not list, in order.
@@ -119,11 +120,8 @@ impl Folder {
         for ids in self.strays()?.chunks(AT_ONCE) {
             let mut genuine = Vec::new();
             for id in ids {
-                match self
-                    .location
-                    .claim(id)?
-                    .and_then(|claim| claim.verify(&self.keys).map(|_| claim))
-                {
+                let claim = self.location.claim(id)?;
+                match claim.and_then(|claim| claim.verify(&self.keys).map(|_| claim)) {
                     Ok(claim) => genuine.push(claim),
                     Err(failure) => {
                         self.warnings.push(format!("{} is not logged: {failure}", id.path()));
@@ -175,7 +173,8 @@ impl Folder {
             .root(self.ledger.entries.len())
             .map_err(|why| refusal(&self.location, &why.detail))?;
         let uncovered = self.ledger.entries[self.head.leaf_count..].to_vec();
-        let (mut absent, mut erased) = (Vec::new(), HashSet::new());
+        let mut absent = Vec::new();
+        let mut erased = HashSet::new();
         for entries in uncovered.chunks(AT_ONCE) {
             let read = entries.par_iter().map(|entry| {
                 let claim = self.location.claim(&entry.id)?;
@@ -194,7 +193,7 @@ impl Folder {
                 }
             }
             erased.extend(genuine.iter().flat_map(Claim::erases));
-            self.carry_out(&genuine)?;
+            self.apply_claims(&genuine)?;
         }
         match absent.into_iter().find(|id| !erased.contains(*id)) {
             Some(id) => {
@@ -205,7 +204,7 @@ impl Folder {
     }
 
     /// Does what logged claims say: to the index, to erased files and to the pages.
-    fn carry_out(&mut self, claims: &[Claim]) -> Result<()> {
+    fn apply_claims(&mut self, claims: &[Claim]) -> Result<()> {
         let mut changed = HashSet::new();
         for claim in claims {
             for prior in claim.supersedes().into_iter().filter(|id| self.logged.contains(id)) {

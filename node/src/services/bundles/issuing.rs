@@ -64,7 +64,8 @@ impl<'a> Session<'a> {
                 statement: statement.clone(),
             };
             let statements = batch.iter().map(number).collect();
-            let (issuer, key_id) = (self.folder.settings.issuer.clone(), self.key_id.clone());
+            let issuer = self.folder.settings.issuer.clone();
+            let key_id = self.key_id.clone();
             let signed = self.sign(SignRequest::Claims { issuer, key_id, statements })?;
             self.publish(&signed)?;
         }
@@ -92,7 +93,8 @@ impl<'a> Session<'a> {
 
     /// Signs the head, unless the one that is there says the same under the same key.
     pub fn finish(mut self) -> Result<BundleSummary> {
-        let (folder, leaf_count) = (&self.folder, self.folder.ledger.entries.len());
+        let folder = &self.folder;
+        let leaf_count = self.folder.ledger.entries.len();
         let head =
             Head { root: folder.ledger.root(leaf_count)?, leaf_count, ..folder.head.clone() };
         let is_current = |file: &[u8]| {

@@ -54,7 +54,7 @@ fn restate(query: &Query, after: Option<String>) -> Result<Restated> {
     for change in page.changes {
         let Change::Record(stored) = change else { continue };
         let Some(record) = query.record(stored.hash)? else { continue };
-        let is_own = policy.identities().any(|own| own == record.author());
+        let is_own = policy.is_own(record.author());
         let Some((id, _)) = record.event().filter(|(id, _)| is_own && seen.insert(id.clone()))
         else {
             continue;
@@ -88,7 +88,8 @@ fn statement(id: &AssertionId, assertion: &view::Assertion, text: Option<&str>) 
             && Url::parse(link).is_ok_and(|url| matches!(url.scheme(), "http" | "https"))
     };
     let links = assertion.url.as_deref().into_iter().chain(cited).filter(is_page).take(LINKS);
-    let (author, record) = (id.author.clone(), assertion.record);
+    let author = id.author.clone();
+    let record = assertion.record;
     Statement {
         title: format!("{status}: {}", shortened(&text, TITLE_CHARS)),
         body: format!("{text}\nStatus: {status}{}", reason.unwrap_or_default()),

@@ -70,8 +70,9 @@ pub(crate) struct BundleParts {
 impl Bundles {
     pub async fn sign(&self, request: SignRequest) -> Result<BundleParts> {
         let _keys_stay = self.core.signer().pin_keys().await;
-        let (dir, own, now) =
-            (self.core.dir().clone(), self.core.signer().keys().own.clone(), self.core.now());
+        let dir = self.core.dir().clone();
+        let own = self.core.signer().keys().own.clone();
+        let now = self.core.now();
         let sign = move || match request {
             SignRequest::Claims { statements, .. } if statements.len() > MAX_CLAIMS_PER_REQUEST => {
                 Err(Error::too_large(format!("at most {MAX_CLAIMS_PER_REQUEST} claims at a time")))
@@ -79,11 +80,8 @@ impl Bundles {
             SignRequest::Claims { issuer, key_id, statements } => {
                 let issue =
                     |one: &Numbered| issuer.issue(&one.id, &one.statement, (&key_id, &own), now);
-                statements
-                    .iter()
-                    .map(issue)
-                    .collect::<Result<_, Invalid>>()
-                    .map_err(Error::bad_request)
+                let signed: Result<_, Invalid> = statements.iter().map(issue).collect();
+                signed.map_err(Error::bad_request)
             }
             SignRequest::Head { head, key_id } => {
                 Ok(vec![head.sign(&key_id, &own, now).map_err(Error::bad_request)?])

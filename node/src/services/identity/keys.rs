@@ -55,11 +55,10 @@ pub(crate) struct OwnKeys {
 impl OwnKeys {
     pub fn identity(&self) -> Identity {
         let keys = self.core.signer().keys();
-        let (did, document) = (keys.own.did().clone(), keys.keyring.document(keys.own.did()));
-        let (file, url) = (
-            document.as_ref().map(|_| self.core.dir().did_document_file()),
-            did.web_url().map(String::from),
-        );
+        let did = keys.own.did().clone();
+        let document = keys.keyring.document(keys.own.did());
+        let file = document.as_ref().map(|_| self.core.dir().did_document_file());
+        let url = did.web_url().map(String::from);
         Identity { did, keys: keys.keyring.views(), document, file, url, revocations: Vec::new() }
     }
 
@@ -102,36 +101,32 @@ impl OwnKeys {
         key: Option<PublicKey>,
         keep_nothing: bool,
     ) -> Result<Vec<RecordHash>> {
-        let (key, root) = (key.unwrap_or(keyring.current_key()), keyring.mirror_root());
+        let key = key.unwrap_or(keyring.current_key());
+        let root = keyring.mirror_root();
         if key == keyring.current_key() {
             keyring.replace(random_secret()?, self.after_all_we_signed().await?);
             self.core.signer().install(keyring.clone()).await?;
         }
         let mut groups = vec![keyring.revoke(key)?];
         // Whoever has the key can derive its mirrors' keys too.
-        for (did, mirror) in
-            self.core.reader().carrying().policy.mirrors.iter().filter(|_| root.public_key() == key)
+        for (did, mirror) in self.core.policy().mirrors.iter().filter(|_| root.public_key() == key)
         {
-            groups.extend(
-                Some(root.mirror(&mirror.origin, mirror.local))
-                    .filter(|signer| signer.did() == did)
-                    .map(|signer| vec![signer]),
-            );
+            let signer = root.mirror(&mirror.origin, mirror.local);
+            groups.extend((signer.did() == did).then(|| vec![signer]));
         }
         let mut revocations = Vec::new();
         for signers in groups {
-            revocations.extend(
-                self.core
-                    .write(usize::MAX, move |batch| batch.revoke(&signers, !keep_nothing))
-                    .await??,
-            );
+            let revoked =
+                self.core.write(usize::MAX, move |batch| batch.revoke(&signers, !keep_nothing));
+            revocations.extend(revoked.await??);
         }
         Ok(revocations)
     }
 
     /// A key retired any earlier would leave some of its own records unbound.
     async fn after_all_we_signed(&self) -> Result<Timestamp> {
-        let (own, now) = (self.core.did(), self.core.now());
+        let own = self.core.did();
+        let now = self.core.now();
         self.core
             .read(move |query| {
                 let mut latest = now;

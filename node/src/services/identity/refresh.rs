@@ -61,12 +61,8 @@ impl Resolver {
     pub async fn keep_documents_fresh(self) {
         loop {
             let interval = self.refresh_interval;
-            match self
-                .refresh_documents(Timestamp::from_millis(
-                    self.core.now().millis() - interval.as_millis() as i64,
-                ))
-                .await
-            {
+            let stale = self.core.now().millis() - interval.as_millis() as i64;
+            match self.refresh_documents(Timestamp::from_millis(stale)).await {
                 Ok(refreshed) => {
                     refreshed.failed.values().for_each(|cause| tracing::warn!("{cause}"))
                 }
@@ -85,16 +81,12 @@ impl Resolver {
     async fn pick_up(&self, author: Did) {
         let picked_up = async {
             self.resolve(&author).await?;
-            self.core
-                .admit(
-                    self.core.waiting().release(&author).into_iter().map(Ok).collect(),
-                    Via::Submission,
-                )
-                .await
+            let records = self.core.waiting().release(&author);
+            self.core.admit(records.into_iter().map(Ok).collect(), Via::Submission).await
         };
         match picked_up.await {
             Ok(_) => self.core.waiting().dismiss_if_done(&author),
-            Err(error) if self.core.reader().carrying().policy.names(&author) => {
+            Err(error) if self.core.policy().names(&author) => {
                 tracing::warn!("{error}")
             }
             Err(error) => tracing::debug!("{error}"),
@@ -107,10 +99,9 @@ impl Resolver {
             let mut due = query.carrying.policy.named();
             for binding in query.bindings() {
                 let (did, fetched) = binding?;
-                if fetched > fetched_by {
-                    due.remove(&did)
-                } else {
-                    due.insert(did)
+                match fetched > fetched_by {
+                    true => due.remove(&did),
+                    false => due.insert(did),
                 };
             }
             Ok(due)

@@ -1,7 +1,5 @@
 //! Fetching DID documents. If that fails, the last good document stands.
 
-use crate::{core::dids, services::fetch::Fetcher};
-use futures::{FutureExt, StreamExt, stream};
 use std::{collections::BTreeSet, num::NonZeroUsize, sync::Arc, time::Duration};
 
 use factmesh_protocol::{
@@ -10,6 +8,7 @@ use factmesh_protocol::{
     identity::{DidDocument, plc},
     json::parse_object,
 };
+use futures::{FutureExt, StreamExt, stream};
 use lru::LruCache;
 use parking_lot::Mutex;
 use reqwest::StatusCode;
@@ -17,7 +16,8 @@ use serde_json::Value;
 
 use crate::{
     Error, Result,
-    core::{Core, blocking},
+    core::{Core, blocking, dids},
+    services::fetch::Fetcher,
 };
 
 const MAX_DOCUMENT_BYTES: usize = 64 * 1024;
@@ -43,13 +43,13 @@ pub(crate) struct Resolver {
 
 impl Resolver {
     pub fn new(core: Core, fetcher: Fetcher) -> Self {
-        let seconds = core.reader().carrying().policy.settings.fetch.refresh_seconds;
+        let seconds = core.policy().settings.fetch.refresh_seconds;
         let attempts = Arc::new(Mutex::new(LruCache::new(DIDS_REMEMBERED)));
         Self { core, fetcher, refresh_interval: Duration::from_secs(seconds), attempts }
     }
 
     pub fn is_resolvable(&self, did: &Did) -> bool {
-        dids::is_resolvable(did, &self.core.reader().carrying().policy)
+        dids::is_resolvable(did, &self.core.policy())
     }
 
     /// The keys of `did`, fetched first if none are held or those held are older than `max_age`.
@@ -89,10 +89,8 @@ impl Resolver {
         }
         let result = async {
             let json = self.fetch_document(did).await.map_err(|cause| unresolved(did, cause))?;
-            let (document, now) = (
-                DidDocument::read(did, &json).map_err(|cause| unresolved(did, cause))?,
-                self.core.now(),
-            );
+            let document = DidDocument::read(did, &json).map_err(|cause| unresolved(did, cause))?;
+            let now = self.core.now();
             self.core.write(1, move |batch| batch.bind(&document, &json, now)).await
         };
         let result = result.await;
@@ -104,17 +102,8 @@ impl Resolver {
         let url = match did.web_url() {
             Some(url) => url.into(),
             None => {
-                let url = format!(
-                    "{}/{did}",
-                    self.core
-                        .reader()
-                        .carrying()
-                        .policy
-                        .settings
-                        .fetch
-                        .plc_directory
-                        .trim_end_matches('/')
-                );
+                let directory = self.core.policy().settings.fetch.plc_directory.clone();
+                let url = format!("{}/{did}", directory.trim_end_matches('/'));
                 match self.fetcher.get(&format!("{url}/log/audit"), MAX_AUDIT_LOG_BYTES).await {
                     Ok(log) => return replay(did.clone(), log).await,
                     // Some mirrors of the directory serve only the documents.

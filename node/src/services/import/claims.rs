@@ -1,12 +1,11 @@
 //! Rows of a sheet of claims, which are signed as the same entries on a site would be.
 
-use super::Importer;
 use std::collections::BTreeMap;
 
 use factmesh_protocol::formats::Publisher;
 use serde_json::Value;
 
-use super::{ImportItem, ImportResult};
+use super::{ImportItem, ImportResult, Importer};
 use crate::{
     Error, Result,
     services::sites::signing::{Applied, Mirrored},
@@ -26,18 +25,14 @@ impl Importer {
             };
             by_origin.entry(origin).or_default().extend([(place, entry)]);
         }
-        let (mut result, mut outcomes) = (ImportResult::default(), BTreeMap::new());
+        let mut result = ImportResult::default();
+        let mut outcomes = BTreeMap::new();
         for (origin, (places, entries)) in by_origin {
-            let mirrored = origin
-                .clone()
-                .map(|origin| Mirrored { publisher: Publisher { origin, name: None }, local });
-            outcomes
-                .extend(places.into_iter().zip(self.sites.take_entries(entries, mirrored).await?));
-            result.mirrors.extend(
-                origin.map(|origin| {
-                    (origin.clone(), self.core.signer().mirror_names(local)(&origin))
-                }),
-            );
+            let mirrored = |origin| Mirrored { publisher: Publisher { origin, name: None }, local };
+            let applied = self.sites.take_entries(entries, origin.clone().map(mirrored)).await?;
+            outcomes.extend(places.into_iter().zip(applied));
+            let mirror_of = self.core.signer().mirror_names(local);
+            result.mirrors.extend(origin.map(|origin| (origin.clone(), mirror_of(&origin))));
         }
         for (place, Applied { stored, problem }) in outcomes {
             let detail = problem.map(|problem| problem.0);

@@ -23,7 +23,8 @@ pub(super) fn signers(items: &[ImportItem]) -> Vec<Did> {
 
 /// The record takes its date from the document, so the same one always gives the same record.
 pub(super) fn wrap(document: Value, wrapper: &Signer, query: &Query) -> Result<Prepared> {
-    let (mut sound, mut faults) = (Vec::new(), Vec::new());
+    let mut sound = Vec::new();
+    let mut faults = Vec::new();
     for inner in Wrapped::all_in(&document) {
         match fault_in(&inner, query)? {
             None => sound.push(inner),

@@ -68,7 +68,8 @@ impl<'a> Ledger<'a> {
 
     /// Lets `notice` stand for the row. Gives whether that has an id, and is the first such.
     pub fn list(&mut self, notice: &Amended, row: Option<u64>, names: Vec<String>) -> Result<bool> {
-        let (author, hash) = (notice.record.author(), notice.record.hash());
+        let author = notice.record.author();
+        let hash = notice.record.hash();
         if let Some(row) = row {
             *self.of_row(author, row)? = Some(notice.notice.source.clone());
         }

@@ -1,7 +1,6 @@
 //! Withdraws what an earlier import made of a review, where that is on another claim or in another
 //! feed than the right reading, so that the review is not live twice.
 
-use super::Importer;
 use std::collections::BTreeMap;
 
 use factmesh_protocol::{
@@ -11,7 +10,7 @@ use factmesh_protocol::{
 use factmesh_store::Via;
 use serde_json::json;
 
-use super::{ImportItem, prepare::REVISIONS};
+use super::{ImportItem, Importer, prepare::REVISIONS};
 use crate::{
     Result,
     core::query::Query,

@@ -73,7 +73,8 @@ impl Offer {
 
     /// `held` is on the row's paper, and `listings` are the rows that it stands or stood for.
     pub fn fit(&self, held: &Amended, listings: &[Listing]) -> Option<Fit> {
-        let (said, id) = (&self.said, self.id());
+        let said = &self.said;
+        let id = self.id();
         let has_same_date = held.date == said.date;
         let of_others =
             || listings.iter().filter(|it| id.is_some() && it.row.is_some() && it.row != id);

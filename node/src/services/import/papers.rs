@@ -2,7 +2,6 @@
 //!
 //! A batch is planned against what the store holds, and then stored in one write.
 
-use super::Importer;
 use std::collections::BTreeMap;
 
 use factmesh_protocol::{
@@ -14,7 +13,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::{Verified, offer::Offer, prepare::Signers, rows::Rows, works::Works};
+use super::{Importer, Verified, offer::Offer, prepare::Signers, rows::Rows, works::Works};
 use crate::{
     Result,
     core::query::Query,
@@ -70,7 +69,7 @@ impl Importer {
         if items.is_empty() {
             return Ok(BTreeMap::new());
         }
-        let _alone = self.core.signer().lock_planning().await;
+        let _lock = self.core.signer().lock_planning().await;
         let _signing = self.core.signer().pin_keys().await;
         let signers =
             Signers { own: self.core.signer().keys().own.clone(), mirrors, now: self.core.now() };

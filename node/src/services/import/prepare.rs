@@ -9,7 +9,10 @@ use factmesh_store::Via;
 use serde_json::{Value, json};
 
 use super::{ImportItem, LOCAL_DOCUMENTS, Verified, claims, documents};
-use crate::{Result, core::query::Query};
+use crate::{
+    Result,
+    core::query::{Query, members},
+};
 
 /// A review that changes under one date is signed again a millisecond later, so that the new
 /// reading replaces the old. All its readings lie within this span of the date.
@@ -127,10 +130,6 @@ fn says(record: &Record, draft: &Draft) -> bool {
         drafted.all(|(name, value)| name == "title" || held[name] == *value)
     };
     untitled(record.body()) == untitled(draft.body()) && has_members()
-}
-
-fn members(record: &Record) -> Value {
-    serde_json::from_str(record.json()).unwrap_or_default()
 }
 
 /// When the review behind an attestation was last changed, if that was after its publication.

@@ -1,7 +1,6 @@
 //! Signs, once, the aliases that a store of an earlier release lacks: the PubMed ids that it kept
 //! as local notes, and the clean forms of the DOIs that are damaged in its notices.
 
-use crate::core::signer::Keys;
 use factmesh_protocol::{
     Body, Signer, SourceId, Timestamp,
     formats::{damaged_doi::clean_forms, retraction_watch::ORIGIN, work::Description},
@@ -11,7 +10,10 @@ use factmesh_protocol::{
 use factmesh_store::{Position, Via, Writer};
 
 use super::works::Works;
-use crate::{Result, core::query::Query};
+use crate::{
+    Result,
+    core::{query::Query, signer::Keys},
+};
 
 /// Set when the work is done. An interrupted run starts again, and signs only what is lacking.
 const DONE: &str = "aliases signed";

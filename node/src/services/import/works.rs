@@ -3,14 +3,16 @@
 use std::collections::{BTreeMap, btree_map::Entry};
 
 use factmesh_protocol::{
-    Body, Did, Record, Signer, SourceId, Timestamp,
+    Did, Record, Signer, SourceId, Timestamp,
     formats::work::{Addition, Description, Merged},
-    record::Work,
 };
 use rayon::prelude::*;
 
 use super::{Verified, prepare::STEP};
-use crate::{Result, core::query::Query};
+use crate::{
+    Result,
+    core::query::{Query, as_work},
+};
 
 /// The papers that one batch describes.
 #[derive(Default)]
@@ -54,7 +56,8 @@ impl Works {
     /// A record for each paper of which something new is said, with the items that said it.
     pub fn sign(self, now: Timestamp) -> Vec<(Verified, Vec<usize>)> {
         let is_changed = |paper: &Paper| {
-            !paper.changed_by.is_empty() && work_in(&paper.held) != Some(paper.merged.work())
+            !paper.changed_by.is_empty()
+                && paper.held.as_ref().and_then(as_work) != Some(paper.merged.work())
         };
         let sign = |paper: Paper| {
             let time = paper.held.map_or(now, |held| now.max(held.time().plus(STEP)));
@@ -69,16 +72,9 @@ impl Works {
             Entry::Occupied(paper) => paper.into_mut(),
             Entry::Vacant(place) => {
                 let held = query.work_by(signer.did(), &place.key().1)?;
-                let merged = Merged::new(source, work_in(&held));
+                let merged = Merged::new(source, held.as_ref().and_then(as_work));
                 place.insert(Paper { signer: signer.clone(), held, merged, changed_by: Vec::new() })
             }
         })
-    }
-}
-
-fn work_in(record: &Option<Record>) -> Option<&Work> {
-    match record.as_ref()?.body() {
-        Body::Work(work) => Some(work),
-        _ => None,
     }
 }

@@ -1,6 +1,5 @@
 //! Giving each attestation its author's reputation, and the ties by which clusters are found.
 
-use super::Trust;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use factmesh_protocol::{
@@ -16,7 +15,7 @@ use factmesh_protocol::{
     },
 };
 
-use super::credentials::Checker;
+use super::{Trust, credentials::Checker};
 use crate::{
     Result,
     core::query::{Attested, Case},
@@ -28,14 +27,11 @@ pub(super) type Refusals = HashMap<RecordHash, Invalid>;
 impl Trust {
     /// One ballot for each attestation of the case, in its order.
     pub(super) async fn ballots(&self, case: &Case) -> Result<(Vec<Ballot>, Refusals)> {
-        let (web, mut checker, mut checked) =
-            (self.web_of_trust().await?, Checker::new(self), HashMap::new());
-        let named: BTreeSet<_> = case
-            .attested
-            .iter()
-            .filter(|one| one.state == AttestationState::Live)
-            .filter_map(|one| one.attestation.credential)
-            .collect();
+        let web = self.web_of_trust().await?;
+        let mut checker = Checker::new(self);
+        let mut checked = HashMap::new();
+        let live = case.attested.iter().filter(|one| one.state == AttestationState::Live);
+        let named: BTreeSet<_> = live.filter_map(|one| one.attestation.credential).collect();
         for hash in named {
             let terms = match case.credentials.get(&hash) {
                 Some(document) => checker.check(document).await,
@@ -46,17 +42,14 @@ impl Trust {
 
         let mut mirrors: BTreeMap<&Did, u64> = BTreeMap::new();
         case.operators.values().for_each(|operator| *mirrors.entry(operator).or_default() += 1);
-        let (mut ballots, mut refusals) = (Vec::new(), Refusals::new());
+        let mut ballots = Vec::new();
+        let mut refusals = Refusals::new();
         for attested in &case.attested {
             let operator =
                 case.operators.get(&attested.author).map(|operator| (operator, mirrors[operator]));
             let mut ballot = self.uncredentialed(attested, operator, &web);
-            match attested
-                .attestation
-                .credential
-                .and_then(|hash| checked.get(&hash))
-                .map(|terms| covers(terms, attested))
-            {
+            let credential = attested.attestation.credential.and_then(|hash| checked.get(&hash));
+            match credential.map(|terms| covers(terms, attested)) {
                 Some(Ok(terms)) => {
                     let keys_agree = terms.tier == Tier::EditorialBoard
                         && self.keys_agree(case, attested).await?;
@@ -80,34 +73,28 @@ impl Trust {
         operator: Option<(&Did, u64)>,
         web: &WebOfTrust,
     ) -> Ballot {
-        let (author, says, policy) =
-            (&attested.author, &attested.attestation, self.core.reader().carrying().policy);
+        let author = &attested.author;
+        let says = &attested.attestation;
+        let policy = self.core.policy();
         // Mirrors cost nothing to make, so those of an operator who is merely vouched for share its
         // reputation.
         let inherited = operator.map(|(operator, mirrors)| {
             Reputation(web.reputation(operator).0 / if web.is_seed(operator) { 1 } else { mirrors })
         });
-        let mut ties: Vec<_> = web
-            .vouchers(author)
-            .iter()
-            .cloned()
-            .map(Tie::Voucher)
-            .chain(author.registrable_domain().map(Tie::Domain))
-            .collect();
+        let vouchers = |did| web.vouchers(did).iter().cloned().map(Tie::Voucher);
+        let mut ties: Vec<_> =
+            vouchers(author).chain(author.registrable_domain().map(Tie::Domain)).collect();
         if let Some((operator, _)) = operator.filter(|(operator, _)| !policy.signs_for(operator)) {
-            ties.extend(
-                web.vouchers(operator)
-                    .iter()
-                    .cloned()
-                    .map(Tie::Voucher)
-                    .chain([Tie::Operator(operator.clone())]),
-            );
+            ties.extend(vouchers(operator).chain([Tie::Operator(operator.clone())]));
         }
         // This node's identities, past and present, are one party.
-        if policy.identities().any(|own| own == author) {
+        if policy.is_own(author) {
             ties.push(Tie::Operator(self.core.did()));
         }
-        let reputation = web.reputation(author).max(inherited.unwrap_or_default());
+        let reputation = match policy.blocked_authors.contains(author) {
+            true => Reputation::NONE,
+            false => web.reputation(author).max(inherited.unwrap_or_default()),
+        };
         Ballot {
             hash: attested.hash,
             author: author.clone(),
@@ -116,11 +103,7 @@ impl Trust {
             subject: says.subject.as_deref().map(Into::into),
             time: attested.time,
             seen: attested.seen,
-            reputation: if policy.blocked_authors.contains(author) {
-                Reputation::NONE
-            } else {
-                reputation
-            },
+            reputation,
             credential: None,
             operator: operator.map(|(operator, _)| operator.clone()),
             ties,
@@ -130,13 +113,12 @@ impl Trust {
     /// Whether two of the board's keys, both still in use, last attested as `live` does. A rotated
     /// key and its successor are one member.
     async fn keys_agree(&self, case: &Case, live: &Attested) -> Result<bool> {
-        let (board, slot) = (live.author.clone(), live.attestation.slot(&live.author));
+        let board = live.author.clone();
+        let slot = live.attestation.slot(&live.author);
         let document = self.core.read(move |query| Ok(query.document(&board)?)).await?;
-        let in_use = document
-            .iter()
-            .flat_map(|document| &document.methods)
-            .filter(|method| method.expires.is_none());
-        let keys: BTreeSet<_> = in_use.filter_map(|method| method.key.as_ed25519()).collect();
+        let listed = document.iter().flat_map(|document| document.record_keys());
+        let keys: BTreeSet<_> =
+            listed.filter(|(_, end)| end.is_none()).map(|(key, _)| key).collect();
         // The case lists the latest first.
         let last_by = |key| {
             case.attested

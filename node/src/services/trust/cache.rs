@@ -2,14 +2,13 @@
 //! after that it is fetched again, and if that fails there is no copy. That is what makes
 //! revocation fail closed: taking a status list offline does not keep a credential alive.
 
-use crate::services::fetch::Fetcher;
 use std::{num::NonZeroUsize, sync::Arc, time::Duration};
 
 use factmesh_protocol::{Timestamp, foreign::Invalid};
 use lru::LruCache;
 use parking_lot::Mutex;
 
-use crate::{Result, core::Core};
+use crate::{Result, core::Core, services::fetch::Fetcher};
 
 pub(crate) const MAX_FETCHED_BYTES: usize = 1 << 20;
 /// A site that is down is not asked again for every query.
@@ -39,7 +38,8 @@ impl FetchCache {
     /// node would.
     pub async fn get(&self, url: &str) -> Result<Body> {
         let slot = self.slots.lock().get_or_insert(url.to_owned(), Slot::default).clone();
-        let (mut slot, name) = (slot.lock().await, format!("fetched {url}"));
+        let mut slot = slot.lock().await;
+        let name = format!("fetched {url}");
         if slot.is_none() {
             let name = name.clone();
             let [copy, expired] = self
@@ -60,10 +60,9 @@ impl FetchCache {
             return Ok(body.clone());
         }
 
-        let (body, now) = (
-            self.fetcher.get(url, MAX_FETCHED_BYTES).await.map(Arc::from).map_err(Invalid::new),
-            self.core.now(),
-        );
+        let body =
+            self.fetcher.get(url, MAX_FETCHED_BYTES).await.map(Arc::from).map_err(Invalid::new);
+        let now = self.core.now();
         *slot = Some((now, body.clone()));
         let note = body.as_ref().map(|body| with_date(now, body)).unwrap_or_default();
         self.core.keep_note(name, note).await?;

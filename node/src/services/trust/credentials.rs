@@ -46,18 +46,17 @@ pub(super) struct Checker<'a> {
 impl Trust {
     /// Runs every check, even past a failure, since the operator is asking.
     pub async fn report_on_credential(&self, secured: &Value) -> CredentialReport {
-        let (credential, mut checker) = (Credential::read(secured), Checker::new(self));
+        let credential = Credential::read(secured);
+        let mut checker = Checker::new(self);
         let mut results = vec![("shape", credential.as_ref().map(drop).map_err(Clone::clone))];
         if let Ok(Credential { secured, terms }) = &credential {
             results.push(("dates", terms.check_time(self.core.now())));
             results.push(("issuer", checker.vetted_domains(terms).await.map(drop)));
             let proof = self.check_proof(secured, &terms.issuer, terms.valid_from).await;
-            let status = if proof.is_ok() {
-                Some(("status", checker.check_status(terms).await))
-            } else {
-                None
-            };
-            results.extend([("proof", proof)].into_iter().chain(status));
+            results.push(("proof", proof.clone()));
+            if proof.is_ok() {
+                results.push(("status", checker.check_status(terms).await));
+            }
         }
         let checks: Vec<_> = results
             .into_iter()
@@ -127,7 +126,7 @@ impl<'a> Checker<'a> {
     /// The operator's own word for an issuer stands above any directory's. Among directories, the
     /// most cautious that lists it decides.
     async fn vetted_domains(&mut self, terms: &Terms) -> Result<Vec<String>, Invalid> {
-        let policy = self.trust.core.reader().carrying().policy;
+        let policy = self.trust.core.policy();
         if policy.blocked_authors.contains(&terms.issuer) {
             return Err(Invalid::new("this node blocks its issuer"));
         }
@@ -161,17 +160,12 @@ impl<'a> Checker<'a> {
     async fn check_status(&mut self, terms: &Terms) -> Result<(), Invalid> {
         let key = (terms.issuer.clone(), terms.status_list.clone());
         if !self.lists.contains_key(&key) {
-            let list = self
-                .read_status_list(terms)
-                .await
-                .map_err(|cause| Invalid(format!("its status list cannot be checked: {cause}")));
+            let unchecked = |cause| Invalid(format!("its status list cannot be checked: {cause}"));
+            let list = self.read_status_list(terms).await.map_err(unchecked);
             self.lists.insert(key.clone(), list);
         }
-        self.lists[&key].as_ref().map_err(Clone::clone)?.check(
-            &terms.status_list,
-            terms.status_index,
-            self.trust.core.now(),
-        )
+        let list = self.lists[&key].as_ref().map_err(Clone::clone)?;
+        list.check(&terms.status_list, terms.status_index, self.trust.core.now())
     }
 
     async fn read_status_list(&self, terms: &Terms) -> Result<StatusList, Invalid> {
@@ -181,9 +175,8 @@ impl<'a> Checker<'a> {
         if list.issuer != terms.issuer {
             return Err(Invalid::new("it is another issuer's"));
         }
-        self.trust
-            .check_proof(&secured, &terms.issuer, list.valid_from.unwrap_or(self.trust.core.now()))
-            .await?;
+        let dated = list.valid_from.unwrap_or(self.trust.core.now());
+        self.trust.check_proof(&secured, &terms.issuer, dated).await?;
         Ok(list)
     }
 }

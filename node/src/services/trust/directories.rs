@@ -29,7 +29,7 @@ pub(crate) struct Directories {
 
 impl Directories {
     pub async fn read_all(&self) -> Vec<Result<Directory, Invalid>> {
-        let policy = self.core.reader().carrying().policy;
+        let policy = self.core.policy();
         join_all(policy.settings.directories.iter().map(|source| self.read(source))).await
     }
 
@@ -45,7 +45,7 @@ impl Directories {
     /// Tells the store who is listed and what their keys are, so that it can rank those whom they
     /// credential. While a directory cannot be read, nobody is taken off the list.
     pub(super) async fn list_issuers(&self) -> Result<()> {
-        let policy = self.core.reader().carrying().policy;
+        let policy = self.core.policy();
         let mut listed = BTreeSet::<Did>::new();
         for directory in self.read_all().await {
             match directory {

@@ -85,7 +85,7 @@ pub(crate) struct CredentialIssuer {
 
 impl CredentialIssuer {
     pub async fn apply(&self, request: IssuerRequest) -> Result<IssuerReport> {
-        let _alone = self.core.signer().lock_planning().await;
+        let _lock = self.core.signer().lock_planning().await;
         let this = self.clone();
         blocking(move || {
             let mut ledger: Ledger = this.core.dir().read_json(LEDGER)?.unwrap_or_default();
@@ -94,15 +94,12 @@ impl CredentialIssuer {
                 IssuerRequest::Revoke(which) => ledger.revoke(&which).map(|()| None)?,
                 IssuerRequest::List {} => None,
             };
-            let Some(list) = this.sign_status_list(&ledger)? else {
-                return Ok(IssuerReport { ledger, credential, file: None });
-            };
-            this.core.dir().write_json(LEDGER, &ledger, false)?;
-            Ok(IssuerReport {
-                ledger,
-                credential,
-                file: Some(this.core.dir().write_json(STATUS_LIST, &list, true)?),
-            })
+            let mut file = None;
+            if let Some(list) = this.sign_status_list(&ledger)? {
+                this.core.dir().write_json(LEDGER, &ledger, false)?;
+                file = Some(this.core.dir().write_json(STATUS_LIST, &list, true)?);
+            }
+            Ok(IssuerReport { ledger, credential, file })
         })
         .await?
     }
@@ -161,18 +158,13 @@ impl CredentialIssuer {
     }
 
     fn sign_status_list(&self, ledger: &Ledger) -> Result<Option<Value>> {
-        let (Some(url), Some(first), keys) =
-            (&ledger.status_list, ledger.issued.first(), self.core.signer().keys())
-        else {
+        let (Some(url), Some(first)) = (&ledger.status_list, ledger.issued.first()) else {
             return Ok(None);
         };
+        let keys = self.core.signer().keys();
         let signer =
             keys.all.iter().find(|signer| *signer.did() == first.terms.issuer).unwrap_or(&keys.own);
-        let revoked = ledger
-            .issued
-            .iter()
-            .filter(|issued| issued.revoked)
-            .map(|issued| issued.terms.status_index);
+        let revoked = ledger.issued.iter().filter(|it| it.revoked).map(|it| it.terms.status_index);
         let list = status_list::write(signer.did(), url, revoked, self.core.now())
             .and_then(|list| proof::sign(&list, signer, self.core.now()));
         list.map(Some).map_err(Error::internal)
@@ -213,10 +205,8 @@ impl Ledger {
     }
 
     fn revoke(&mut self, which: &str) -> Result<()> {
-        let named = self
-            .issued
-            .iter_mut()
-            .filter(|issued| issued.id == which || issued.terms.subject.as_str() == which);
+        let issued = self.issued.iter_mut();
+        let named = issued.filter(|it| it.id == which || it.terms.subject.as_str() == which);
         match named.map(|issued| issued.revoked = true).count() {
             0 => Err(Error::bad_request(format!(
                 "this node issued no credential with the id or subject {which}; \

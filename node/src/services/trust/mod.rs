@@ -78,18 +78,13 @@ impl Trust {
     pub async fn reputable(&self, profile: Option<&Resolved>) -> Result<BTreeSet<Did>> {
         let mut reputable: BTreeSet<Did> = self.web_of_trust().await?.members().cloned().collect();
         reputable.extend(profile.into_iter().flat_map(|profile| profile.rules.trusted()).cloned());
-        reputable.extend(self.core.reader().carrying().policy.named());
+        reputable.extend(self.core.policy().named());
         Ok(reputable)
     }
 
     pub async fn quorum(&self, case: &Case, mode: Mode) -> Result<Quorum> {
         let (ballots, _) = self.ballots(case).await?;
-        Ok(quorum::count(
-            &ballots,
-            mode,
-            &self.core.reader().carrying().policy.settings.quorum,
-            self.core.now(),
-        ))
+        Ok(quorum::count(&ballots, mode, &self.core.policy().settings.quorum, self.core.now()))
     }
 
     async fn web_of_trust(&self) -> Result<Arc<WebOfTrust>> {
@@ -103,12 +98,8 @@ impl Trust {
         let web = self.core.read(|query| {
             let policy = &query.carrying.policy;
             let is_allowed = |did: &&Did| !policy.blocked_authors.contains(*did);
-            let seeds = policy
-                .identities()
-                .chain(&policy.settings.trusted)
-                .filter(is_allowed)
-                .cloned()
-                .collect();
+            let named = policy.identities().chain(&policy.settings.trusted);
+            let seeds = named.filter(is_allowed).cloned().collect();
             WebOfTrust::new(seeds, |voucher| {
                 Ok(match query.profile(voucher)?.as_ref().map(|record| record.body()) {
                     Some(Body::Profile(profile)) => {

@@ -59,7 +59,7 @@ struct Resolution<'a> {
 impl Trust {
     /// Reads the profile in `text`, or the node's own if that is blank.
     pub async fn profile(&self, text: &[u8], asker: Asker) -> Result<Resolved> {
-        let own = self.core.reader().carrying().policy.settings.profile.clone();
+        let own = self.core.policy().settings.profile.clone();
         let (document, asker) = match (text.trim_ascii(), own) {
             ([], Some(own)) => (Ok(own), Asker::Operator),
             ([], None) => {
@@ -109,43 +109,30 @@ impl Resolution<'_> {
             let mut merged = json!({});
             for (at, source) in envelope.extends.iter().enumerate() {
                 let parent = async { self.fold(self.parent(source).await?).await }.await;
-                overlay(
-                    &mut merged,
-                    parent.map_err(|cause| Invalid(format!("`extends[{at}]`: {cause}")))?.1,
-                );
+                let (_, parent) =
+                    parent.map_err(|cause| Invalid(format!("`extends[{at}]`: {cause}")))?;
+                overlay(&mut merged, parent);
             }
             self.lineage.pop();
-            document
-                .as_object_mut()
-                .into_iter()
-                .for_each(|members| members.retain(|name, _| name != "proof" && name != "extends"));
-            merged
-                .as_object_mut()
-                .into_iter()
-                .for_each(|members| members.retain(|name, _| name != "owner" && name != "expires"));
+            remove(&mut document, ["proof", "extends"]);
+            remove(&mut merged, ["owner", "expires"]);
             overlay(&mut merged, document);
             Ok((envelope, merged))
         })
     }
 
     async fn parent(&self, source: &str) -> Result<Value, Invalid> {
-        let is_allowed =
-            self.trust.core.reader().carrying().policy.settings.profile_parents.contains(source);
+        let is_allowed = self.trust.core.policy().settings.profile_parents.contains(source);
         match starters::find(source) {
             Some(starter) => parse(starter.as_bytes()),
             None if is_allowed => {
                 parse(&self.trust.fetched.get(source).await.map_err(Invalid::new)??)
             }
             // Not cached: which parents a reader names is part of the profile.
-            None if self.asker == Asker::Operator => parse(
-                &self
-                    .trust
-                    .resolver
-                    .fetcher
-                    .get(source, MAX_PROFILE_BYTES)
-                    .await
-                    .map_err(Invalid::new)?,
-            ),
+            None if self.asker == Asker::Operator => {
+                let fetcher = &self.trust.resolver.fetcher;
+                parse(&fetcher.get(source, MAX_PROFILE_BYTES).await.map_err(Invalid::new)?)
+            }
             None => Err(Invalid::new(
                 "this node's operator has not allowed that parent; send the profile with it folded in",
             )),
@@ -153,10 +140,9 @@ impl Resolution<'_> {
     }
 
     async fn check_signature(&self, document: &Value, envelope: &Envelope) -> Result<(), Invalid> {
-        let owner = envelope
-            .owner
-            .clone()
-            .ok_or_else(|| Invalid::new("a signed profile's `owner` must be a DID"))?;
+        let owner = envelope.owner.clone();
+        let owner =
+            owner.ok_or_else(|| Invalid::new("a signed profile's `owner` must be a DID"))?;
         // A JWS would sign only its own payload, and not the members around it.
         if document["proof"]["type"] != "DataIntegrityProof"
             || document["proof"].get("jws").or(document["proof"].get("jwt")).is_some()
@@ -171,19 +157,20 @@ impl Resolution<'_> {
         if self.asker == Asker::Operator {
             return self.trust.check_proof(&secured, &owner, envelope.issued).await;
         }
-        let known = self
-            .trust
-            .core
-            .read(move |query| Ok(query.document(&owner)?))
-            .await
-            .map_err(Invalid::new)?;
-        let known = known.ok_or_else(|| {
+        let known = self.trust.core.read(move |query| Ok(query.document(&owner)?)).await;
+        let known = known.map_err(Invalid::new)?.ok_or_else(|| {
             Invalid::new(
                 "this node does not know the owner's keys, and fetches nothing for a \
              query; send the profile unsigned",
             )
         })?;
         self.trust.check_proof_with(&secured, known, envelope.issued).await
+    }
+}
+
+fn remove(document: &mut Value, names: [&str; 2]) {
+    if let Some(members) = document.as_object_mut() {
+        members.retain(|name, _| !names.contains(&name.as_str()));
     }
 }
 

@@ -1,6 +1,5 @@
 //! A profile's verdict on a claim, with the account of each attestation.
 
-use super::Trust;
 use factmesh_protocol::{
     Verdict,
     trust::{
@@ -10,7 +9,7 @@ use factmesh_protocol::{
     },
 };
 
-use super::{Resolved, ballots::Refusals};
+use super::{Resolved, Trust, ballots::Refusals};
 use crate::{
     Result,
     core::query::{Case, Statement, shortened},
@@ -92,7 +91,8 @@ impl Trust {
         case: &'a Case,
         rules: &Profile,
     ) -> Result<[Vec<&'a Statement>; 2]> {
-        let (web, carrying) = (self.web_of_trust().await?, self.core.reader().carrying());
+        let web = self.web_of_trust().await?;
+        let carrying = self.core.reader().carrying();
         let all =
             case.statements.items.iter().filter(|statement| !rules.distrusts(&statement.author));
         let is_known = |statement: &&Statement| {

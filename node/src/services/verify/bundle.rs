@@ -151,7 +151,8 @@ pub(super) fn describe_log(log: &Log, report: &mut Report) {
     let Some(signed) = &log.head else {
         return report.leave_open("That the log is unchanged: it has no claims.merkle.");
     };
-    let (count, root) = (signed.head.leaf_count, hex::encode(signed.head.root));
+    let count = signed.head.leaf_count;
+    let root = hex::encode(signed.head.root);
     let signer = signed.vouched_by().map_or("no listed key", |key| &key.id);
     report.establish(format!(
         "The log's first {count} of {} entries give the Merkle root {root}, which {signer} signed.",

@@ -1,6 +1,5 @@
 //! What verifying needs to know from a node. The files stay with whoever verifies them.
 
-use crate::services::{identity::Resolver, trust::Trust};
 use std::time::Duration;
 
 use factmesh_protocol::{
@@ -10,7 +9,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use crate::{Result, Verdict, core::Core};
+use crate::{
+    Result, Verdict,
+    core::Core,
+    services::{identity::Resolver, trust::Trust},
+};
 
 /// A document that was fetched this recently is not fetched again.
 const FRESH: Duration = Duration::from_secs(60);

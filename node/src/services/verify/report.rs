@@ -18,7 +18,7 @@ const REMARKS_LISTED: usize = 20;
 const TEXT_CHARS: usize = 500;
 
 /// The result of verifying one thing, or each of a list.
-#[derive(Debug, Serialize, ToSchema)]
+#[derive(Debug, Default, Serialize, ToSchema)]
 #[serde(rename_all = "camelCase")]
 #[schema(as = Verification)]
 pub(crate) struct Report {
@@ -50,10 +50,11 @@ pub(crate) struct Report {
     pub(super) origin: Option<Origin>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, ToSchema)]
 #[serde(rename_all = "UPPERCASE")]
 #[schema(as = VerificationResult)]
 pub(crate) enum Outcome {
+    #[default]
     Pass,
     Fail,
 }
@@ -107,21 +108,7 @@ impl Report {
     }
 
     pub(super) fn empty(kind: &str) -> Self {
-        Self {
-            result: Outcome::Pass,
-            code: None,
-            kind: kind.to_owned(),
-            checked: 0,
-            failed: 0,
-            failures: Vec::new(),
-            facts: Vec::new(),
-            establishes: Vec::new(),
-            unchecked: Vec::new(),
-            warnings: Vec::new(),
-            claim_hash: None,
-            superseded: None,
-            origin: None,
-        }
+        Self { kind: kind.to_owned(), ..Self::default() }
     }
 
     pub(super) fn fail(&mut self, at: Option<String>, failure: foreign::Failure) {

@@ -25,7 +25,8 @@ impl Verifier<'_> {
     /// Checks that the key of a record, whose signature holds, speaks for its author.
     pub(super) fn check_record(&mut self, record: &Record, report: &mut Report) -> Checked {
         let known = self.signers.of(record.author())?;
-        let (key, author) = (record.key(), record.author());
+        let key = record.key();
+        let author = record.author();
         if !standing::binds(&known.document.record_keys(), record) {
             let cause = format!("{author} does not list the key {key} for the record's date");
             Err(FailureCode::KeyUnknown.because(cause))?;
@@ -86,7 +87,8 @@ impl Verifier<'_> {
         let proof = InclusionProof::deserialize(proof).map_err(Invalid::new)?;
         self.check_checkpoint(&proof.checkpoint, report)?;
         proof.verify().map_err(|cause| FailureCode::NotInLog.because(cause))?;
-        let (record, place) = (proof.record, proof.leaf_index.saturating_add(1));
+        let record = proof.record;
+        let place = proof.leaf_index.saturating_add(1);
         report.establish(format!("The record {record} is entry {place} of that key's log."));
         report.leave_open("What the record says: the proof holds only its hash.");
         Ok(())

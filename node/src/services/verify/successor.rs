@@ -17,7 +17,7 @@ use crate::Result;
 
 /// Each is a request, so only the newest are read from a site.
 pub(super) const CLAIMS_FETCHED: usize = 200;
-const DIFF_PATIENCE: Duration = Duration::from_millis(200);
+const DIFF_TIMEOUT: Duration = Duration::from_millis(200);
 
 /// What one later entry means for an earlier claim.
 enum Later {
@@ -77,7 +77,8 @@ impl Bundle {
             None => later[later.len().saturating_sub(CLAIMS_FETCHED)..].iter().collect(),
         };
         let findings: Vec<_> = readable.par_iter().map(|one| self.examine(prior, one)).collect();
-        let (mut newest, mut unread) = (None, later.len() - readable.len());
+        let mut newest = None;
+        let mut unread = later.len() - readable.len();
         for (entry, finding) in readable.into_iter().zip(findings) {
             match finding {
                 Later::Unrelated => {}
@@ -133,7 +134,7 @@ impl Bundle {
 pub(crate) fn diff(old: &Claim, new: &Claim) -> String {
     let (before, after) = (comparable(old), comparable(new));
     TextDiff::configure()
-        .timeout(DIFF_PATIENCE)
+        .timeout(DIFF_TIMEOUT)
         .diff_lines(before.as_str(), after.as_str())
         .unified_diff()
         .header(old.id().as_str(), new.id().as_str())

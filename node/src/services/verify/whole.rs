@@ -24,14 +24,17 @@ struct Priors {
 impl Bundle {
     /// A superseded claim is part of a sound history, so it is counted and does not fail.
     pub(super) fn check_whole(&self, report: &mut Report) -> Checked {
-        let (keys, log, files) = (self.keys()?, self.log()?, self.location.listing()?);
+        let keys = self.keys()?;
+        let log = self.log()?;
+        let files = self.location.listing()?;
         let entries = &log.ledger.entries;
         let skipped =
             if files.is_some() { 0 } else { entries.len().saturating_sub(CLAIMS_FETCHED) };
         let outcomes = entries[skipped..].par_iter().map(|entry| self.priors_of(entry));
         let outcomes = outcomes.collect::<Result<Vec<_>>>()?;
 
-        let (index, sound) = (log.index(), outcomes.iter().flatten());
+        let index = log.index();
+        let sound = outcomes.iter().flatten();
         let erased: HashSet<&ClaimId> = sound.clone().flat_map(|priors| &priors.erased).collect();
         let mut superseded: HashSet<&ClaimId> =
             sound.flat_map(|priors| &priors.superseded).collect();
@@ -62,9 +65,9 @@ impl Bundle {
                         .because("it is a correction that claims.merkle leaves out")
                 }),
             };
-            failure
-                .into_iter()
-                .for_each(|failure| report.fail(Some(entry.id.to_string()), failure));
+            if let Some(failure) = failure {
+                report.fail(Some(entry.id.to_string()), failure);
+            }
             logged.insert(&entry.id);
         }
         let mut strays: Vec<_> = files.iter().flatten().filter(|id| !logged.contains(id)).collect();

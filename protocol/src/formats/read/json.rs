@@ -116,7 +116,8 @@ pub(super) fn search_piece(place: &JsonPath, json: &str, visit: Visit<'_>) -> Re
     if json.len() <= MAX_VALUE_BYTES {
         return search_text(place, json.as_bytes(), visit).map(drop);
     }
-    let (mut found_any, mut given_up) = (false, false);
+    let mut found_any = false;
+    let mut given_up = false;
     let ended = split(&mut json.as_bytes(), place, &mut |inner, json| {
         found_any |= search_text(&inner, json, visit).inspect_err(|_| given_up = true)?;
         Ok(())

@@ -121,7 +121,9 @@ impl Splitter<'_> {
     /// The length of the value that comes next, or `None` if it is too large. Only brackets and
     /// quotes are looked at: whoever takes the value parses it.
     fn measure(&mut self, place: &JsonPath) -> Result<Option<usize>, Unusable> {
-        let (mut depth, mut in_text, mut escaped) = (0usize, false, false);
+        let mut depth = 0usize;
+        let mut in_text = false;
+        let mut escaped = false;
         for length in 0..MAX_VALUE_BYTES {
             let byte =
                 self.byte_at(length)?.ok_or_else(|| bad(place, "the file ends inside it"))?;

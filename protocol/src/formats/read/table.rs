@@ -113,7 +113,8 @@ fn rows(
     delimiter: u8,
     spaced: bool,
 ) -> impl Iterator<Item = csv::Result<(u64, u64, StringRecord)>> {
-    let (mut quoted, mut at_cell_start) = (false, false);
+    let mut quoted = false;
+    let mut at_cell_start = false;
     let unspaced = Filtered::new(input, move |byte| {
         if spaced && at_cell_start && byte == b' ' {
             return None;

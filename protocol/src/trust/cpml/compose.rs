@@ -110,27 +110,21 @@ pub fn compose(
     now: Timestamp,
 ) -> Composition {
     let topic = topic.map(|name| Topic::from(name.to_owned()));
-    let deepest = profile
-        .topics
-        .iter()
-        .filter_map(|(key, changes)| Some((key.depth_over(topic.as_ref())?, changes)));
+    let topics = profile.topics.iter();
+    let deepest = topics.filter_map(|(key, it)| Some((key.depth_over(topic.as_ref())?, it)));
     let changes = deepest.max_by_key(|(depth, _)| *depth).map(|(_, changes)| changes);
     let base = profile.conflict;
     let local = changes.map_or_else(Conflict::default, |changes| changes.conflict);
     let min_per_verdict =
         local.min_validators_per_verdict.or(base.min_validators_per_verdict).unwrap_or(0);
 
+    let overridden = changes.and_then(|changes| changes.domains.as_deref());
     let mut tallies = std::collections::BTreeMap::<&str, Tallied<'_>>::new();
     let weigh = |ballot| {
         let (verdict, domain) = standing_verdict(profile, ballot)?;
         let tallied = tallies.entry(domain).or_insert_with(|| Tallied {
             name: domain,
-            terms: terms(
-                profile,
-                changes.and_then(|changes| changes.domains.as_deref()),
-                domain,
-                topic.as_ref(),
-            ),
+            terms: terms(profile, overridden, domain, topic.as_ref()),
             support: Vec::new(),
         });
         let reputation = admit(profile, ballot, domain, tallied.terms?, now)?;
@@ -140,12 +134,9 @@ pub fn compose(
     let mut fates: Vec<_> = ballots.iter().map(weigh).collect();
     // The floors come after the age limit, or fresh attestations could carry an old one over them.
     for (fate, ballot) in fates.iter_mut().zip(ballots).filter(|(fate, _)| fate.is_ok()) {
-        let tallied = ballot
-            .verdict
-            .as_ref()
-            .and_then(|(verdict, domain)| Some((*verdict, tallies.get(&**domain)?)));
-        if let Some(short) =
-            tallied.and_then(|(verdict, tallied)| tallied.shortfall(verdict, min_per_verdict))
+        if let Some((verdict, domain)) = &ballot.verdict
+            && let Some(tallied) = tallies.get(&**domain)
+            && let Some(short) = tallied.shortfall(*verdict, min_per_verdict)
         {
             *fate = Err(short);
         }
@@ -154,11 +145,8 @@ pub fn compose(
     let domains: Vec<_> =
         tallies.into_values().filter_map(|tallied| tallied.verdict(min_per_verdict)).collect();
     let rule = local.rule.or(base.rule).unwrap_or(Rule::ShowDisagreement);
-    let (verdict, score) = rules::decide(
-        &domains,
-        rule,
-        local.tiebreak.or(base.tiebreak).unwrap_or(Tiebreak::HighestWeight),
-    );
+    let tiebreak = local.tiebreak.or(base.tiebreak).unwrap_or(Tiebreak::HighestWeight);
+    let (verdict, score) = rules::decide(&domains, rule, tiebreak);
     let contested = opposed(domains.iter().flat_map(DomainVerdict::verdicts));
     Composition { verdict, score, rule, domains, contested, fates }
 }
@@ -178,10 +166,10 @@ impl Tallied<'_> {
     fn add(&mut self, verdict: Verdict, reputation: Reputation, time: Timestamp) {
         match self.support.iter_mut().find(|support| support.verdict == verdict) {
             Some(support) => {
-                (support.validators, support.reputation.0) =
-                    (support.validators + 1, support.reputation.0 + reputation.0);
-                (support.oldest, support.latest) =
-                    (support.oldest.min(time), support.latest.max(time));
+                support.validators += 1;
+                support.reputation.0 += reputation.0;
+                support.oldest = support.oldest.min(time);
+                support.latest = support.latest.max(time);
             }
             None => self.support.push(Support {
                 verdict,
@@ -204,21 +192,14 @@ impl Tallied<'_> {
     }
 
     fn verdict(self, min_per_verdict: usize) -> Option<DomainVerdict> {
-        let counting = self
-            .support
-            .iter()
-            .filter(|support| self.shortfall(support.verdict, min_per_verdict).is_none());
-        let mut dissent: Vec<_> = counting.copied().collect();
+        let mut dissent = self.support.clone();
+        dissent.retain(|support| self.shortfall(support.verdict, min_per_verdict).is_none());
         dissent.sort_by_key(|support| {
             Reverse((support.reputation, support.validators, caution(support.verdict)))
         });
         let winner = (!dissent.is_empty()).then(|| dissent.remove(0))?;
-        Some(DomainVerdict {
-            name: self.name.clone(),
-            weight: self.terms.ok()?.weight,
-            winner,
-            dissent,
-        })
+        let weight = self.terms.ok()?.weight;
+        Some(DomainVerdict { name: self.name.clone(), weight, winner, dissent })
     }
 }
 
@@ -252,12 +233,10 @@ fn terms(
     let base = entry_in(&profile.domains);
     let entry = overridden.map_or(base, entry_in).ok_or(Excluded::OffTopic)?;
     let min_reputation = entry.min_reputation.or(base.and_then(|base| base.min_reputation));
+    let min_validators = entry.min_validators.or(base.and_then(|base| base.min_validators));
     Ok(Terms {
         weight: entry.weight.0,
-        min_validators: entry
-            .min_validators
-            .or(base.and_then(|base| base.min_validators))
-            .unwrap_or(0),
+        min_validators: min_validators.unwrap_or(0),
         min_reputation: Reputation::from_number(min_reputation.map_or(0.0, |floor| floor.0)),
     })
 }
@@ -268,10 +247,8 @@ fn best_entry<'a>(domains: &'a [Domain], name: &str, topic: Option<&Topic>) -> O
         None | Some([]) => Some(0),
         Some(scope) => scope.iter().filter_map(|broad| broad.depth_over(topic)).max(),
     };
-    let matching = domains
-        .iter()
-        .filter(|domain| domain.name == name)
-        .filter_map(|domain| Some((depth(domain)?, domain)));
+    let named = domains.iter().filter(|domain| domain.name == name);
+    let matching = named.filter_map(|domain| Some((depth(domain)?, domain)));
     matching.max_by_key(|(depth, _)| *depth).map(|(_, domain)| domain)
 }
 
@@ -284,11 +261,9 @@ fn admit(
     now: Timestamp,
 ) -> Result<Reputation, Excluded> {
     let is_trusted = ballot.is_by(|did| profile.validators.trust.contains(did));
-    let mut rules = profile
-        .validator_credentialing
-        .iter()
-        .filter(|rule| rule.domain.as_ref().is_none_or(|name| name == domain))
-        .peekable();
+    let rules = profile.validator_credentialing.iter();
+    let mut rules =
+        rules.filter(|it| it.domain.as_ref().is_none_or(|name| name == domain)).peekable();
     let is_credentialed = rules.peek().is_none()
         || ballot.credential.as_ref().is_some_and(|(issuer, tier)| {
             rules.any(|rule| {

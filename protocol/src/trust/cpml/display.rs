@@ -83,39 +83,28 @@ pub fn display(
         && composed.domains.iter().any(|domain| !is_against(domain.winner.verdict));
     if composed.verdict.is_some_and(is_against) && is_backed && !is_mere_disagreement {
         let value = wanted.show_falsified.unwrap_or(Falsified::Suppress);
-        apply(
-            "show_falsified",
-            value.as_str(),
-            match value {
-                Falsified::Suppress => Handling::Suppress,
-                Falsified::ShowWithWarning => Handling::Warn,
-                Falsified::Flag => Handling::Flag,
-            },
-        );
+        let action = match value {
+            Falsified::Suppress => Handling::Suppress,
+            Falsified::ShowWithWarning => Handling::Warn,
+            Falsified::Flag => Handling::Flag,
+        };
+        apply("show_falsified", value.as_str(), action);
     }
     if composed.contested {
         let value = wanted.show_contested.unwrap_or(Contested::SurfaceHonestly);
-        apply(
-            "show_contested",
-            value.as_str(),
-            if value == Contested::Hide { Handling::Suppress } else { Handling::Flag },
-        );
+        let action = if value == Contested::Hide { Handling::Suppress } else { Handling::Flag };
+        apply("show_contested", value.as_str(), action);
     }
     if composed.domains.iter().all(|domain| domain.winner.verdict == Verdict::Unverified) {
         let value = wanted.show_unsupported.unwrap_or(Unsupported::Flag);
-        apply(
-            "show_unsupported",
-            value.as_str(),
-            if value == Unsupported::Flag { Handling::Flag } else { Handling::Show },
-        );
+        let action = if value == Unsupported::Flag { Handling::Flag } else { Handling::Show };
+        apply("show_unsupported", value.as_str(), action);
     }
     if is_withdrawn_or_flagged || composed.verdict == Some(Verdict::CascadePending) {
         let value = wanted.show_retraction_pending.unwrap_or(RetractionPending::MarkWithWarning);
-        apply(
-            "show_retraction_pending",
-            value.as_str(),
-            if value == RetractionPending::Suppress { Handling::Suppress } else { Handling::Warn },
-        );
+        let action =
+            if value == RetractionPending::Suppress { Handling::Suppress } else { Handling::Warn };
+        apply("show_retraction_pending", value.as_str(), action);
     }
     shown
 }
@@ -134,12 +123,9 @@ fn opposite_view(
             Cadence::Never => return None,
         };
     let mut outside: BTreeMap<(&str, Verdict), u64> = BTreeMap::new();
-    for (ballot, _) in ballots
-        .iter()
-        .zip(&composed.fates)
-        .filter(|(_, fate)| **fate == Err(Excluded::NotSubscribed))
-    {
-        if let Some((verdict, domain)) = &ballot.verdict
+    for (ballot, fate) in ballots.iter().zip(&composed.fates) {
+        if *fate == Err(Excluded::NotSubscribed)
+            && let Some((verdict, domain)) = &ballot.verdict
             && ballot.age(now) >= profile.min_age()
             && composed.domains.iter().all(|ours| ours.winner.verdict != *verdict)
         {

@@ -157,21 +157,15 @@ impl Envelope {
         let time = |name: &str| {
             time_of(&document[name]).ok_or_else(|| Invalid::field(name, "a date and time"))
         };
-        let extends: Vec<String> = document
-            .get("extends")
-            .map(|list| typed(list, "extends"))
-            .transpose()?
-            .unwrap_or_default();
+        let extends: Vec<String> =
+            document.get("extends").map_or(Ok(Vec::new()), |list| typed(list, "extends"))?;
         if extends.len() > MAX_PARENTS {
             return Err(Invalid::field("extends", &format!("at most {MAX_PARENTS} parents")));
         }
         Profile::read(document)?;
+        let id = document["id"].as_str().filter(is_id);
         Ok(Self {
-            id: document["id"]
-                .as_str()
-                .filter(is_id)
-                .ok_or_else(|| Invalid::field("id", "urn:cpml:HANDLE:NUMBER"))?
-                .to_owned(),
+            id: id.ok_or_else(|| Invalid::field("id", "urn:cpml:HANDLE:NUMBER"))?.to_owned(),
             owner: owner.parse().ok(),
             issued: time("issued")?,
             expires: document.get("expires").map(|_| time("expires")).transpose()?,
@@ -198,15 +192,9 @@ impl Profile {
         {
             return Err(Invalid::field("domains", &format!("at most {MAX_DOMAINS} entries")));
         }
-        if profile
-            .display
-            .minimum_attestation_age_days
-            .is_some_and(|days| !(0.0..=36_500.0).contains(&days))
-        {
-            return Err(Invalid::field(
-                "display.minimum_attestation_age_days",
-                "a number of days from 0",
-            ));
+        if !(0.0..=36_500.0).contains(&profile.min_age_days()) {
+            let expected = "a number of days from 0";
+            return Err(Invalid::field("display.minimum_attestation_age_days", expected));
         }
         Ok(profile)
     }
@@ -251,9 +239,11 @@ impl Profile {
     }
 
     pub(super) fn min_age(&self) -> std::time::Duration {
-        std::time::Duration::from_secs_f64(
-            self.display.minimum_attestation_age_days.unwrap_or(0.0) * 86_400.0,
-        )
+        std::time::Duration::from_secs_f64(self.min_age_days() * 86_400.0)
+    }
+
+    fn min_age_days(&self) -> f64 {
+        self.display.minimum_attestation_age_days.unwrap_or(0.0)
     }
 
     /// Whether it takes attestations in this domain, for any topic.

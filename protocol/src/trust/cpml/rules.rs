@@ -46,10 +46,8 @@ pub(super) fn decide(
 /// In whole numbers, so that exactly halfway is exact, and goes to the more cautious.
 fn weighted_average(domains: &[DomainVerdict]) -> Option<(Verdict, f64)> {
     let scored = domains.iter().filter_map(|domain| {
-        Some((
-            millionths(domain),
-            SCALE.iter().position(|verdict| *verdict == domain.winner.verdict)? as u64,
-        ))
+        let quarters = SCALE.iter().position(|verdict| *verdict == domain.winner.verdict)?;
+        Some((millionths(domain), quarters as u64))
     });
     let (weight, quarters) = scored
         .fold((0, 0), |(total, sum), (weight, quarters)| (total + weight, sum + weight * quarters));

@@ -120,7 +120,8 @@ impl Query {
     }
 
     fn row_of_dependents(&self, rows: &[Row]) -> Result<Option<Row>> {
-        let (mut found, mut unread) = (Vec::new(), 0);
+        let mut found = Vec::new();
+        let mut unread = 0;
         for node in rows.last().into_iter().flat_map(|row| &row.nodes) {
             let impact = self.resting_on(&node.id, NODES_PER_ROW, DEPENDENTS_COUNTED)?;
             unread += impact.generations.first().unwrap_or(&0).saturating_sub(NODES_PER_ROW);
@@ -135,18 +136,20 @@ impl Query {
     fn row(&self, mut found: Vec<Link>, on_paths: usize, unread: usize) -> Result<Option<Row>> {
         let left_out = unread + found.len().saturating_sub(NODES_PER_ROW);
         found.truncate(NODES_PER_ROW);
-        let nodes: Vec<_> = found
-            .into_iter()
-            .enumerate()
-            .map(|(at, id)| self.graph_node(id, at < on_paths))
-            .collect::<Result<_>>()?;
+        let nodes = (0..).zip(found).map(|(at, id)| self.graph_node(id, at < on_paths));
+        let nodes: Vec<_> = nodes.collect::<Result<_>>()?;
         Ok((!nodes.is_empty()).then_some(Row { nodes, left_out, edges: Vec::new() }))
     }
 
     fn graph_node(&self, id: Link, is_on_path: bool) -> Result<GraphNode> {
-        let (citations, links_out) = (Vec::new(), Vec::new());
-        let mut node =
-            GraphNode { id, text: None, status: None, is_on_path, citations, links: links_out };
+        let mut node = GraphNode {
+            id,
+            text: None,
+            status: None,
+            is_on_path,
+            citations: vec![],
+            links: vec![],
+        };
         match &node.id {
             Link::Assertion(id) => {
                 let assertion = self.assertion(id)?;

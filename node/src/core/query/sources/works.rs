@@ -159,7 +159,7 @@ impl Trail {
     }
 }
 
-fn as_work(record: &Record) -> Option<&Work> {
+pub(crate) fn as_work(record: &Record) -> Option<&Work> {
     match record.body() {
         Body::Work(work) => Some(work),
         _ => None,

@@ -59,25 +59,17 @@ pub(super) fn dated(claims: &Document, events: &[SiteEvent]) -> Rule {
 }
 
 pub(super) fn announced(claims: &Document, events: &[SiteEvent], rule: &mut Rule) {
-    let said: HashSet<_> = events
-        .iter()
-        .map(SiteEvent::summary)
-        .filter_map(|(claim, kind, _)| Some((claim?, kind)))
-        .collect();
+    let summaries = events.iter().map(SiteEvent::summary);
+    let said: HashSet<_> = summaries.filter_map(|(claim, kind, _)| Some((claim?, kind))).collect();
     for (number, entry) in numbered(claims) {
         if entry.verdict == Some(Verdict::Retracted) && !said.contains(&(entry.claim, "RETRACTED"))
         {
             rule.fail(format!("claim {number} is retracted, and has no RETRACTED event"));
         }
+        let has_any = |claim, kinds: [&str; 2]| kinds.iter().any(|it| said.contains(&(claim, *it)));
         if let Some(earlier) = entry.revises
-            && ![
-                (entry.claim, "PUBLISHED"),
-                (entry.claim, "UPDATED"),
-                (earlier, "UPDATED"),
-                (earlier, "RETRACTED"),
-            ]
-            .iter()
-            .any(|event| said.contains(event))
+            && !has_any(entry.claim, ["PUBLISHED", "UPDATED"])
+            && !has_any(earlier, ["UPDATED", "RETRACTED"])
         {
             rule.fail(format!("claim {number} revises another, and no event says so"));
         }

@@ -1,6 +1,5 @@
 //! Where a site's files are read from: the web, or the folder that is to be served.
 
-use crate::services::identity::Resolver;
 use std::{
     fs::File,
     io::Read,
@@ -16,7 +15,7 @@ use factmesh_protocol::{
 use percent_encoding::percent_decode_str;
 use url::Url;
 
-use crate::services::fetch::Version;
+use crate::services::{fetch::Version, identity::Resolver};
 
 pub(crate) enum SiteLocation {
     Web(Resolver),

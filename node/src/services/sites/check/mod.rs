@@ -11,7 +11,10 @@ use factmesh_protocol::{
     formats::origin_of,
     site::{CLAIMS_PATH, Document, EVENTS_PATH, MAX_FILE_BYTES, SiteEvent, find_link, read_events},
 };
-use url::Url;
+use url::{
+    Position::{AfterQuery, BeforePath},
+    Url,
+};
 
 pub(crate) use self::{
     location::SiteLocation,
@@ -111,21 +114,13 @@ impl SiteLocation {
         let mut rule =
             Rule::new("10.2", "Pages that make claims have the <link rel=\"factcheck\"> tag");
         let is_here = |url: &Url| origin_of(url.as_str()) == origin_of(root.as_str());
-        let pages = claims
-            .entries
-            .iter()
-            .flatten()
-            .filter_map(|entry| root.join(entry.page.as_ref()?).ok());
-        let mut pages: BTreeSet<_> = pages
-            .filter(is_here)
-            .filter_map(|page| {
-                root.join(&page[url::Position::BeforePath..url::Position::AfterQuery]).ok()
-            })
-            .collect();
-        pages.extend(
-            Some(given.clone())
-                .filter(|page| page != root && is_here(page) && !page.path().ends_with(".json")),
-        );
+        let entries = claims.entries.iter().flatten();
+        let pages = entries.filter_map(|entry| root.join(entry.page.as_ref()?).ok());
+        let at_root = |page: Url| root.join(&page[BeforePath..AfterQuery]).ok();
+        let mut pages: BTreeSet<_> = pages.filter(is_here).filter_map(at_root).collect();
+        if given != root && is_here(given) && !given.path().ends_with(".json") {
+            pages.insert(given.clone());
+        }
         if pages.len() > SAMPLE {
             rule.note(format!("{SAMPLE} of its {} pages were read", pages.len()));
         }

@@ -17,7 +17,7 @@ pub(crate) struct Conformance {
     pub rules: Vec<Rule>,
 }
 
-#[derive(Serialize, Deserialize, utoipa::ToSchema)]
+#[derive(Default, Serialize, Deserialize, utoipa::ToSchema)]
 #[schema(as = SiteRule)]
 pub(crate) struct Rule {
     /// Its section of FACTCHECK v0.2.
@@ -32,10 +32,11 @@ pub(crate) struct Rule {
     pub notes: Vec<String>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 #[schema(as = SiteRuleState)]
 #[serde(rename_all = "camelCase")]
 pub(crate) enum State {
+    #[default]
     Pass,
     Fail,
     Unchecked,
@@ -49,15 +50,7 @@ impl Conformance {
 
 impl Rule {
     pub(super) fn new(section: &str, rule: &str) -> Self {
-        let (section, rule) = (section.to_owned(), rule.to_owned());
-        Self {
-            section,
-            rule,
-            state: State::Pass,
-            failures: 0,
-            problems: Vec::new(),
-            notes: Vec::new(),
-        }
+        Self { section: section.to_owned(), rule: rule.to_owned(), ..Self::default() }
     }
 
     pub(super) fn fail(&mut self, problem: impl AsRef<str>) {

@@ -1,7 +1,5 @@
 //! The node's own claims as entries of `factcheck.json`, with what validators say of them.
 
-use super::SiteExporter;
-use crate::core::signer::Keys;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use factmesh_protocol::{
@@ -13,10 +11,13 @@ use factmesh_protocol::{
 use serde_json::{Value, json};
 use url::Url;
 
-use super::ATTESTATIONS_PATH;
+use super::{ATTESTATIONS_PATH, SiteExporter};
 use crate::{
     Error, Result,
-    core::query::{Case, Query},
+    core::{
+        query::{Case, Query, members},
+        signer::Keys,
+    },
     services::trust::Asker,
     view::Composed,
 };
@@ -44,18 +45,16 @@ impl Exported {
         let as_of = events.map(|(_, seen)| *seen).max().unwrap_or(Timestamp::UNIX_EPOCH);
         let mut records: Vec<_> = own.into_iter().map(|(record, _)| record).collect();
 
-        let (mut erased, mut listed) = (HashSet::new(), HashSet::new());
-        for claim in records
-            .iter()
-            .filter(|record| erases(record))
-            .filter_map(|record| record.body().claim())
-        {
+        let mut erased = HashSet::new();
+        let mut listed = HashSet::new();
+        for claim in records.iter().filter(|it| erases(it)).filter_map(|it| it.body().claim()) {
             let held = query.held(claim, &identities, 1)?;
             erased.extend((held.content.is_none() || held.is_erased()).then_some(claim));
         }
         records.retain(|record| !quoted_claims(record).iter().any(|claim| erased.contains(claim)));
 
-        let (mut entries, mut attested) = (Vec::new(), Vec::new());
+        let mut entries = Vec::new();
+        let mut attested = Vec::new();
         for first in records.iter().filter(|record| record.body().content().is_some()) {
             let Some(claim) = first.body().claim().filter(|claim| listed.insert(*claim)) else {
                 continue;
@@ -99,7 +98,7 @@ impl Exported {
             return Ok(files);
         }
         let profile = trust.profile(b"", Asker::Operator).await?;
-        let policy = core.reader().carrying().policy;
+        let policy = core.policy();
         for &(at, claim, status) in &self.attested {
             let mut case = trust.case(claim.to_string(), Some(&profile)).await?;
             case.attested.retain(|one| !policy.is_local(&one.author));
@@ -128,8 +127,7 @@ impl Exported {
 }
 
 fn entry(claim: ClaimHash, last: &Record, published: Timestamp, status: Verdict) -> Result<Value> {
-    let mut signed: Value = serde_json::from_str(last.json()).map_err(Error::internal)?;
-    let Value::Object(mut members) = signed["claim"].take() else {
+    let Value::Object(mut members) = members(last)["claim"].take() else {
         return Err(Error::internal("a publication has no claim"));
     };
     members.entry("datePublished").or_insert(json!(published));
@@ -182,8 +180,9 @@ fn tokens(
     counted: &HashSet<RecordHash>,
 ) -> Result<BTreeMap<RecordHash, String>> {
     let policy = &query.carrying.policy;
-    let (mut tokens, mut wrappers, mut withdrawals) =
-        (BTreeMap::new(), HashMap::new(), BTreeSet::new());
+    let mut tokens = BTreeMap::new();
+    let mut wrappers = HashMap::new();
+    let mut withdrawals = BTreeSet::new();
     for one in &case.attested {
         let by_its_author = one.withdrawals.iter().filter(|event| event.author == one.author);
         withdrawals.extend(by_its_author.map(|event| event.hash));
@@ -203,16 +202,14 @@ fn tokens(
         let Some(inner) = Wrapped::all_in(document).pop().filter(|_| Jws::is_one(document)) else {
             continue;
         };
-        let is_ours = policy.identities().any(|own| own == record.author());
+        let is_ours = policy.is_own(record.author());
         let is_offered = match wrappers.get(&record.hash()) {
             Some(hash) => is_ours || counted.contains(hash),
             None => withdrawals.contains(&inner.hash) && is_signed(query, &inner)?,
         };
         if is_offered && !policy.is_local(record.author()) {
-            tokens.insert(
-                inner.hash,
-                document.as_str().map_or_else(|| document.to_string(), str::to_owned),
-            );
+            let token = document.as_str().map_or_else(|| document.to_string(), str::to_owned);
+            tokens.insert(inner.hash, token);
         }
     }
     Ok(tokens)

@@ -4,7 +4,6 @@ mod entries;
 mod folder;
 mod page;
 
-use crate::services::{identity::OwnKeys, trust::Trust};
 use std::{
     collections::BTreeMap,
     path::PathBuf,
@@ -28,6 +27,7 @@ use super::typed_url;
 use crate::{
     Error, Result,
     core::{Core, blocking},
+    services::{identity::OwnKeys, trust::Trust},
 };
 
 const PAGE_PATH: &str = "factcheck/index.html";
@@ -101,9 +101,11 @@ impl SiteExporter {
         if let Some(url) = &request.url {
             self.core.remember(SITE_URL, &base_url(url)?).await?;
         }
-        let (asked, last) = (self.core.recall(SITE_URL).await?, self.core.recall(SITE_DATE).await?);
-        let (identity, authors, now) =
-            (self.keys.identity(), self.core.identities(), self.core.now());
+        let asked = self.core.recall(SITE_URL).await?;
+        let last = self.core.recall(SITE_DATE).await?;
+        let identity = self.keys.identity();
+        let authors = self.core.identities();
+        let now = self.core.now();
         let mut exported = self.core.read(Exported::read).await?;
         let url = asked.or_else(|| exported.likely_url(&identity.did));
         let base = url.clone().unwrap_or_default();
@@ -113,10 +115,8 @@ impl SiteExporter {
             let (claims, dated) = collection(&exported, &identity.did, &base, last, now)?;
             let folder = Url::parse(&base).map(|url| url.path().trim_end_matches('/').to_owned());
             let folder = folder.unwrap_or_default();
-            let (events, others): (Vec<_>, Vec<_>) = exported
-                .records
-                .iter()
-                .partition(|record| matches!(record.body(), Body::Event(..)));
+            let is_event = |record: &&Record| matches!(record.body(), Body::Event(..));
+            let (events, others): (Vec<_>, Vec<_>) = exported.records.iter().partition(is_event);
             let (did_path, did_document) = did_file(&identity.did, identity.document, &folder);
             files.extend([
                 (PAGE_PATH.to_owned(), page::render(&exported, &identity.did, &folder, dated.date)),
@@ -129,23 +129,15 @@ impl SiteExporter {
                 || [CLAIMS_PATH, EVENTS_PATH, RECORDS_PATH]
                     .iter()
                     .any(|path| files[*path].len() > MAX_FILE_BYTES);
-            let warnings = is_too_large.then(|| {
-                format!("followers read no file over {} MiB or {MAX_ITEMS} items; have them follow your DID", MAX_FILE_BYTES >> 20)
-            });
-            let (claims, events, link) =
-                (exported.entries.len(), events.len(), page::link(&folder).into_string());
-            Ok((
-                SiteFiles {
-                    url,
-                    authors,
-                    claims,
-                    events,
-                    link,
-                    files,
-                    warnings: warnings.into_iter().collect(),
-                },
-                dated,
-            ))
+            let limit = MAX_FILE_BYTES >> 20;
+            let warnings = Vec::from_iter(is_too_large.then(|| {
+format!("followers read no file over {limit} MiB or {MAX_ITEMS} items; have them follow \
+                     your DID")
+}));
+            let claims = exported.entries.len();
+            let events = events.len();
+            let link = page::link(&folder).into_string();
+            Ok((SiteFiles { url, authors, claims, events, link, files, warnings }, dated))
         });
         let (files, dated) = made.await??;
         if Some(dated) != last {
@@ -155,11 +147,13 @@ impl SiteExporter {
     }
 
     pub async fn keep_site_fresh(self, dir: PathBuf) {
-        let (mut heads, mut last_complaint) = (self.core.heads(), None);
+        let mut heads = self.core.heads();
+        let mut last_complaint = None;
         loop {
-            let (began, written_at) = (Instant::now(), self.site_revision());
+            let began = Instant::now();
+            let written_at = self.site_revision();
             let written = self.write_site(dir.clone()).await;
-            let patience = if written.is_ok() { LONGEST_PAUSE } else { RETRY };
+            let timeout = if written.is_ok() { LONGEST_PAUSE } else { RETRY };
             let complaint =
                 written.map_or_else(|error| Some(error.to_string()), |mut warnings| warnings.pop());
             if let Some(complaint) = complaint.as_ref().filter(|_| complaint != last_complaint) {
@@ -170,7 +164,7 @@ impl SiteExporter {
             let changed = async {
                 while self.site_revision() == written_at && heads.changed().await.is_ok() {}
             };
-            let _ = tokio::time::timeout(patience, changed).await;
+            let _ = tokio::time::timeout(timeout, changed).await;
         }
     }
 
@@ -182,10 +176,8 @@ impl SiteExporter {
     /// Differs whenever the site's files may.
     fn site_revision(&self) -> ([u64; 4], Option<Value>) {
         let head = self.core.reader().head();
-        (
-            [head.seq, head.policy_revision, head.trust_revision, head.deletions],
-            self.keys.identity().document,
-        )
+        let revisions = [head.seq, head.policy_revision, head.trust_revision, head.deletions];
+        (revisions, self.keys.identity().document)
     }
 }
 
@@ -223,10 +215,8 @@ fn collection(
 
 /// One record on each line.
 fn list(records: &[&Record]) -> String {
-    format!(
-        "[\n{}\n]\n",
-        records.iter().map(|record| record.json()).collect::<Vec<_>>().join(",\n")
-    )
+    let lines: Vec<_> = records.iter().map(|record| record.json()).collect();
+    format!("[\n{}\n]\n", lines.join(",\n"))
 }
 
 /// A `did:web`'s document goes where resolvers look for it.

@@ -30,11 +30,9 @@ pub(super) fn render(exported: &Exported, did: &Did, folder: &str, updated: Time
             histories.entry(assertion.claim).or_default().push(record);
         }
     }
-    let named = exported
-        .entries
-        .iter()
-        .map(|entry| (entry["claimHash"].as_str(), entry["claimText"].as_str()));
-    let texts: HashMap<_, _> = named.filter_map(|(hash, text)| hash.zip(text)).collect();
+    let entries = exported.entries.iter();
+    let named = entries.filter_map(|it| it["claimHash"].as_str().zip(it["claimText"].as_str()));
+    let texts: HashMap<_, _> = named.collect();
     let title =
         exported.name.as_ref().map_or("Our claims".into(), |name| format!("Claims of {name}"));
     let page = html! {
@@ -137,10 +135,9 @@ fn words(keyword: &str) -> String {
         "CASCADE_PENDING" => "Review due: a source is retracted or disputed".into(),
         "CASCADE_TRIGGERED" => "The standing of a source changed".into(),
         "RE_VERIFIED" => "Reviewed and upheld".into(),
-        _ => keyword
-            .chars()
-            .take(1)
-            .chain(keyword.chars().skip(1).flat_map(char::to_lowercase))
-            .collect(),
+        _ => {
+            let mut letters = keyword.chars();
+            letters.next().into_iter().chain(letters.flat_map(char::to_lowercase)).collect()
+        }
     }
 }

@@ -6,7 +6,6 @@ mod plans;
 mod reading;
 mod sources;
 
-use crate::services::{identity::Resolver, operator::Operator};
 use std::{
     collections::{HashMap, HashSet},
     sync::Arc,
@@ -32,14 +31,18 @@ pub(crate) use self::{
 use crate::{
     Error, Result,
     core::{Core, blocking, query::Query},
-    services::sites::signing::{Applied, Mirrored},
+    services::{
+        identity::Resolver,
+        operator::Operator,
+        sites::signing::{Applied, Mirrored},
+    },
     view::Outcome,
 };
 
 /// Claims or events that are compared with the store and signed together.
 const CHUNK: usize = 256;
 /// How long reviews wait for the causes that they may acknowledge.
-const CASCADE_PATIENCE: Duration = Duration::from_secs(30);
+const CASCADE_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// A `factcheck.json` or an `events.json` to import.
 #[derive(Serialize, Deserialize, utoipa::ToSchema)]
@@ -100,12 +103,8 @@ impl SiteImporter {
         let claims = Some(claims.await?.map_err(Error::bad_request)?);
         let _turn = self.core.signer().lock_planning().await;
         let delivery = Delivery::imported(String::new(), mirrored, claims, Vec::new());
-        self.apply(
-            &Arc::new(Planner::new(&self.core, delivery, HashSet::new())),
-            &places,
-            Planner::listed,
-        )
-        .await
+        let planner = Arc::new(Planner::new(&self.core, delivery, HashSet::new()));
+        self.apply(&planner, &places, Planner::listed).await
     }
 
     pub(super) async fn resolve_signers(&self, delivery: &Delivery) {
@@ -131,7 +130,7 @@ impl SiteImporter {
             (0..planner.entries().len()).map(|at| (at, listing.is_current)).collect();
         let mut listed = self.apply(&planner, &entries, Planner::listed).await?;
         if !reviews.is_empty() {
-            self.core.settle(CASCADE_PATIENCE).await;
+            self.core.settle(CASCADE_TIMEOUT).await;
             // A review may have lifted what the list repeats, or what kept it from being believed.
             if self.copy_events(&planner, reviews, &mut reading).await? {
                 let again = self.apply(&planner, &entries, Planner::listed).await?;
@@ -147,10 +146,9 @@ impl SiteImporter {
             removals.iter().zip(self.apply(&planner, &removals, Planner::removed).await?)
         {
             reading.removed += u64::from(applied.stored);
-            applied
-                .problem
-                .iter()
-                .for_each(|problem| reading.remark(format!("{}: {problem}", removal.claim)));
+            if let Some(problem) = applied.problem {
+                reading.remark(format!("{}: {problem}", removal.claim));
+            }
         }
         let mirror = planner.mirror().filter(|mirror| self.core.reader().feed(mirror).is_some());
         let origin = planner.delivery.mirrored.as_ref().map(|site| site.publisher.origin.clone());
@@ -167,7 +165,8 @@ impl SiteImporter {
         let readable = events.iter().filter_map(|(_, event)| event.as_ref().ok());
         let erasable =
             readable.filter(|one| one.may_erase()).filter_map(|one| one.summary().0).collect();
-        let (mut signed, mut unsigned) = (Vec::new(), Vec::new());
+        let mut signed = Vec::new();
+        let mut unsigned = Vec::new();
         for (at, event) in events {
             match event {
                 Ok(SiteEvent::Signed(record)) => signed.push((at, record)),
@@ -208,7 +207,8 @@ impl SiteImporter {
     ) -> Result<Vec<Applied>> {
         let mut applied = Vec::new();
         for chunk in items.chunks(CHUNK) {
-            let (chunk, planning) = (chunk.to_vec(), planner.clone());
+            let chunk = chunk.to_vec();
+            let planning = planner.clone();
             let plans = self
                 .core
                 .read(move |query| chunk.iter().map(|item| plan(&planning, query, item)).collect());

@@ -56,14 +56,8 @@ impl Planner {
                 Err(_) => {}
             }
         }
-        Self {
-            delivery,
-            authors,
-            standing,
-            mirror_of: Box::new(mirror_of),
-            signed,
-            now: core.now(),
-        }
+        let mirror_of = Box::new(mirror_of);
+        Self { delivery, authors, standing, mirror_of, signed, now: core.now() }
     }
 
     pub fn entries(&self) -> &[Result<Entry, Unusable>] {
