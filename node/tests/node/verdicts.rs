@@ -81,6 +81,7 @@ async fn trusting(numbers: &[u32]) -> (Local, impl Fn(i64)) {
 #[tokio::test]
 async fn a_thousand_fresh_keys_that_vouch_for_each_other_move_no_verdict_and_reach_no_quorum() {
     let (node, set_minutes) = trusting(&[0]).await;
+    node.follow(person(5000).did().clone()).await.unwrap();
     node.give(&[
         publish(&person(5000), CLAIM),
         attests(&person(0), "SUPPORTED", "ORIGIN_LIKELY_HUMAN"),

@@ -2,12 +2,12 @@
 #![allow(clippy::unwrap_used)]
 
 mod admission;
-mod care;
 mod cascades;
 mod harness;
 mod keys;
 mod logs;
 mod long_walks;
+mod maintenance;
 mod properties;
 mod reading;
 mod recovery;

@@ -66,7 +66,7 @@ pub(super) fn uncounted(notices: &[Uncounted], is_cut: bool, names: &Names) -> M
 pub(super) fn none_counts(others: &[Did], names: &Names) -> Markup {
     html! {
         @if others.is_empty() {
-            "This node holds no retraction list, so it cannot tell."
+            "No retraction list counts here, so this node cannot tell."
         } @else {
             "No authority has a notice here, so this node cannot tell. It does not count those of "
             @for (at, other) in others.iter().enumerate() { @if at > 0 { ", " } (names.byline(other)) }

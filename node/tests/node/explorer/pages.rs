@@ -51,7 +51,7 @@ async fn search_takes_an_identifier_to_its_own_page() {
 async fn a_sources_dependents_are_counted_by_distance_paged_and_narrowed() {
     let (node, author) = (Local::relay(&[]).await, person(1));
     let path = format!("/impact?source={PAPER}");
-    visit(&node, &path).await.says(&["holds no retraction list", "No claim on this node cites"]);
+    visit(&node, &path).await.says(&["No retraction list counts", "No claim on this node cites"]);
 
     let mut records = vec![signed(&author, citing(STORY, json!([{"uri": PAPER}])))];
     let echo = |at| sign(&author, &publication(&format!("Echo {at}."), &[(&author, STORY)]));
