@@ -28,7 +28,7 @@ pub(crate) struct FeedId(pub [u8; 16]);
 
 /// Half the hash of one key of a source's name.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct SourceHash([u8; 16]);
+pub(crate) struct SourceHash(pub(crate) [u8; 16]);
 
 /// A node of the citation graph. Those of pages are odd.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]

@@ -128,6 +128,17 @@ impl Kv {
         rows.map(move |row| row.map(|(key, bytes)| Row { key, prefix_len, bytes }))
     }
 
+    /// As [`Self::scan_back`], of the keys whose suffix is less than `before`.
+    pub fn scan_before(
+        &self,
+        prefix: &Key,
+        before: &[u8],
+    ) -> impl Iterator<Item = Result<Row>> + use<> {
+        let rows = self.tables.view().scan_before(&prefix.0, &[&prefix.0[..], before].concat());
+        let prefix_len = prefix.0.len();
+        rows.map(move |row| row.map(|(key, bytes)| Row { key, prefix_len, bytes }))
+    }
+
     /// Deletes every key under `prefix`.
     pub fn clear(&mut self, prefix: &Key) -> Result<()> {
         let keys: Vec<_> = self.scan(prefix).map(|row| Ok(row?.key())).collect::<Result<_>>()?;

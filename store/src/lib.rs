@@ -33,8 +33,9 @@ pub use self::{
         Checked, Compacted, Replaced, compact, is_backup, rebuild, restore, verify_backup,
     },
     read::{
-        Alerted, Assertion, AttestationRow, Binding, Cause, Completeness, Dependent, Impact, Index,
-        Limited, Matches, Page, Path, Position, Ranking, Reader, Step, Whose,
+        Alerted, Assertion, AttestationRow, Binding, Cause, Completeness, Dependent, FlaggedKey,
+        Impact, Index, IndexedKey, KeyIndex, Limited, Matches, Page, Path, Position, Ranking,
+        Reader, Step, Timeline, Toward, Whose,
     },
     shared::{Carrying, Feed, Head},
     snapshot::{Interest, Snapshot},

@@ -4,6 +4,8 @@
 mod auth;
 mod extract;
 mod http;
+#[cfg(feature = "mcp")]
+pub mod mcp;
 mod metrics;
 #[cfg(feature = "pages")]
 mod pages;

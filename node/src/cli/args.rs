@@ -80,6 +80,9 @@ pub(super) enum Command {
     Store(store::Args),
     /// Find the retracted work in a list of references
     Check(check::Args),
+    /// Serve an assistant over the Model Context Protocol, on stdin and stdout
+    #[cfg(feature = "mcp")]
+    Mcp(super::mcp::Args),
     /// Say PASS or FAIL for a signed file, URL or QR payload
     Verify(verify::Args),
     /// Write a CoCivium bundle of signed statements

@@ -7,6 +7,8 @@ mod client;
 mod import;
 mod list;
 mod logs;
+#[cfg(feature = "mcp")]
+mod mcp;
 mod operating;
 mod output;
 mod reading;
@@ -74,6 +76,8 @@ async fn dispatch(args: Args) -> Result<()> {
         Command::Bundle(command) => return command.run(&target?, output).await,
         Command::Verify(command) => return command.run(&target?, output).await,
         Command::Check(command) => return command.run(&target?, output).await,
+        #[cfg(feature = "mcp")]
+        Command::Mcp(command) => return command.run(target?).await,
         Command::Store(command) => return command.run(&target?, output).await,
         Command::Settings(command) => return command.run(target, output).await,
         Command::Client(command) => command,

@@ -4,6 +4,7 @@
 pub mod authoring;
 pub mod bundles;
 pub mod fetch;
+pub mod flagged_keys;
 pub mod identity;
 pub mod import;
 pub mod lists;
@@ -27,6 +28,7 @@ use self::{
     authoring::Authoring,
     bundles::Bundles,
     fetch::Fetcher,
+    flagged_keys::FlaggedKeys,
     identity::{OwnKeys, Resolver},
     import::Importer,
     lists::ListFollower,
@@ -48,6 +50,7 @@ pub(crate) struct Services {
     pub core: Core,
     pub authoring: Authoring,
     pub bundles: Bundles,
+    pub flagged_keys: FlaggedKeys,
     pub importer: Importer,
     pub issuer: CredentialIssuer,
     pub keys: OwnKeys,
@@ -112,6 +115,7 @@ impl Services {
             core: core(),
             authoring: Authoring { core: core(), trust: trust.clone() },
             bundles: Bundles { core: core() },
+            flagged_keys: FlaggedKeys::new(core()),
             lists: ListFollower::new(core(), fetcher.clone(), importer.clone()),
             importer,
             issuer: CredentialIssuer { core: core() },

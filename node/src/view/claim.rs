@@ -29,6 +29,9 @@ view! {
         pub claim_hash: ClaimHash,
         /// The sentence, if a held record quotes it.
         pub claim_text: Option<String>,
+        /// Its language tag, if the record that quotes it gives one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub language: Option<String>,
         /// How it was found.
         pub matched: Match,
         /// Each author's statement of it, strangers' last.

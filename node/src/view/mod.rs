@@ -14,6 +14,7 @@ macro_rules! view {
 mod bundle;
 mod changes;
 mod claim;
+mod flagged_keys;
 mod list;
 mod maintenance;
 mod node;
@@ -25,6 +26,7 @@ mod verdict;
 
 pub use factmesh_protocol::{attest::AttestationState, record::NoticeKind};
 
+pub(crate) use self::flagged_keys::{Freshness, KeyClaim, KeyFlag, PrefixBucket, PrefixList};
 pub use self::{
     bundle::{BundleSummary, LoggedClaim},
     changes::{Change, Changes, RecordChange, StatusChange},
@@ -45,5 +47,5 @@ pub(crate) use self::{
         CitedRetraction, CitingPaper, Coverage, Dependent, Impact, Likeness, Linked, Paper,
         Pending, PendingClaim, Possible, Uncounted,
     },
-    verdict::{Composed, Dissent, DomainVerdict, Reason},
+    verdict::{Composed, Dissent, DomainVerdict, Ground, Reason},
 };

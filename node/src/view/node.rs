@@ -156,6 +156,13 @@ view! {
         pub as_of: Option<Timestamp>,
         /// Up to 100 records that the author signed and this node lacks.
         pub missing: Vec<RecordHash>,
+        /// How many it lacks, counted up to 100,000. A missing checkpoint may list more.
+        #[serde(default)]
+        pub missing_count: usize,
+        /// Whether the node refuses the feed's new records, as it does not carry it, has blocked
+        /// it or has no room. Its state is then of the past alone.
+        #[serde(default)]
+        pub closed: bool,
         /// For a forked feed, two checkpoints that follow the same one.
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         pub fork: Vec<RecordHash>,

@@ -44,6 +44,9 @@ view! {
         pub claim_hash: ClaimHash,
         /// The start of its text.
         pub claim_text: String,
+        /// Its language tag, if the record that matched gives one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub language: Option<String>,
         /// Whether it is what was asked about.
         #[serde(default)]
         pub closeness: Closeness,

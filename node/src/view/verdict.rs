@@ -2,7 +2,8 @@
 
 use factmesh_protocol::{
     Did, RecordHash, Verdict,
-    trust::cpml::{Display, Rule},
+    foreign::credential::Tier,
+    trust::cpml::{Display, Excluded, Rule},
 };
 
 view! {
@@ -52,5 +53,32 @@ view! {
         pub author: Option<Did>,
         #[serde(skip_serializing_if = "Option::is_none")]
         pub counted: Option<bool>,
+        /// What `text` says, for pages, which have words of their own.
+        #[serde(skip)]
+        pub ground: Ground,
     }
+}
+
+#[derive(Debug, Clone, Default)]
+pub(crate) enum Ground {
+    /// What the rule makes of the domains.
+    #[default]
+    Summary,
+    /// This author has retracted its statement of the claim.
+    Retracted(Did),
+    Flagged(Did),
+    Unsettled(Did),
+    StatementsCut,
+    TopicIgnored,
+    AttestationsCut,
+    Attestation {
+        /// With its domain.
+        verdict: Option<(Verdict, String)>,
+        /// Its author's reputation, if it counts.
+        weight: Result<f64, Excluded>,
+        /// The issuer and tier, or why it fails.
+        credential: Option<Result<(Did, Tier), String>>,
+    },
+    /// So many more attestations do not count.
+    Unlisted(usize),
 }

@@ -5,11 +5,16 @@ import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
 
-export function launch() {
-  const executablePath = process.env.PATH.split(delimiter)
-    .map((folder) => join(folder, "chromium"))
-    .find(existsSync);
+/**
+ * No name resolves, except as `hosts` says.
+ * @param {string[]} hosts Rules such as `MAP *.example 127.0.0.1:8000`.
+ */
+export function launchOptions(hosts = []) {
+  const candidates = (process.env.PATH ?? "").split(delimiter).map((folder) => join(folder, "chromium"));
+  const executablePath = candidates.find(existsSync);
   assert(executablePath, "chromium is not on PATH");
-  const args = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"];
-  return chromium.launch({ executablePath, args });
+  const rules = [...hosts, "MAP * ~NOTFOUND", "EXCLUDE 127.0.0.1"].join(", ");
+  return { executablePath, args: ["--disable-gpu", "--disable-quic", "--no-proxy-server", `--host-resolver-rules=${rules}`] };
 }
+
+export const launch = () => chromium.launch(launchOptions());

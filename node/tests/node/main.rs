@@ -30,6 +30,7 @@ mod namespaces;
 mod old_stores;
 mod operating;
 mod public_data;
+mod readers;
 mod reviews;
 mod search;
 mod sites;

@@ -90,6 +90,8 @@ pub struct Content {
     pub sources: Vec<Citation>,
     /// Its topic, if it gives one as text.
     pub topic: Option<String>,
+    /// The language of its text, if it gives one as text.
+    pub language: Option<String>,
     /// The author's own verdict in each domain. Entries that cannot be read are left out.
     pub verdicts_by_domain: Vec<(String, Verdict)>,
     pub(super) stated_hash: Option<ClaimHash>,
@@ -169,6 +171,8 @@ pub struct Attestation {
     pub url: Option<String>,
     /// The topic of the target claim.
     pub topic: Option<String>,
+    /// The language of the target claim.
+    pub language: Option<String>,
     /// The `DOCUMENT` that holds the attestor's credential.
     pub credential: Option<RecordHash>,
 }
@@ -247,6 +251,14 @@ impl Body {
         match self {
             Self::Attestation(attestation) => attestation.claim_text.as_deref(),
             _ => self.content().map(|content| content.text.as_str()),
+        }
+    }
+
+    /// The language of the claim, as the record states it.
+    pub fn language(&self) -> Option<&String> {
+        match self {
+            Self::Attestation(attestation) => attestation.language.as_ref(),
+            _ => self.content()?.language.as_ref(),
         }
     }
 
@@ -367,6 +379,7 @@ impl Content {
                 .map(citation)
                 .collect::<Result<_, Refusal>>()?,
             topic: claim.optional("topic").unwrap_or_default(),
+            language: claim.optional("language").unwrap_or_default(),
             verdicts_by_domain: by_domain.into_iter().flatten().filter_map(self_declared).collect(),
             stated_hash: claim.optional("claimHash")?,
         })
@@ -375,7 +388,7 @@ impl Content {
 
 impl Attestation {
     fn read(members: &Members<'_>) -> Result<Self, Refusal> {
-        members.check::<&str>(&["method", "attestorType", "language", "statusList"])?;
+        members.check::<&str>(&["method", "attestorType", "statusList"])?;
 
         members.check::<Vec<&Value>>(&["evidence"])?;
         let attestation = Self {
@@ -390,6 +403,7 @@ impl Attestation {
             // Earlier releases accept any `title`, so an ill-typed one is passed over.
             title: members.optional("title").unwrap_or_default(),
             topic: members.optional("topic")?,
+            language: members.optional("language")?,
             credential: members.optional("credential")?,
             url: members.optional("url")?,
         };

@@ -1,18 +1,14 @@
 //! Feeds, as sync and the outbox read them.
 
-use std::{cmp::Reverse, ops::Bound};
+use std::ops::Bound;
 
 use factmesh_protocol::{Did, Record, RecordHash, sync::Lane};
 
 use super::{Page, Position, Reader};
 use crate::{
     Feed, Result, StoredRecord,
-    chain::is_checkpoint,
     keys::{FeedId, Table},
 };
-
-/// A quiet feed has a checkpoint a day, so this looks back about three years.
-const CHECKPOINTS_SKIPPED: usize = 1000;
 
 impl Reader {
     /// A feed of which records are held.
@@ -86,24 +82,6 @@ impl Reader {
         self.page(&Table::FeedItem.key().feed(feed.id), after, limit, |row| {
             self.kv.stored_at(row.value()?)
         })
-    }
-
-    /// A feed's newest records by date, without its checkpoints.
-    pub fn latest_of_feed(&self, author: &Did, limit: usize) -> Result<Vec<Record>> {
-        let (Some(feed), mut latest) = (self.feed(author), Vec::new()) else {
-            return Ok(Vec::new());
-        };
-        for lane in Lane::ALL {
-            let items = self.kv.scan_back(&Table::FeedItem.key().feed(feed.id).byte(*lane as u8));
-            let records = items
-                .take(limit + CHECKPOINTS_SKIPPED)
-                .filter_map(|row| row.and_then(|row| self.kv.record_at(row.value()?)).transpose())
-                .filter(|record| !record.as_ref().is_ok_and(is_checkpoint));
-            latest.extend(records.take(limit).collect::<Result<Vec<_>>>()?);
-        }
-        latest.sort_by_key(|record| Reverse(record.order()));
-        latest.truncate(limit);
-        Ok(latest)
     }
 
     /// The records of one of our own feeds that no peer has acknowledged, oldest first.

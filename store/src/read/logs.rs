@@ -47,6 +47,16 @@ impl Reader {
         })
     }
 
+    /// How many records one feed, or all together, are missing, counted up to `most`.
+    pub fn count_missing(&self, author: Option<&Did>, most: usize) -> Result<usize> {
+        let all = Table::Missing.key();
+        let prefix = match author {
+            Some(author) => all.feed(FeedId::of(author)),
+            None => all,
+        };
+        self.kv.scan(&prefix).take(most).try_fold(0, |count, row| row.map(|_| count + 1))
+    }
+
     /// A page of the missing records of all feeds, each with its feed, in the order of their tiers.
     pub fn missing(&self, after: &Position, limit: usize) -> Result<Page<(Did, RecordHash)>> {
         self.ranked(&Table::Missing.key(), after, limit, |_, row| {

@@ -3,8 +3,10 @@
 mod alerts;
 mod assertions;
 mod attestations;
+mod browsing;
 mod erasures;
 mod feeds;
+mod flagged_keys;
 mod identities;
 mod impact;
 mod logs;
@@ -24,6 +26,8 @@ pub use self::{
     alerts::{Alerted, Whose},
     assertions::{Assertion, Cause},
     attestations::AttestationRow,
+    browsing::{Timeline, Toward},
+    flagged_keys::{FlaggedKey, IndexedKey, KeyIndex},
     identities::Binding,
     impact::{Dependent, Impact},
     logs::Completeness,

@@ -2,6 +2,7 @@
 
 mod atom;
 mod audit;
+mod flagged_keys;
 mod lists;
 mod log;
 mod monitoring;
@@ -39,6 +40,7 @@ pub(super) fn routes() -> (Router<App>, OpenApi) {
         .merge(trust::routes())
         .merge(operator::routes())
         .merge(audit::routes())
+        .merge(flagged_keys::routes())
         .merge(sites::routes())
         .merge(lists::routes())
         .merge(verify::routes())
@@ -48,8 +50,9 @@ pub(super) fn routes() -> (Router<App>, OpenApi) {
         .split_for_parts();
     let description = openapi::finish(description);
     let known = Arc::new(openapi::query_parameters(description.clone()));
-    let router = api
-        .route_layer(middleware::from_fn_with_state(known, parameters::report_unknown))
-        .merge(openapi::routes(&description));
+    let api = api.route_layer(middleware::from_fn_with_state(known, parameters::report_unknown));
+    #[cfg(feature = "mcp")]
+    let api = api.merge(super::mcp::routes());
+    let router = api.merge(openapi::routes(&description));
     (router, description)
 }

@@ -86,6 +86,8 @@ pub(in crate::api) fn public_routes(mut description: OpenApi) -> HashSet<(Method
         operation.security.as_ref().is_none_or(|choices| choices.contains(&no_token))
     });
     let public = public.map(|(path, method, _)| (method, path.to_owned()));
+    #[cfg(feature = "mcp")]
+    let public = public.chain([(Method::POST, crate::api::mcp::PATH.to_owned())]);
     public.chain([(Method::GET, PATH.to_owned())]).collect()
 }
 

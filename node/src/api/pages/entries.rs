@@ -5,7 +5,7 @@ use maud::{Markup, html};
 
 use super::{
     links::{self, Address},
-    text::{claims_rest, date, passage, said},
+    text::{claims_rest, date, passage, passage_in, said},
     words::Badge,
 };
 use crate::core::query::{
@@ -22,15 +22,22 @@ pub(super) fn list(entries: &[Entry], names: &Names) -> Markup {
 }
 
 /// The heading of a claim's or a source's page.
-pub(super) fn title(text: Option<&str>, about: &SourceId) -> Markup {
+pub(super) fn title(text: Option<&str>, language: Option<&str>, about: &SourceId) -> Markup {
     let is_long = text.unwrap_or(about.as_str()).chars().count() > TITLE_CHARS;
-    html! { div #title data-live { h1.quoted.long[is_long] { (headline(text, about)) } } }
+    html! { div #title data-live { h1.quoted.long[is_long] { (headline(text, language, about)) } } }
 }
 
-/// What stands for a claim or source whose words this node lacks.
-pub(super) fn headline(text: Option<&str>, about: &SourceId) -> Markup {
+impl Names {
+    /// A claim's words, in their language.
+    pub(super) fn claim(&self, text: Option<&str>, claim: ClaimHash) -> Markup {
+        headline(text, self.languages.get(&claim).map(String::as_str), &claim.into())
+    }
+}
+
+/// The words of a claim or source, or what stands for them if this node lacks them.
+pub(super) fn headline(text: Option<&str>, language: Option<&str>, about: &SourceId) -> Markup {
     match (text, about.as_str().parse::<ClaimHash>()) {
-        (Some(text), _) => passage(text),
+        (Some(text), _) => passage_in(text, language),
         (None, Ok(claim)) => {
             html! { span.textless { "Claim " (hex::encode(&claim.0[..6])) ", text not held" } }
         }
@@ -47,7 +54,7 @@ fn row(entry: &Entry, names: &Names) -> Markup {
             div.body {
                 @if let Some(about) = &entry.about {
                     a.headline href=(target(entry, about)) {
-                        (headline(entry.text.as_deref(), about))
+                        (headline(entry.text.as_deref(), entry.language.as_deref(), about))
                     }
                 }
                 @if let Some(rating) = &entry.rating {

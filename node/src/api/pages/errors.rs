@@ -7,12 +7,59 @@ use axum::{
     middleware::Next,
     response::{IntoResponse, Response},
 };
-use maud::html;
+use maud::{Markup, html};
 
-use super::{page::Page, search, text::said};
+use super::{page::Page, search, text::remark, words::capitalised};
 use crate::{Error, error::NO_CLAIM};
 
 const MAX_PROBLEM_BYTES: usize = 1 << 20;
+
+/// What parsers say to programmers, and what a reader is told instead.
+const JARGON: [(&str, &str); 33] = [
+    ("Failed to deserialize query string: ", ""),
+    ("Invalid URL: ", ""),
+    ("Cannot parse ", "cannot read "),
+    ("Invalid UTF-8 in", "unreadable characters in"),
+    ("missing field ", "nothing is given for "),
+    ("duplicate field ", "more than one value is given for "),
+    ("unknown field ", "there is no setting called "),
+    ("unknown variant ", "there is no choice called "),
+    ("invalid digit found in string", "expected a whole number"),
+    ("cannot parse integer from empty string", "expected a whole number"),
+    ("number too large to fit in target type", "the number is too large"),
+    ("invalid type: sequence", "found a list"),
+    ("invalid type: map", "found an object"),
+    ("invalid type: string", "found the text"),
+    ("invalid type: integer", "found the number"),
+    ("invalid value: integer", "found the number"),
+    ("invalid type: floating point", "found the number"),
+    ("invalid type: boolean", "found"),
+    ("invalid type: ", "found "),
+    ("expected a sequence", "expected a list"),
+    ("expected a map", "expected an object"),
+    ("expected f64", "expected a number"),
+    ("expected usize", "expected a whole number"),
+    ("expected u64", "expected a whole number"),
+    ("expected value at", "it cannot be read as JSON at"),
+    ("expected ident at", "it cannot be read as JSON at"),
+    ("key must be a string", "a name lacks its double quotes"),
+    ("trailing characters", "more text follows the end"),
+    ("EOF while parsing an object", "it breaks off"),
+    ("EOF while parsing a list", "it breaks off"),
+    ("EOF while parsing a string", "it breaks off"),
+    ("EOF while parsing a value", "it breaks off"),
+    ("control character (\\u0000-\\u001F) found while parsing a string", "a text has a line break"),
+];
+
+/// Why some input was refused, as a sentence.
+pub(super) fn cause(detail: &str) -> Markup {
+    let mut text = JARGON.iter().fold(detail.to_owned(), |text, (old, new)| text.replace(old, new));
+    // The name of one of our types follows.
+    if let Some((start, _)) = text.split_once("expected struct ") {
+        text = format!("{start}expected an object");
+    }
+    html! { (remark(&capitalised(text.trim_end_matches('.')))) "." }
+}
 
 /// For errors from outside the explorer's routes, such as an unknown address or a rate limit. The
 /// API's own errors stay JSON, whoever asks.
@@ -62,7 +109,10 @@ fn error_page(status: StatusCode, error: &Error) -> Page {
                 h1 { (title) }
                 p.lede { (advice) }
             }
-            p.detail { code { (error.code()) } " " (said(&error.to_string())) }
+            // The node's own faults are for its operator, and the rest would repeat the title.
+            @if matches!(status.as_u16(), 400 | 408 | 413) {
+                p.detail data-code=(error.code()) { (cause(&error.to_string())) }
+            }
             form.find.large action="/search" role="search" { (search::field("")) }
         }
     };

@@ -21,7 +21,7 @@ pub(super) async fn show(State(app): State<App>) -> Result<Page> {
     let status = app.status();
     let read = app.core.read(|query| {
         let latest = query.entries(&query.latest_corrections(CORRECTIONS_SHOWN)?)?;
-        let feeds = query.largest_feeds(FEEDS_SHOWN);
+        let feeds = query.feeds_by_size(0..FEEDS_SHOWN);
         let authors = latest.iter().map(|entry| &entry.event.author);
         let names = query.names(authors.chain(feeds.iter().map(|(did, _)| did)))?;
         Ok((latest, feeds, names))

@@ -81,16 +81,48 @@ pub(super) fn record(hash: RecordHash) -> Markup {
     html! { a.record href=(Address::new("/v1/records").join(hash)) { "Record" } }
 }
 
-/// Links to the neighbouring pages of a list.
-pub(super) fn pager(previous: Option<Address>, next: Option<Address>) -> Markup {
-    html! {
-        @if previous.is_some() || next.is_some() {
-            nav.pager aria-label="Pages" {
-                @if let Some(previous) = previous { a rel="prev" href=(previous) { "Previous page" } }
-                @if let Some(next) = next { a rel="next" href=(next) { "Next page" } }
+/// Links to the other pages of a list.
+#[derive(Default)]
+pub(super) struct Pager {
+    pub first: Option<Address>,
+    pub previous: Option<Address>,
+    pub next: Option<Address>,
+    pub last: Option<Address>,
+}
+
+impl Pager {
+    /// For the page that starts at `start` of `total` items. `at` gives the address of any start.
+    pub fn counted(start: usize, size: usize, total: usize, at: impl Fn(usize) -> Address) -> Self {
+        let last = total.saturating_sub(1) / size * size;
+        let has_more = start.saturating_add(size) < total;
+        Self {
+            first: (start > 0).then(|| at(0)),
+            previous: (start > 0).then(|| at(start.saturating_sub(size).min(last))),
+            next: has_more.then(|| at(start + size)),
+            last: has_more.then(|| at(last)),
+        }
+    }
+}
+
+impl Render for Pager {
+    fn render(&self) -> Markup {
+        let Self { first, previous, next, last } = self;
+        html! {
+            @if [first, previous, next, last].iter().any(|link| link.is_some()) {
+                nav.pager aria-label="Pages" {
+                    @if let Some(first) = first { a.first href=(first) { "First" } }
+                    @if let Some(previous) = previous { a rel="prev" href=(previous) { "Previous" } }
+                    @if let Some(next) = next { a rel="next" href=(next) { "Next" } }
+                    @if let Some(last) = last { a.last href=(last) { "Last" } }
+                }
             }
         }
     }
+}
+
+/// For a list whose end is not known.
+pub(super) fn pager(previous: Option<Address>, next: Option<Address>) -> Markup {
+    Pager { previous, next, ..Pager::default() }.render()
 }
 
 fn escaped(value: impl fmt::Display) -> String {

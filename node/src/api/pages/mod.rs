@@ -33,7 +33,7 @@ pub(crate) fn routes() -> Router<App> {
     Router::new()
         .route("/", get(home::show))
         .route("/search", get(search::show))
-        .route("/claims/{hash}", get(claim::show).post(claim::show_with_profile))
+        .route("/claims/{hash}", get(claim::show).post(claim::take_profile))
         .route("/impact", get(impact::show))
         .route("/check", get(check::ask).post(check::answer))
         .route("/feeds", get(feeds::list))

@@ -2,27 +2,51 @@
 
 use axum::extract::State;
 use bytesize::ByteSize;
+use factmesh_protocol::Did;
+use factmesh_store::Position;
 use maud::{Markup, html};
 
 use super::{
+    feeds::missing_count,
     links, lists,
     page::Page,
-    text::{count, date, moment, number, said},
+    text::{count, date, moment, number},
     words::{Badge, Tone},
 };
 use crate::{
-    Error, Result,
+    Error, ErrorKind, Result,
     app::App,
+    core::query::{Query, feeds::MISSING_COUNTED},
     p2p::Net,
     view::{Peer, Status},
 };
 
 const PEERS_SHOWN: usize = 50;
 
+/// The records that checkpoints list and the node lacks.
+struct Missing {
+    count: usize,
+    /// A followed feed, if any of those lacks one.
+    first_feed: Option<Did>,
+    is_followed: bool,
+}
+
+impl Missing {
+    fn read(query: &Query) -> Result<Self> {
+        let first_feed = query.missing(&Position::default(), 1)?.items.pop().map(|(feed, _)| feed);
+        Ok(Self {
+            count: query.count_missing(None, MISSING_COUNTED)?,
+            is_followed: first_feed.as_ref().is_some_and(|feed| query.carrying.follows(feed)),
+            first_feed,
+        })
+    }
+}
+
 pub(super) async fn show(State(app): State<App>) -> Result<Page> {
     let status = app.status();
-    let coverage = app.core.read(|query| Ok(query.notices_held())).await?;
-    let (badge, meaning) = health(&status, app.core.health_problem());
+    let reading = app.core.read(|query| Ok((query.notices_held(), Missing::read(query)?)));
+    let (coverage, missing) = reading.await?;
+    let (badge, meaning) = health(&status, &missing, app.core.health_problem());
     let traffic = &status.traffic;
     let peers = app.net.as_ref().map(Net::peer_views).unwrap_or_default();
 
@@ -37,17 +61,23 @@ pub(super) async fn show(State(app): State<App>) -> Result<Page> {
                 }
             }
         }
-        article class={ "card " (badge.0.class()) } { p.meta { (badge) } p { (said(&meaning)) } }
+        article class={ "card " (badge.0.class()) } { p.meta { (badge) }
+            p { (meaning) }
+            @if let Some(feed) = &missing.first_feed {
+                p { a href=(links::feed(feed)) { "See a feed that lacks records" } }
+            }
+        }
         (figures("Peers", &[
             ("Connected", number(status.peers)),
             ("Remembered", number(status.remembered_peers)),
-            ("Records to fetch", number(traffic.behind)),
+            ("Records on offer, to fetch", number(traffic.behind)),
             ("Own records undelivered", number(status.outbox)),
         ]))
         @if !peers.is_empty() { (peer_table(&peers)) }
         (figures("Holdings", &[
             ("Records", number(status.records)),
             ("Feeds", number(status.feeds)),
+            ("Records missing", missing_count(missing.count)),
             ("Notices from authorities", number(coverage.notices)),
             (&format!("Disk used, of {}", ByteSize(status.max_disk)), ByteSize(status.disk).to_string()),
         ]))
@@ -73,9 +103,18 @@ pub(super) async fn show(State(app): State<App>) -> Result<Page> {
     Ok(Page::new("This node", content).under("/node"))
 }
 
-fn health(status: &Status, fault: Option<Error>) -> (Badge, String) {
-    let (badge, meaning) = match fault {
-        Some(fault) => return (Badge(Tone::Retracted, "Failing"), fault.to_string()),
+fn health(status: &Status, missing: &Missing, fault: Option<Error>) -> (Badge, &'static str) {
+    match fault {
+        Some(fault) if fault.kind() == ErrorKind::Storage => (
+            Badge(Tone::Retracted, "Failing"),
+            "The node’s disk is full or has failed. It takes no new records, so it hears of no \
+             retraction until its operator mends that.",
+        ),
+        Some(_) => (
+            Badge(Tone::Retracted, "Failing"),
+            "Part of the node has stopped working, so any status may be out of date. Tell whoever \
+             runs it.",
+        ),
         None if !status.followed_settled || status.traffic.behind > 0 => (
             Badge(Tone::Mixed, "Catching up"),
             "The node is still fetching records or working out what they flag, so a status may \
@@ -85,6 +124,11 @@ fn health(status: &Status, fault: Option<Error>) -> (Badge, String) {
             Badge(Tone::Review, "A list is stale"),
             "The node has not been able to refresh a list that it follows, so it may lack recent \
              retractions.",
+        ),
+        None if missing.is_followed => (
+            Badge(Tone::Review, "Records missing"),
+            "A feed that the node follows lists records that it has not been able to get, and a \
+             retraction could be among them.",
         ),
         None if status.peers == 0 => (
             Badge(Tone::Review, "No peers"),
@@ -96,12 +140,16 @@ fn health(status: &Status, fault: Option<Error>) -> (Badge, String) {
             "Every flag on the feeds that the node follows is worked out. Work on other feeds is \
              queued or parked, so their statuses may be out of date.",
         ),
+        None if missing.count > 0 => (
+            Badge(Tone::Mixed, "Strangers incomplete"),
+            "No record of a followed feed is known to be missing. Other feeds list records that the \
+             node has not been able to get.",
+        ),
         None => (
             Badge(Tone::Good, "Healthy"),
             "The node is connected, knows of no record left to fetch, and has worked out every flag.",
         ),
-    };
-    (badge, meaning.into())
+    }
 }
 
 fn figures(title: &str, figures: &[(&str, String)]) -> Markup {

@@ -46,8 +46,8 @@ impl Page {
         Self { has_own_search: true, ..self }
     }
 
-    /// Has the script renew the page's `data-live` parts when a change matches the filter, and
-    /// offers the Atom feed with the same filter.
+    /// Has the script renew the page's `data-live` parts: at once when a change matches the filter,
+    /// and soon after any other. It also offers the Atom feed with the same filter.
     /// `cursor` must be from before the page was read, so that no change falls in between.
     pub fn live(self, cursor: &str, filter: &str, value: &str) -> Self {
         let stream = Address::new("/v1/stream").with(filter, value).with("after", cursor);

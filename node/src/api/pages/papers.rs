@@ -4,10 +4,11 @@ use maud::{Markup, html};
 
 use super::{
     links,
-    text::{count, number, passage, said},
+    text::{count, passage, said},
 };
 use crate::view::{CitingPaper, Paper};
 
+/// The rest are folded away.
 const PAPERS_SHOWN: usize = 50;
 
 /// The papers that cite a source, nearest first.
@@ -21,7 +22,10 @@ pub(super) fn citing(papers: &[CitingPaper], is_cut: bool) -> Markup {
                 }
                 ol.rows { @for citing in papers.iter().take(PAPERS_SHOWN) { (row(citing)) } }
                 @if papers.len() > PAPERS_SHOWN {
-                    p.note { "The nearest " (number(PAPERS_SHOWN)) " are listed. The API has more." }
+                    details #more-papers {
+                        summary { (count(papers.len() - PAPERS_SHOWN, "more paper")) }
+                        ol.rows { @for citing in &papers[PAPERS_SHOWN..] { (row(citing)) } }
+                    }
                 }
             }
         }

@@ -19,7 +19,21 @@ pub(super) fn said(text: &str) -> Markup {
 
 /// As [`said`], for words that stand alone: right-to-left ones start at the right margin.
 pub(super) fn passage(text: &str) -> Markup {
-    html! { bdi.passage { (plain(text)) } }
+    passage_in(text, None)
+}
+
+/// An empty `lang` says that the language is unknown. Without it, the page's own would be assumed.
+pub(super) fn passage_in(text: &str, language: Option<&str>) -> Markup {
+    html! { bdi.passage lang=(language.unwrap_or_default()) { (plain(text)) } }
+}
+
+/// One of the node's messages, which puts commands and members' names between backticks.
+pub(super) fn remark(text: &str) -> Markup {
+    html! {
+        @for (at, part) in text.split('`').enumerate() {
+            @if at % 2 == 0 { (said(part)) } @else { code { (said(part)) } }
+        }
+    }
 }
 
 /// Drops the characters that could end an isolate early, or make a text read as another.

@@ -1,14 +1,15 @@
 //! Checking a pasted record, or any other signed thing.
 
 use axum::{body::Body, extract::State};
-use factmesh_protocol::Did;
+use factmesh_protocol::{Did, foreign::FailureCode};
 use maud::{Markup, html};
 
 use super::{
+    errors::cause,
     form::posted_field,
     links,
     page::Page,
-    text::{number, plain, said},
+    text::{number, plain, remark, said},
     words::{self, Badge, Tone},
 };
 use crate::{
@@ -73,9 +74,9 @@ fn result(report: &Report, names: &Names) -> Markup {
             h2 { (summary) }
             @for failure in &report.failures {
                 p {
-                    code { (failure.code.to_string()) } " "
+                    strong data-code=(failure.code.as_str()) { (failure_name(failure.code)) "." } " "
                     @if let Some(at) = &failure.at { (said(at)) ": " }
-                    (remark(&failure.detail))
+                    (cause(&failure.detail))
                 }
             }
             @for warning in &report.warnings { p { (Badge(Tone::Disputed, "Warning")) " " (remark(warning)) } }
@@ -110,12 +111,17 @@ fn signer(name: &str, value: &str) -> Option<Did> {
     value.parse().ok().filter(|_| name == "author" || name.ends_with("signer"))
 }
 
-/// The report puts commands and members' names between backticks.
-fn remark(text: &str) -> Markup {
-    html! {
-        @for (at, part) in text.split('`').enumerate() {
-            @if at % 2 == 0 { (said(part)) } @else { code { (said(part)) } }
-        }
+fn failure_name(code: FailureCode) -> &'static str {
+    match code {
+        FailureCode::NoClaim => "No such claim",
+        FailureCode::BadHash => "Altered contents",
+        FailureCode::BadSig => "Wrong signature",
+        FailureCode::KeyUnknown => "Unknown key",
+        FailureCode::NotInLog => "Not in the log",
+        FailureCode::Superseded => "Superseded",
+        FailureCode::Malformed => "Unreadable",
+        FailureCode::Expired => "Out of date",
+        FailureCode::BadStatus => "Not cleared by its issuer",
     }
 }
 

@@ -14,6 +14,8 @@ use tower_http::cors::{AllowOrigin, CorsLayer};
 use crate::{Error, Result};
 
 const PREFLIGHT_LIFE: Duration = Duration::from_secs(3600);
+const REQUEST_HEADERS: [&str; 5] =
+    ["content-type", "last-event-id", "mcp-method", "mcp-name", "mcp-protocol-version"];
 
 pub(in crate::api) struct Cors {
     layer: CorsLayer,
@@ -33,7 +35,7 @@ impl Cors {
         let layer = CorsLayer::new()
             .allow_origin(allowed)
             .allow_methods([Method::GET, Method::POST])
-            .allow_headers([header::CONTENT_TYPE, HeaderName::from_static("last-event-id")])
+            .allow_headers(REQUEST_HEADERS.map(HeaderName::from_static))
             .expose_headers([header::RETRY_AFTER, crate::api::parameters::WARNING])
             .max_age(PREFLIGHT_LIFE);
         Ok(Self { layer, public })

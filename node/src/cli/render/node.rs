@@ -142,14 +142,18 @@ pub(in crate::cli) fn feeds(feeds: &[view::Feed]) -> String {
 
 fn completeness(proved: &view::Completeness) -> Option<String> {
     let as_of = proved.as_of?;
-    Some(match (proved.fork.as_slice(), proved.missing.as_slice()) {
+    let state = match (proved.fork.as_slice(), proved.missing.as_slice()) {
         ([one, other], _) => {
             format!("FORKED: the checkpoints {one} and {other} follow the same one")
         }
         (_, [only]) => format!("MISSING {only}"),
-        (_, [first, ..]) => format!("MISSING {first} and others"),
+        (_, [first, listed @ ..]) => {
+            let others = proved.missing_count.saturating_sub(1).max(listed.len());
+            format!("MISSING {first} and at least {}", count(others, "other"))
+        }
         _ => format!("complete as of {as_of}"),
-    })
+    };
+    Some(if proved.closed { format!("{state}; its new records are refused") } else { state })
 }
 
 pub(in crate::cli) fn policy(policy: &Policy) -> String {

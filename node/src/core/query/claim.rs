@@ -10,7 +10,7 @@ use serde::Deserialize;
 use super::{
     Query, bad_after,
     causes::{Budget, MAX_CAUSES, named_authors},
-    content, excerpt,
+    content, excerpt, language,
     lookup::no_claim,
     page_size, position, rationale,
 };
@@ -67,12 +67,16 @@ impl Query {
         held.sort_by_cached_key(|one| (self.is_stranger(&one.id.author), one.id.clone()));
         attested.sort_by_key(|one| (one.is_stranger, std::cmp::Reverse((one.time, one.hash))));
 
-        let stated = held.iter().filter_map(|one| Some((&one.id.author, &content(one)?.text)));
-        let quoted = attested
-            .iter()
-            .filter_map(|one| Some((&one.author, one.attestation.claim_text.as_ref()?)));
-        let first = stated.chain(quoted).min_by_key(|(author, _)| self.is_stranger(author));
-        let claim_text = first.map(|(_, text)| text.clone());
+        let stated = held.iter().filter_map(|one| {
+            content(one).map(|content| (&one.id.author, &content.text, &content.language))
+        });
+        let quoted = attested.iter().filter_map(|one| {
+            let says = &one.attestation;
+            Some((&one.author, says.claim_text.as_ref()?, &says.language))
+        });
+        let first = stated.chain(quoted).min_by_key(|(author, ..)| self.is_stranger(author));
+        let claim_text = first.map(|(_, text, _)| text.clone());
+        let language = first.and_then(|(.., stated)| language(stated.as_ref()));
         let causes = page_size(asked.causes, DEFAULT_CAUSES, MAX_CAUSES)?;
         let mut budget = Budget::default();
         let assertions: Vec<_> = held
@@ -95,6 +99,7 @@ impl Query {
         Ok(view::Claim {
             claim_hash: claim,
             claim_text,
+            language,
             matched,
             assertions,
             attestations,

@@ -8,6 +8,9 @@ use crate::{Error, Result, view};
 
 const FEEDS_PER_PAGE: usize = 1000;
 const MISSING_LISTED: usize = 100;
+pub(crate) const MISSING_COUNTED: usize = 100_000;
+/// Counting a missing record takes about as long as reading this many bytes of one.
+const MISSING_BYTES: usize = 8;
 
 impl Query {
     pub fn feed_list(&self, after: Option<&Did>, limit: Option<usize>) -> Result<view::Feeds> {
@@ -46,6 +49,13 @@ impl Query {
     }
 
     fn completeness_view(&self, did: &Did) -> Result<view::Completeness> {
+        let missing_count = self.count_missing(Some(did), MISSING_COUNTED)?;
+        self.about(did).may_spend(missing_count * MISSING_BYTES);
+        Ok(view::Completeness { missing_count, ..self.completeness_in_brief(did)? })
+    }
+
+    /// It counts only the missing records that it lists.
+    pub fn completeness_in_brief(&self, did: &Did) -> Result<view::Completeness> {
         let found = self.completeness(did, MISSING_LISTED)?;
         let state = match &found {
             Completeness { fork: Some(_), .. } => "forked",
@@ -56,7 +66,9 @@ impl Query {
         Ok(view::Completeness {
             state: state.into(),
             as_of: found.as_of.filter(|_| state != "unknown"),
+            missing_count: found.missing.len(),
             missing: found.missing,
+            closed: self.is_closed_to(did),
             fork: found.fork.into_iter().flatten().collect(),
         })
     }

@@ -8,7 +8,9 @@ mod causes;
 pub(crate) mod changes;
 mod claim;
 mod evidence;
-mod feeds;
+pub(crate) mod feeds;
+mod flagged_keys;
+mod freshness;
 mod impact;
 mod lookup;
 mod notices;
@@ -43,6 +45,8 @@ use crate::{Error, Result, view};
 
 /// Lists repeat texts that can each fill a record, so they give only this many characters.
 const EXCERPT_CHARS: usize = 300;
+/// RFC 5646 §4.4.1.
+const LANGUAGE_CHARS: usize = 35;
 const RATIONALE_CHARS: usize = 2000;
 /// Of strangers' records, one answer reads about a thousand usual ones.
 const STRANGERS_BYTES: u32 = 1 << 20;
@@ -167,6 +171,18 @@ pub(crate) fn shortened(text: &str, chars: usize) -> String {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text.to_owned(),
     }
+}
+
+/// The language that a record gives for its claim, if that is a language tag.
+fn language(stated: Option<&String>) -> Option<String> {
+    let tag = stated?.trim().replace('_', "-");
+    let mut subtags = tag.split('-');
+    let is_language =
+        |it: &str| (2..=3).contains(&it.len()) && it.bytes().all(|c| c.is_ascii_alphabetic());
+    let is_subtag =
+        |it: &str| (1..=8).contains(&it.len()) && it.bytes().all(|c| c.is_ascii_alphanumeric());
+    let is_tag = subtags.next().is_some_and(is_language) && subtags.all(is_subtag);
+    (is_tag && tag.len() <= LANGUAGE_CHARS).then_some(tag)
 }
 
 pub(crate) fn excerpt(text: &str) -> String {

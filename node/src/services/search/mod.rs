@@ -102,6 +102,19 @@ impl Searcher {
         self.core.read(named).await
     }
 
+    /// What a search would lead with, for a claim whose verdict is already composed.
+    #[cfg(feature = "mcp")]
+    pub async fn lead(
+        &self,
+        claim: crate::ClaimHash,
+        case: crate::core::query::Case,
+        composed: &view::Composed,
+        profile: &Resolved,
+    ) -> Result<view::Lead> {
+        let held = self.core.read(move |query| query.held_by_hash(claim, case)).await?;
+        Ok(verdicts::hit(held, composed, &profile.rules).lead)
+    }
+
     /// Followed feeds' claims and strangers' are ordered apart, and only if they are on the page.
     async fn rerank(&self, post: String, mut found: Found) -> Result<(Found, bool)> {
         let model = self.model.get().filter(|_| found.page.start < RERANKED).cloned();

@@ -13,7 +13,7 @@ use super::{Resolved, Trust, ballots::Refusals};
 use crate::{
     Result,
     core::query::{Case, Statement, shortened},
-    view::{Composed, Dissent, DomainVerdict, Reason},
+    view::{Composed, Dissent, DomainVerdict, Ground, Reason},
 };
 
 /// Attestations that did not count and are listed one by one. Strangers' come last.
@@ -56,16 +56,17 @@ impl Trust {
         });
         let mut domains: Vec<_> = composed.domains.iter().map(domain_view).collect();
         add_self_declared(&mut domains, heeded, rules);
-        let mut explanation = vec![remark(summary(&composed))];
-        explanation.extend(heeded.iter().filter_map(standing).map(remark));
+        let mut explanation = vec![remark(Ground::Summary, summary(&composed))];
+        explanation.extend(heeded.iter().filter_map(standing));
         if known.is_empty() && !case.statements.complete {
-            explanation.push(remark(STATEMENTS_CUT.into()));
+            explanation.push(remark(Ground::StatementsCut, STATEMENTS_CUT.into()));
         }
         if topic.is_none() && unknown.iter().any(|statement| statement.topic.is_some()) {
-            explanation.push(remark(TOPIC_IGNORED.into()));
+            explanation.push(remark(Ground::TopicIgnored, TOPIC_IGNORED.into()));
         }
         explanation.extend((!case.complete).then(|| {
             remark(
+                Ground::AttestationsCut,
                 "The claim has too many attestations to read them all; those of trusted \
                  validators were sought out, but strangers' may be missing."
                     .into(),
@@ -158,8 +159,8 @@ fn add_self_declared(domains: &mut Vec<DomainVerdict>, heeded: &[&Statement], ru
     }
 }
 
-fn remark(text: String) -> Reason {
-    Reason { text, ..Reason::default() }
+fn remark(ground: Ground, text: String) -> Reason {
+    Reason { text, ground, ..Reason::default() }
 }
 
 fn summary(composed: &Composition) -> String {
@@ -181,20 +182,25 @@ fn summary(composed: &Composition) -> String {
     }
 }
 
-fn standing(statement: &&Statement) -> Option<String> {
-    match statement.status {
-        Verdict::Retracted => Some(format!("{} has retracted this claim.", statement.author)),
-        Verdict::CascadePending => Some(format!(
-            "As {} states it, this claim rests on something retracted or disputed.",
-            statement.author
-        )),
-        _ if statement.is_unsettled => Some(format!(
-            "This node has not finished working out whether the claim, as {} states it, rests on \
-             anything retracted.",
-            statement.author
-        )),
-        _ => None,
-    }
+fn standing(statement: &&Statement) -> Option<Reason> {
+    let author = &statement.author;
+    Some(match statement.status {
+        Verdict::Retracted => {
+            remark(Ground::Retracted(author.clone()), format!("{author} has retracted this claim."))
+        }
+        Verdict::CascadePending => remark(
+            Ground::Flagged(author.clone()),
+            format!("As {author} states it, this claim rests on something retracted or disputed."),
+        ),
+        _ if statement.is_unsettled => remark(
+            Ground::Unsettled(author.clone()),
+            format!(
+                "This node has not finished working out whether the claim, as {author} states it, \
+                 rests on anything retracted."
+            ),
+        ),
+        _ => return None,
+    })
 }
 
 fn fates(ballots: &[Ballot], composed: &Composition, refusals: &Refusals) -> Vec<Reason> {
@@ -225,14 +231,25 @@ fn fates(ballots: &[Ballot], composed: &Composition, refusals: &Refusals) -> Vec
             }
             (None, None) => String::new(),
         };
+        let refusal = refusals.get(&ballot.hash).map(|why| shortened(&why.0, 4 * NAME_CHARS));
+        let ground = Ground::Attestation {
+            verdict: ballot
+                .verdict
+                .as_ref()
+                .map(|(it, domain)| (*it, shortened(domain, NAME_CHARS))),
+            weight: fate.map(Reputation::as_number),
+            credential: ballot.credential.clone().map(Ok).or(refusal.map(Err)),
+        };
         Reason {
+            ground,
             text: format!("{said} {outcome}.{credential}"),
             attestation: Some(ballot.hash),
             author: Some(ballot.author.clone()),
             counted: Some(fate.is_ok()),
         }
     };
-    let more =
-        (unlisted > 0).then(|| remark(format!("{unlisted} more attestations do not count.")));
+    let more = (unlisted > 0).then(|| {
+        remark(Ground::Unlisted(unlisted), format!("{unlisted} more attestations do not count."))
+    });
     shown.into_iter().take(listed).map(reason).chain(more).collect()
 }

@@ -42,7 +42,7 @@ async fn a_pasted_or_uploaded_list_is_checked_and_nothing_is_stored() {
 async fn a_list_that_cannot_be_used_gets_the_form_again_with_the_reason() {
     let node = Local::start(|_| {}).await;
     for (fields, reason) in [
-        (&[("text", " ")][..], "paste a list"),
+        (&[("text", " ")][..], "Paste a list"),
         (&[("text", LIST), ("file", LIST)], "not both"),
         (&[("text", LIST), ("depth", "9")], "from 1 to 4"),
     ] {
@@ -60,6 +60,6 @@ async fn a_notice_from_someone_who_is_no_authority_is_shown_with_who() {
     let told = ["Retracted", "says The Watcher", "Not followed", "no authority here"];
     let page = visit(&node, &format!("/search?q={PAPER}.")).await;
     page.says(&told);
-    assert!(!page.text().contains("holds no"));
+    assert!(!page.text().contains("holds no notice"));
     submit(&node, "/check", "text", PAPER).await.says(&told);
 }

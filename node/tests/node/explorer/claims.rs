@@ -2,13 +2,6 @@
 
 use super::*;
 
-fn check(verdict: &str, domain: &str, rating: &str) -> Value {
-    json!({
-        "type": "ATTESTATION", "claimText": STORY, "verdict": verdict, "consensusDomain": domain,
-        "rating": rating, "url": "https://checker.example/sleep",
-    })
-}
-
 #[tokio::test]
 async fn a_flagged_claim_says_why_and_draws_the_path_to_its_cause() {
     let node = Local::relay(&[]).await;
@@ -60,6 +53,78 @@ async fn a_long_circular_chain_is_drawn_with_its_start_and_its_cause() {
         "This claim",
     ]);
     assert_eq!(page.html.matches("skips").count(), 1);
+    page.says(&[&text(18), "Steps left out", &text(3)]);
+}
+
+#[tokio::test]
+async fn a_citation_by_address_is_drawn_as_one_step() {
+    let (node, author) = (Local::relay(&[]).await, person(1));
+    let by_address = citing(STORY, json!([{"uri": "https://example.org/"}]));
+    node.give(&[publish(&author, FINDING), signed(&author, by_address)]).await;
+    node.give(&[sign(&author, &retraction(FINDING))]).await;
+    node.until_status(STORY, Verdict::CascadePending).await;
+    let page = visit(&node, &claim_path(STORY)).await;
+    assert!(page.html.contains("<path class=\"on-path") && !page.html.contains("skips"));
+}
+
+#[tokio::test]
+async fn the_graph_says_what_was_last_noticed_of_a_source() {
+    let node = Local::relay(&[]).await;
+    node.give(&[signed(&person(1), citing(STORY, json!([{"uri": PAPER}])))]).await;
+    let says = async |badge: &str| {
+        visit(&node, &claim_path(STORY)).await.says(&[&format!("Its sources{badge}")]);
+    };
+    says("No notice held").await;
+    node.give(&[sign(&person(9), &notice("RETRACTED"))]).await;
+    says("No notice that counts").await;
+    for (kind, badge) in [
+        ("CORRECTED", "Corrected"),
+        ("RETRACTED", "Retracted"),
+        ("DISPUTED", "Retracted"),
+        ("REINSTATED", "Reinstated"),
+    ] {
+        node.author(notice(kind)).await.unwrap();
+        says(badge).await;
+    }
+}
+
+#[tokio::test]
+async fn a_claim_is_marked_with_its_language_and_never_with_the_pages() {
+    let (node, author) = (Local::relay(&[]).await, person(1));
+    let (spanish, hindi) = ("Dormir poco mejora la memoria.", "कम सोने से याददाश्त बढ़ती है।");
+    let stated = |text, language: &str, sources| {
+        let mut draft = citing(text, sources);
+        draft["claim"]["language"] = language.into();
+        signed(&author, draft)
+    };
+    let mut review = check("DISPUTED", "journalism-default", "False");
+    review["claimText"] = hindi.into();
+    review["language"] = "hi".into();
+    node.give(&[
+        stated(spanish, "es_MX", json!([{"uri": PAPER}])),
+        stated(STORY, "English\"", json!([{"claimHash": ClaimHash::of(spanish)}])),
+        signed(&author, review),
+    ])
+    .await;
+    node.author(notice("RETRACTED")).await.unwrap();
+    node.until_status(STORY, Verdict::CascadePending).await;
+
+    let feed = format!("/feeds/{}", author.did());
+    let impact = format!("/impact?source={PAPER}");
+    for (text, language, paths) in [
+        (spanish, "es-MX", vec![claim_path(spanish), claim_path(STORY), feed.clone(), impact]),
+        (hindi, "hi", vec![claim_path(hindi), feed, format!("/search?q={hindi}")]),
+        (STORY, "", vec![claim_path(STORY)]),
+    ] {
+        for path in paths {
+            let html = visit(&node, &path).await.html;
+            let marked = html.matches(&format!("lang=\"{language}\">{text}</bdi>")).count();
+            assert!(
+                marked > 0 && marked == html.matches(&format!("{text}</bdi>")).count(),
+                "{path}"
+            );
+        }
+    }
 }
 
 #[tokio::test]
@@ -103,12 +168,15 @@ async fn the_verdict_follows_the_chosen_profile_and_checkers_keep_their_words() 
         .await
         .says(&["verdictDisputed", "Checkers15"]);
 
-    let profile = include_str!("../../../../protocol/src/trust/cpml/starters/science.json");
-    let journalism = profile.replace("scientific-default", "journalism-default");
-    submit(&node, &path, "profile", &journalism).await.says(&["verdictSupported"]);
-    let refused = submit(&node, &path, "profile", "{}").await;
-    assert_eq!(refused.status, 400);
-    refused.says(&["That profile cannot be used", "BADPROFILE"]);
+    visit(&node, &format!("{path}?profile=science")).await.says(&[
+        "How it was worked out",
+        "says “Disputed” in Science. That counts in full.",
+        "says “Supported” in Journalism. That does not count: the profile does not listen",
+    ]);
+    page.says(&["says “Verified” in Journalism. That does not count: nobody whom this node"]);
+    for code in ["DISPUTED", "-default", "show-disagreement", "urn:cpml", "attestation"] {
+        assert!(!page.text().contains(code), "{code}");
+    }
 }
 
 #[tokio::test]

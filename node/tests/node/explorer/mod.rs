@@ -3,7 +3,9 @@
 mod browser;
 mod check;
 mod claims;
+mod feeds;
 mod pages;
+mod profiles;
 
 use factmesh::{ClaimHash, Draft, Record, Signer, Verdict};
 use serde_json::{Value, json};
@@ -32,6 +34,13 @@ fn citing(text: &str, sources: Value) -> Value {
         "claimText": text, "claimType": "FACT", "url": "https://news.example/story",
         "primaryVerdict": "SUPPORTED", "sources": sources,
     }})
+}
+
+fn check(verdict: &str, domain: &str, rating: &str) -> Value {
+    json!({
+        "type": "ATTESTATION", "claimText": STORY, "verdict": verdict, "consensusDomain": domain,
+        "rating": rating, "url": "https://checker.example/sleep",
+    })
 }
 
 fn notice(kind: &str) -> Draft {
@@ -135,6 +144,14 @@ impl Shown {
     /// The page without its tags.
     fn text(&self) -> String {
         self.html.split('<').filter_map(|piece| Some(piece.split_once('>')?.1)).collect()
+    }
+
+    /// The address of the first link with this label, as a browser would send it.
+    #[track_caller]
+    fn link(&self, label: &str) -> String {
+        let (before, _) = self.html.split_once(&format!(">{label}</a>")).expect(label);
+        let address = before.rsplit_once("href=\"").unwrap().1.split(['"', '#']).next();
+        address.unwrap().replace("&amp;", "&")
     }
 
     /// Asserts that the page's text holds these, in this order.

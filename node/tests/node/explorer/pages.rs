@@ -68,9 +68,10 @@ async fn a_sources_dependents_are_counted_by_distance_paged_and_narrowed() {
         "61 claims rest on it",
         "directly1",
         "away60",
-        "Next page",
+        "NextLast",
     ]);
-    second.says(&["51 to 61 of 61", "Needs review", "Previous page"]);
+    second.says(&["51 to 61 of 61", "Needs review", "FirstPrevious"]);
+    assert!(first.link("Last").ends_with("after=50") && second.link("First").ends_with("after=0"));
     assert_eq!([first, second].map(|page| page.text().matches("Echo ").count()), [49, 11]);
     let narrowed = visit(&node, &format!("{path}&q=ECHO+5&status=CASCADE_PENDING")).await;
     narrowed.says(&["61 claims rest on it", "1 to 11 of 11"]);
@@ -86,6 +87,26 @@ async fn a_sources_dependents_are_counted_by_distance_paged_and_narrowed() {
 }
 
 #[tokio::test]
+async fn a_list_is_narrowed_by_words_in_any_order_from_anywhere_in_a_claim() {
+    let (node, author) = (Local::relay(&[]).await, person(1));
+    let long = format!("{} And naps help.", "It goes on. ".repeat(40));
+    let resting =
+        [STORY, ADVICE, &long].map(|text| signed(&author, citing(text, json!([{"uri": PAPER}]))));
+    node.give(&resting).await;
+    node.give(&[named(&author, "The Newsroom")]).await;
+    let did = author.did().as_str();
+    for (typed, heading) in [
+        ("sleep, STUDENT", "1 to 1 of 1"),
+        ("late newsroom", "1 to 1 of 1"),
+        ("naps goes", "1 to 1 of 1"),
+        ("sleep late", "None matches"),
+        (&format!("key…{}", &did[did.len() - 10..]), "Nearest first"),
+    ] {
+        visit(&node, &format!("/impact?source={PAPER}&q={typed}")).await.says(&[heading]);
+    }
+}
+
+#[tokio::test]
 async fn a_source_that_is_no_doi_or_url_has_its_notices_and_dependents_too() {
     let (node, book) = (Local::relay(&[]).await, "isbn:9780000000002");
     node.give(&[signed(&person(1), citing(STORY, json!([{"uri": book}])))]).await;
@@ -97,24 +118,6 @@ async fn a_source_that_is_no_doi_or_url_has_its_notices_and_dependents_too() {
 }
 
 #[tokio::test]
-async fn a_feed_is_called_complete_only_on_proof() {
-    let node = Local::relay(&[]).await;
-    publish_a_chain(&node).await;
-    let page = visit(&node, &format!("/feeds/{}", person(1).did())).await;
-    page.says(&[
-        "The Journal",
-        "nobody has checked it",
-        "Unknown",
-        FINDING,
-        person(1).did().as_str(),
-    ]);
-
-    node.author(publication(STORY, &[])).await.unwrap();
-    let own = format!("/feeds/{}", node.did());
-    until("a checkpoint", async || visit(&node, &own).await.text().contains("Completeas of")).await;
-}
-
-#[tokio::test]
 async fn the_verify_page_passes_a_record_and_fails_a_forgery() {
     let node = Local::relay(&[]).await;
     assert_eq!(visit(&node, "/verify").await.status, 200);
@@ -123,7 +126,7 @@ async fn the_verify_page_passes_a_record_and_fails_a_forgery() {
     assert!(good.html.contains(&claim_path(STORY)));
     submit(&node, "/verify", "text", &forged_retraction(&person(1), STORY))
         .await
-        .says(&["FAIL", "BADSIG"]);
+        .says(&["FAIL", "Wrong signature"]);
     assert_eq!(submit(&node, "/verify", "text", &"x".repeat(300_000)).await.status, 413);
     assert_eq!(visit(&node, &claim_path(STORY)).await.status, 404);
 }
@@ -149,7 +152,9 @@ async fn errors_are_pages_except_in_the_api() {
         (&format!("{unknown}?profile=mine"), 400, "open, newsroom"),
         ("/claims/sha256:12", 400, "64 lowercase hex digits"),
         ("/feeds/did:web:nobody.example", 404, "does not hold that feed"),
-        ("/impact", 400, "source"),
+        ("/impact", 400, "Nothing is given for source."),
+        ("/impact?source=a&source=b", 400, "More than one value is given for source."),
+        ("/feeds?after=x", 400, "expected a whole number"),
         ("/search?q=a&status=FALSE", 400, "VERIFIED"),
         ("/assets/none.css", 404, "no page here"),
         ("/nowhere", 404, "no page here"),
@@ -157,6 +162,9 @@ async fn errors_are_pages_except_in_the_api() {
         let page = Shown::from(web().get(node.url(path)).header("accept", "text/html")).await;
         assert_eq!(page.status, status, "{path}");
         page.says(&[phrase]);
+        for jargon in ["deserialize", "Invalid URL", "BADREQUEST", "NOCLAIM", "NOROUTE", "`"] {
+            assert!(!page.text().contains(jargon), "{path} has {jargon}");
+        }
     }
     let api =
         web().get(node.url("/v1/nowhere")).header("accept", "text/html").send().await.unwrap();

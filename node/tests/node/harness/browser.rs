@@ -1,12 +1,17 @@
-//! Headless Chromium, driven by the scripts in `tests/browser`.
+//! Scripts that Node runs, most of which drive headless Chromium.
 
 use serde_json::Value;
 
-/// Runs a script, which fails the test if it does. `scene` tells it where things are.
+/// Runs a script of `tests/browser`. `scene` tells it where things are.
 pub async fn in_browser(script: &str, scene: &Value) {
+    run_script(&format!("node/tests/browser/{script}"), &scene.to_string()).await;
+}
+
+/// Runs a script, named from the root of the repository, which fails the test if it does.
+pub async fn run_script(script: &str, argument: &str) {
     let mut node = tokio::process::Command::new("node");
-    node.arg(format!("{}/tests/browser/{script}", env!("CARGO_MANIFEST_DIR")));
-    let output = node.arg(scene.to_string()).kill_on_drop(true).output().await.unwrap();
+    node.arg(format!("{}/../{script}", env!("CARGO_MANIFEST_DIR"))).arg(argument);
+    let output = node.kill_on_drop(true).output().await.unwrap();
     let printed = [output.stdout, output.stderr].concat();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&printed));
 }

@@ -12,7 +12,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 pub use self::{
-    browser::in_browser,
+    browser::{in_browser, run_script},
     process::{Desk, Running},
     raw_peer::RawPeer,
     site::Site,

@@ -72,6 +72,11 @@ impl View {
         self.walk(prefix, |key| key < prefix || key.starts_with(prefix), Direction::Backward)
     }
 
+    /// As [`Self::scan_back`], of the keys that are less than `end`, which starts with `prefix`.
+    pub fn scan_before(&self, prefix: &[u8], end: &[u8]) -> Rows {
+        self.walk(prefix, |key| key < end, Direction::Backward)
+    }
+
     /// Every row, in order.
     pub fn rows(self: Arc<Self>) -> impl Iterator<Item = Result<Pair>> {
         (0..=u8::MAX).flat_map(move |tag| self.scan(&[tag], None))

@@ -1,14 +1,25 @@
 // Keeps a page up to date. The stream only says that something changed. The page is then fetched
 // again and its `data-live` parts are replaced, so all markup is made in one place: on the server.
+//
+// No filter can name all that a page shows, such as a claim three steps from its source. So the
+// script also asks now and then whether the node's log has grown at all.
 
 /** The least time between two fetches. It doubles while changes or failures keep coming. */
 const SHORTEST_PAUSE_MS = 500;
 const LONGEST_PAUSE_MS = 10_000;
+/** The least time between two such questions. */
+const POLL_MS = 3000;
+const LONGEST_POLL_MS = 60_000;
+/** On a busy node, a page that is slow to make is renewed that much less often. */
+const POLL_PER_FETCH = 20;
 
 /** @type {EventSource | undefined} */
 let stream;
 /** @type {number | undefined} */
 let timer;
+/** @type {number | undefined} */
+let pollTimer;
+let pollPause = POLL_MS;
 let pause = SHORTEST_PAUSE_MS;
 let lastFetch = -Infinity;
 let isPaused = false;
@@ -36,6 +47,7 @@ function isWanted() {
 function stop() {
   stream?.close();
   clearTimeout(timer);
+  clearTimeout(pollTimer);
 }
 
 /** The stream's address holds the cursor of the page as it was last fetched. */
@@ -46,6 +58,18 @@ function listen() {
   stream.onopen = () => show("Live");
   stream.onmessage = renewSoon;
   stream.onerror = retry;
+  pollTimer = setTimeout(poll, pollPause, stream);
+}
+
+/** @param {EventSource} listening */
+async function poll(listening) {
+  const shown = new URL(listening.url).searchParams.get("after");
+  const asking = fetch("/v1/status", { cache: "no-store", signal: AbortSignal.timeout(LONGEST_PAUSE_MS) });
+  const status = await asking.then((answer) => answer.json()).catch(() => undefined);
+  if (listening.readyState === EventSource.CLOSED) return;
+  if (!status?.cursor) retry();
+  else if (status.cursor !== shown) renewSoon();
+  else pollTimer = setTimeout(poll, pollPause, listening);
 }
 
 function retry() {
@@ -71,6 +95,7 @@ function renew() {
   request.onloadend = () => {
     const fresh = request.responseXML;
     const address = fresh?.getElementById("content")?.dataset.stream;
+    pollPause = Math.min(Math.max(POLL_MS, POLL_PER_FETCH * (performance.now() - lastFetch)), LONGEST_POLL_MS);
     if (!isWanted()) return;
     // What the page was about is gone, and its text must not stay on show.
     if (request.status === 404) return location.reload();

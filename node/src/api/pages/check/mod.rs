@@ -13,9 +13,10 @@ use serde::Deserialize;
 
 use self::report::Report;
 use super::{
+    errors::cause,
     form::{Posted, filter},
     page::Page,
-    text::{number, said},
+    text::number,
 };
 use crate::{
     Error, Result,
@@ -88,7 +89,7 @@ fn respond(asked: &Asked, report: Result<Report>) -> Result<Response> {
         Err(error) if error.status() == 400 => {
             let reason = html! {
                 p #result .card.is-retracted role="alert" {
-                    strong { "Nothing was checked: " } (said(&error.to_string())) "."
+                    strong { "Nothing was checked. " } (cause(&error.to_string()))
                 }
             };
             Ok((StatusCode::BAD_REQUEST, page(asked, reason)).into_response())

@@ -1,12 +1,12 @@
 //! A checked list: how much the check is worth, and then its references, the gravest first.
 
+use factmesh_protocol::AssertionId;
 use factmesh_protocol::SourceId;
 use maud::{Markup, html};
 
 use crate::{
     Error, Result,
     api::pages::{
-        entries::headline,
         links, lists, notices, papers,
         text::{count, date, number, passage, said},
         words::{Badge, Tone, capitalised},
@@ -32,8 +32,11 @@ impl Report {
     pub fn read(query: &Query, list: &List) -> Result<Self> {
         let audit = query.audit(list)?;
         let asked = SourceList::new(&list.references, audit.depth, &list.unread);
+        let claims = audit.results.iter().flat_map(|finding| &finding.claims);
+        let stated =
+            claims.map(|it| AssertionId { claim: it.claim_hash, author: it.author.clone() });
         Ok(Self {
-            names: query.names(audit.named_authors())?,
+            names: query.with_languages(query.names(audit.named_authors())?, stated)?,
             asked: serde_json::to_string(&asked).map_err(Error::internal)?,
             audit,
         })
@@ -156,7 +159,7 @@ impl Report {
                     (notices::uncounted(&finding.uncounted, finding.uncounted_cut, names))
                     @for claim in &finding.claims {
                         a.headline href=(links::assertion(claim.claim_hash, &claim.author)) {
-                            (headline(claim.excerpt.as_deref(), &claim.claim_hash.into()))
+                            (names.claim(claim.excerpt.as_deref(), claim.claim_hash))
                         }
                         p.meta { (Badge::of(claim.status)) (names.byline(&claim.author)) }
                     }

@@ -3,18 +3,19 @@
 //! The boxes are HTML, so their text wraps, runs in its own direction and can be reached by
 //! keyboard. Between two rows a strip of SVG holds the lines, and stretches with them.
 
-use factmesh_protocol::{SourceId, status::Link};
+use factmesh_protocol::status::Link;
 use maud::{Markup, html};
 
+use super::Choices;
 use crate::{
     api::pages::{
         entries::headline,
-        links,
+        links, notices,
         text::{claims_rest, number, said},
         words::{Badge, Tone},
     },
     core::query::{
-        browse::{Edge, Graph, GraphNode, Names, Row},
+        browse::{Edge, Graph, GraphNode, Names, NodeState, Row},
         shortened,
     },
     view::Claim,
@@ -24,7 +25,7 @@ use crate::{
 const BOX_WIDTH: f64 = 25.0;
 const SOURCE_CHARS: usize = 60;
 
-pub(super) fn section(claim: &Claim, graph: &Graph, names: &Names) -> Markup {
+pub(super) fn section(claim: &Claim, graph: &Graph, choices: &Choices, names: &Names) -> Markup {
     let Some(middle) = graph.rows.get(graph.middle).and_then(|row| row.nodes.first()) else {
         return html! {};
     };
@@ -59,7 +60,7 @@ pub(super) fn section(claim: &Claim, graph: &Graph, names: &Names) -> Markup {
                         }
                         ul {
                             @for one in &row.nodes {
-                                (node(one, (at == graph.middle).then_some(claim), names))
+                                (node(one, (at == graph.middle).then_some(claim), choices, names))
                             }
                         }
                     }
@@ -85,26 +86,35 @@ fn row_name(at: usize, middle: usize) -> &'static str {
 }
 
 /// `own` is the page's claim, if that is what this box stands for.
-fn node(node: &GraphNode, own: Option<&Claim>, names: &Names) -> Markup {
-    let (about, address, unknown) = match &node.id {
-        Link::Assertion(id) => {
-            (SourceId::from(id.claim), links::assertion(id.claim, &id.author), "Not held here")
-        }
-        Link::Source(source) => (source.clone(), links::impact(source), "No notice held"),
-    };
-    let badge = node.status.map_or(Badge(Tone::Plain, unknown), Badge::of);
+fn node(node: &GraphNode, own: Option<&Claim>, choices: &Choices, names: &Names) -> Markup {
     let text = node.text.as_deref().or(own.and_then(|claim| claim.claim_text.as_deref()));
+    let (words, address) = match &node.id {
+        Link::Assertion(id) => {
+            (names.claim(text, id.claim), choices.assertion(id.claim, &id.author))
+        }
+        Link::Source(source) => {
+            let language = own.and_then(|claim| claim.language.as_deref());
+            (headline(text, language, source), links::impact(source))
+        }
+    };
+    let badge = match &node.state {
+        NodeState::Stated(status) => Badge::of(*status),
+        NodeState::NotHeld => Badge(Tone::Plain, "Not held here"),
+        NodeState::Noticed(notice) => notices::badge(notice),
+        NodeState::Uncounted => Badge(Tone::Plain, "No notice that counts"),
+        NodeState::Unnoticed => Badge(Tone::Plain, "No notice held"),
+    };
     html! {
         li.(badge.0.class()).on-path[node.is_on_path].own[own.is_some()] {
             a href=(address) {
                 (badge)
                 @if node.is_on_path { span.unseen { " On the path to the cause. " } }
-                span.words { (headline(text, &about)) }
+                span.words { (words) }
                 span.by {
-                    @match node.author() {
-                        Some(author) => { (said(&names.name(author))) (names.provenance(author)) }
-                        None if text.is_some() => (said(&shortened(about.as_str(), SOURCE_CHARS))),
-                        None => {}
+                    @match &node.id {
+                        Link::Assertion(id) => { (said(&names.name(&id.author))) (names.provenance(&id.author)) }
+                        Link::Source(source) if text.is_some() => (said(&shortened(source.as_str(), SOURCE_CHARS))),
+                        Link::Source(_) => {}
                     }
                 }
             }
@@ -121,8 +131,10 @@ fn lines(row: &Row, above: &Row) -> Markup {
         format!("M{top} 0C{top} 60 {bottom} 40 {bottom} 100")
     };
     let is_on_path = row.edges.iter().any(|edge| edge.is_on_path);
+    let has_gap = row.edges.iter().any(|edge| edge.skips);
     html! {
-        div.lines.on-path[is_on_path] {
+        div.lines.on-path[is_on_path].gap[has_gap] {
+            @if has_gap { p { "Steps left out" } }
             svg viewBox="0 0 100 100" preserveAspectRatio="none" aria-hidden="true" {
                 // Paths come first in a row, and must be drawn over the other lines.
                 @for edge in row.edges.iter().rev() {

@@ -1,13 +1,20 @@
 //! A claim's page.
 
 mod checks;
+mod explanation;
 mod graph;
 mod history;
+mod own_profile;
 mod quorum;
 mod standing;
 mod verdict;
 
-use axum::{body::Body, extract::State};
+use axum::{
+    body::Body,
+    extract::State,
+    http::{HeaderMap, StatusCode, header},
+    response::{IntoResponse, Redirect, Response},
+};
 use factmesh_protocol::{
     AssertionId, ClaimHash, Did, Verdict,
     status::Link,
@@ -16,10 +23,11 @@ use factmesh_protocol::{
 use maud::{Markup, html};
 use serde::Deserialize;
 
+use self::own_profile::{OWN, OwnProfile};
 use super::{
     entries::title,
     form::posted_field,
-    links::{self, Address},
+    links::{self, Address, Pager},
     notices,
     page::{Page, live_switch},
     text::count,
@@ -42,7 +50,7 @@ use crate::{
 pub(super) struct Choices {
     /// Whose statement comes first, and is drawn.
     author: Option<Did>,
-    /// The name of a built-in profile.
+    /// The name of a built-in profile, or of the reader's own.
     profile: Option<String>,
     mode: Option<Mode>,
     after: Option<String>,
@@ -54,84 +62,137 @@ struct Found {
     names: Names,
 }
 
+/// What the page knows of the reader's own profile.
+enum Own {
+    None,
+    Kept(OwnProfile),
+    /// Too large to keep, so it serves this one page.
+    Unkept(String),
+    Refused(String, Error),
+}
+
 pub(super) async fn show(
     State(app): State<App>,
     Named(hash): Named<ClaimHash>,
     Params(choices): Params<Choices>,
+    headers: HeaderMap,
 ) -> Result<Page> {
-    let cursor = app.status().cursor;
-    Ok(page(&app, hash, choices, None).await?.live(&cursor, "claim", &hash.to_string()))
+    page(&app, hash, choices, OwnProfile::sent(&headers).map_or(Own::None, Own::Kept)).await
 }
 
-/// A reader's own profile is posted, since it says whom they believe and addresses get logged.
-pub(super) async fn show_with_profile(
+/// Has the browser keep a pasted profile, or forget it if none is given.
+pub(super) async fn take_profile(
     State(app): State<App>,
     Named(hash): Named<ClaimHash>,
     Params(choices): Params<Choices>,
     body: Body,
-) -> Result<Page> {
-    let pasted = posted_field(body, "profile", MAX_PROFILE_BYTES).await?;
-    let choices = Choices { profile: None, ..choices };
-    page(&app, hash, choices, Some(pasted.trim()).filter(|text| !text.is_empty())).await
+) -> Result<Response> {
+    let pasted = posted_field(body, "profile", MAX_PROFILE_BYTES).await?.trim().to_owned();
+    let choosing = |profile| Choices { profile, ..choices.clone() };
+    let redirect = |profile, cookie: String| {
+        let address = choosing(profile).address(hash).at("verdict");
+        Ok(([(header::SET_COOKIE, cookie)], Redirect::to(address.as_str())).into_response())
+    };
+    if pasted.is_empty() {
+        return redirect(None, own_profile::forgetting());
+    }
+    let (status, own) = match app.trust.profile(pasted.as_bytes(), Asker::Stranger).await {
+        Err(why) => (StatusCode::BAD_REQUEST, Own::Refused(pasted, why)),
+        Ok(_) => {
+            let own = OwnProfile::new(pasted);
+            match own.keeping() {
+                Some(cookie) => return redirect(Some(own.name), cookie),
+                None => (StatusCode::OK, Own::Unkept(own.text)),
+            }
+        }
+    };
+    Ok((status, page(&app, hash, choosing(Some(OWN.into())), own).await?).into_response())
 }
 
-async fn page(app: &App, hash: ClaimHash, choices: Choices, pasted: Option<&str>) -> Result<Page> {
+async fn page(app: &App, hash: ClaimHash, choices: Choices, own: Own) -> Result<Page> {
+    let cursor = app.status().cursor;
     let asked = choices.clone();
-    let profile = pasted.or(choices.starter()?).unwrap_or_default();
-    let profile = app.trust.profile(profile.as_bytes(), Asker::Stranger).await?;
+    let chosen = choices.profile_text(&own)?;
+    let profile = app.trust.profile(chosen.unwrap_or_default().as_bytes(), Asker::Stranger).await?;
     let case = app.trust.case(hash.to_string(), Some(&profile)).await?;
     let composed = app.trust.verdict(&case, &profile, None).await?;
     let quorum = app.trust.quorum(&case, choices.mode.unwrap_or(Mode::Standard)).await?;
-    let judged: Vec<_> = verdict::authors(&composed).cloned().collect();
+    let judged: Vec<_> = explanation::authors(&composed).cloned().collect();
     let Found { claim, graph, names } =
         app.core.read(move |query| Found::read(query, hash, &asked, &judged)).await?;
 
     let text = claim.claim_text.as_deref();
     let next = claim.next.clone().map(|after| Choices { after: Some(after), ..choices.clone() });
+    let pager = Pager {
+        first: choices
+            .after
+            .as_ref()
+            .map(|_| Choices { after: None, ..choices.clone() }.address(hash)),
+        next: next.map(|next| next.address(hash)),
+        ..Pager::default()
+    };
+    let is_live = !matches!(own, Own::Unkept(_));
     let content = html! {
         header.heading {
-            div.topline { p.eyebrow { "Claim" } (live_switch()) }
-            (title(text, &hash.into()))
+            div.topline {
+                p.eyebrow { "Claim" }
+                @if is_live { (live_switch()) } @else { p.live { "Not live" } }
+            }
+            (title(text, claim.language.as_deref(), &hash.into()))
         }
         div.columns {
             div {
                 div #standing .stack data-live {
                     (notices::cards(&claim.notices, &names))
-                    @for assertion in &claim.assertions { (standing::card(hash, assertion, &names)) }
+                    @for assertion in &claim.assertions { (standing::card(hash, assertion, &choices, &names)) }
                 }
                 div #checks data-live { (checks::section(&claim, &composed, &names)) }
-                @if claim.abridged {
-                    p.note { "Authors whom this node does not follow have signed more than is shown." }
-                }
-                @if claim.next.is_some() {
-                    p.note {
-                        "Later pages have " (count(claim.more_assertions, "more statement")) " and "
-                        (count(claim.more_attestations, "more fact check")) "."
+                div #rest data-live {
+                    @if claim.abridged {
+                        p.note { "Authors whom this node does not follow have signed more than is shown." }
                     }
+                    @if claim.next.is_some() {
+                        p.note {
+                            "Later pages have " (count(claim.more_assertions, "more statement")) " and "
+                            (count(claim.more_attestations, "more fact check")) "."
+                        }
+                    }
+                    (pager)
                 }
-                (links::pager(None, next.map(|next| next.address(hash))))
             }
             aside aria-label="Verdict and quorum" {
-                (verdict::section(hash, &composed, &choices, pasted, &names))
+                (verdict::section(hash, chosen.map(|_| &composed), &choices, &own, &names))
                 div #quorum data-live { (quorum::section(hash, &quorum, &choices)) }
             }
         }
-        div #graph data-live { (graph::section(&claim, &graph, &names)) }
+        div #graph data-live { (graph::section(&claim, &graph, &choices, &names)) }
         div.columns {
             div #history data-live { (history::section(&claim, &names)) }
             aside aria-label="Details" { (details(hash)) }
         }
     };
-    Ok(Page::new(text.unwrap_or("Claim"), content))
+    let page = Page::new(text.unwrap_or("Claim"), content);
+    Ok(if is_live { page.live(&cursor, "claim", &hash.to_string()) } else { page })
 }
 
 impl Choices {
-    fn starter(&self) -> Result<Option<&'static str>> {
-        let Some(name) = &self.profile else { return Ok(None) };
-        starters::find(name).map(Some).ok_or_else(|| {
-            let known = starters::ALL.map(|(name, _)| name).join(", ");
-            Error::bad_request(format!("`profile` must be one of: {known}"))
-        })
+    /// Empty for the node's profile. None for a reader's own that this browser does not have.
+    fn profile_text<'a>(&self, own: &'a Own) -> Result<Option<&'a str>> {
+        let Some(name) = &self.profile else { return Ok(Some("")) };
+        match own {
+            Own::Kept(kept) if kept.name == *name => Ok(Some(&kept.text)),
+            Own::Unkept(text) => Ok(Some(text)),
+            _ if name.starts_with(OWN) => Ok(None),
+            _ => starters::find(name).map(Some).ok_or_else(|| {
+                let known = starters::ALL.map(|(name, _)| name).join(", ");
+                Error::bad_request(format!("`profile` must be one of: {known}"))
+            }),
+        }
+    }
+
+    /// The page of an author's statement of any claim, under the same profile and thresholds.
+    fn assertion(&self, claim: ClaimHash, author: &Did) -> Address {
+        Self { author: Some(author.clone()), after: None, ..self.clone() }.address(claim)
     }
 
     fn address(&self, claim: ClaimHash) -> Address {
@@ -172,8 +233,14 @@ impl Found {
             let cited = assertion.sources.iter().filter_map(|source| source.author.as_ref());
             cited.chain([&assertion.author])
         });
-        let named = named.chain(claim.authors.keys()).chain(graph.authors()).chain(judged);
-        Ok(Self { names: query.names(named)?, claim, graph })
+        let drawn = graph.assertions().map(|id| &id.author);
+        let names = query.names(named.chain(claim.authors.keys()).chain(drawn).chain(judged))?;
+        let causes = claim.assertions.iter().flat_map(|assertion| &assertion.causes);
+        let steps = causes.flat_map(|cause| &cause.path).filter_map(|step| {
+            Some(AssertionId { claim: step.claim_hash?, author: step.author.clone()? })
+        });
+        let names = query.with_languages(names, graph.assertions().cloned().chain(steps))?;
+        Ok(Self { names, claim, graph })
     }
 }
 

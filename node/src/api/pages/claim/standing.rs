@@ -3,6 +3,7 @@
 use factmesh_protocol::{ClaimHash, SourceId, Verdict};
 use maud::{Markup, html};
 
+use super::Choices;
 use crate::{
     api::pages::{
         entries::headline,
@@ -24,7 +25,12 @@ pub(super) fn sort_causes(causes: &mut [Cause]) {
     causes.sort_by_key(|cause| (cause.declared, !is_retraction(cause), cause.path.len()));
 }
 
-pub(super) fn card(claim: ClaimHash, assertion: &Assertion, names: &Names) -> Markup {
+pub(super) fn card(
+    claim: ClaimHash,
+    assertion: &Assertion,
+    choices: &Choices,
+    names: &Names,
+) -> Markup {
     let (author, badge) = (&assertion.author, Badge::of(assertion.status));
     let summary = summary(assertion, names.is_mirror(author));
     // An author's praise of its own claim earns no colour.
@@ -51,12 +57,12 @@ pub(super) fn card(claim: ClaimHash, assertion: &Assertion, names: &Names) -> Ma
             @if assertion.unsettled {
                 p.note { strong { "Not settled." } " Work that is queued or parked on this node may yet flag it." }
             }
-            @for event in own { (outcome(event, names)) }
-            @for cause in open { (chain(cause, names)) }
+            @for event in own { (outcome(event, choices, names)) }
+            @for cause in open { (chain(cause, choices, names)) }
             @if !folded.is_empty() {
                 details id={ "causes-" (id) } {
                     summary { (count(folded.len() as u64 + unlisted, "more cause")) }
-                    @for cause in folded { (chain(cause, names)) }
+                    @for cause in folded { (chain(cause, choices, names)) }
                     @if unlisted > 0 { p.note { "The claim’s JSON lists more." } }
                 }
             }
@@ -66,12 +72,12 @@ pub(super) fn card(claim: ClaimHash, assertion: &Assertion, names: &Names) -> Ma
             @if !assertion.sources.is_empty() {
                 details id={ "sources-" (id) } {
                     summary { "It cites " (count(assertion.sources.len(), "source")) }
-                    ul.plain { @for one in &assertion.sources { (source(one, names)) } }
+                    ul.plain { @for one in &assertion.sources { (source(one, choices, names)) } }
                 }
             }
             p.meta {
                 @if let Some(url) = &assertion.url { span { "Appears at " (outside_link(url)) } }
-                a.record href=(links::assertion(claim, author).at("graph")) { "Graph" }
+                a.record href=(choices.assertion(claim, author).at("graph")) { "Graph" }
                 @if let Some(record) = assertion.record { (links::record(record)) }
             }
         }
@@ -105,9 +111,9 @@ fn is_retraction(cause: &Cause) -> bool {
     cause.event.as_ref().is_some_and(|event| Badge::of_event(event).0 == Tone::Retracted)
 }
 
-fn chain(cause: &Cause, names: &Names) -> Markup {
+fn chain(cause: &Cause, choices: &Choices, names: &Names) -> Markup {
     let Some((last, before)) = cause.path.split_last() else {
-        return html! { p { "Its own author’s node raised the flag." } (ending(cause, names)) };
+        return html! { p { "Its own author’s node raised the flag." } (ending(cause, choices, names)) };
     };
     let shown = &before[..before.len().min(STEPS_SHOWN - 1)];
     let has_gap = shown.len() < before.len() || !cause.path_complete;
@@ -115,30 +121,30 @@ fn chain(cause: &Cause, names: &Names) -> Markup {
     let tone = cause.event.as_ref().map_or(Tone::Review, |event| Badge::of_event(event).0);
     html! {
         ol.chain {
-            @for (at, one) in shown.iter().enumerate() { li { (step(verb(at), one, names)) } }
+            @for (at, one) in shown.iter().enumerate() { li { (step(verb(at), one, choices, names)) } }
             li class={ "cause " (tone.class()) } {
-                (step(if has_gap { "which rests, through further steps, on" } else { verb(shown.len()) }, last, names))
-                (ending(cause, names))
+                (step(if has_gap { "which rests, through further steps, on" } else { verb(shown.len()) }, last, choices, names))
+                (ending(cause, choices, names))
             }
         }
     }
 }
 
-fn step(verb: &str, step: &Step, names: &Names) -> Markup {
+fn step(verb: &str, step: &Step, choices: &Choices, names: &Names) -> Markup {
     let text = step.excerpt.as_deref();
     html! {
         p.verb { (verb) }
         @if let (Some(claim), Some(author)) = (step.claim_hash, &step.author) {
-            a.headline href=(links::assertion(claim, author)) { (headline(text, &claim.into())) }
+            a.headline href=(choices.assertion(claim, author)) { (names.claim(text, claim)) }
             p.meta { (names.byline(author)) }
         } @else if let Some(source) = step.source.as_deref().map(SourceId::new) {
-            a.headline href=(links::impact(&source)) { (headline(text, &source)) }
+            a.headline href=(links::impact(&source)) { (headline(text, None, &source)) }
             p.meta { (source_link(&source)) }
         }
     }
 }
 
-fn ending(cause: &Cause, names: &Names) -> Markup {
+fn ending(cause: &Cause, choices: &Choices, names: &Names) -> Markup {
     html! {
         @if cause.declared {
             p.note { "That author reports a cause which this node cannot trace for itself." }
@@ -148,13 +154,13 @@ fn ending(cause: &Cause, names: &Names) -> Markup {
                 (notices::details(notice, names))
             }
         } @else if let Some(event) = &cause.event {
-            (outcome(event, names))
+            (outcome(event, choices, names))
         }
     }
 }
 
 /// A retraction or dispute, with its reason.
-fn outcome(event: &Event, names: &Names) -> Markup {
+fn outcome(event: &Event, choices: &Choices, names: &Names) -> Markup {
     let badge = Badge::of_event(event);
     html! {
         div class={ "outcome " (badge.0.class()) } {
@@ -169,19 +175,19 @@ fn outcome(event: &Event, names: &Names) -> Markup {
             }
             @if let Some(reason) = &event.rationale { blockquote { (passage(reason)) } }
             @if let Some(successor) = event.superseded_by {
-                p { a href=(links::assertion(successor, &event.author)) { "Read the claim that replaces it" } }
+                p { a href=(choices.assertion(successor, &event.author)) { "Read the claim that replaces it" } }
             }
         }
     }
 }
 
-fn source(source: &Source, names: &Names) -> Markup {
+fn source(source: &Source, choices: &Choices, names: &Names) -> Markup {
     html! {
         li.meta {
             @if let (Some(claim), Some(author)) = (source.claim_hash, &source.author) {
                 (source.status.map_or(Badge(Tone::Unknown, "Not held here"), Badge::of))
                 span {
-                    a href=(links::assertion(claim, author)) { "A claim" } " by " (names.byline(author))
+                    a href=(choices.assertion(claim, author)) { "A claim" } " by " (names.byline(author))
                 }
             }
             @if let Some(cited) = source.uri.as_deref().map(SourceId::new) {

@@ -1,60 +1,89 @@
 //! What a profile makes of the fact checks, and the choice of profile.
 
 use factmesh_protocol::{
-    ClaimHash, Did,
+    ClaimHash,
     trust::cpml::{Handling, Rule, starters},
 };
 use maud::{Markup, html};
 
-use super::{Choices, tabs};
+use super::{
+    Choices, OWN, Own,
+    explanation::{self, domain_name},
+    tabs,
+};
 use crate::{
     api::pages::{
-        text::{count, said},
+        errors::cause,
+        text::count,
         words,
         words::{Badge, Tone},
     },
-    core::query::{browse::Names, shortened},
+    core::query::browse::Names,
     view::{Composed, DomainVerdict},
 };
 
-const REASONS_SHOWN: usize = 30;
-const DOMAIN_CHARS: usize = 60;
-
-/// Everyone whom the section names.
-pub(super) fn authors(composed: &Composed) -> impl Iterator<Item = &Did> {
-    let declaring = composed.domains.iter().filter_map(|domain| domain.self_declared_by.as_ref());
-    let reasons = composed.explanation.iter().take(REASONS_SHOWN);
-    declaring.chain(reasons.filter_map(|reason| reason.author.as_ref()))
-}
-
+/// There is no `composed` if the chosen profile is a reader's own, and is not at hand.
 pub(super) fn section(
     claim: ClaimHash,
-    composed: &Composed,
+    composed: Option<&Composed>,
     choices: &Choices,
-    pasted: Option<&str>,
+    own: &Own,
     names: &Names,
 ) -> Markup {
-    let profiles = [None].into_iter().chain(starters::ALL.map(|(name, _)| Some(name.to_owned())));
-    let profiles = profiles.map(|profile| {
-        let label = profile.as_deref().map_or("This node’s".into(), words::keyword);
-        let is_chosen = pasted.is_none() && profile == choices.profile;
-        (label, Choices { profile, ..choices.clone() }.address(claim).at("verdict"), is_chosen)
+    let choosing = |profile| Choices { profile, ..choices.clone() }.address(claim).at("verdict");
+    let mut profiles = vec![("This node’s".to_owned(), None)];
+    profiles.extend(starters::ALL.map(|(name, _)| (words::keyword(name), Some(name.to_owned()))));
+    let text = match own {
+        Own::None => "",
+        Own::Kept(kept) => {
+            profiles.push(("Your own".into(), Some(kept.name.clone())));
+            &kept.text
+        }
+        Own::Unkept(text) | Own::Refused(text, _) => text,
+    };
+    let profiles = profiles.into_iter().map(|(label, profile)| {
+        let is_chosen = profile == choices.profile;
+        (label, choosing(profile), is_chosen)
     });
+    let pasting = choosing(Some(OWN.into()));
     html! {
         section #verdict {
             header.rule { h2 { "The checkers’ verdict" } }
-            div #composed data-live { (outcome(composed, names)) }
+            div #composed data-live {
+                @if let Some(composed) = composed {
+                    (outcome(composed, names))
+                } @else {
+                    p.verdict { (Badge(Tone::Unknown, "Needs a profile")) }
+                    p.note {
+                        "This address asks for a reader’s own profile, which only their browser has. "
+                        "Choose or paste one. Until then, fact checks are weighed by this node’s."
+                    }
+                }
+            }
+            @if let Own::Unkept(_) = own {
+                p.card.is-review {
+                    "This is by your own profile, which is too large for your browser to keep. So the "
+                    "page is not live, and you must paste the profile again on the next one."
+                }
+            }
             p.label { "It depends on whose word counts. Choose a profile:" }
             (tabs("Profile", profiles))
-            details open[pasted.is_some()] {
+            details open[composed.is_none()] {
                 summary { "Use your own profile" }
-                form method="post" action=(choices.address(claim).at("verdict")) {
-                    label for="profile" { "A CPML document. The node does not keep it." }
-                    textarea #profile name="profile" rows="6" required spellcheck="false" {
-                        (pasted.unwrap_or_default())
+                @if let Own::Refused(_, why) = own {
+                    p.card.is-retracted role="alert" {
+                        strong { "That profile cannot be used. " } (cause(&why.to_string()))
                     }
-                    button { "Apply" }
                 }
+                form method="post" action=(pasting) {
+                    label for="profile" {
+                        "A CPML document. Your browser keeps it until it closes; the node does not."
+                    }
+                    textarea #profile name="profile" rows="6" required spellcheck="false" { (text) }
+                    button { "Apply" }
+                    @if let Own::Kept(_) = own { " " button.quiet form="forget" { "Forget it" } }
+                }
+                form #forget method="post" action=(pasting) {}
             }
         }
     }
@@ -80,7 +109,7 @@ fn outcome(composed: &Composed, names: &Names) -> Markup {
             }
         }
         @if !composed.domains.is_empty() {
-            ul.plain.domains aria-label="Verdicts by domain" {
+            ul.plain.domains aria-label="Verdicts by field" {
                 @for one in &composed.domains { (domain(one, names)) }
             }
         }
@@ -89,17 +118,15 @@ fn outcome(composed: &Composed, names: &Names) -> Markup {
                 "Outside this profile, " (domain_name(&view.domain)) " says " (Badge::of(view.verdict))
             }
         }
-        @if composed.explanation.iter().any(|reason| reason.attestation.is_some()) {
-            (explanation(composed, names))
-        }
+        (explanation::section(composed, names))
     }
 }
 
 fn rule(rule: Rule) -> &'static str {
     match rule {
-        Rule::ShowDisagreement => "This profile gives a verdict only if all domains agree.",
-        Rule::WeightedAverage => "This profile takes a weighted average of the domains.",
-        Rule::HighestWeightWins => "This profile follows the domain that it weighs most.",
+        Rule::ShowDisagreement => "This profile gives a verdict only if all fields agree.",
+        Rule::WeightedAverage => "This profile takes a weighted average of the fields.",
+        Rule::HighestWeightWins => "This profile follows the field that it weighs most.",
         Rule::UnanimousOrDisputed => "This profile calls any disagreement a dispute.",
     }
 }
@@ -116,29 +143,6 @@ fn domain(domain: &DomainVerdict, names: &Names) -> Markup {
                 @for other in &domain.dissent {
                     "; " (other.validators) " for “" (Badge::of(other.verdict).1) "”"
                 }
-            }
-        }
-    }
-}
-
-fn domain_name(name: &str) -> Markup {
-    said(&shortened(words::domain(name), DOMAIN_CHARS))
-}
-
-fn explanation(composed: &Composed, names: &Names) -> Markup {
-    let unlisted = composed.explanation.len().saturating_sub(REASONS_SHOWN);
-    html! {
-        details #explanation {
-            summary { "How it was worked out" }
-            ul.plain.note {
-                li { "Profile " code { (said(&shortened(&composed.profile, DOMAIN_CHARS))) } }
-                @for reason in composed.explanation.iter().take(REASONS_SHOWN) {
-                    li {
-                        @if let Some(author) = &reason.author { (names.byline(author)) br; }
-                        (said(&reason.text))
-                    }
-                }
-                @if unlisted > 0 { li { "And " (count(unlisted, "other")) "." } }
             }
         }
     }

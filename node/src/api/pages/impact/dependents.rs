@@ -3,14 +3,13 @@
 use factmesh_protocol::Verdict;
 use maud::{Markup, html};
 
-use super::Asked;
+use super::{Asked, narrowing::Words};
 use crate::{
     Result,
     api::pages::{
-        entries::headline,
         form, links,
-        links::Address,
-        text::{claims_rest, number, outside_link},
+        links::{Address, Pager},
+        text::{claims_rest, count, number, outside_link},
         words::Badge,
     },
     core::query::{
@@ -32,6 +31,8 @@ pub(super) struct Dependents {
     pub impact: Impact,
     /// The length of the list, on all pages together.
     listed: usize,
+    /// Those left out of a narrowed list because their texts could not be read.
+    unread: usize,
 }
 
 impl Dependents {
@@ -39,22 +40,26 @@ impl Dependents {
         if !asked.is_narrowed() {
             let after = asked.after.to_string();
             let impact = query.impact_of(&asked.source, Some(&after), Some(PER_PAGE))?;
-            return Ok(Self { asked, listed: impact.total, impact });
+            return Ok(Self { asked, listed: impact.total, unread: 0, impact });
         }
         let status: Option<Verdict> = form::filter("status", &asked.status)?;
-        let wanted = asked.q.trim().to_lowercase();
+        let words = Words::new(&asked.q);
         let mut impact = query.impact_of(&asked.source, None, Some(FILTERED))?;
-        impact.dependents.retain(|one| {
-            let name = impact.authors.get(&one.author).and_then(|author| author.name.as_deref());
-            let texts =
-                [one.excerpt.as_deref(), one.url.as_deref(), name, Some(one.author.as_str())];
-            status.is_none_or(|status| status == one.status)
-                && texts.into_iter().flatten().any(|text| text.to_lowercase().contains(&wanted))
-        });
+        let mut unread = 0;
+        for one in std::mem::take(&mut impact.dependents) {
+            if status.is_some_and(|status| status != one.status) {
+                continue;
+            }
+            match words.are_in(&one, impact.authors.get(&one.author), query)? {
+                Some(true) => impact.dependents.push(one),
+                Some(false) => {}
+                None => unread += 1,
+            }
+        }
         let listed = impact.dependents.len();
         impact.dependents.drain(..asked.after.min(listed));
         impact.dependents.truncate(PER_PAGE);
-        Ok(Self { asked, impact, listed })
+        Ok(Self { asked, impact, listed, unread })
     }
 
     pub fn sections(&self, names: &Names) -> Markup {
@@ -121,7 +126,7 @@ impl Dependents {
             form.filters action="/impact#list" {
                 input type="hidden" name="source" value=(self.asked.source);
                 label.wide {
-                    "Text, author or site"
+                    "Words of a claim, its author or its site"
                     input type="search" name="q" value=(self.asked.q) dir="auto";
                 }
                 (form::status_choice(&self.asked.status))
@@ -132,10 +137,6 @@ impl Dependents {
 
     fn list(&self, names: &Names) -> Markup {
         let (start, shown) = (self.asked.after, self.impact.dependents.len());
-        let previous =
-            (start > 0).then(|| self.page_at(start.min(self.listed).saturating_sub(PER_PAGE)));
-        let next =
-            (start.saturating_add(PER_PAGE) < self.listed).then(|| self.page_at(start + PER_PAGE));
         html! {
             header.rule {
                 h2 {
@@ -154,8 +155,11 @@ impl Dependents {
             @if self.asked.is_narrowed() && self.impact.total > FILTERED {
                 p.note { "Only the nearest " (number(FILTERED)) " were looked through." }
             }
+            @if self.unread > 0 {
+                p.note { "The text of " (count(self.unread, "claim")) " was not read, and may match too." }
+            }
             ol.rows { @for one in &self.impact.dependents { (row(one, names)) } }
-            (links::pager(previous, next))
+            (Pager::counted(start, PER_PAGE, self.listed, |start| self.page_at(start)))
         }
     }
 
@@ -176,7 +180,7 @@ fn row(dependent: &Dependent, names: &Names) -> Markup {
             div.margin { (Badge::of(dependent.status)) span { (distance(dependent.depth)) } }
             div.body {
                 a.headline href=(links::assertion(*claim_hash, author)) {
-                    (headline(dependent.excerpt.as_deref(), &(*claim_hash).into()))
+                    (names.claim(dependent.excerpt.as_deref(), *claim_hash))
                 }
                 p.meta {
                     (names.byline(author))

@@ -1,15 +1,16 @@
 //! A source's page: its notices, and all that rests on it.
 
 mod dependents;
+mod narrowing;
 
 use axum::extract::State;
-use factmesh_protocol::{ClaimHash, SourceId};
+use factmesh_protocol::{AssertionId, ClaimHash, SourceId};
 use maud::{Markup, html};
 use serde::Deserialize;
 
 use self::dependents::Dependents;
 use super::{
-    entries::{headline, title},
+    entries::title,
     links, lists, notices,
     page::{Page, live_switch},
     papers,
@@ -52,11 +53,12 @@ pub(super) async fn show(State(app): State<App>, Params(asked): Params<Asked>) -
     let source = SourceId::new(&impact.source);
     let noticed_title = impact.notices.iter().rev().find_map(|one| one.title.as_deref());
     let text = found.claim.as_ref().and_then(|claim| claim.claim_text.as_deref()).or(noticed_title);
+    let language = found.claim.as_ref().and_then(|claim| claim.language.as_deref());
 
     let content = html! {
         header.heading {
             div.topline { p.eyebrow { "What rests on this source" } (live_switch()) }
-            (title(text, &source))
+            (title(text, language, &source))
             p.meta {
                 @match source.as_str().parse::<ClaimHash>() {
                     Ok(claim) => a href=(links::claim(claim)) { "The claim’s own page" },
@@ -66,7 +68,7 @@ pub(super) async fn show(State(app): State<App>, Params(asked): Params<Asked>) -
         }
         div #standing .stack data-live { (found.standing(&source)) }
         (found.dependents.sections(&found.names))
-        (papers::citing(&impact.cited_by, impact.cited_by_cut))
+        div #citing data-live { (papers::citing(&impact.cited_by, impact.cited_by_cut)) }
     };
     let page = Page::new(text.unwrap_or(source.as_str()), content);
     Ok(page.live(&cursor, "source", source.as_str()))
@@ -96,7 +98,10 @@ impl Found {
         let others =
             impact.uncounted.iter().map(|one| &one.author).chain(&coverage.non_authorities);
         let named: Vec<_> = stating.chain(resting).chain(noticing).chain(others).cloned().collect();
-        let names = query.names(&named)?;
+        let listed = impact.on_page.iter().chain(&impact.dependents);
+        let stated =
+            listed.map(|it| AssertionId { claim: it.claim_hash, author: it.author.clone() });
+        let names = query.with_languages(query.names(&named)?, stated)?;
         Ok(Self { dependents, claim, coverage, names })
     }
 
@@ -117,7 +122,7 @@ impl Found {
                 p class={ "card meta " (badge.0.class()) } {
                     (badge)
                     a href=(links::assertion(claim.claim_hash, &claim.author)) {
-                        (headline(claim.excerpt.as_deref(), &claim.claim_hash.into()))
+                        (self.names.claim(claim.excerpt.as_deref(), claim.claim_hash))
                     }
                     span { "on this page, as stated by " (self.names.byline(&claim.author)) }
                 }

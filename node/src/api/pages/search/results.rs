@@ -7,7 +7,7 @@ use super::is_close;
 use crate::{
     api::pages::{
         links, notices,
-        text::{count, date, number, outside_link, passage, said},
+        text::{count, date, number, outside_link, passage, passage_in, said},
         words::{Badge, Tone},
     },
     core::query::{browse::Names, gravity, shortened},
@@ -123,7 +123,7 @@ fn hit(hit: &SearchHit, names: &Names) -> Markup {
     html! {
         li.body {
             (lead(&hit.lead, names))
-            a.headline href=(links::claim(hit.claim_hash)) { (passage(&hit.claim_text)) }
+            a.headline href=(links::claim(hit.claim_hash)) { (passage_in(&hit.claim_text, hit.language.as_deref())) }
             @for one in &hit.attestations { (rated(one, names)) }
             @for one in &hit.assertions { (stated(one, names)) }
             @if unlisted > 0 { p.note { "The claim’s page has " (number(unlisted)) " more." } }

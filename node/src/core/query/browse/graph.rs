@@ -42,11 +42,27 @@ pub(crate) struct Row {
 pub(crate) struct GraphNode {
     pub id: Link,
     pub text: Option<String>,
-    /// An assertion's status, or what the gravest notice in force says of a source.
-    pub status: Option<Verdict>,
+    pub state: NodeState,
     pub is_on_path: bool,
     citations: Vec<Citation>,
     links: Vec<Link>,
+}
+
+pub(crate) enum NodeState {
+    Stated(Verdict),
+    NotHeld,
+    /// The gravest notice in force, or else the last.
+    Noticed(Box<view::Notice>),
+    /// Only someone who is no authority has a notice on it.
+    Uncounted,
+    Unnoticed,
+}
+
+/// From the claim to a cause.
+struct Path {
+    steps: Vec<Link>,
+    /// The places of the steps before which others are left out.
+    gaps: Vec<usize>,
 }
 
 pub(crate) struct Edge {
@@ -60,8 +76,11 @@ pub(crate) struct Edge {
 }
 
 impl Graph {
-    pub fn authors(&self) -> impl Iterator<Item = &Did> {
-        self.rows.iter().flat_map(|row| &row.nodes).filter_map(GraphNode::author)
+    pub fn assertions(&self) -> impl Iterator<Item = &AssertionId> {
+        self.rows.iter().flat_map(|row| &row.nodes).filter_map(|node| match &node.id {
+            Link::Assertion(id) => Some(id),
+            Link::Source(_) => None,
+        })
     }
 }
 
@@ -80,7 +99,7 @@ impl Query {
         let paths: Vec<_> =
             causes.iter().take(PATHS_DRAWN).map(|cause| path_from(&middle, cause)).collect();
         let dependents = tally(&self.resting_on(&middle, 0, DEPENDENTS_COUNTED)?);
-        let node = self.graph_node(middle, paths.iter().any(|path| path.len() > 1))?;
+        let node = self.graph_node(middle, paths.iter().any(|path| path.steps.len() > 1))?;
         let mut rows = vec![Row { nodes: vec![node], left_out: 0, edges: Vec::new() }];
 
         while let Some(row) = self.row_of_sources(&rows, &paths)? {
@@ -100,9 +119,9 @@ impl Query {
     }
 
     /// `rows` run from the claim outwards.
-    fn row_of_sources(&self, rows: &[Row], paths: &[Vec<Link>]) -> Result<Option<Row>> {
+    fn row_of_sources(&self, rows: &[Row], paths: &[Path]) -> Result<Option<Row>> {
         let mut found = Vec::new();
-        for step in paths.iter().filter_map(|path| path.get(rows.len())) {
+        for step in paths.iter().filter_map(|path| path.steps.get(rows.len())) {
             add_new(&mut found, step.clone(), &[]);
         }
         let on_paths = found.len();
@@ -145,15 +164,17 @@ impl Query {
         let mut node = GraphNode {
             id,
             text: None,
-            status: None,
+            state: NodeState::NotHeld,
             is_on_path,
-            citations: vec![],
-            links: vec![],
+            citations: Vec::new(),
+            links: Vec::new(),
         };
         match &node.id {
             Link::Assertion(id) => {
                 let assertion = self.assertion(id)?;
-                node.status = assertion.as_ref().map(|assertion| assertion.status);
+                if let Some(assertion) = &assertion {
+                    node.state = NodeState::Stated(assertion.status);
+                }
                 if let Some(content) = assertion.as_ref().and_then(content) {
                     node.text = Some(excerpt(&content.text));
                     node.citations = content.sources.iter().take(SOURCES_SHOWN).cloned().collect();
@@ -162,9 +183,16 @@ impl Query {
             }
             Link::Source(source) => {
                 let notices = self.notice_views(source)?;
-                let says = |kind| notices.iter().any(|one| one.in_force && one.notice == kind);
-                node.status = (says(NoticeKind::Retracted).then_some(Verdict::Retracted))
-                    .or(says(NoticeKind::Disputed).then_some(Verdict::Disputed));
+                let gravest = notices.iter().max_by_key(|one| {
+                    (one.in_force, one.in_force && one.notice == NoticeKind::Retracted)
+                });
+                node.state = match gravest {
+                    Some(notice) => NodeState::Noticed(notice.clone().into()),
+                    None if !self.uncounted_notices(source, 1)?.items.is_empty() => {
+                        NodeState::Uncounted
+                    }
+                    None => NodeState::Unnoticed,
+                };
                 node.text = notices.into_iter().rev().find_map(|notice| notice.title);
             }
         }
@@ -172,18 +200,23 @@ impl Query {
     }
 }
 
-fn path_from(start: &Link, cause: &view::Cause) -> Vec<Link> {
+fn path_from(start: &Link, cause: &view::Cause) -> Path {
     let steps = cause.path.iter().filter_map(|step| match (step.claim_hash, &step.author) {
         (Some(claim), Some(author)) => {
             Some(Link::Assertion(AssertionId { claim, author: author.clone() }))
         }
         _ => step.source.as_deref().map(|source| Link::Source(SourceId::new(source))),
     });
-    let mut path: Vec<_> = std::iter::once(start.clone()).chain(steps).collect();
-    if path.len() > LONGEST_PATH {
-        path.drain(LONGEST_PATH - 2..path.len() - 2);
+    let mut steps: Vec<_> = std::iter::once(start.clone()).chain(steps).collect();
+    let mut gaps = Vec::new();
+    if steps.len() > LONGEST_PATH {
+        steps.drain(LONGEST_PATH - 2..steps.len() - 2);
+        gaps.push(LONGEST_PATH - 2);
     }
-    path
+    if !cause.path_complete {
+        gaps.push(steps.len() - 1);
+    }
+    Path { steps, gaps }
 }
 
 /// Citations can run in a circle, so what is already drawn is not drawn again.
@@ -194,15 +227,18 @@ fn add_new(found: &mut Vec<Link>, id: Link, drawn: &[Row]) {
     }
 }
 
-fn edges(row: &Row, above: &Row, paths: &[Vec<Link>]) -> Vec<Edge> {
+fn edges(row: &Row, above: &Row, paths: &[Path]) -> Vec<Edge> {
     let mut edges = Vec::new();
     for (from, citing) in row.nodes.iter().enumerate() {
         for (to, cited) in above.nodes.iter().enumerate() {
-            let mut steps = paths.iter().flat_map(|path| path.windows(2));
-            let is_on_path = steps.any(|step| step[0] == citing.id && step[1] == cited.id);
+            let step = paths.iter().find_map(|path| {
+                let is_this = |pair: &[Link]| pair[0] == citing.id && pair[1] == cited.id;
+                path.steps.windows(2).position(is_this).map(|at| path.gaps.contains(&(at + 1)))
+            });
+            let is_on_path = step.is_some();
             let cites = citing.links.contains(&cited.id);
             if cites || is_on_path {
-                edges.push(Edge { from, to, is_on_path, skips: !cites });
+                edges.push(Edge { from, to, is_on_path, skips: !cites && step == Some(true) });
             }
         }
     }

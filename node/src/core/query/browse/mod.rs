@@ -4,11 +4,13 @@ mod graph;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use factmesh_protocol::{Body, Did, Record, SourceId, Verdict, status::Link};
+use factmesh_protocol::{
+    AssertionId, Body, ClaimHash, Did, Record, SourceId, Verdict, status::Link,
+};
 use factmesh_store::Impact;
 
-pub(crate) use self::graph::{Edge, Graph, GraphNode, Row};
-use super::{Query, claim::event_view, excerpt, sources::typed::Typed};
+pub(crate) use self::graph::{Edge, Graph, GraphNode, NodeState, Row};
+use super::{Query, claim::event_view, content, excerpt, language, sources::typed::Typed};
 use crate::{Result, view};
 
 /// Dependents counted for one page. Past this, a count reads "at least".
@@ -17,7 +19,7 @@ const DEPENDENTS_COUNTED: usize = 10_000;
 const DEPENDENTS_PER_ROW: usize = 100;
 /// An assertion's own retractions that are searched for one that is listed.
 const OWN_CAUSES_READ: usize = 100;
-const FEEDS_COMPARED: usize = 1000;
+const LANGUAGES_READ: usize = 200;
 
 /// What is known of the authors on a page, and of the operators of those that are mirrors.
 pub(crate) struct Names {
@@ -25,6 +27,8 @@ pub(crate) struct Names {
     pub followed: BTreeSet<Did>,
     /// The node's identities, former ones included.
     pub own: BTreeSet<Did>,
+    /// Those that the page's claims say they are in.
+    pub languages: BTreeMap<ClaimHash, String>,
 }
 
 /// A count that may have stopped early.
@@ -41,6 +45,7 @@ pub(crate) struct Entry {
     pub about: Option<SourceId>,
     /// The start of that claim's text, or of that source's title.
     pub text: Option<String>,
+    pub language: Option<String>,
     /// For an attestation, its verdict and the checker's own words.
     pub verdict: Option<Verdict>,
     pub rating: Option<String>,
@@ -67,19 +72,29 @@ impl Query {
             authors,
             followed: dids.into_iter().filter(|did| self.carrying.follows(did)).cloned().collect(),
             own: self.carrying.policy.identities().cloned().collect(),
+            languages: BTreeMap::new(),
         })
     }
 
-    /// Each feed with its number of records, strangers' last.
-    pub fn largest_feeds(&self, limit: usize) -> Vec<(Did, u64)> {
-        let mut feeds: Vec<_> = self
-            .feeds_by_tier(None, FEEDS_COMPARED)
-            .into_iter()
-            .map(|feed| (feed.summary.feed.clone(), feed.summary.total().count))
-            .collect();
-        feeds.sort_by_key(|(did, records)| (self.is_stranger(did), std::cmp::Reverse(*records)));
-        feeds.truncate(limit);
-        feeds
+    /// Adds the languages of the first few of these claims.
+    pub fn with_languages(
+        &self,
+        mut names: Names,
+        stated: impl IntoIterator<Item = AssertionId>,
+    ) -> Result<Names> {
+        let mut read = BTreeSet::new();
+        for id in stated.into_iter().filter(|id| read.insert(id.claim)).take(LANGUAGES_READ) {
+            let assertion = self.assertion(&id)?;
+            let stated = assertion.as_ref().and_then(content).and_then(|it| it.language.as_ref());
+            names.languages.extend(language(stated).map(|tag| (id.claim, tag)));
+        }
+        Ok(names)
+    }
+
+    /// The whole text of a claim, of which lists have only the start.
+    pub fn whole_text(&self, id: &AssertionId) -> Result<Option<String>> {
+        let assertion = self.about(&id.author).assertion(id)?;
+        Ok(assertion.as_ref().and_then(content).map(|content| content.text.clone()))
     }
 
     /// The sources that a search asks for; none if it is words to look for, which may quote a link.
@@ -107,6 +122,7 @@ impl Query {
             event: event_view(record),
             about: record.body().claim().map(SourceId::from),
             text: record.body().claim_text().map(excerpt),
+            language: language(record.body().language()),
             verdict: None,
             rating: None,
             effect: self.effect(record, budget)?,
@@ -123,7 +139,10 @@ impl Query {
             _ => {}
         }
         if let (None, Some((id, _))) = (&entry.text, record.event()) {
-            entry.text = self.excerpt_of(&id)?;
+            let assertion = self.assertion(&id)?;
+            let content = assertion.as_ref().and_then(content);
+            entry.text = content.map(|content| excerpt(&content.text));
+            entry.language = language(content.and_then(|content| content.language.as_ref()));
         }
         Ok(entry)
     }

@@ -2,13 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use factmesh_protocol::{Did, Verdict};
+use factmesh_protocol::{ClaimHash, Did, Verdict};
 use factmesh_store::Position;
 
 use super::{Candidate, topic};
 use crate::{
     Result,
-    core::query::{Case, Query, audit::gravest, content, excerpt},
+    core::query::{Case, Query, audit::gravest, content, excerpt, language},
     error::NO_CLAIM,
     view,
 };
@@ -38,16 +38,25 @@ impl Query {
                 Err(error) if error.code() == NO_CLAIM => continue,
                 case => case?,
             };
-            let stating = case.statements.items.iter().map(|one| &one.author);
-            let authors = stating.chain(case.attested.iter().map(|one| &one.author));
-            all.push(Held {
-                hit: query.bare_hit(candidate, &case)?,
-                notice: gravest(&self.notice_views(&candidate.claim.into())?).cloned(),
-                strangers: authors.filter(|author| self.is_stranger(author)).cloned().collect(),
-                case,
-            });
+            all.push(self.held_with(query.bare_hit(candidate, &case)?, case)?);
         }
         Ok(all)
+    }
+
+    /// As [`Self::held_on`], for a claim that was asked for by its hash.
+    #[cfg(feature = "mcp")]
+    pub fn held_by_hash(&self, claim: ClaimHash, case: Case) -> Result<Held> {
+        let is_strangers = authors_of(&case).all(|author| self.is_stranger(author));
+        self.held_with(blank_hit(claim, is_strangers), case)
+    }
+
+    fn held_with(&self, hit: view::SearchHit, case: Case) -> Result<Held> {
+        Ok(Held {
+            notice: gravest(&self.notice_views(&hit.claim_hash.into())?).cloned(),
+            strangers: authors_of(&case).filter(|did| self.is_stranger(did)).cloned().collect(),
+            hit,
+            case,
+        })
     }
 
     /// What is known of everyone whom `results` name.
@@ -61,17 +70,12 @@ impl Query {
             None => self.text_by_others(found, case)?,
         };
         Ok(view::SearchHit {
-            claim_hash: found.claim,
             claim_text,
+            language: language(found.record.body().language()),
             closeness: found.closeness,
-            lead: view::Lead::default(),
-            stranger: self.is_stranger(found.record.author()),
             score: found.score,
             topic: topic(&found.record).map(excerpt),
-            assertions: Vec::new(),
-            attestations: Vec::new(),
-            unlisted: 0,
-            unlisted_of_strangers: 0,
+            ..blank_hit(found.claim, self.is_stranger(found.record.author()))
         })
     }
 
@@ -86,6 +90,28 @@ impl Query {
         let text = stated.chain(quoted).find(|(author, _)| is_anyones || !self.is_stranger(author));
         let text = text.map(|(_, text)| text.as_str()).or(found.record.body().title());
         Ok(excerpt(text.unwrap_or_default()))
+    }
+}
+
+fn authors_of(case: &Case) -> impl Iterator<Item = &Did> {
+    let stating = case.statements.items.iter().map(|one| &one.author);
+    stating.chain(case.attested.iter().map(|one| &one.author))
+}
+
+fn blank_hit(claim_hash: ClaimHash, stranger: bool) -> view::SearchHit {
+    view::SearchHit {
+        claim_hash,
+        claim_text: String::new(),
+        language: None,
+        closeness: view::Closeness::default(),
+        lead: view::Lead::default(),
+        stranger,
+        score: 0.0,
+        topic: None,
+        assertions: Vec::new(),
+        attestations: Vec::new(),
+        unlisted: 0,
+        unlisted_of_strangers: 0,
     }
 }
 

@@ -1,0 +1,124 @@
+// What a reader is told when a node's records do not bear out its flags.
+
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { test } from "node:test";
+
+import { findingFor, verifiedIn } from "../lib/evidence.js";
+import { claimHash } from "../lib/records.js";
+
+const PAPER = "doi:10.5555/sleep.2019.4";
+const STORY = "news.example/story";
+const BASE58 = "123456789ABCDEFGHJKLMNPQRSTUVWXYZabcdefghijkmnopqrstuvwxyz";
+
+const pair = /** @type {CryptoKeyPair} */ (await crypto.subtle.generateKey("Ed25519", true, ["sign"]));
+let key = "";
+const publicKey = Buffer.from(await crypto.subtle.exportKey("raw", pair.publicKey));
+for (let left = BigInt(`0xed01${publicKey.toString("hex")}`); left > 0; left /= 58n) key = BASE58[Number(left % 58n)] + key;
+
+/** @type {(name: string, value: unknown) => unknown} */
+const inOrder = (_, value) => (value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort()) : value);
+
+/** @param {Record<string, unknown>} members */
+async function sign(members) {
+  const record = { schema: "factmesh/1", author: `did:key:z${key}`, atomicEventTime: "2022-03-14T00:00:00Z", ...members };
+  const bytes = Buffer.from(JSON.stringify(record, inOrder));
+  const signature = Buffer.from(await crypto.subtle.sign("Ed25519", pair.privateKey, bytes)).toString("base64");
+  const hash = `sha256:${Buffer.from(await crypto.subtle.digest("SHA-256", bytes)).toString("hex")}`;
+  return { hash, record: { ...record, signature: `ed25519:${signature}` } };
+}
+
+/** @param {Record<string, unknown>} members */
+const notice = (members = {}) => sign({ type: "SOURCE_NOTICE", notice: "RETRACTED", source: "10.5555/Sleep.2019.4", ...members });
+
+/**
+ * @param {string} claimText
+ * @param {Record<string, unknown>} members
+ */
+async function publication(claimText, members) {
+  return sign({ type: "PUBLISHED", claimHash: await claimHash(claimText), claim: { claimText, url: `https://${STORY}`, ...members } });
+}
+
+/**
+ * @param {Partial<Flag>} flag
+ * @param {{hash: string, record: unknown}[]} signed
+ */
+async function told(flag, ...signed) {
+  const records = Object.fromEntries(signed.map(({ hash, record }) => [hash, record]));
+  const verified = await verifiedIn({ flags: [], records, authors: {}, complete: true });
+  return findingFor({ key: PAPER, notices: [], claims: [], moreClaims: 0, ...flag }, verified, {});
+}
+
+test("a forged, missing or misplaced notice is an unverified flag", async () => {
+  const real = await notice();
+  const { label, doubts } = await told({ notices: [real.hash] }, real);
+  assert.deepEqual([label, doubts], ["Retracted", []]);
+
+  const forged = { hash: real.hash, record: { ...real.record, rationale: "Fraud." } };
+  const others = await Promise.all([{ source: "10.5555/other" }, { notice: "CORRECTED" }, { source: 5 }].map(notice));
+  for (const bad of [forged, { hash: real.hash, record: null }, ...others]) {
+    const { label, reports } = await told({ notices: [bad.hash] }, bad);
+    assert.deepEqual([label, reports], ["Unverified flag", []]);
+  }
+});
+
+test("another name of a paper needs the signed work that lists both", async () => {
+  const retraction = await notice();
+  const work = await sign({ type: "WORK", source: PAPER, sameAs: ["pmid:12"] });
+  const flag = { key: "pmid:12", notices: [retraction.hash] };
+  assert.equal((await told(flag, retraction, work)).label, "Retracted");
+  assert.equal((await told(flag, retraction)).label, "Unverified flag");
+});
+
+test("an amendment rewords its notice", async () => {
+  const first = await notice({ rationale: "Error.", title: "Sleep" });
+  const amendment = await sign({ type: "NOTICE_AMENDMENT", source: PAPER, amends: first.hash, rationale: "Fraud.", date: "2021-01-02T00:00:00Z" });
+  const [report] = (await told({ notices: [first.hash] }, first, amendment)).reports;
+  assert.deepEqual([report?.date, report?.quotes], ["2021-01-02", [["Title", "Sleep"], ["Reason", "Fraud."]]]);
+});
+
+test("a key that only a DID document binds is said to be unverified", async () => {
+  const signed = await notice({ author: "did:web:journal.example", key: `z${key}` });
+  const { label, doubts } = await told({ notices: [signed.hash] }, signed);
+  assert.equal(label, "Retracted");
+  assert.match(doubts.join(), /only the node says that its key belongs to did:web:journal.example/);
+});
+
+test("a story's retraction must be its own author's, of its own claim, on its own page", async () => {
+  const story = await publication("A cure is near.", {});
+  const elsewhere = await publication("A cure is near.", { url: "https://other.example/" });
+  const retraction = { type: "RETRACTED", claimHash: await claimHash("A cure is near.") };
+  const own = await sign(retraction);
+  const byAnother = await sign({ ...retraction, author: "did:web:other.example", key: `z${key}` });
+  const ofAnother = await sign({ ...retraction, claimHash: await claimHash("Another.") });
+  for (const [published, cause, label] of /** @type {const} */ ([
+    [story, own, "Claim retracted"],
+    [story, byAnother, "Unverified flag"],
+    [story, ofAnother, "Unverified flag"],
+    [elsewhere, own, "Unverified flag"],
+  ])) {
+    /** @type {FlaggedClaim} */
+    const claim = { record: published.hash, status: "RETRACTED", cause: cause.hash, chain: [], speaksForSite: true };
+    assert.equal((await told({ key: STORY, claims: [claim] }, published, cause)).label, label);
+  }
+});
+
+test("each link of a chain is checked", async () => {
+  const retraction = await notice();
+  const finding = await publication("A finding.", { url: "https://lab.example/", sources: [{ uri: PAPER }] });
+  const story = await publication("A story.", { sources: [{ claimHash: await claimHash("A finding.") }] });
+  for (const [chain, expected] of /** @type {[string[], RegExp][]} */ ([
+    [[finding.hash], /^$/],
+    [[], /chain .* could not be verified/],
+    [[story.hash, finding.hash], /chain .* could not be verified/],
+  ])) {
+    /** @type {FlaggedClaim} */
+    const claim = { record: story.hash, status: "CASCADE_PENDING", cause: retraction.hash, chain, speaksForSite: true };
+    assert.match((await told({ key: STORY, claims: [claim] }, story, finding, retraction)).doubts.join(), expected);
+  }
+});
+
+test("the extension has the node's version", () => {
+  const read = (/** @type {string} */ path) => readFileSync(new URL(path, import.meta.url), "utf8");
+  assert(read("../../Cargo.toml").includes(`\nversion = "${JSON.parse(read("../manifest.json")).version}"`));
+});
