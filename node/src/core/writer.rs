@@ -196,6 +196,9 @@ impl State {
             self.progress.lock().begin_batch(Instant::now());
             let is_idle = self.jobs.first_rank().is_none();
             self.write()?;
+            while self.writer.has_overdue_merges() && !self.is_awaited_by_followed() {
+                self.tidy()?;
+            }
             if is_idle && self.head.borrow().unmerged > 0 && self.jobs.first_rank().is_none() {
                 self.tidy()?;
             }
@@ -213,6 +216,12 @@ impl State {
             batch.commit()?;
         }
         Ok(())
+    }
+
+    /// Merges take longer than the batch that causes them, and only strangers wait for them.
+    fn is_awaited_by_followed(&self) -> bool {
+        self.jobs.first_rank().is_some_and(|rank| rank < Rank::Stranger)
+            || self.head.borrow().followed_backlog > 0
     }
 
     fn tidy(&mut self) -> factmesh_store::Result<()> {

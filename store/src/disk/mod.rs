@@ -130,6 +130,10 @@ impl Disk {
         self.packer.backlog()
     }
 
+    pub fn is_overdue(&self) -> bool {
+        self.packer.is_overdue()
+    }
+
     pub fn recovery(&self) -> Option<Recovery> {
         self.durable.as_ref().and_then(|durable| durable.state.recovery())
     }

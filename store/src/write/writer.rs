@@ -106,14 +106,20 @@ impl Writer {
         self.disk.check_reserve()
     }
 
-    /// Does a few milliseconds of the work that [`Head::unmerged`] counts. Batches do their share
-    /// of it, so this is for when there are none.
+    /// Does a few milliseconds of the work that [`Head::unmerged`] counts. It is for when there
+    /// are no batches, or [merges are overdue](Self::has_overdue_merges).
     pub fn tidy(&mut self) -> Result<Head> {
         self.disk.tidy()?;
         let mut memory = self.shared.write();
         memory.view = self.disk.view();
         memory.head.unmerged = self.disk.backlog();
         Ok(memory.head)
+    }
+
+    /// Whether the last batches left their share of merging to [`Self::tidy`]. If it is not called,
+    /// later batches do that work, and take longer.
+    pub fn has_overdue_merges(&self) -> bool {
+        self.disk.is_overdue()
     }
 
     /// Those of whom any record is held.

@@ -20,8 +20,11 @@ use super::{
 use crate::{Error, Result, disk::database::Database, keys::Table, kv::decode};
 
 /// For each byte of a new run, each merge under way works through this many. So a merge ends long
-/// before the next of its size is due, and a batch's delay is in proportion to its size.
+/// before the next of its size is due.
 const PACE: usize = 2;
+/// A durable batch leaves this much of that work to [`Packer::tidy`], so that it can wait for
+/// whoever is in a hurry. Past this, a batch does its own share.
+const MOST_OVERDUE_BYTES: usize = 4 << 20;
 /// Enough for small batches to finish their small merges at once.
 const LEAST_STEP_BYTES: usize = 64 << 10;
 /// A few milliseconds' work.
@@ -33,6 +36,8 @@ pub(in crate::disk) struct Packer {
     /// What will be shown next.
     view: View,
     merges: Vec<Merge>,
+    /// How far each merge is behind [`PACE`].
+    overdue_bytes: usize,
     obsolete: VecDeque<ObsoleteRun>,
     next_id: u64,
     label: Vec<u8>,
@@ -62,7 +67,8 @@ impl Packer {
         let view = View { runs, storage, log: Log::new(manifest.log, supplement.log) };
         let next_id = ids.last().map_or(0, |last| last.saturating_add(1));
         let tables = Tables::new(Arc::new(view.clone()));
-        Ok(Self { tables, view, merges, obsolete, next_id, label: supplement.label })
+        let label = supplement.label;
+        Ok(Self { tables, view, merges, overdue_bytes: 0, obsolete, next_id, label })
     }
 
     pub fn label<T: DeserializeOwned>(&self) -> Result<Option<T>> {
@@ -80,11 +86,20 @@ impl Packer {
     }
 
     pub fn apply(&mut self, changes: &Changes) -> Result<()> {
-        self.stage(changes).map(|()| self.show())
+        self.write(changes, 0).map(|()| self.show())
     }
 
     /// Gives sled the changes, all at once. Readers do not see them before [`Self::show`].
     pub fn stage(&mut self, changes: &Changes) -> Result<()> {
+        self.write(changes, MOST_OVERDUE_BYTES)
+    }
+
+    /// Whether [`Self::tidy`] should run before more batches do.
+    pub fn is_overdue(&self) -> bool {
+        self.overdue_bytes > 0
+    }
+
+    fn write(&mut self, changes: &Changes, most_overdue: usize) -> Result<()> {
         let rows = || changes.iter().map(|(key, value)| (key.as_slice(), value.as_deref()));
         let others = || rows().filter(|(key, _)| !Table::Log.holds(key));
         let bytes = others().map(|(key, value)| run::row_bytes(key, value)).sum();
@@ -99,7 +114,8 @@ impl Packer {
             batch.push((key, Some(value)));
             Ok(())
         })?;
-        self.commit(batch, LEAST_STEP_BYTES.max(PACE * bytes))
+        self.overdue_bytes += PACE * bytes;
+        self.commit(batch, LEAST_STEP_BYTES.max(self.overdue_bytes.saturating_sub(most_overdue)))
     }
 
     pub fn show(&self) {
@@ -162,7 +178,12 @@ impl Packer {
         self.step_merges(|merge, storage| merge.advance(storage, step))?;
         self.start_merges()?;
         self.write_manifest(batch)?;
-        self.discard(discardable)
+        self.discard(discardable)?;
+        self.overdue_bytes = match self.backlog() {
+            0 => 0,
+            _ => self.overdue_bytes.saturating_sub(step),
+        };
+        Ok(())
     }
 
     fn step_merges(

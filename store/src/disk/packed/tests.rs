@@ -221,3 +221,23 @@ fn a_block_reads_back_on_either_side_of_the_size_at_which_its_numbers_widen() {
         assert_eq!((block.rows(), block.key(1), block.value(1)), (2, &b"b"[..], None));
     }
 }
+
+#[test]
+fn staged_batches_leave_merging_for_later_but_only_so_much() {
+    let tree = tree();
+    let mut packer = open(&tree);
+    let key = |number: u64| [&b"a"[..], &number.to_be_bytes()].concat();
+    let mut was_overdue = false;
+    for batch in 0..60 {
+        let rows = (0..1000).map(|at| (key(60 * at + batch), Some(vec![7; 500].into())));
+        packer.stage(&rows.collect()).unwrap();
+        packer.show();
+        was_overdue |= packer.is_overdue();
+        assert!(packer.tables().view().runs.len() < 25, "after {batch} batches");
+    }
+    while packer.is_overdue() {
+        packer.tidy().unwrap();
+    }
+    assert!(was_overdue);
+    assert_eq!(all(packer.tables().view().rows()).len(), 60_000);
+}
