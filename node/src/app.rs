@@ -16,7 +16,10 @@ use crate::{
     action::Action,
     core::{
         blocking,
-        query::{Evidence, cursor},
+        query::{
+            Evidence, cursor,
+            watch::{Access, FlagQuery},
+        },
     },
     p2p::{Net, ask_for_claim},
     services::{Services, authoring::Remarks, trust::Asker},
@@ -108,6 +111,19 @@ impl App {
             }
             query.after = Some(page.cursor);
         }
+    }
+
+    /// A node that is catching up may lack retractions that another already has.
+    pub async fn flags(&self, name: &str, asked: FlagQuery, access: Access) -> Result<view::Flags> {
+        let peers = self.net.as_ref().map(Net::peer_views).unwrap_or_default();
+        let is_behind = |it: &view::Peer| it.behind > 0 || (it.relay && it.synced_at.is_none());
+        // Anyone can connect, and claim to be ahead.
+        let mut flags = self.watchlists.flags(name, asked, access).await?;
+        if peers.iter().filter(|it| it.outbound).any(is_behind) {
+            flags.settled = false;
+            flags.warnings.push("this node is still catching up with its peers".into());
+        }
+        Ok(flags)
     }
 
     pub async fn inquire(&self, Inquiry { claim, via, profile, mode }: Inquiry) -> Result<Judged> {

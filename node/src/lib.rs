@@ -60,7 +60,9 @@ pub use self::{
     },
     error::{Error, ErrorKind, Result},
     node::Node,
-    services::{bundles::BundleChange, lists::ListSource},
+    services::{
+        bundles::BundleChange, lists::ListSource, watchlists::NewWatchlist, webhooks::NewWebhook,
+    },
 };
 
 /// What the testnet and the tests need of the node's insides. Any release may change it.

@@ -8,14 +8,24 @@ use libp2p::{Multiaddr, PeerId};
 use tokio_util::sync::DropGuard;
 
 use crate::{
-    BundleChange, ChangeQuery, Config, Error, ListSource, NewClaim, PageQuery, Result, SearchQuery,
-    Subscription,
+    BundleChange, ChangeQuery, Config, Error, ListSource, NewClaim, NewWatchlist, PageQuery,
+    Result, SearchQuery, Subscription,
     action::{Action, Retract},
     api,
     app::App,
-    core::{Core, data_dir::DataDir, dids, live::Live, query::ClaimQuery, tasks::Tasks},
+    core::{
+        Core,
+        data_dir::DataDir,
+        dids,
+        live::Live,
+        query::{
+            ClaimQuery,
+            watch::{Access, FlagQuery},
+        },
+        tasks::Tasks,
+    },
     p2p::Net,
-    services::{Services, operator::PolicyCommand},
+    services::{Services, operator::PolicyCommand, webhooks::Editor},
     view,
     view::Match,
 };
@@ -177,13 +187,57 @@ impl Node {
     /// # Ok(()) }
     /// ```
     pub fn subscribe(&self, query: ChangeQuery) -> Result<Subscription> {
-        self.live.subscribe(&query)
+        self.live.subscribe(&self.app.watchlists.admit(query, Access::All))
     }
 
     /// A page of the change log. If nothing matches yet, it waits up to `wait` for something that
     /// does.
     pub async fn changes(&self, query: ChangeQuery, wait: Duration) -> Result<view::Changes> {
-        self.app.changes(query, wait).await
+        self.app.changes(self.app.watchlists.admit(query, Access::All), wait).await
+    }
+
+    /// Makes a watch list, or replaces its entries. What is already flagged goes to its webhook.
+    ///
+    /// ```no_run
+    /// # async fn watch(node: factmesh::Node) -> factmesh::Result<()> {
+    /// node.set_watchlist("papers", factmesh::NewWatchlist::new(["10.5555/sleep.2019.4"])).await?;
+    /// let now = node.flags("papers", None).await?;
+    /// let mut query = factmesh::ChangeQuery::default();
+    /// query.watchlist = Some("papers".into());
+    /// query.after = Some(now.cursor);
+    /// let mut later = node.subscribe(query)?;
+    /// while let Some(change) = later.next().await {
+    ///     change?.alerts().iter().for_each(|alert| println!("{}", alert.title));
+    /// }
+    /// # Ok(()) }
+    /// ```
+    pub async fn set_watchlist(&self, name: &str, list: NewWatchlist) -> Result<view::Watchlist> {
+        self.app.watchlists.set(name, list, Editor::Owner).await
+    }
+
+    /// A watch list, and how its webhook is doing. The error's code is `NOWATCHLIST` if there is none.
+    pub async fn watchlist(&self, name: &str) -> Result<view::Watchlist> {
+        self.app.watchlists.get(name).await
+    }
+
+    /// Every watch list.
+    pub async fn watchlists(&self) -> Result<view::Watchlists> {
+        self.app.watchlists.all().await
+    }
+
+    /// Removes a watch list, with its webhook and all that is queued for it.
+    pub async fn remove_watchlist(&self, name: &str) -> Result<()> {
+        self.app.watchlists.remove(name).await.map(drop)
+    }
+
+    /// Sends a test message to a list's webhook. If it is taken, deliveries that had stopped go on.
+    pub async fn test_webhook(&self, name: &str) -> Result<view::WebhookTest> {
+        self.app.watchlists.test(name).await
+    }
+
+    /// A page of all that is flagged on a watch list. `after` is the `next` of the page before.
+    pub async fn flags(&self, name: &str, after: Option<String>) -> Result<view::Flags> {
+        self.app.flags(name, FlagQuery { after, limit: None }, Access::All).await
     }
 
     /// A page of the feeds held, starting after the feed `after`.

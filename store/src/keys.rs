@@ -27,8 +27,8 @@ pub(crate) type Seq = u64;
 pub(crate) struct FeedId(pub [u8; 16]);
 
 /// Half the hash of one key of a source's name.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct SourceHash(pub(crate) [u8; 16]);
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct SourceHash(pub(crate) [u8; 16]);
 
 /// A node of the citation graph. Those of pages are odd.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
@@ -41,6 +41,7 @@ impl FeedId {
 }
 
 impl SourceHash {
+    /// That of one key.
     pub fn of(key: &SourceId) -> Self {
         Self(half_hash(key.as_str()))
     }
@@ -78,6 +79,10 @@ pub(crate) enum Table {
 
     /// DID → the last good document that was fetched for it.
     Binding = b'B',
+    /// source of a page, feed, claim hash → (): a publication that was there has been erased.
+    ErasedOnPage = b'P',
+    /// claim hash, feed, source of a page → that source: the same, by assertion.
+    ErasedFrom = b'Q',
 
     /// record hash → seq, and for an event its assertion's node and its kind.
     ByHash = b'h',

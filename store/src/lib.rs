@@ -28,14 +28,14 @@ pub use self::{
     disk::{Recovery, RecoveryCause, size_on_disk},
     entry::{Entry, StatusChange, StoredRecord, Via},
     error::{Error, Result},
-    keys::FORMAT_VERSION,
+    keys::{FORMAT_VERSION, SourceHash},
     maintenance::{
         Checked, Compacted, Replaced, compact, is_backup, rebuild, restore, verify_backup,
     },
     read::{
-        Alerted, Assertion, AttestationRow, Binding, Cause, Completeness, Dependent, FlaggedKey,
-        Impact, Index, IndexedKey, KeyIndex, Limited, Matches, Page, Path, Position, Ranking,
-        Reader, Step, Timeline, Toward, Whose,
+        Alerted, Assertion, AttestationList, AttestationRow, Binding, Brief, Cause, Completeness,
+        Dependent, FlaggedKey, Impact, Index, IndexedKey, KeyIndex, Latest, Limited, Matches, Page,
+        Path, Position, Ranking, Reader, Slot, Step, Timeline, Toward, Whose,
     },
     shared::{Carrying, Feed, Head},
     snapshot::{Interest, Snapshot},

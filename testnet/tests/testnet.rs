@@ -245,6 +245,13 @@ fn the_benchmark_fills_syncs_flags_and_compacts_a_relay() {
 
 #[test]
 #[ignore = "needs Linux, and the factmesh binary built beside the testnet's"]
+fn each_retraction_of_a_watched_paper_reaches_its_webhook() {
+    let sizes = ["--lists=3", "--entries=50", "--records=100", "--rounds=4"];
+    assert_eq!(figures(&[&["bench", "watchlists"], &sizes[..]].concat())["retractions"], 4);
+}
+
+#[test]
+#[ignore = "needs Linux, and the factmesh binary built beside the testnet's"]
 fn strangers_who_try_everything_hide_no_honest_answer() {
     let found = figures(&["bench", "strangers", "--scale", "0.02", "--seconds", "20"]);
     assert_eq!(found["wrongAnswers"], serde_json::json!([]), "{found}");

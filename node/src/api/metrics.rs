@@ -58,6 +58,7 @@ pub(crate) fn render(app: &App, requests: &Requests, load: Load) -> Result<Strin
     let sync_lag = app.net.as_ref().and_then(|net| net.syncer.lag()).unwrap_or_default();
     let runtime = tokio::runtime::Handle::current().metrics();
     let is_healthy = app.core.health_problem().is_none();
+    let webhooks = app.watchlists.webhooks.gauges()?;
     let mut registry = Registry::with_prefix("factmesh");
 
     for (name, help, value) in [
@@ -88,6 +89,10 @@ pub(crate) fn render(app: &App, requests: &Requests, load: Load) -> Result<Strin
         ("http_connections", "HTTP connections open, streams aside", load.connections as u64),
         ("http_body_bytes", "Large bodies in memory, of callers without a token", load.body_bytes),
         ("streams", "Event streams open", load.streams as u64),
+        ("webhooks", "Watch lists that have a webhook", webhooks.webhooks),
+        ("webhooks_failing", "Those whose last attempt failed", webhooks.failing),
+        ("webhooks_stopped", "Those that are no longer tried", webhooks.stopped),
+        ("webhook_queue", "Messages that receivers have not taken", webhooks.queued),
         ("tasks", "Tasks alive in the async runtime", runtime.num_alive_tasks() as u64),
     ] {
         registry.register(name, help, ConstGauge::new(value));
@@ -97,6 +102,8 @@ pub(crate) fn render(app: &App, requests: &Requests, load: Load) -> Result<Strin
         ("gossiped_records", "Records stored from gossip", traffic.gossiped),
         ("gossip_dropped", "Gossip left to sync for lack of room", traffic.gossip_dropped),
         ("peer_invalid_records", "Invalid records that peers sent", traffic.invalid),
+        ("webhook_deliveries", "Messages that receivers took", webhooks.delivered),
+        ("webhook_failures", "Attempts that failed", webhooks.failed),
         ("peer_bans", "Times that a peer was cut off for them", traffic.bans),
     ] {
         registry.register(name, help, ConstCounter::new(value));

@@ -11,7 +11,7 @@ use super::{
     client::Target,
     import, list, logs, operating, reading,
     settings::{self, RunFlags},
-    signing, site, store, trust, verify, watch,
+    signing, site, store, trust, verify, watch, watchlist,
 };
 
 /// A peer-to-peer node for fact-check claims, attestations and retractions.
@@ -104,6 +104,8 @@ pub(super) enum ClientCommand {
     Read(reading::Command),
     /// Read fact-checks, retraction lists, spreadsheets or signed records
     Import(import::Files),
+    /// Save sets of papers, stories and authors to hear about, and send their alerts to webhooks
+    Watchlist(watchlist::Args),
     #[command(flatten)]
     Operate(operating::Command),
     #[command(flatten)]

@@ -168,7 +168,16 @@ impl Client {
     }
 
     pub async fn post<T: DeserializeOwned>(&self, path: &str, body: &impl Serialize) -> Result<T> {
-        self.call(Method::POST, path, serde_json::to_vec(body)?).await
+        self.request(Method::POST, path, body).await
+    }
+
+    pub async fn request<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        path: &str,
+        body: &impl Serialize,
+    ) -> Result<T> {
+        self.call(method, path, serde_json::to_vec(body)?).await
     }
 
     /// For routes where no body means the node's own choice.

@@ -23,6 +23,7 @@ mod store;
 mod trust;
 mod verify;
 mod watch;
+mod watchlist;
 
 use std::{process::ExitCode, time::Duration};
 
@@ -95,6 +96,7 @@ impl args::ClientCommand {
             Self::Import(files) => files.run(client, output).await,
             Self::Log(command) => command.run(client, output).await,
             Self::Trust(command) => command.run(client, output).await,
+            Self::Watchlist(command) => command.run(client, output).await,
             Self::Operate(command) => command.run(client, output).await,
         }
     }

@@ -30,7 +30,10 @@ pub(super) struct Filters {
     /// Only notices on this source, claims that cite it, and flags that it causes
     #[arg(long)]
     source: Option<String>,
-    /// Only retractions, disputes, authorities' notices, and flags raised or lifted
+    /// Only what touches this watch list
+    #[arg(long, value_name = "NAME")]
+    watchlist: Option<String>,
+    /// Only retractions, disputes, notices, flags raised or lifted, and checks of your claims
     #[arg(long)]
     alerts: bool,
     /// Resume after this cursor, which --json prints with each change
@@ -86,6 +89,7 @@ async fn follow(
             ("author", filters.author.as_ref().map(Did::to_string)),
             ("claim", filters.claim.clone()),
             ("source", filters.source.clone()),
+            ("watchlist", filters.watchlist.clone()),
             ("alerts", filters.alerts.then(|| "true".into())),
             ("after", filters.after.clone()),
             ("last", Some(filters.last.to_string())),

@@ -30,6 +30,21 @@ impl Tasks {
         });
     }
 
+    /// As [`Self::spawn`], for a task that is needed only until `done` is cancelled.
+    pub fn spawn_until(
+        &self,
+        name: &'static str,
+        done: CancellationToken,
+        task: impl Future<Output = ()> + Send + 'static,
+    ) {
+        let tasks = self.clone();
+        self.spawn_brief(async move {
+            if done.run_until_cancelled(AssertUnwindSafe(task).catch_unwind()).await.is_some() {
+                tasks.fail(Error::internal(format!("a {name} task died")));
+            }
+        });
+    }
+
     /// Runs a task that ends by itself.
     pub fn spawn_brief(&self, task: impl Future<Output = ()> + Send + 'static) {
         self.tracker.spawn(self.stopping.clone().run_until_cancelled_owned(task));

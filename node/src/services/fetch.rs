@@ -2,6 +2,7 @@
 //! to limits on size, time and redirects, and to public addresses.
 
 mod body;
+mod post;
 
 use std::{
     error::Error as StdError,
@@ -21,6 +22,7 @@ use serde::{Deserialize, Serialize};
 use url::{Host, Url};
 
 use self::body::{Spool, in_memory};
+pub(crate) use self::post::Poster;
 use crate::services::scope::Scope;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
@@ -161,6 +163,10 @@ impl FetchError {
         }
     }
 
+    pub fn cause(&self) -> &str {
+        &self.cause
+    }
+
     /// Whether the site is down or wants to be left alone, so that its other files will fail too.
     pub fn is_about_the_site(&self) -> bool {
         matches!(
@@ -189,6 +195,10 @@ impl Version {
 
 impl Guard {
     fn client(&self) -> reqwest::Result<reqwest::Client> {
+        self.builder()?.build()
+    }
+
+    fn builder(&self) -> reqwest::Result<reqwest::ClientBuilder> {
         let roots = self
             .0
             .extra_roots
@@ -204,7 +214,7 @@ impl Guard {
                 Err(cause) => attempt.error(format!("it redirects, and {cause}")),
                 Ok(()) => attempt.follow(),
             });
-        reqwest::Client::builder()
+        Ok(reqwest::Client::builder()
             .user_agent(concat!("factmesh/", env!("CARGO_PKG_VERSION")))
             .tls_certs_merge(roots.into_iter().flatten())
             // A proxy would resolve names itself, past the guard.
@@ -214,8 +224,7 @@ impl Guard {
             .referer(false)
             .connect_timeout(TIMEOUT)
             .read_timeout(TIMEOUT)
-            .pool_max_idle_per_host(0)
-            .build()
+            .pool_max_idle_per_host(0))
     }
 
     /// A URL that spells an address never reaches the resolver, so is checked here.

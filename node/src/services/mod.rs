@@ -17,6 +17,8 @@ pub mod sites;
 pub mod tokens;
 pub mod trust;
 pub mod verify;
+pub mod watchlists;
+pub mod webhooks;
 
 use std::sync::Arc;
 
@@ -40,6 +42,7 @@ use self::{
     tokens::Tokens,
     trust::{CredentialIssuer, Trust},
     verify::Verification,
+    watchlists::Watchlists,
 };
 use crate::{
     Clock, Config, Result,
@@ -65,6 +68,7 @@ pub(crate) struct Services {
     pub tokens: Tokens,
     pub trust: Trust,
     pub verification: Verification,
+    pub watchlists: Watchlists,
 }
 
 impl Services {
@@ -93,6 +97,7 @@ impl Services {
         }
         tasks.spawn("site poller", keep_polling(self.site_follower.clone()));
         tasks.spawn("list poller", keep_polling(self.lists.clone()));
+        self.watchlists.start(tasks);
         Ok(())
     }
 
@@ -134,6 +139,7 @@ impl Services {
                 resolver: resolver.clone(),
                 trust: trust.clone(),
             },
+            watchlists: Watchlists::new(core()),
             keys,
             operator,
             resolver,

@@ -10,6 +10,7 @@
 
 mod announce;
 mod arrivals;
+mod attestations;
 mod backlog;
 mod checkpoints;
 mod fetch;

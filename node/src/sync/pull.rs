@@ -15,7 +15,7 @@ use factmesh_store::Position;
 use rand::RngExt;
 
 use super::{
-    checkpoints,
+    attestations, checkpoints,
     link::{Channel, unexpected},
     peer::Peer,
     round::{Round, Surplus},
@@ -42,6 +42,7 @@ struct Puller<'a> {
     surplus: Surplus,
     followed: Half,
     strangers: Half,
+    attestations: attestations::Cursors,
 }
 
 /// What the last finished round covered.
@@ -68,6 +69,7 @@ pub(super) async fn run(syncer: &Syncer, peer: &Peer) {
         surplus: Surplus::default(),
         followed: Half::default(),
         strangers: Half::default(),
+        attestations: attestations::Cursors::default(),
     };
     let mut retry = FIRST_RETRY;
     loop {
@@ -189,6 +191,8 @@ impl Puller<'_> {
         if was_called {
             peer.round_due.notify_one();
         }
-        Ok(has_strangers? && has_followed)
+        let has_lanes = has_strangers? && has_followed;
+        let attestations = self.attestations.fetch_new(syncer, peer);
+        Ok(peer.turn(Tier::Stranger).scope(attestations).await? && has_lanes)
     }
 }

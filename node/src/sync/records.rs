@@ -33,6 +33,11 @@ pub trait RecordStore: Send + Sync {
     fn outbox(&self, feed: &Did, after: &Position, limit: usize) -> store::Result<Page<Record>>;
     fn missing(&self, after: &Position, limit: usize) -> store::Result<Page<(Did, RecordHash)>>;
     fn awaited_checkpoints(&self, limit: usize) -> store::Result<Vec<RecordHash>>;
+    fn attestations_on_claims_of(
+        &self,
+        author: &Did,
+        after: &Position,
+    ) -> store::Result<store::AttestationList>;
     fn recovering_logs(&self) -> store::Result<Vec<LogId>>;
 
     /// Verifies records, stores those that the policy admits, and says what became of each.

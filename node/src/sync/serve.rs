@@ -14,7 +14,7 @@ use factmesh_store::Via;
 use serde::Serialize;
 
 use super::{
-    announce, arrivals,
+    announce, arrivals, attestations,
     peer::Peer,
     records::{RecordStore, shared_filter},
     syncer::Syncer,
@@ -24,14 +24,18 @@ use crate::{Error, Result, core::query::cursor, view::Outcome};
 /// Answers a request of the sync protocol. One that we cannot read may be from a later version, so
 /// it is no offence.
 pub async fn answer_sync(syncer: &Syncer, peer: &Peer, request: &[u8]) -> Vec<u8> {
-    match wire::decode(request) {
-        Ok(request) => encode_response(answer(syncer, peer, request).await),
-        // `arrivals` shares the protocol, but has a type of its own.
-        Err(error) => encode_response(match wire::decode(request) {
-            Ok(request) => syncer.read(|records| arrivals::answer(records, request)).await,
-            Err(_) => Err(Error::bad_request(error)),
-        }),
+    let error = match wire::decode(request) {
+        Ok(request) => return encode_response(answer(syncer, peer, request).await),
+        Err(error) => error,
+    };
+    // Later additions share the protocol, but have types of their own.
+    if let Ok(request) = wire::decode(request) {
+        return encode_response(syncer.read(|records| arrivals::answer(records, request)).await);
     }
+    encode_response(match wire::decode(request) {
+        Ok(request) => syncer.read(|records| attestations::answer(records, request)).await,
+        Err(_) => Err(Error::bad_request(error)),
+    })
 }
 
 /// Both protocols write a failure alike.

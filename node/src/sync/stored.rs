@@ -85,6 +85,14 @@ impl RecordStore for Stored {
         self.reader.awaited_checkpoints(limit)
     }
 
+    fn attestations_on_claims_of(
+        &self,
+        author: &Did,
+        after: &Position,
+    ) -> store::Result<store::AttestationList> {
+        self.reader.attestations_on_claims_of(author, after)
+    }
+
     fn recovering_logs(&self) -> store::Result<Vec<LogId>> {
         self.reader.recovering_logs()
     }

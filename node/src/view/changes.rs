@@ -3,6 +3,8 @@
 use factmesh_protocol::{ClaimHash, Did, RecordHash, Verdict};
 use serde::{Deserialize, Serialize};
 
+use super::Alert;
+
 /// One entry of the change log.
 #[derive(Debug, Clone, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(tag = "kind", rename_all = "camelCase")]
@@ -12,6 +14,8 @@ pub enum Change {
     Record(RecordChange),
     /// An assertion's status or causes changed.
     Status(StatusChange),
+    /// Only a watch list's changes have these.
+    Reset(Reset),
 }
 
 impl Change {
@@ -20,6 +24,16 @@ impl Change {
         match self {
             Self::Record(change) => &change.cursor,
             Self::Status(change) => &change.cursor,
+            Self::Reset(reset) => &reset.cursor,
+        }
+    }
+
+    /// For a watch list's change, the subjects that it touches, as they stood when it was read.
+    pub fn alerts(&self) -> &[Alert] {
+        match self {
+            Self::Record(change) => &change.alerts,
+            Self::Status(change) => &change.alerts,
+            Self::Reset(_) => &[],
         }
     }
 }
@@ -47,6 +61,9 @@ view! {
         /// The signed record.
         #[schema(value_type = factmesh_protocol::Record)]
         pub record: serde_json::Value,
+        /// For a watch list, the subjects that it touches, as they stand now.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub alerts: Vec<Alert>,
     }
 
     /// An assertion's status or causes changed.
@@ -59,6 +76,9 @@ view! {
         pub claim_hash: ClaimHash,
         /// The start of the claim's text, while the node holds it.
         pub excerpt: Option<String>,
+        /// The page where it appears, likewise.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub url: Option<String>,
         /// Its status after the change; none if the operator purged it.
         pub status: Option<Verdict>,
         /// Its status before; none if it is new.
@@ -67,5 +87,16 @@ view! {
         pub causes_gained: Vec<RecordHash>,
         /// Causes that no longer do.
         pub causes_lost: Vec<RecordHash>,
+        /// For a watch list, the claim as it stands now.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub alerts: Vec<Alert>,
+    }
+
+    /// The watch list or the node's policy changed here, and flags with it. Read them again.
+    pub struct Reset {
+        /// The place of this change in the log.
+        pub cursor: String,
+        /// The list's name.
+        pub watchlist: String,
     }
 }

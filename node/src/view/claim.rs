@@ -248,6 +248,24 @@ view! {
     }
 }
 
+impl Author {
+    /// Anyone can take any name, so a name never appears without the whole DID that chose it.
+    pub(crate) fn describe(&self, did: &Did) -> String {
+        match self {
+            Self { name, origin: Some(origin), mirrored_by: Some(operator), .. } => {
+                let name = name.as_ref().map(|name| format!("{name}, ")).unwrap_or_default();
+                format!("{name}{origin} (mirrored by {operator})")
+            }
+            Self { name, unconfirmed_mirror: true, .. } => {
+                let name = name.as_ref().map(|name| format!("“{name}” ")).unwrap_or_default();
+                format!("{name}{did} (mirrored by an unconfirmed operator)")
+            }
+            Self { name: Some(name), .. } => format!("“{name}” {did}"),
+            _ => did.to_string(),
+        }
+    }
+}
+
 impl Notice {
     /// Each authority that reports it.
     pub(crate) fn authors(&self) -> impl Iterator<Item = &Did> {

@@ -11,6 +11,7 @@ macro_rules! view {
     )+};
 }
 
+mod alert;
 mod bundle;
 mod changes;
 mod claim;
@@ -23,13 +24,15 @@ mod receipt;
 mod reports;
 mod search;
 mod verdict;
+mod watchlist;
 
 pub use factmesh_protocol::{attest::AttestationState, record::NoticeKind};
 
 pub(crate) use self::flagged_keys::{Freshness, KeyClaim, KeyFlag, PrefixBucket, PrefixList};
 pub use self::{
+    alert::{Alert, AlertKind, Flags},
     bundle::{BundleSummary, LoggedClaim},
-    changes::{Change, Changes, RecordChange, StatusChange},
+    changes::{Change, Changes, RecordChange, Reset, StatusChange},
     claim::{
         Assertion, Attestation, Author, Cause, Claim, Event, Match, Notice, NoticeReport, Source,
         Step,
@@ -39,6 +42,9 @@ pub use self::{
     page::{Page, PageClaim, Standing},
     receipt::{Outcome, Receipt, Signed},
     search::{Basis, Closeness, Lead, PaperHit, Rated, SearchHit, SearchResults, Stated},
+    watchlist::{
+        Watchlist, WatchlistEntries, Watchlists, Webhook, WebhookFormat, WebhookState, WebhookTest,
+    },
 };
 pub(crate) use self::{
     maintenance::{Checkpointed, StoreCheck},

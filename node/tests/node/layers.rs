@@ -9,10 +9,12 @@ use std::{
 /// The node's layers, from the bottom. Any other module is plain data, and lies beneath them all.
 const LAYERS: [&str; 8] = ["core", "services", "sync", "p2p", "app", "api", "node", "cli"];
 /// What the crate's root exports from a layer.
-const EXPORTED: [(&str, &str); 7] = [
+const EXPORTED: [(&str, &str); 9] = [
     ("Node", "node"),
     ("BundleChange", "services"),
     ("ListSource", "services"),
+    ("NewWatchlist", "services"),
+    ("NewWebhook", "services"),
     ("ChangeQuery", "core"),
     ("PageQuery", "core"),
     ("SearchQuery", "core"),

@@ -40,4 +40,5 @@ mod streams;
 mod transparency;
 mod turns;
 mod verdicts;
+mod watchlists;
 mod wrapped;

@@ -1,6 +1,7 @@
 //! What peers send each other. Each request and each response is one CBOR map.
 
 pub mod arrivals;
+pub mod attestations;
 pub mod query;
 pub mod sync;
 

@@ -3,10 +3,12 @@
 mod alerts;
 mod assertions;
 mod attestations;
+mod attested;
 mod browsing;
 mod erasures;
 mod feeds;
 mod flagged_keys;
+mod flags;
 mod identities;
 mod impact;
 mod logs;
@@ -14,6 +16,7 @@ mod lookup;
 mod paths;
 mod search;
 mod settled;
+mod slots;
 mod sources;
 mod tiers;
 mod wrapped;
@@ -26,13 +29,16 @@ pub use self::{
     alerts::{Alerted, Whose},
     assertions::{Assertion, Cause},
     attestations::AttestationRow,
+    attested::AttestationList,
     browsing::{Timeline, Toward},
     flagged_keys::{FlaggedKey, IndexedKey, KeyIndex},
+    flags::Brief,
     identities::Binding,
     impact::{Dependent, Impact},
     logs::Completeness,
     paths::{Path, Step},
     search::{Index, Matches, Ranking},
+    slots::{Latest, Slot},
     sources::Limited,
 };
 pub(crate) use self::{

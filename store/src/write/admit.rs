@@ -8,13 +8,16 @@ use factmesh_protocol::{
 
 use super::Batch;
 use crate::{
-    Entry, Result, StoredRecord, Via,
+    Entry, Result, Slot, StoredRecord, Via,
     entry::{Located, Origin, log_key},
     graph::citers_key,
-    keys::{EventKind, NodeNo, Seq, Table},
+    keys::{EventKind, FeedId, NodeNo, Seq, Table},
     ranked::Among,
     words::Text,
 };
+
+/// The largest attestation that is taken only because it is on a claim of the node's own.
+const CHECK_BYTES: usize = 16 << 10;
 
 /// What became of a record.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -38,6 +41,8 @@ enum Stake {
     CitedByStrangers,
     /// As `Held`, but in a wrapper that anyone else could sign as well.
     Relayed,
+    /// It is no correction, but a stranger's attestation on a claim of our own.
+    Checked,
 }
 
 impl Batch<'_> {
@@ -63,7 +68,7 @@ impl Batch<'_> {
             return Ok(Outcome::Refused(Refusal::new(Code::KeyUnknown, detail)));
         }
         self.store(record, via)?;
-        if stake == Some(Stake::CitedByStrangers) {
+        if matches!(stake, Some(Stake::CitedByStrangers | Stake::Checked)) {
             self.excuse(record)?;
         }
         Ok(Outcome::Stored)
@@ -135,11 +140,28 @@ impl Batch<'_> {
         if is_wanted && exceeded.is_none() {
             return Ok(Ok(None));
         }
+        if exceeded.is_none() && self.checks_own_claim(record)? {
+            return Ok(Ok(Some(Stake::Checked)));
+        }
         match (self.stake(record)?, exceeded) {
             (Some(stake), _) => Ok(Ok(Some(stake))),
             (None, Some(limit)) if is_wanted => refuse(Code::Quota, limit),
             _ => refuse(Code::NotCarried, "this node does not follow the author, and is no relay"),
         }
+    }
+
+    /// These get half of the room for what strangers bring in, so they keep no correction out.
+    fn checks_own_claim(&self, record: &Record) -> Result<bool> {
+        let policy = &self.carrying.policy;
+        let has_room = self.counters.excused <= policy.settings.quotas.room_for_cited() / 2;
+        let fits = has_room && record.json().len() <= CHECK_BYTES;
+        let Some(slot) = Slot::of(record).filter(|_| fits) else { return Ok(false) };
+        for own in policy.identities() {
+            if self.kv.has(&Table::Stated.key().bytes(slot.claim.0).feed(FeedId::of(own)))? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     fn is_awaited(&self, record: &Record) -> Result<bool> {

@@ -157,8 +157,11 @@ impl Batch<'_> {
         if state.events != u64::from(on) {
             return Ok(());
         }
-        let stated = Table::Stated.key().bytes(state.claim).feed(state.feed());
-        self.kv.put_if(on, stated, &node)
+        let (claim, feed) = (state.claim, state.feed());
+        if !on {
+            self.forget_pages(claim, feed)?;
+        }
+        self.kv.put_if(on, Table::Stated.key().bytes(claim).feed(feed), &node)
     }
 
     /// `severity` is none if the event no longer has effect.
@@ -197,7 +200,9 @@ impl Batch<'_> {
             return Ok(());
         };
         self.note_erasure(hash)?;
-        self.kv.record_at(seq)?.map_or(Ok(()), |held| self.remove(&held, seq))
+        let Some(held) = self.kv.record_at(seq)? else { return Ok(()) };
+        self.remember_page(&held)?;
+        self.remove(&held, seq)
     }
 
     /// Anyone can list a hash in `erases`, and only the record itself shows whose it was.

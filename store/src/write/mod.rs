@@ -12,6 +12,7 @@ mod derive;
 mod links;
 mod migrate;
 mod names;
+mod notes;
 mod notices;
 mod outbox;
 mod own_log;

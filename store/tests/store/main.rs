@@ -3,6 +3,7 @@
 
 mod admission;
 mod cascades;
+mod flags;
 mod harness;
 mod keys;
 mod logs;

@@ -11,6 +11,7 @@ mod strangers;
 mod streams;
 mod surveys;
 mod verdict;
+mod watchlists;
 
 use anyhow::Result;
 use clap::{Args, Subcommand};
@@ -50,6 +51,8 @@ enum Measure {
     Soak(soak::Soak),
     /// How long the owner and a followed author wait, while strangers try everything at once (Linux)
     Strangers(strangers::Strangers),
+    /// What long watch lists cost a relay's ingest, and how soon a webhook is sent (Linux)
+    Watchlists(watchlists::Watchlists),
 }
 
 /// Figures in the order in which to print them.
@@ -68,6 +71,7 @@ impl Bench {
                 Measure::Streams(bench) => bench.run(dir.path()).await,
                 Measure::Soak(bench) => bench.run(dir.path()).await,
                 Measure::Strangers(bench) => bench.run(dir.path()).await,
+                Measure::Watchlists(bench) => bench.run(dir.path()).await,
                 Measure::FullRelay(bench) => bench.run(dir.path()).await,
             }
         };

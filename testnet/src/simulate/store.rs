@@ -264,6 +264,15 @@ impl RecordStore for MemoryStore {
         Ok(Vec::new())
     }
 
+    /// The simulator keeps no index of attestations, so they travel only with their feeds.
+    fn attestations_on_claims_of(
+        &self,
+        _: &Did,
+        _: &Position,
+    ) -> store::Result<store::AttestationList> {
+        Ok(store::AttestationList::default())
+    }
+
     fn recovering_logs(&self) -> store::Result<Vec<LogId>> {
         Ok(Vec::new())
     }

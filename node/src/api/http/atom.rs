@@ -20,9 +20,9 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::{
     ChangeQuery, Did, Error, Result,
-    api::{extract::Params, parameters::Ignored},
+    api::{auth::Caller, extract::Params, parameters::Ignored},
     app::App,
-    core::query::changes::{Alert, Alerts, Filter},
+    core::query::changes::{FeedEntry, FeedPage},
 };
 
 const PATH: &str = "/v1/alerts.atom";
@@ -45,6 +45,7 @@ struct Before {
     get,
     path = PATH,
     tag = "Changes",
+    security((), ("token" = [])),
     params(ChangeQuery, Before),
     responses((
         status = 200,
@@ -55,12 +56,15 @@ struct Before {
 )]
 async fn alerts(
     State(app): State<App>,
+    caller: Caller,
     Params(asked): Params<ChangeQuery>,
     Params(Before { before }): Params<Before>,
     Extension(Ignored(ignored)): Extension<Ignored>,
     RawQuery(query): RawQuery,
 ) -> Result<impl IntoResponse> {
+    let asked = app.watchlists.admit(asked, caller.access());
     let watched = [
+        asked.watchlist.clone(),
         asked.source.clone(),
         asked.claim.map(|claim| claim.to_string()),
         asked.author.as_ref().map(Did::to_string),
@@ -75,8 +79,8 @@ async fn alerts(
             .collect(),
     };
     let xml = app.core.read(move |query| {
-        feed.warnings.extend(Filter::new(&asked, query)?.warnings);
         let alerts = query.latest_alerts(&asked, before.as_deref())?;
+        feed.warnings.extend_from_slice(&alerts.warnings);
         feed.write(&alerts, before.as_deref()).map_err(Error::internal)
     });
     Ok(([(header::CONTENT_TYPE, "application/atom+xml; charset=utf-8")], xml.await?))
@@ -92,7 +96,7 @@ struct Feed {
 type Xml = Writer<Vec<u8>>;
 
 impl Feed {
-    fn write(&self, page: &Alerts, before: Option<&str>) -> io::Result<Vec<u8>> {
+    fn write(&self, page: &FeedPage, before: Option<&str>) -> io::Result<Vec<u8>> {
         let title = match self.watched.as_slice() {
             [] => "Retractions and cascades".to_owned(),
             watched => format!("Retractions and cascades: {}", watched.join(", ")),
@@ -138,7 +142,7 @@ impl Feed {
     }
 }
 
-fn entry(xml: &mut Xml, alert: &Alert) -> io::Result<()> {
+fn entry(xml: &mut Xml, alert: &FeedEntry) -> io::Result<()> {
     let page = match (alert.claim, &alert.source) {
         (Some(claim), _) => format!("/claims/{claim}"),
         (None, source) => {

@@ -17,6 +17,7 @@ mod stories;
 mod stream;
 mod trust;
 mod verify;
+mod watchlists;
 
 use std::sync::Arc;
 
@@ -47,6 +48,7 @@ pub(super) fn routes() -> (Router<App>, OpenApi) {
         .merge(search::routes())
         .merge(log::routes())
         .merge(store::routes())
+        .merge(watchlists::routes())
         .split_for_parts();
     let description = openapi::finish(description);
     let known = Arc::new(openapi::query_parameters(description.clone()));

@@ -11,6 +11,7 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 use crate::{
     ChangeQuery, Result,
     api::{
+        auth::Caller,
         extract::{Named, Params},
         parameters::Ignored,
     },
@@ -141,16 +142,19 @@ async fn find_claim(
     get,
     path = "/v1/changes",
     tag = "Changes",
+    security((), ("token" = [])),
     params(ChangeQuery, Wait),
     responses((status = 200, body = view::Changes, description = "The page")),
 )]
 async fn changes(
     State(app): State<App>,
+    caller: Caller,
     Params(query): Params<ChangeQuery>,
     Params(Wait { wait }): Params<Wait>,
     Extension(Ignored(ignored)): Extension<Ignored>,
 ) -> Result<Json<view::Changes>> {
     let wait = Duration::from_secs(wait.min(LONGEST_WAIT_SECONDS));
+    let query = app.watchlists.admit(query, caller.access());
     let mut page = app.changes(query, wait).await?;
     page.warnings.extend(ignored);
     Ok(Json(page))

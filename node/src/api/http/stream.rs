@@ -5,6 +5,7 @@ use std::{convert::Infallible, future::poll_fn, sync::Arc, time::Duration};
 use axum::{
     Extension,
     body::{Body, Bytes},
+    extract::State,
     http::{HeaderMap, header},
     response::{IntoResponse, Response},
 };
@@ -15,6 +16,7 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 use crate::{
     ChangeQuery, Error, Result, Subscription,
     api::{
+        auth::Caller,
         extract::Params,
         parameters::Ignored,
         server::{Admitted, Connection, Server},
@@ -38,6 +40,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     get,
     path = "/v1/stream",
     tag = "Changes",
+    security((), ("token" = [])),
     params(
         ChangeQuery,
         ("Last-Event-ID" = Option<String>, Header, description = "A cursor; it wins over `after`"),
@@ -49,7 +52,10 @@ pub(super) fn routes() -> OpenApiRouter<App> {
         description = "Events, without end",
     )),
 )]
+#[allow(clippy::too_many_arguments)]
 async fn stream(
+    State(app): State<App>,
+    caller: Caller,
     Extension(server): Extension<Arc<Server>>,
     Extension(connection): Extension<Connection>,
     Extension(admitted): Extension<Admitted>,
@@ -61,6 +67,7 @@ async fn stream(
     if let Some(last) = headers.get("last-event-id").filter(|last| !last.is_empty()) {
         asked.after = Some(String::from_utf8_lossy(last.as_bytes()).into_owned());
     }
+    let asked = app.watchlists.admit(asked, caller.access());
     let subscription = server.live.subscribe(&asked)?;
     let place = server.streams.clone().try_acquire_owned().or_else(|full| {
         match Turn::current() == Turn::OWNER {

@@ -72,7 +72,7 @@ impl Args {
     }
 }
 
-fn read(path: &Path) -> Result<List> {
+pub(super) fn read(path: &Path) -> Result<List> {
     let mut file = text_file::open(path, MAX_DOCUMENT_BYTES)?;
     let mut list = List::from(references::read(&mut file)?);
     list.remarks.iter().for_each(|remark| note(clean(remark)));

@@ -8,7 +8,20 @@ use crate::view::Change;
 const DETAIL_CHARS: usize = 200;
 
 pub(in crate::cli) fn change(change: &Change) -> String {
+    if !change.alerts().is_empty() {
+        let lines = change.alerts().iter().map(|alert| {
+            let url = alert.url.as_ref().map(|url| format!("  {url}")).unwrap_or_default();
+            clean(&format!("alert   {}{url}", alert.title))
+        });
+        return lines.collect::<Vec<_>>().join("\n");
+    }
     clean(&match change {
+        Change::Reset(reset) => {
+            format!(
+                "reset   flags may have changed; see `factmesh watchlist flags {}`",
+                reset.watchlist
+            )
+        }
         Change::Status(change) => {
             let causes =
                 [("gained", &change.causes_gained), ("lost", &change.causes_lost)].into_iter();

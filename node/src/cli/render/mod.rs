@@ -9,6 +9,7 @@ mod pending;
 mod search;
 mod sources;
 mod verdict;
+mod watchlist;
 
 use std::collections::BTreeMap;
 
@@ -22,6 +23,7 @@ pub(super) use self::{
     node::{feeds, followed_lists, peers, policy, signed, status},
     pending::pending,
     search::search,
+    watchlist::{flags, watchlist, watchlists},
 };
 use super::output::clean;
 use crate::view;
@@ -68,18 +70,7 @@ fn marked(did: &Did, is_stranger: bool, authors: &Authors) -> String {
 }
 
 fn describe(did: &Did, author: &view::Author) -> String {
-    match author {
-        view::Author { name, origin: Some(origin), mirrored_by: Some(operator), .. } => {
-            let name = name.as_ref().map(|name| format!("{name}, ")).unwrap_or_default();
-            format!("{name}{origin} (mirrored by {operator})")
-        }
-        view::Author { name, unconfirmed_mirror: true, .. } => {
-            let name = name.as_ref().map(|name| format!("“{name}” ")).unwrap_or_default();
-            format!("{name}{did} (mirrored by an unconfirmed operator)")
-        }
-        view::Author { name: Some(name), .. } => format!("“{name}” {did}"),
-        _ => did.to_string(),
-    }
+    author.describe(did)
 }
 
 /// Enough of a hash to type as a CLAIM.

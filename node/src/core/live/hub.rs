@@ -8,14 +8,14 @@ use std::{
 
 use tokio::sync::mpsc;
 
-use super::{Entry, Page, Request};
+use super::{Entry, Page, Request, Update};
 use crate::{
     Error, Result,
     core::{
         Core,
         query::{
             Query,
-            changes::{Filter, Happened},
+            changes::{Filter, Happened, Stretch},
             cursor,
         },
         tasks::Tasks,
@@ -38,6 +38,10 @@ pub(super) async fn serve(
 ) {
     let mut recent = Recent::default();
     while let Some(request) = requests.recv().await {
+        if request.filter.watching.is_some() {
+            tasks.spawn_brief(serve_in_turn(core.clone(), request, None));
+            continue;
+        }
         match recent.page_after(request.after, &core).await {
             Ok(Some(page)) if page.is_ready(request.after, &request.filter) => {
                 drop(request.reply.send(Ok(page)))
@@ -144,7 +148,18 @@ fn read_shared(query: &Query, after: u64) -> Result<Arc<Page>> {
 
 fn read(query: &Query, after: u64, filter: &Filter) -> Result<Arc<Page>> {
     let head = query.head();
-    let stretch = query.stretch(head, after, filter, usize::MAX, PAGE_BYTES)?;
+    let mut watched = Vec::new();
+    let stretch = match &filter.watching {
+        Some(watching) => {
+            let list = watching.load(query)?;
+            let found = query.watched_stretch(&list, filter, after, usize::MAX, PAGE_BYTES)?;
+            for (seq, change) in &found.changes {
+                watched.push(Update { seq: *seq, json: render(change)?.into() });
+            }
+            Stretch { entries: Vec::new(), end: found.end }
+        }
+        None => query.stretch(head, after, filter, usize::MAX, PAGE_BYTES)?,
+    };
     let entry =
         |(seq, happened)| Entry { seq, happened, sources: OnceLock::new(), json: OnceLock::new() };
     Ok(Arc::new(Page {
@@ -153,6 +168,7 @@ fn read(query: &Query, after: u64, filter: &Filter) -> Result<Arc<Page>> {
         deletions: head.deletions,
         policy: query.carrying.policy.clone(),
         entries: stretch.entries.into_iter().map(entry).collect(),
+        watched,
     }))
 }
 

@@ -64,6 +64,8 @@ struct Page {
     deletions: u64,
     policy: Arc<Policy>,
     entries: Vec<Entry>,
+    /// A watch list's reader has these instead, in pages of its own.
+    watched: Vec<Update>,
 }
 
 struct Entry {

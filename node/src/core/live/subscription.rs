@@ -138,7 +138,7 @@ impl Subscription {
         let update =
             |entry: &Entry| Some(Update { seq: entry.seq, json: entry.json.get()?.clone() });
         State::Holding {
-            updates: wanted.filter_map(update).collect(),
+            updates: wanted.filter_map(update).chain(page.watched.iter().cloned()).collect(),
             end: page.end,
             deletions: page.deletions,
         }

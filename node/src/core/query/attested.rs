@@ -159,7 +159,7 @@ impl Query {
         }))
     }
 
-    fn attestation_of(
+    pub(super) fn attestation_of(
         &self,
         AttestationRow { record, seen, state, withdrawals }: AttestationRow,
     ) -> Option<Attested> {

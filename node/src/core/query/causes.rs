@@ -1,7 +1,7 @@
 //! An assertion's causes, each with the chain that leads to it.
 
 use factmesh_protocol::{AssertionId, Body, Did};
-use factmesh_store::{Assertion, Cause, Step};
+use factmesh_store::{Assertion, Cause, Path, Step};
 
 use super::{Query, claim::event_view, content, excerpt};
 use crate::{Result, view};
@@ -43,14 +43,18 @@ impl Query {
         cause: Cause,
         budget: &mut Budget,
     ) -> Result<view::Cause> {
-        let mut found = self.path(assertion, cause, &mut budget.links)?;
-        let path_complete = found.complete && found.steps.len() <= MAX_STEPS;
-        if found.steps.len() > MAX_STEPS {
-            found.steps.drain(MAX_STEPS - 1..found.steps.len() - 1);
-        }
-        let mut path: Vec<_> =
-            found.steps.into_iter().map(|step| self.step(step, budget)).collect::<Result<_>>()?;
+        let found = shorten_path(self.path(assertion, cause, &mut budget.links)?);
+        let path = found.steps.into_iter().map(|step| self.step(step, budget));
+        self.cause_along(cause, path.collect::<Result<_>>()?, found.complete)
+    }
 
+    /// `path` has the assertions on the way to the cause.
+    pub(super) fn cause_along(
+        &self,
+        cause: Cause,
+        mut path: Vec<view::Step>,
+        path_complete: bool,
+    ) -> Result<view::Cause> {
         let record = self.record(cause.record)?;
         if let Some(Body::Notice(notice)) =
             record.as_ref().filter(|_| cause.grounded).map(|record| record.body())
@@ -86,6 +90,14 @@ impl Query {
     pub(super) fn excerpt_of(&self, id: &AssertionId) -> Result<Option<String>> {
         Ok(self.assertion(id)?.as_ref().and_then(content).map(|content| excerpt(&content.text)))
     }
+}
+
+pub(super) fn shorten_path(mut path: Path) -> Path {
+    if path.steps.len() > MAX_STEPS {
+        path.steps.drain(MAX_STEPS - 1..path.steps.len() - 1);
+        path.complete = false;
+    }
+    path
 }
 
 /// Everyone whom `causes` name.

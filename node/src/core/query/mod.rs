@@ -20,6 +20,7 @@ mod proofs;
 mod search;
 pub(crate) mod site;
 mod sources;
+pub(crate) mod watch;
 mod wrappers;
 
 use std::{

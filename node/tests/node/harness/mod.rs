@@ -3,6 +3,7 @@
 mod browser;
 mod process;
 mod raw_peer;
+mod receiver;
 mod site;
 
 use std::{ops::Deref, time::Duration};
@@ -15,6 +16,7 @@ pub use self::{
     browser::{in_browser, run_script},
     process::{Desk, Running},
     raw_peer::RawPeer,
+    receiver::{Delivery, Receiver},
     site::Site,
 };
 

@@ -115,18 +115,7 @@ impl Desk {
     }
 
     pub fn spawn(&self, args: &[&str]) -> Running {
-        let logs = if std::env::var_os("FACTMESH_LOG").is_some() {
-            Stdio::inherit()
-        } else {
-            Stdio::null()
-        };
-        let mut child = self.command(args).stdout(Stdio::piped()).stderr(logs).spawn().unwrap();
-        let (sender, lines) = mpsc::channel();
-        let stdout = BufReader::new(child.stdout.take().unwrap());
-        thread::spawn(move || {
-            stdout.lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
-        });
-        Running { child, lines, ready: Value::Null }
+        Running::start(self.command(args))
     }
 
     /// Starts a node on free loopback ports, with no discovery.
@@ -150,6 +139,21 @@ impl Desk {
 }
 
 impl Running {
+    pub fn start(mut command: Command) -> Self {
+        let logs = if std::env::var_os("FACTMESH_LOG").is_some() {
+            Stdio::inherit()
+        } else {
+            Stdio::null()
+        };
+        let mut child = command.stdout(Stdio::piped()).stderr(logs).spawn().unwrap();
+        let (sender, lines) = mpsc::channel();
+        let stdout = BufReader::new(child.stdout.take().unwrap());
+        thread::spawn(move || {
+            stdout.lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
+        });
+        Self { child, lines, ready: Value::Null }
+    }
+
     pub fn has_ended(&mut self) -> bool {
         self.child.try_wait().unwrap().is_some()
     }

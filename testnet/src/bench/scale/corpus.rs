@@ -50,6 +50,10 @@ impl Corpus {
         Self { authors: (0..AUTHORS).map(|author| person(0, author)).collect() }
     }
 
+    pub fn authors(&self) -> &[Signer] {
+        &self.authors
+    }
+
     pub fn records(&self, numbers: std::ops::Range<usize>) -> Result<Vec<Record>> {
         numbers.into_par_iter().map(|number| self.signed(number, &self.draft(number)?)).collect()
     }

@@ -1,8 +1,8 @@
 //! The real binary as a relay with default settings, from empty to a million records.
 
-mod corpus;
+pub(super) mod corpus;
 mod reads;
-mod upload;
+pub(super) mod upload;
 
 use std::{
     path::{Path, PathBuf},

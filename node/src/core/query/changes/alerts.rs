@@ -9,17 +9,17 @@ use factmesh_protocol::{
     AssertionId, Body, ClaimHash, Did, Record, RecordHash, SourceId, Timestamp, Verdict,
     record::{NoticeKind, Severity},
 };
-use factmesh_store::{Alerted, Position, StatusChange, Tag, Whose};
+use factmesh_store::{Alerted, Entry, Position, StatusChange, Tag, Whose};
 
-use super::{ChangeQuery, ENTRIES_SCANNED, Filter, Happened, cursor, read_cursor};
+use super::{ChangeQuery, ENTRIES_SCANNED, Filter, Happened, cursor, read_cursor, size};
 use crate::{
     Result,
     core::query::{Query, excerpt, page_size, rationale},
     view,
 };
 
-const DEFAULT_ALERTS: usize = 100;
-const MAX_ALERTS: usize = 500;
+pub(super) const DEFAULT_ALERTS: usize = 100;
+pub(super) const MAX_ALERTS: usize = 500;
 /// Rows of the index that one page looks at. Most filters are settled by the row alone.
 const ROWS_SCANNED: usize = 500_000;
 /// The causes that one alert spells out.
@@ -29,12 +29,13 @@ const WATCHED: usize = 100;
 /// Ends a place among strangers' alerts.
 const AMONG_STRANGERS: &str = ".s";
 
-pub(crate) struct Alerts {
-    pub alerts: Vec<Alert>,
+pub(crate) struct FeedPage {
+    pub alerts: Vec<FeedEntry>,
     /// Where further alerts start, if there may be any.
     pub before: Option<String>,
     /// False if the page ends early, since too many alerts did not match.
     pub complete: bool,
+    pub warnings: Vec<String>,
 }
 
 /// The retractions, disputes and notices on what a reader watches.
@@ -46,7 +47,7 @@ struct Watched {
     tags: Option<HashSet<Tag>>,
 }
 
-pub(crate) struct Alert {
+pub(crate) struct FeedEntry {
     /// A record's hash, or the cursor of a change of status.
     pub id: String,
     /// When this node learnt of it.
@@ -63,28 +64,32 @@ pub(crate) struct Alert {
 }
 
 impl Query {
-    pub fn latest_alerts(&self, asked: &ChangeQuery, before: Option<&str>) -> Result<Alerts> {
+    pub fn latest_alerts(&self, asked: &ChangeQuery, before: Option<&str>) -> Result<FeedPage> {
         let filter = Filter::new(&ChangeQuery { alerts: true, ..asked.clone() }, self)?;
+        if let Some(watching) = &filter.watching {
+            return self.watchlist_feed(&*watching.load(self)?, asked, before);
+        }
         let Watched { corrections, tags } = self.watched(asked, &filter)?;
         let is_first_page = before.is_none() && asked.start(&self.head())? == 0;
         let mut causes = if is_first_page { corrections } else { BTreeMap::new() };
+        let checks = if is_first_page { self.checks_of_own(asked)? } else { Vec::new() };
         let mut page = self.scan_alerts(asked, &filter, tags.as_ref(), before, &mut causes)?;
 
         // A large cascade must not push its own cause off the page.
-        for (hash, is_strangers) in causes {
+        for (hash, is_strangers) in causes.into_iter().chain(checks) {
             let id = hash.to_string();
             if page.alerts.iter().any(|alert| alert.id == id) {
                 continue;
             }
             let Some(stored) = self.sparing(is_strangers).stored(hash)? else { continue };
             let seen = stored.seen;
-            let happened = Happened::Record { seen, record: stored.parse()? };
+            let happened = self.happened(Entry::Record(stored))?;
             if self.matches(&filter, &happened)? {
-                page.alerts.push(self.alert(id, &happened, seen)?);
+                page.alerts.push(self.feed_entry(id, &happened, seen)?);
             }
         }
         page.alerts.sort_by_key(|alert| (alert.is_stranger, Reverse(alert.seen)));
-        Ok(page)
+        Ok(FeedPage { warnings: filter.warnings, ..page })
     }
 
     /// One page from the index. The causes of the flags on it are added to `causes`.
@@ -95,7 +100,7 @@ impl Query {
         tags: Option<&HashSet<Tag>>,
         before: Option<&str>,
         causes: &mut BTreeMap<RecordHash, bool>,
-    ) -> Result<Alerts> {
+    ) -> Result<FeedPage> {
         let (head, limit) = (self.head(), page_size(asked.limit, DEFAULT_ALERTS, MAX_ALERTS)?);
         let oldest = asked.start(&head)?;
         let among_strangers = before.and_then(|before| before.strip_suffix(AMONG_STRANGERS));
@@ -120,16 +125,17 @@ impl Query {
                 if is_full || rows == ROWS_SCANNED || entries == ENTRIES_SCANNED {
                     let end = if are_strangers { AMONG_STRANGERS } else { "" };
                     let complete = alerts.len() == limit;
-                    return Ok(Alerts { alerts, before: Some(cursor(&head, seq) + end), complete });
+                    let before = Some(cursor(&head, seq) + end);
+                    return Ok(FeedPage { alerts, before, complete, warnings: Vec::new() });
                 }
                 rows += 1;
                 let Some(seen) = seen else { continue };
                 let Some(entry) = self.log_entry(seq)? else { continue };
-                let happened = Happened::parse(entry)?;
                 entries += 1;
-                query.may_spend(happened.size());
+                query.may_spend(size(&entry));
+                let happened = self.happened(entry)?;
                 if query.matches(filter, &happened)? {
-                    alerts.push(query.alert(cursor(&head, seq), &happened, seen)?);
+                    alerts.push(query.feed_entry(cursor(&head, seq), &happened, seen)?);
                     if let Happened::Status(change) = &happened {
                         for cause in change.gained.iter().take(CAUSES_TOLD) {
                             *causes.entry(*cause).or_insert(true) &= are_strangers;
@@ -139,7 +145,7 @@ impl Query {
             }
             newest = head.seq;
         }
-        Ok(Alerts { alerts, before: None, complete: true })
+        Ok(FeedPage { alerts, before: None, complete: true, warnings: Vec::new() })
     }
 
     fn watched(&self, asked: &ChangeQuery, filter: &Filter) -> Result<Watched> {
@@ -179,9 +185,14 @@ impl Query {
         Ok(watched)
     }
 
-    fn alert(&self, cursor: String, happened: &Happened, seen: Timestamp) -> Result<Alert> {
+    fn feed_entry(
+        &self,
+        cursor: String,
+        happened: &Happened,
+        seen: Timestamp,
+    ) -> Result<FeedEntry> {
         match happened {
-            Happened::Record { record, .. } => Ok(Alert {
+            Happened::Record { record, .. } => Ok(FeedEntry {
                 id: record.hash().to_string(),
                 seen,
                 is_stranger: self.is_stranger(record.author()),
@@ -193,16 +204,16 @@ impl Query {
                 claim: record.body().claim(),
                 source: super::subject(record).map(|source| source.to_string()),
             }),
-            Happened::Status(change) => self.status_alert(cursor, change, seen),
+            Happened::Status(change) => self.status_entry(cursor, change, seen),
         }
     }
 
-    fn status_alert(
+    fn status_entry(
         &self,
         cursor: String,
         change: &StatusChange,
         seen: Timestamp,
-    ) -> Result<Alert> {
+    ) -> Result<FeedEntry> {
         let status = change.status.map_or("purged", Verdict::as_str);
         let news = match change.status {
             _ if !change.gained.is_empty() => "Flagged",
@@ -221,7 +232,7 @@ impl Query {
                 lines.push(format!("And {} more.", causes.len() - CAUSES_TOLD));
             }
         }
-        Ok(Alert {
+        Ok(FeedEntry {
             id: cursor,
             seen,
             is_stranger: self.is_stranger(&change.assertion.author),
@@ -258,10 +269,25 @@ impl Query {
                     self.quoted(&AssertionId { claim: *claim, author: record.author().clone() })?,
                 )
             }
+            Body::Attestation(attestation) => {
+                let verdict = attestation.verdict.map(|verdict| verdict.to_string());
+                let said = attestation.rating.clone().or(verdict).or(attestation.subject.clone());
+                let said = excerpt(&said.unwrap_or_default());
+                ("Checked", format!("{}, as “{said}”", self.quoted_own(record)?))
+            }
+            Body::AttestationRetraction { .. } => ("Check withdrawn", self.quoted_own(record)?),
             Body::Amendment(amendment) => ("Notice amended", excerpt(&amendment.source)),
             _ => ("Record", record.hash().to_string()),
         };
         Ok(format!("{news}: {subject}"))
+    }
+
+    /// The node's own claim that an attestation or its withdrawal is about.
+    fn quoted_own(&self, record: &Record) -> Result<String> {
+        match record.body().claim().zip(self.own_checked_by(record)?) {
+            Some((claim, author)) => self.quoted(&AssertionId { claim, author }),
+            None => Ok("a claim".into()),
+        }
     }
 
     fn quoted(&self, id: &AssertionId) -> Result<String> {

@@ -13,7 +13,11 @@ use crate::{
     Error, Result,
     core::{
         dids,
-        query::{Query, sources::typed::Typed},
+        query::{
+            Query,
+            sources::typed::Typed,
+            watch::{Watching, no_watchlist},
+        },
     },
 };
 
@@ -42,7 +46,14 @@ pub struct ChangeQuery {
     /// Only notices on this source, claims that cite it, and changes of status that it caused. It
     /// may have any spelling. Several DOIs or URLs may be given, with commas between.
     pub source: Option<String>,
-    /// Only retractions, disputes, authorities' notices, and flags raised or lifted.
+    /// Only what touches this watch list, each change with its `alerts`. Over HTTP it needs a token,
+    /// unless the list is shared.
+    pub watchlist: Option<String>,
+    /// That list, once the caller's right to it is known.
+    #[serde(skip)]
+    pub(crate) watching: Option<Watching>,
+    /// Only retractions, disputes, authorities' notices, flags raised or lifted, and others'
+    /// attestations on the node's own claims.
     #[serde(default)]
     pub alerts: bool,
     /// The most changes in a page. A stream has no pages.
@@ -57,6 +68,9 @@ pub(crate) struct Filter {
     /// The sources asked for, if any.
     pub(super) sources: Vec<SourceId>,
     keys: BTreeSet<SourceId>,
+    pub watching: Option<Watching>,
+    /// A reader without a cursor knows nothing that a reset up to this place could outdate.
+    pub born: u64,
     /// Why it may match less than was meant.
     pub warnings: Vec<String>,
 }
@@ -66,6 +80,14 @@ impl Filter {
     pub fn new(asked: &ChangeQuery, query: &Query) -> Result<Self> {
         asked.author.iter().try_for_each(dids::check)?;
         let mut filter = Self { asked: asked.clone(), ..Self::default() };
+        if let Some(name) = &asked.watchlist {
+            let watching = asked.watching.as_ref().ok_or_else(|| no_watchlist(name))?;
+            query.watchlist_header(name, watching.access)?;
+            filter.watching = Some(watching.clone());
+            filter.born = if asked.after.is_none() { query.head().seq } else { 0 };
+            // All that touches a list is an alert.
+            filter.asked.alerts = false;
+        }
         if let Some(typed) = &asked.source {
             filter.read_sources(typed.trim(), query)?;
         }
@@ -114,7 +136,9 @@ impl Filter {
     /// Every filter but the source, which takes reads of the store.
     pub fn wants(&self, happened: &Happened, policy: &Policy) -> bool {
         match happened {
-            Happened::Record { record, .. } => self.wants_record(record, policy),
+            Happened::Record { record, checked, .. } => {
+                self.wants_record(record, checked.as_ref(), policy)
+            }
             Happened::Status(change) => self.wants_status(change),
         }
     }
@@ -124,7 +148,7 @@ impl Filter {
         self.keys.is_empty() || keys.iter().any(|key| self.keys.contains(key))
     }
 
-    fn wants_record(&self, record: &Record, policy: &Policy) -> bool {
+    fn wants_record(&self, record: &Record, checked: Option<&Did>, policy: &Policy) -> bool {
         let asked = &self.asked;
         let has_type = |types: &String| {
             types == record.type_name()
@@ -137,10 +161,12 @@ impl Filter {
             }
             // It passes the source filter only if it brings a notice to a watched name.
             Body::Work(_) => asked.source.is_some(),
-            body => body.severity().is_some(),
+            body => body.severity().is_some() || checked.is_some(),
         };
+        // As an alert, an attestation is news of the claim's author.
+        let author = checked.filter(|_| asked.alerts).unwrap_or(record.author());
         asked.type_name.as_ref().map_or(asked.status.is_none(), has_type)
-            && self.wants_subject(record.author(), record.body().claim())
+            && self.wants_subject(author, record.body().claim())
             && (!asked.alerts || is_alert())
     }
 

@@ -1,18 +1,20 @@
 //! Reading the change log from a cursor.
 
 mod alerts;
+mod checks;
 mod filter;
 mod subjects;
+mod watchlist_feed;
 
-use factmesh_protocol::{Body, Record, SourceId, Timestamp};
+use factmesh_protocol::{Body, Did, Record, SourceId, Timestamp};
 use factmesh_store::{Entry, Head, StatusChange};
 
 pub use self::filter::ChangeQuery;
 pub(crate) use self::{
-    alerts::{Alert, Alerts},
+    alerts::{FeedEntry, FeedPage},
     filter::Filter,
 };
-use super::{Query, page_size};
+use super::{Query, content, excerpt, page_size, watch::WatchedStretch};
 use crate::{Error, Result, view};
 
 const DEFAULT_CHANGES: usize = 1000;
@@ -22,10 +24,17 @@ const ENTRIES_SCANNED: usize = 50_000;
 /// Or when it has read this much, which large records reach sooner.
 const BYTES_SCANNED: usize = 16 << 20;
 const BYTES_PER_PAGE: usize = 8 << 20;
+/// A change of status leaves a longer address out, since one claim may have many changes.
+const URL_BYTES: usize = 2048;
 
 /// An entry of the log, parsed.
 pub(crate) enum Happened {
-    Record { record: Record, seen: Timestamp },
+    Record {
+        record: Record,
+        seen: Timestamp,
+        /// For another's attestation on a claim of the node's own, the identity that states it.
+        checked: Option<Did>,
+    },
     Status(StatusChange),
 }
 
@@ -34,6 +43,21 @@ pub(crate) struct Stretch {
     pub entries: Vec<(u64, Happened)>,
     /// The last entry looked at.
     pub end: u64,
+}
+
+/// How much of the log one page has read.
+#[derive(Default)]
+pub(crate) struct ScanBudget {
+    entries: usize,
+    bytes: usize,
+}
+
+impl ScanBudget {
+    pub fn is_spent_with(&mut self, entry: &Entry) -> bool {
+        self.entries += 1;
+        self.bytes += size(entry);
+        self.entries >= ENTRIES_SCANNED || self.bytes >= BYTES_SCANNED
+    }
 }
 
 /// Names the place after entry `seq` in this store, and in no other.
@@ -58,11 +82,22 @@ impl Query {
         let (start, limit) =
             (asked.start(&head)?, page_size(asked.limit, DEFAULT_CHANGES, MAX_CHANGES)?);
         let filter = Filter::new(asked, self)?;
-        let Stretch { entries, end } = self.stretch(head, start, &filter, limit, BYTES_PER_PAGE)?;
-        let changes =
-            entries.iter().map(|(seq, happened)| self.change(cursor(&head, *seq), happened));
+        let (changes, end) = match &filter.watching {
+            Some(watching) => {
+                let list = watching.load(self)?;
+                let WatchedStretch { changes, end } =
+                    self.watched_stretch(&list, &filter, start, limit, BYTES_PER_PAGE)?;
+                (changes.into_iter().map(|(_, change)| change).collect(), end)
+            }
+            None => {
+                let Stretch { entries, end } =
+                    self.stretch(head, start, &filter, limit, BYTES_PER_PAGE)?;
+                let changes = entries.iter().map(|(seq, it)| self.change(cursor(&head, *seq), it));
+                (changes.collect::<Result<_>>()?, end)
+            }
+        };
         Ok(view::Changes {
-            changes: changes.collect::<Result<_>>()?,
+            changes,
             cursor: cursor(&head, end),
             more: end < head.seq,
             warnings: filter.warnings,
@@ -78,16 +113,18 @@ impl Query {
         limit: usize,
         room: usize,
     ) -> Result<Stretch> {
-        let (mut entries, mut bytes, mut bytes_scanned) = (Vec::new(), 0, 0);
-        for (scanned, entry) in self.log(after, head).enumerate() {
+        let mut entries = Vec::new();
+        let mut budget = ScanBudget::default();
+        let mut bytes = 0;
+        for entry in self.log(after, head) {
             let (seq, entry) = entry?;
-            let happened = Happened::parse(entry)?;
-            bytes_scanned += happened.size();
+            let has_read_enough = budget.is_spent_with(&entry);
+            let its_bytes = size(&entry);
+            let happened = self.happened(entry)?;
             if self.matches(filter, &happened)? {
-                bytes += happened.size();
+                bytes += its_bytes;
                 entries.push((seq, happened));
             }
-            let has_read_enough = scanned + 1 == ENTRIES_SCANNED || bytes_scanned >= BYTES_SCANNED;
             if entries.len() == limit || bytes >= room || has_read_enough {
                 return Ok(Stretch { entries, end: seq });
             }
@@ -102,44 +139,52 @@ impl Query {
                 cursor,
                 hash: record.hash(),
                 record: serde_json::from_str(record.json()).map_err(Error::internal)?,
+                alerts: Vec::new(),
             }),
-            Happened::Status(change) => view::Change::Status(view::StatusChange {
-                cursor,
-                excerpt: self.excerpt_of(&change.assertion)?,
-                author: change.assertion.author.clone(),
-                claim_hash: change.assertion.claim,
-                status: change.status,
-                previous: change.previous,
-                causes_gained: change.gained.clone(),
-                causes_lost: change.lost.clone(),
-            }),
+            Happened::Status(change) => {
+                let assertion = self.assertion(&change.assertion)?;
+                let content = assertion.as_ref().and_then(content);
+                view::Change::Status(view::StatusChange {
+                    cursor,
+                    excerpt: content.map(|content| excerpt(&content.text)),
+                    url: content.map(|it| it.url.clone()).filter(|url| url.len() <= URL_BYTES),
+                    author: change.assertion.author.clone(),
+                    claim_hash: change.assertion.claim,
+                    status: change.status,
+                    previous: change.previous,
+                    causes_gained: change.gained.clone(),
+                    causes_lost: change.lost.clone(),
+                    alerts: Vec::new(),
+                })
+            }
         })
     }
 
-    fn matches(&self, filter: &Filter, happened: &Happened) -> Result<bool> {
+    pub(super) fn happened(&self, entry: Entry) -> Result<Happened> {
+        let stored = match entry {
+            Entry::Record(stored) => stored,
+            Entry::Status(change) => return Ok(Happened::Status(change)),
+        };
+        let seen = stored.seen;
+        let record = stored.parse()?;
+        Ok(Happened::Record { checked: self.own_checked_by(&record)?, record, seen })
+    }
+
+    pub(super) fn matches(&self, filter: &Filter, happened: &Happened) -> Result<bool> {
         Ok(filter.wants(happened, &self.carrying.policy)
             && (filter.sources.is_empty() || filter.wants_any(&self.sources_of(happened)?)))
     }
 }
 
-impl Happened {
-    fn parse(entry: Entry) -> Result<Self> {
-        Ok(match entry {
-            Entry::Record(stored) => Self::Record { seen: stored.seen, record: stored.parse()? },
-            Entry::Status(change) => Self::Status(change),
-        })
-    }
-
-    /// Roughly its bytes as JSON.
-    fn size(&self) -> usize {
-        match self {
-            Self::Record { record, .. } => record.json().len(),
-            Self::Status(change) => 400 + 80 * (change.gained.len() + change.lost.len()),
-        }
+/// Roughly its bytes as JSON.
+fn size(entry: &Entry) -> usize {
+    match entry {
+        Entry::Record(stored) => stored.json.len(),
+        Entry::Status(change) => 400 + 80 * (change.gained.len() + change.lost.len()),
     }
 }
 
-fn subject(record: &Record) -> Option<SourceId> {
+pub(super) fn subject(record: &Record) -> Option<SourceId> {
     match record.body() {
         Body::Notice(notice) => Some(SourceId::new(&notice.source)),
         Body::Amendment(amendment) => Some(SourceId::new(&amendment.source)),
@@ -148,7 +193,7 @@ fn subject(record: &Record) -> Option<SourceId> {
     }
 }
 
-fn read_cursor(head: &Head, text: &str) -> Result<u64> {
+pub(super) fn read_cursor(head: &Head, text: &str) -> Result<u64> {
     let seq = text.split_once('-').and_then(|(_, seq)| seq.parse().ok());
     match seq
         .ok_or_else(|| Error::bad_request("that is not a cursor; pass one that this node gave"))?
@@ -158,7 +203,8 @@ fn read_cursor(head: &Head, text: &str) -> Result<u64> {
             409,
             "BADCURSOR",
             "the cursor is from another store, or from a later state of this one; read again without \
-             `after`, and skip the records that you already have by their hashes",
+             `after`, and skip the records that you already have by their hashes; for a watch list, \
+             read its flags and go on from their cursor",
         )),
     }
 }

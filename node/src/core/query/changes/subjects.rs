@@ -18,7 +18,7 @@ impl Query {
     pub fn sources_of(&self, happened: &Happened) -> Result<Vec<SourceId>> {
         let mut sources = Vec::new();
         match happened {
-            Happened::Record { record, seen } => {
+            Happened::Record { record, seen, .. } => {
                 if let Body::Work(work) = record.body() {
                     return self.newly_noticed(record, work, *seen);
                 }

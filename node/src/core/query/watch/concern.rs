@@ -1,0 +1,83 @@
+//! The names under which a subject may be watched.
+
+use std::collections::HashSet;
+
+use factmesh_protocol::{AssertionId, Did, RecordHash, SourceId};
+use factmesh_store::{Brief, Slot, SourceHash};
+
+use super::Subject;
+use crate::{
+    Result,
+    core::query::{Query, causes::MAX_CAUSES, changes},
+};
+
+/// It depends on no list, so one is worked out for all of them.
+#[derive(Default)]
+pub(super) struct Concern {
+    pub keys: Vec<SourceHash>,
+    /// These are watched by name, or by their authors.
+    pub assertions: Vec<AssertionId>,
+}
+
+impl Query {
+    /// `named` are the strangers whose claims a list may cover.
+    pub(super) fn concern(&self, subject: &Subject, named: &HashSet<Did>) -> Result<Concern> {
+        match subject {
+            Subject::Source(name) => {
+                Ok(Concern { keys: self.hashed_keys(&SourceId::new(name))?, ..Concern::default() })
+            }
+            Subject::Claim(id) => self.claim_concern(id),
+            Subject::Attestation(slot) => {
+                let mut concern = Concern::default();
+                concern.keys.push(SourceHash::of(&slot.claim.into()));
+                for stated in self.attested_claims(slot, named)? {
+                    let its = self.own_concern(stated);
+                    concern.keys.extend(its.keys);
+                    concern.assertions.extend(its.assertions);
+                }
+                Ok(concern)
+            }
+        }
+    }
+
+    /// Nobody needs to be told of an attestation of their own.
+    pub(super) fn attested_claims(&self, slot: &Slot, named: &HashSet<Did>) -> Result<Vec<Brief>> {
+        let mut stated = self.stated_as(slot.claim, named)?;
+        stated.retain(|stated| stated.id.author != slot.author);
+        Ok(stated)
+    }
+
+    /// The assertion's own names, without those of its causes.
+    pub(super) fn own_concern(&self, Brief { id, mut pages, .. }: Brief) -> Concern {
+        pages.push(SourceHash::of(&id.claim.into()));
+        let keys = if self.is_stranger(&id.author) { Vec::new() } else { pages };
+        Concern { keys, assertions: vec![id] }
+    }
+
+    /// The keys of what a cause retracts or disputes. None if it is not held.
+    pub(super) fn cause_keys(&self, cause: RecordHash) -> Result<Option<Vec<SourceHash>>> {
+        let Some(record) = self.record(cause)? else { return Ok(None) };
+        match record.event() {
+            Some((id, _)) => Ok(self.brief(&id)?.map(|stated| self.own_concern(stated).keys)),
+            None => changes::subject(&record).map(|source| self.hashed_keys(&source)).transpose(),
+        }
+    }
+
+    fn claim_concern(&self, id: &AssertionId) -> Result<Concern> {
+        let Some(stated) = self.brief(id)? else {
+            return Ok(Concern { keys: Vec::new(), assertions: vec![id.clone()] });
+        };
+        let has_causes = stated.is_flagged && !self.is_stranger(&id.author);
+        let mut concern = self.own_concern(stated);
+        if has_causes && let Some(assertion) = self.assertion(id)? {
+            for cause in self.gravest_causes(&assertion, MAX_CAUSES)? {
+                concern.keys.extend(self.cause_keys(cause.record)?.unwrap_or_default());
+            }
+        }
+        Ok(concern)
+    }
+
+    fn hashed_keys(&self, source: &SourceId) -> Result<Vec<SourceHash>> {
+        Ok(self.keys_of(source)?.iter().map(SourceHash::of).collect())
+    }
+}

@@ -1,0 +1,143 @@
+//! From what a person listed to the entries of a watch list.
+
+use std::collections::BTreeSet;
+
+use factmesh_protocol::{ClaimHash, Did, SourceId, formats::references::Reference};
+
+use crate::{
+    Error, Result,
+    core::{
+        dids,
+        query::{Query, excerpt, shortened, sources::typed::Typed},
+    },
+};
+
+/// The most things that one list may be given.
+const MAX_ENTRIES: usize = 100_000;
+const MAX_NAME_BYTES: usize = 2048;
+const EXAMPLES: usize = 3;
+const EXAMPLE_CHARS: usize = 100;
+
+/// Each entry is a source's name, a claim hash with or without `@DID`, or a DID. A claim's text is
+/// never kept, since its author may erase it.
+#[derive(Default)]
+pub(crate) struct Entries {
+    pub sources: BTreeSet<String>,
+    pub authors: BTreeSet<Did>,
+    /// Those that match less than they seem to.
+    unknown_words: Examples,
+    damaged: Examples,
+}
+
+/// A count, and the first few of what it counts.
+#[derive(Default)]
+pub(super) struct Examples {
+    pub count: usize,
+    first: Vec<String>,
+}
+
+impl Entries {
+    pub fn warnings(&self) -> Vec<String> {
+        let unknown = self.unknown_words.warning(
+            "no DOI, PubMed id, URL or known claim, so only these exact words will match, and no \
+             title is looked up",
+        );
+        let damaged = self.damaged.warning("a DOI that looks cut or damaged");
+        unknown.into_iter().chain(damaged).collect()
+    }
+
+    fn add_author(&mut self, author: &Did) -> Result<()> {
+        dids::check(author)?;
+        self.authors.insert(author.clone());
+        Ok(())
+    }
+
+    fn add_name(&mut self, name: String) -> Result<()> {
+        if name.len() > MAX_NAME_BYTES || name.contains(char::is_control) {
+            return Err(Error::bad_request(format!(
+                "a name may have {MAX_NAME_BYTES} bytes, and no control characters"
+            )));
+        }
+        self.sources.insert(name);
+        Ok(())
+    }
+}
+
+impl Examples {
+    pub fn add(&mut self, entry: &str) {
+        self.count += 1;
+        if self.first.len() < EXAMPLES {
+            self.first.push(format!("{:?}", shortened(entry, EXAMPLE_CHARS)));
+        }
+    }
+
+    /// `fault` goes on from "this entry has".
+    pub fn warning(&self, fault: &str) -> Option<String> {
+        let examples = self.first.join(", ");
+        match self.count {
+            0 => None,
+            1 => Some(format!("1 entry has {fault}: {examples}")),
+            count @ ..=EXAMPLES => Some(format!("{count} entries have {fault}: {examples}")),
+            count => Some(format!("{count} entries have {fault}, such as {examples}")),
+        }
+    }
+}
+
+impl Query {
+    pub fn read_entries(&self, sources: &[String], authors: &[Did]) -> Result<Entries> {
+        if sources.len() + authors.len() > MAX_ENTRIES {
+            return Err(Error::too_large(format!(
+                "a watch list may have {MAX_ENTRIES} entries; split it into several"
+            )));
+        }
+        let mut entries = Entries::default();
+        authors.iter().try_for_each(|author| entries.add_author(author))?;
+        for typed in sources.iter().map(|typed| typed.trim()).filter(|typed| !typed.is_empty()) {
+            self.read_entry(typed, &mut entries).map_err(|error| match error.status() {
+                500.. => error,
+                _ => Error::bad_request(format!("the entry {:?}: {error}", excerpt(typed))),
+            })?;
+        }
+        Ok(entries)
+    }
+
+    fn read_entry(&self, typed: &str, entries: &mut Entries) -> Result<()> {
+        let is_one_word = !typed.contains(char::is_whitespace);
+        if typed.starts_with("did:") && is_one_word {
+            return entries.add_author(&typed.parse().map_err(Error::bad_request)?);
+        }
+        match self.read_typed(typed)? {
+            Typed::Names(mut names) => {
+                // An address may really end in a bracket or a full stop, which no record shows yet.
+                let whole = SourceId::typed(typed).filter(|whole| !names.contains(whole));
+                let is_new = |whole: &String| {
+                    SourceId::new(whole).is_page()
+                        && names.iter().all(|name| SourceId::new(name) != SourceId::new(whole))
+                };
+                let whole = whole.filter(is_new);
+                names.extend(whole);
+                if Reference::from_text(typed).is_cut {
+                    entries.damaged.add(typed);
+                }
+                names.into_iter().try_for_each(|name| entries.add_name(name))
+            }
+            Typed::Claim { claim, author: Some(author), .. } => {
+                entries.add_name(format!("{claim}@{author}"))
+            }
+            Typed::Claim { claim, author: None, loosely } => {
+                let is_hash = typed.contains(&claim.to_string());
+                if loosely {
+                    entries.add_name(ClaimHash::of(typed).to_string())?;
+                }
+                // A record may name a source by any text, such as `isbn:…`.
+                if is_one_word && typed.contains(':') && !typed.starts_with("sha256:") {
+                    return entries.add_name(typed.to_owned());
+                }
+                if !is_hash && !self.knows_claim(claim)? {
+                    entries.unknown_words.add(typed);
+                }
+                entries.add_name(claim.to_string())
+            }
+        }
+    }
+}
