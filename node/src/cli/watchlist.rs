@@ -57,7 +57,8 @@ struct Set {
     /// The form of the messages
     #[arg(long, requires = "webhook", value_parser = ["json", "slack"])]
     format: Option<String>,
-    /// Sign with this whsec_… secret. The variable is safer, since other users can see arguments
+    /// With --webhook, sign with this whsec_… secret. The variable is safer, since other users
+    /// can see arguments
     #[arg(long, env = "FACTMESH_WEBHOOK_SECRET", hide_env_values = true)]
     secret: Option<String>,
     /// Remove the list's webhook
@@ -124,6 +125,18 @@ impl Set {
                 read.unread.join("; ")
             );
             list.sources = read.references.iter().map(entry).collect();
+            let readings: Vec<_> = read.references.iter().flat_map(other_readings).collect();
+            if let Some(first) = readings.first() {
+                warn(&[format!(
+                    "where an identifier is in doubt, each reading is watched: {} more, such as \
+                     {first:?}",
+                    readings.len()
+                )]);
+            }
+            list.sources.extend(readings);
+        }
+        if self.secret.is_some() && self.webhook.is_none() {
+            note("warning: the secret is not changed, since it is only set with --webhook");
         }
         list.shared = (self.shared || self.private).then_some(self.shared);
         let is_slack = self.format.as_deref() == Some("slack");
@@ -143,6 +156,15 @@ fn entry(reference: &Reference) -> String {
     let is_one_page = SourceId::typed(words).is_some_and(|name| SourceId::new(&name).is_page());
     let is_whole = is_one_page && words.starts_with(&reference.source);
     if is_whole { words.to_owned() } else { reference.source.clone() }
+}
+
+/// The doubts that only the file shows, as at a line's end. The node finds the others itself.
+fn other_readings(reference: &Reference) -> Vec<String> {
+    if reference.doubts.is_empty() {
+        return Vec::new();
+    }
+    let evident = Reference::from_text(&entry(reference)).doubts;
+    reference.doubts.iter().filter(|doubt| !evident.contains(doubt)).cloned().collect()
 }
 
 fn path(name: &str) -> Result<String> {

@@ -53,6 +53,8 @@ view! {
         pub flagged: bool,
         /// Why it has that status, for people.
         pub detail: String,
+        /// Why this node may lack a flag that it should have, such as a stale list of retractions.
+        pub caveats: Vec<String>,
         /// The authorities' notices on the page itself, oldest first.
         pub notices: Vec<Notice>,
         /// Those that count, the gravest first, and then others' claims to the page.

@@ -57,6 +57,7 @@ async fn a_story_has_its_claims_their_causes_and_fact_checks_under_any_spelling(
     .await;
     let before = page(&node, &[("url", STORY)]).await;
     assert_eq!((&before["status"], &before["flagged"]), (&json!("NO_NOTICE"), &json!(false)));
+    assert!(before["caveats"].to_string().contains("holds no list"), "{before}");
     let unchecked = before["claims"].as_array().unwrap().iter().map(|it| &it["uncheckedSources"]);
     assert_eq!(unchecked.filter_map(Value::as_u64).sum::<u64>(), 1);
 
@@ -69,6 +70,7 @@ async fn a_story_has_its_claims_their_causes_and_fact_checks_under_any_spelling(
     author(&node, check).await;
     let after = page(&node, &[("url", " http://WWW.news.example/sleep/?utm_source=x#top")]).await;
     assert_eq!((&after["status"], &after["flagged"]), (&json!("CASCADE_PENDING"), &json!(true)));
+    assert!(!after["caveats"].to_string().contains("holds no list"), "{after}");
     let first = &after["claims"][0];
     assert_eq!(first["claimText"], CLAIM);
     assert_eq!(first["causes"][0]["notice"]["rationale"], "The data were invented.");

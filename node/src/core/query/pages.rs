@@ -78,6 +78,7 @@ impl Query {
             flagged: finding.status.is_flagged(),
             authors: self.authors(of_claims.chain(noticing))?,
             detail: finding.detail,
+            caveats: self.freshness()?.caveats,
             notices: finding.notices,
             claims,
             more_claims: ranked.len().saturating_sub(end) + unread,

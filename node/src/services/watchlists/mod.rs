@@ -97,8 +97,7 @@ impl Watchlists {
             let described =
                 lists.describe(query, name, query.watchlist_header(name, Access::All)?)?;
             let survey = query.survey(&*lists.cache.load(query, name, Access::All)?)?;
-            let mut warnings = survey.warnings();
-            warnings.extend(lists.stale_list_warnings());
+            let mut warnings = query.warnings_of(&survey);
             if described.source_count + described.author_count == 0 {
                 warnings.push("the list is empty".into());
             }
@@ -168,9 +167,7 @@ impl Watchlists {
 
     pub async fn flags(&self, name: &str, asked: FlagQuery, access: Access) -> Result<view::Flags> {
         self.read(name, move |lists, query, name| {
-            let mut flags = query.flags(&*lists.cache.load(query, name, access)?, &asked)?;
-            flags.warnings.extend(lists.stale_list_warnings());
-            Ok(flags)
+            query.flags(&*lists.cache.load(query, name, access)?, &asked)
         })
         .await
     }
@@ -212,16 +209,6 @@ impl Watchlists {
         let is_same = old.is_some() && held.iter().map(|line| &**line).eq(&lines);
         let entries = (!is_same).then_some(lines);
         Ok((Edit { name: name.to_owned(), header, entries, hook }, warnings))
-    }
-
-    fn stale_list_warnings(&self) -> impl Iterator<Item = String> {
-        let stale = self.core.list_ages().into_iter().filter(|list| list.stale);
-        stale.map(|list| {
-            format!(
-                "{} was last read at {}, so later notices are missing",
-                list.name, list.fresh_at
-            )
-        })
     }
 
     fn describe(&self, query: &Query, name: &str, header: Header) -> Result<view::Watchlist> {

@@ -8,7 +8,7 @@ use std::{
     time::Duration,
 };
 
-use factmesh::{Clock, Draft, ListSource, NewClaim, Timestamp, Verdict};
+use factmesh::{Clock, Draft, ListSource, NewClaim, NewWatchlist, Timestamp, Verdict};
 use serde_json::json;
 
 use super::*;
@@ -215,8 +215,14 @@ fn a_running_node_polls_by_itself_across_a_restart_and_tells_a_lists_age() {
         let series = |name| format!("factmesh_list_{name}{{list=\"{NAME}\"}}");
         until("it is stale", async || metric(&metrics, &series("stale")).await == Some(1.0)).await;
         assert!(metric(&metrics, &series("age_seconds")).await.unwrap() >= 8000.0);
+        let mut watched = NewWatchlist::new(["10.5555/200"]);
+        watched.shared = Some(true);
+        node.set_watchlist("news", watched).await.unwrap();
         for (path, sign) in [
             ("/node", "Stale"),
+            ("/v1/pages?url=https://news.example/coffee", "could not refresh"),
+            ("/v1/watchlists/news/flags", "later notices are missing"),
+            ("/v1/alerts.atom?watchlist=news", "later notices are missing"),
             ("/impact?source=10.5555/999", "2 hours old"),
             ("/v1/status", "\"stale\":true"),
             ("/v1/pending", "\"stale\":true"),

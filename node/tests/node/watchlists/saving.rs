@@ -65,6 +65,41 @@ fn a_list_is_read_from_any_file_that_check_reads() {
     assert!(desk.error(&["watchlist", "show", LIST]).contains("there is no watch list"));
 }
 
+#[test]
+fn each_reading_of_a_doi_in_doubt_is_watched() {
+    let desk = Desk::new();
+    desk.json(&["import", &desk.write("retractions.csv", RETRACTIONS)]);
+    for contents in [
+        format!("{SLEEP}/full\n"),
+        format!("{SLEEP}online\n"),
+        "Doe J. Sleep. 2019. doi:10.5555/sleep.2019.\n4 more\n".into(),
+    ] {
+        let file = desk.write("list.txt", &contents);
+        let (printed, remarks) = desk.text(&["watchlist", "set", LIST, &file]);
+        assert!(printed.contains("1 flagged now"), "{contents}: {printed}");
+        assert!(remarks.contains("in doubt"), "{contents}: {remarks}");
+    }
+}
+
+#[tokio::test]
+async fn a_did_that_has_run_into_a_doi_is_refused() {
+    let node = relay().await;
+    for start in ["", "https://doi.org/", "https://journal.example/doi/"] {
+        let list = NewWatchlist::new([format!("{start}{SLEEP}{}", desk().did())]);
+        let error = node.set_watchlist(LIST, list).await.unwrap_err();
+        assert!(error.to_string().contains("list authors first"), "{error}");
+    }
+}
+
+#[test]
+fn a_secret_with_no_address_is_said_to_change_nothing() {
+    let desk = Desk::new();
+    let secret = format!("whsec_{}", "A".repeat(32));
+    let file = desk.write("list.txt", SLEEP);
+    let (_, remarks) = desk.text(&["watchlist", "set", LIST, &file, "--secret", &secret]);
+    assert!(remarks.contains("the secret is not changed"), "{remarks}");
+}
+
 #[tokio::test]
 async fn entries_that_cannot_be_checked_are_counted() {
     let node = relay().await;

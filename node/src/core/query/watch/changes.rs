@@ -96,7 +96,7 @@ impl Query {
         snapshots.retain(|snapshot| snapshot.kind != view::AlertKind::Untracked);
         snapshots.retain(|snapshot| !snapshot.watched.is_empty());
         snapshots.sort_by_key(|snapshot| (snapshot.stranger, Reverse(snapshot.seen)));
-        Ok((snapshots, survey.warnings()))
+        Ok((snapshots, self.warnings_of(&survey)))
     }
 
     fn change_with(

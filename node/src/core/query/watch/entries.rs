@@ -15,6 +15,7 @@ use crate::{
 /// The most things that one list may be given.
 const MAX_ENTRIES: usize = 100_000;
 const MAX_NAME_BYTES: usize = 2048;
+const DID_STARTS: [&str; 3] = ["did:key:", "did:web:", "did:plc:"];
 const EXAMPLES: usize = 3;
 const EXAMPLE_CHARS: usize = 100;
 
@@ -27,6 +28,8 @@ pub(crate) struct Entries {
     /// Those that match less than they seem to.
     unknown_words: Examples,
     damaged: Examples,
+    /// Those that match more.
+    doubtful: Examples,
 }
 
 /// A count, and the first few of what it counts.
@@ -43,7 +46,8 @@ impl Entries {
              title is looked up",
         );
         let damaged = self.damaged.warning("a DOI that looks cut or damaged");
-        unknown.into_iter().chain(damaged).collect()
+        let doubtful = self.doubtful.warning("a DOI in doubt, so each reading of it is watched");
+        unknown.into_iter().chain(damaged).chain(doubtful).collect()
     }
 
     fn add_author(&mut self, author: &Did) -> Result<()> {
@@ -57,6 +61,13 @@ impl Entries {
             return Err(Error::bad_request(format!(
                 "a name may have {MAX_NAME_BYTES} bytes, and no control characters"
             )));
+        }
+        // A DID on the line below a DOI is read as the DOI's end, and its author would go unwatched.
+        let has_did = DID_STARTS.iter().any(|start| name.contains(start));
+        if has_did && SourceId::keys(&name).iter().any(SourceId::is_doi) {
+            return Err(Error::bad_request(
+                "a DID has run into the DOI before it; list authors first, or apart from sources",
+            ));
         }
         self.sources.insert(name);
         Ok(())
@@ -116,9 +127,15 @@ impl Query {
                 };
                 let whole = whole.filter(is_new);
                 names.extend(whole);
-                if Reference::from_text(typed).is_cut {
+                let Reference { is_cut, doubts, .. } = Reference::from_text(typed);
+                if is_cut {
                     entries.damaged.add(typed);
                 }
+                // Any of them may be the paper that was meant.
+                if !doubts.is_empty() {
+                    entries.doubtful.add(typed);
+                }
+                names.extend(doubts);
                 names.into_iter().try_for_each(|name| entries.add_name(name))
             }
             Typed::Claim { claim, author: Some(author), .. } => {

@@ -43,7 +43,7 @@ impl Query {
             next: None,
             settled: self.is_settled_for(list)? && !survey.has_parked(),
             unchecked: survey.unchecked(),
-            warnings: survey.warnings(),
+            warnings: self.warnings_of(&survey),
         };
         let mut bytes = 0;
         for ((section, digest), subject) in survey.subjects().range(from..) {

@@ -68,7 +68,7 @@ impl Survey {
         self.parked.count > 0
     }
 
-    pub fn warnings(&self) -> Vec<String> {
+    fn warnings(&self) -> Vec<String> {
         let gap = self.gap.as_deref().unwrap_or_default();
         let crowded = (!self.crowded.is_empty()).then(|| {
             format!("{} claim(s) have more attestations than are reported", self.crowded.len())
@@ -117,6 +117,17 @@ impl Query {
         let mut survey = Survey::default();
         self.survey_on(list, &mut survey, usize::MAX)?;
         Ok(survey)
+    }
+
+    /// Why a list with this survey may report less than it should.
+    pub fn warnings_of(&self, survey: &Survey) -> Vec<String> {
+        let stale = self.list_ages().into_iter().filter(|list| list.stale).map(|list| {
+            format!(
+                "{} was last read at {}, so later notices are missing",
+                list.name, list.fresh_at
+            )
+        });
+        survey.warnings().into_iter().chain(stale).collect()
     }
 
     /// Goes through up to `count` more entries.
