@@ -2,7 +2,7 @@
 // verified here.
 
 import { ask } from "./node.js";
-import { claimHash, textOf, verify } from "./records.js";
+import { claimHash, objectOf, textOf, verify } from "./records.js";
 import { profileBody } from "./settings.js";
 import { LABELS, TONES, dateOf, nameOf, quotes, unboundKey } from "./words.js";
 
@@ -11,10 +11,20 @@ import { LABELS, TONES, dateOf, nameOf, quotes, unboundKey } from "./words.js";
 /** @import { Verdict } from "./words.js" */
 
 /**
+ * @typedef {object} Statement
+ * @property {boolean} stranger
+ * @property {Verdict} status
+ * @property {string | null} record Its last publication.
+ * @property {string[]} retractions
+ * @property {string[]} disputes
+ * @property {number} causeCount
+ */
+
+/**
  * @typedef {object} ClaimView
  * @property {string | null} claimText
- * @property {{stranger: boolean, author: string, retractions: string[], disputes: string[], causeCount: number}[]} assertions
- * @property {{hash: string, inForce: boolean}[]} notices
+ * @property {Statement[]} assertions
+ * @property {{hash: string, notice: string, inForce: boolean}[]} notices
  * @property {Record<string, Author>} authors
  */
 
@@ -72,11 +82,10 @@ async function describe({ node, profile }, hash) {
   );
   const counted = composed.explanation.flatMap(({ attestation, counted }) => (attestation && counted ? [attestation] : []));
   const followed = claim.assertions.filter(({ stranger }) => !stranger);
-  const corrected = [
-    ...followed.flatMap(({ retractions }) => retractions.slice(0, 1)),
-    ...claim.notices.filter(({ inForce }) => inForce).map(({ hash }) => hash),
-    ...followed.flatMap(({ disputes }) => disputes.slice(0, 1)),
-  ];
+  const corrected = ["RETRACTED", "DISPUTED"].flatMap((kind) => [
+    ...followed.flatMap((statement) => correctionOf(statement, kind) ?? []),
+    ...claim.notices.filter(({ notice, inForce }) => inForce && notice === kind).map(({ hash }) => hash),
+  ]);
   const isFlagged = followed.some(({ causeCount }) => causeCount > 0);
   const wanted = [...corrected.slice(0, CORRECTIONS_SHOWN), ...counted.slice(0, CHECKS_SHOWN)];
   const records = (await Promise.all(wanted.map((record) => fetchAbout(node, record, hash)))).filter((it) => it !== undefined);
@@ -102,7 +111,7 @@ async function describe({ node, profile }, hash) {
   }));
   return {
     key: hash,
-    ...lead(composed, kinds, isFlagged),
+    ...lead(composed, kinds, { isFlagged, isCorrected: corrected.length > 0 }),
     quote: isQuoted ? quotes({ claim: claim.claimText })[0]?.[1] : undefined,
     reports,
     doubts: [...new Set(doubts.filter((doubt) => doubt !== false))],
@@ -110,19 +119,33 @@ async function describe({ node, profile }, hash) {
 }
 
 /**
+ * The record by which an author retracts or disputes their claim. With no event, it is the publication.
+ * @param {Statement} statement
+ * @param {string} kind
+ */
+function correctionOf({ status, record, retractions, disputes }, kind) {
+  const [event] = kind === "RETRACTED" ? retractions : disputes;
+  return event ?? (status === kind ? record : null);
+}
+
+/**
  * The gravest leads. An author's own "verified" is no fact check, so it never does.
  * @param {Composed} composed
  * @param {string[]} verified The kinds of the records that verified.
- * @param {boolean} isFlagged
+ * @param {{isFlagged: boolean, isCorrected: boolean}} said What the node says of it.
  * @returns {Pick<Finding, "tone" | "label" | "headline">}
  */
-function lead({ verdict, contested }, verified, isFlagged) {
+function lead({ verdict, contested }, verified, { isFlagged, isCorrected }) {
   if (verified.includes("RETRACTED")) {
     return { tone: "retracted", label: LABELS.RETRACTED, headline: "This claim has been retracted." };
   }
   const isRefuted = verdict === "DISPUTED" || verdict === "RETRACTED";
   if (verified.includes("DISPUTED") && !isRefuted) {
     return { tone: "disputed", label: LABELS.DISPUTED, headline: "Its author or an authority disputes this claim." };
+  }
+  if (isCorrected && !isRefuted) {
+    const headline = "The node says that this claim is retracted or disputed, which could not be verified.";
+    return { tone: "unknown", label: "Unverified flag", headline };
   }
   if (isFlagged && !isRefuted) {
     return { tone: "review", label: LABELS.CASCADE_PENDING, headline: "A source of this claim no longer stands." };
@@ -152,7 +175,10 @@ async function fetchAbout(node, hash, claim) {
 }
 
 /**
- * A notice says what an event would.
+ * A notice, or a publication's own verdict, says what an event would.
  * @param {Verified} record
  */
-const kindOf = ({ type, members }) => (type === "SOURCE_NOTICE" ? textOf(members.notice) : type);
+function kindOf({ type, members }) {
+  if (type === "PUBLISHED" || type === "UPDATED") return textOf(objectOf(members.claim).primaryVerdict);
+  return type === "SOURCE_NOTICE" ? textOf(members.notice) : type;
+}

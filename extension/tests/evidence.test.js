@@ -5,6 +5,7 @@ import { readFileSync } from "node:fs";
 import { test } from "node:test";
 
 import { findingFor, verifiedIn } from "../lib/evidence.js";
+import { findFactChecks } from "../lib/fact-checks.js";
 import { claimHash } from "../lib/records.js";
 
 const PAPER = "doi:10.5555/sleep.2019.4";
@@ -121,4 +122,37 @@ test("each link of a chain is checked", async () => {
 test("the extension has the node's version", () => {
   const read = (/** @type {string} */ path) => readFileSync(new URL(path, import.meta.url), "utf8");
   assert(read("../../Cargo.toml").includes(`\nversion = "${JSON.parse(read("../manifest.json")).version}"`));
+});
+
+test("a checker's approval never leads a claim that is retracted or disputed", async (context) => {
+  const claimText = "The ferry runs on Sundays.";
+  const hash = await claimHash(claimText);
+  const approval = await sign({ type: "ATTESTATION", target: hash, verdict: "VERIFIED" });
+  const doubting = await publication(claimText, { primaryVerdict: "DISPUTED" });
+  const concern = await notice({ source: hash, notice: "DISPUTED" });
+  const retraction = await notice({ source: hash });
+  /** @type {Record<string, unknown>} */
+  const answers = {
+    "/v1/search": { results: [{ claimHash: hash, closeness: "match" }], papers: [] },
+    [`/v1/claims/${hash}/verdict`]: { verdict: "VERIFIED", explanation: [{ attestation: approval.hash, counted: true }] },
+  };
+  for (const signed of [approval, doubting, concern, retraction]) answers[`/v1/records/${signed.hash}`] = signed.record;
+  context.mock.method(globalThis, "fetch", async (/** @type {string} */ url) => {
+    const answer = answers[decodeURIComponent(new URL(url).pathname)];
+    return Response.json(answer ?? {}, { status: answer ? 200 : 404 });
+  });
+  const labelWith = async (/** @type {object} */ statement, /** @type {object[]} */ notices = []) => {
+    const assertions = [{ status: "VERIFIED", retractions: [], disputes: [], causeCount: 0, ...statement }];
+    answers[`/v1/claims/${hash}`] = { claimText, assertions, notices, authors: {} };
+    const { hits } = await findFactChecks({ node: "http://node.example", profile: "" }, claimText);
+    return hits[0]?.finding.label;
+  };
+
+  assert.equal(await labelWith({}), "Verified");
+  assert.equal(await labelWith({ status: "DISPUTED", record: doubting.hash }), "Disputed");
+  assert.equal(await labelWith({ status: "DISPUTED", record: doubting.hash, stranger: true }), "Verified");
+  assert.equal(await labelWith({ status: "RETRACTED", retractions: ["sha256:missing"] }), "Unverified flag");
+  const disputed = { hash: concern.hash, notice: "DISPUTED", inForce: true };
+  const retracted = { hash: retraction.hash, notice: "RETRACTED", inForce: true };
+  assert.equal(await labelWith({}, [disputed, disputed, retracted]), "Retracted");
 });
