@@ -293,3 +293,22 @@ fn parents_are_folded_in_within_limits_and_a_stranger_gets_only_those_allowed() 
     assert!(desk.error(&["profile", "check", &child("4")]).contains("4 deep"));
     assert!(desk.error(&["profile", "check", &child("ping")]).contains("inherits from itself"));
 }
+
+#[test]
+fn queries_do_not_each_fetch_the_parent_of_the_nodes_own_profile() {
+    let site = Site::start();
+    site.serve_text("desk.example/parent", profile("parent", json!({})));
+    let own = profile("own", json!({"extends": ["https://desk.example/parent"]}));
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        let node = Local::start(|config| {
+            site.admit(config);
+            config.profile = Some(own);
+        })
+        .await;
+        for _ in 0..3 {
+            let answer = web().get(node.url("/v1/search?q=sleep")).send().await.unwrap();
+            assert_eq!(answer.status(), 200);
+        }
+    });
+    assert_eq!(site.requests_for("desk.example/parent"), 1);
+}

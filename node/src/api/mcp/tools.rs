@@ -23,7 +23,9 @@ pub(super) static TOOLS: LazyLock<Vec<Tool>> = LazyLock::new(|| {
             CHECK_REFERENCES,
             "Check references for retractions",
             "Says which references in a text are retracted or disputed, or rest on such work. Use \
-             it before citing papers or stories. UNCHECKED means that the node cannot tell.",
+             it before citing papers or stories. UNCHECKED means that the node cannot tell. It \
+             reads no fact checks: a story that was rated false may be NO_NOTICE, so give its URL \
+             to find_fact_checks too.",
         ),
         tool::<claims::Search, claims::Found>(
             FIND_FACT_CHECKS,

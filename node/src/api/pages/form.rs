@@ -74,6 +74,12 @@ pub(super) fn filter<T: FromStr<Err: Display>>(name: &str, text: &str) -> Result
     value.map_err(|error| Error::bad_request(format!("`{name}`: {error}")))
 }
 
+/// What [`status_choice`] sent.
+pub(super) fn status(text: &str) -> Result<Option<Verdict>> {
+    filter("status", text)
+        .map_err(|_| Error::bad_request("there is no such status; choose one from the page's list"))
+}
+
 pub(super) fn status_choice(chosen: &str) -> Markup {
     html! {
         label {

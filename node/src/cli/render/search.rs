@@ -1,5 +1,7 @@
 //! The results of `search`.
 
+use factmesh_protocol::Verdict;
+
 use super::{Authors, Text, UNSETTLED, count, marked, short, who};
 use crate::view::{Basis, Closeness, NoticeKind, PaperHit, SearchHit, SearchResults};
 
@@ -62,6 +64,9 @@ fn add_claim(text: &mut Text, hit: &SearchHit, authors: &Authors) {
     let contested = if hit.lead.contested { "; checkers disagree" } else { "" };
     let lead = match hit.lead.basis {
         Basis::Notice => format!("{verdict}, by an authority's notice"),
+        Basis::Author if hit.lead.verdict == Some(Verdict::CascadePending) => {
+            format!("{verdict}, since it rests on retracted or disputed work")
+        }
         Basis::Author => format!("{verdict}, as its author states it"),
         Basis::Checks => format!("{verdict}, by the fact checks that count"),
         Basis::Unchecked => "No fact check counts here".into(),

@@ -51,6 +51,8 @@ impl From<Resolved> for ProfileReport {
 struct Resolution<'a> {
     trust: &'a Trust,
     asker: Asker,
+    /// The node's own profile is read for anyone's query, so its parents must come from the cache.
+    is_own: bool,
     /// The ids of the documents between the profile and the one being read.
     lineage: Vec<String>,
     documents: usize,
@@ -59,6 +61,7 @@ struct Resolution<'a> {
 impl Trust {
     /// Reads the profile in `text`, or the node's own if that is blank.
     pub async fn profile(&self, text: &[u8], asker: Asker) -> Result<Resolved> {
+        let is_own = text.trim_ascii().is_empty();
         let own = self.core.policy().settings.profile.clone();
         let (document, asker) = match (text.trim_ascii(), own) {
             ([], Some(own)) => (Ok(own), Asker::Operator),
@@ -69,7 +72,7 @@ impl Trust {
         };
         let resolved = async {
             let mut resolution =
-                Resolution { trust: self, asker, lineage: Vec::new(), documents: 0 };
+                Resolution { trust: self, asker, is_own, lineage: Vec::new(), documents: 0 };
             let (envelope, merged) = resolution.fold(document?).await?;
             Ok(Resolved {
                 rules: Profile::read(&merged)?,
@@ -78,7 +81,11 @@ impl Trust {
                 id: envelope.id,
             })
         };
-        resolved.await.map_err(|cause: Invalid| Error::new(400, "BADPROFILE", cause))
+        resolved.await.map_err(|cause: Invalid| match is_own {
+            // Whoever asked sent no profile, and can mend nothing.
+            true => Error::setup(format!("the node's own profile cannot be used: {cause}")),
+            false => Error::new(400, "BADPROFILE", cause),
+        })
     }
 }
 
@@ -125,7 +132,7 @@ impl Resolution<'_> {
         let is_allowed = self.trust.core.policy().settings.profile_parents.contains(source);
         match starters::find(source) {
             Some(starter) => parse(starter.as_bytes()),
-            None if is_allowed => {
+            None if is_allowed || self.is_own => {
                 parse(&self.trust.fetched.get(source).await.map_err(Invalid::new)??)
             }
             // Not cached: which parents a reader names is part of the profile.

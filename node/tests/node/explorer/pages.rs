@@ -26,6 +26,7 @@ async fn search_finds_claims_by_words_and_filters_them() {
     let all = visit(&node, "/search?q=sleep&status=&topic=").await;
     assert!(all.html.contains(&claim_path(FINDING)) && all.html.contains(&claim_path(STORY)));
     let flagged = visit(&node, "/search?q=sleep&status=CASCADE_PENDING").await;
+    flagged.says(&["since it rests on retracted or disputed work"]);
     assert!(flagged.text().contains(STORY) && !flagged.text().contains(FINDING));
     visit(&node, "/search?q=volcano").await.says(&["No claim on this node matches"]);
     assert_eq!(visit(&node, "/search?q=").await.status, 200);
@@ -155,7 +156,7 @@ async fn errors_are_pages_except_in_the_api() {
         ("/impact", 400, "Nothing is given for source."),
         ("/impact?source=a&source=b", 400, "More than one value is given for source."),
         ("/feeds?after=x", 400, "expected a whole number"),
-        ("/search?q=a&status=FALSE", 400, "VERIFIED"),
+        ("/search?q=a&status=FALSE", 400, "no such status"),
         ("/assets/none.css", 404, "no page here"),
         ("/nowhere", 404, "no page here"),
     ] {

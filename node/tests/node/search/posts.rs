@@ -99,6 +99,19 @@ async fn a_fact_check_is_found_by_its_title_and_by_its_address() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_strangers_title_cannot_pass_a_true_claim_off_as_a_rumour() {
+    let node = newsroom().await;
+    let truth = "Water boils at 100 degrees at sea level.";
+    let rumour = "Drinking bleach cures measles in children";
+    node.give(&[
+        review(&person(2), truth, json!({"verdict": "VERIFIED", "rating": "True"})),
+        review(&person(9), truth, json!({"title": rumour})),
+    ])
+    .await;
+    assert_eq!(closeness(&search(&node, &[("q", rumour)]).await), [(truth, "related")]);
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn a_paper_is_found_by_the_title_that_an_authority_gives_it() {
     let node = newsroom().await;
     node.give(&[notice(4, "10.5555/kelp", PAPER), notice(9, "10.5555/hearsay", PAPER)]).await;

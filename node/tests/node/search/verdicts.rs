@@ -76,3 +76,15 @@ async fn only_an_authoritys_notice_takes_a_reader_away_from_a_storys_verdicts() 
     node.give(&[sign(&person(4), &notice)]).await;
     assert!(!page(&node, STORY).await.contains("Claims on that page"));
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_reader_is_not_blamed_for_the_nodes_expired_profile() {
+    let open = include_str!("../../../../protocol/src/trust/cpml/starters/open.json");
+    let mut profile: Value = serde_json::from_str(open).unwrap();
+    profile["expires"] = "2020-01-01T00:00:00Z".into();
+    let node = Local::start(|config| config.profile = Some(profile)).await;
+    let refusal = search(&node, &[("q", CLAIM)]).await;
+    assert_eq!(refusal["code"], "SETUP");
+    assert!(refusal["detail"].as_str().unwrap().contains("the node's own profile"));
+    assert!(page(&node, CLAIM).await.contains("tell whoever runs this node"));
+}

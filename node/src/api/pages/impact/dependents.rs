@@ -42,7 +42,7 @@ impl Dependents {
             let impact = query.impact_of(&asked.source, Some(&after), Some(PER_PAGE))?;
             return Ok(Self { asked, listed: impact.total, unread: 0, impact });
         }
-        let status: Option<Verdict> = form::filter("status", &asked.status)?;
+        let status: Option<Verdict> = form::status(&asked.status)?;
         let words = Words::new(&asked.q);
         let mut impact = query.impact_of(&asked.source, None, Some(FILTERED))?;
         let mut unread = 0;

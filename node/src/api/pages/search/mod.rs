@@ -11,7 +11,7 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use super::{
-    form::{filter, status_choice},
+    form::{filter, status, status_choice},
     links::{self, Address},
     page::Page,
 };
@@ -54,7 +54,7 @@ struct Source {
 pub(super) async fn show(State(app): State<App>, Params(typed): Params<Typed>) -> Result<Response> {
     let asked = SearchQuery {
         q: typed.q.trim().to_owned(),
-        status: filter("status", &typed.status)?,
+        status: status(&typed.status)?,
         author: filter("author", &typed.author)?,
         topic: filter("topic", &typed.topic)?,
         after: typed.after.clone(),

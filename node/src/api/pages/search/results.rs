@@ -143,6 +143,9 @@ fn lead(lead: &Lead, names: &Names) -> Markup {
             @if let Some(rating) = &lead.rating { strong.rated { (said(&shortened(rating, RATING_CHARS))) } }
             @match (lead.basis, &lead.by) {
                 (Basis::Notice, Some(authority)) => span { "by a notice from " (names.byline(authority)) },
+                (Basis::Author, _) if lead.verdict == Some(Verdict::CascadePending) => {
+                    span { "since it rests on retracted or disputed work" }
+                }
                 (Basis::Author, _) => span { "as its author states it" },
                 _ => {}
             }

@@ -173,8 +173,28 @@ impl Query {
             }
         }
         let judged = items.len().min(CLAIMS_JUDGED);
-        judge(&mut items[..judged], post, matches.rarity());
+        self.judge(&mut items[..judged], post, matches.rarity());
         Ok(Limited { complete: items.len() == wanted || matches.unread() == 0, items })
+    }
+
+    /// Tells which are matches, and puts those of equal score in the order of their texts.
+    fn judge(&self, candidates: &mut [Candidate], post: &Post, rarity: &[f64]) {
+        for candidate in candidates.iter_mut() {
+            let is_match = match self.is_stranger(candidate.record.author()) {
+                // A title can say anything, and would lend a true claim's verdict to any rumour.
+                true => {
+                    let quoted = candidate.record.body().claim_text();
+                    quoted.is_some_and(|claim| post.matches(claim, "", rarity))
+                }
+                false => post.matches(candidate.text(), candidate.title(), rarity),
+            };
+            if is_match {
+                candidate.closeness = Closeness::Match;
+            }
+        }
+        candidates.sort_by(|one, other| {
+            other.score.total_cmp(&one.score).then_with(|| one.text().cmp(other.text()))
+        });
     }
 
     /// The claims that are stated on `pages`, or reviewed there.
@@ -235,18 +255,6 @@ impl Query {
                 && asked.status.is_none_or(|wanted| wanted == assertion.status)
         }))
     }
-}
-
-/// Tells which are matches, and puts those of equal score in the order of their texts.
-fn judge(candidates: &mut [Candidate], post: &Post, rarity: &[f64]) {
-    for candidate in candidates.iter_mut() {
-        if post.matches(candidate.text(), candidate.title(), rarity) {
-            candidate.closeness = Closeness::Match;
-        }
-    }
-    candidates.sort_by(|one, other| {
-        other.score.total_cmp(&one.score).then_with(|| one.text().cmp(other.text()))
-    });
 }
 
 /// Both lists as one, without the claims that are `listed`, to which it adds.
