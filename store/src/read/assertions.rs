@@ -98,7 +98,7 @@ impl Reader {
             }
             let (tier, kind) = match self.kv.locate(cause.record)?.and_then(|found| found.event) {
                 Some((node, kind)) => (self.tier_of(self.kv.owner(node)?), kind),
-                None => (Tier::Named, EventKind::Retraction),
+                None => (Tier::Named, self.kind_of_notice(cause.record)?),
             };
             ranked.push((!cause.grounded, tier, kind as u8, cause.record));
         }
@@ -106,6 +106,16 @@ impl Reader {
         let cause =
             |(is_declared, _, _, record): (bool, _, _, _)| Cause { record, grounded: !is_declared };
         Ok(ranked.into_iter().take(limit).map(cause).collect())
+    }
+
+    /// One that cannot be read may be a retraction.
+    fn kind_of_notice(&self, notice: RecordHash) -> Result<EventKind> {
+        let is_in_force = self.kv.has(&Table::Noticed.key().hash(notice))?;
+        let notice = if is_in_force { self.kv.record(notice)? } else { None };
+        Ok(match notice.and_then(|notice| notice.body().severity()) {
+            Some(Severity::Disputed) => EventKind::Dispute,
+            _ => EventKind::Retraction,
+        })
     }
 
     /// The last `limit` of the assertion's own retractions, or disputes, that are in force, in the

@@ -320,3 +320,24 @@ fn a_batch_that_is_dropped_loses_no_queued_work() {
     store.settled(|_| ());
     store.assert_agrees_with(&records);
 }
+
+#[test]
+fn a_cut_list_of_causes_keeps_a_notice_of_retraction_before_any_of_concern() {
+    let (author, authority) = (person(1), person(2));
+    let mut store = relay_following(&author);
+    store.change_policy(|policy| policy.settings.authorities = [authority.did().clone()].into());
+    let notice = |second, kind| {
+        let draft = json!({"type": "SOURCE_NOTICE", "source": "10.5555/a.1", "notice": kind});
+        sign(&authority, second, draft)
+    };
+    let retraction = notice(20, "RETRACTED");
+    let mut records: Vec<_> = (0..20).map(|second| notice(second, "DISPUTED")).collect();
+    assert!(records.iter().any(|concern| concern.hash() < retraction.hash()));
+    records.push(retraction.clone());
+    records.push(sign(&author, 0, publication("story", json!([{"uri": "10.5555/a.1"}]))));
+    store.add_all(&records);
+    let reader = store.reader();
+    let story = reader.assertion(&id(&author, "story")).unwrap().unwrap();
+    assert_eq!(story.causes, 21);
+    assert_eq!(reader.gravest_causes(&story, 1).unwrap()[0].record, retraction.hash());
+}

@@ -81,13 +81,26 @@ fn each_reading_of_a_doi_in_doubt_is_watched() {
     }
 }
 
+#[test]
+fn a_did_below_a_doi_and_a_story_beside_one_are_entries_of_their_own() {
+    let (desk, did) = (Desk::new(), person(1).did().clone());
+    for (name, contents, counts) in [
+        ("list.txt", format!("{SLEEP}\n{did}\n"), [1, 1]),
+        ("list.csv", format!("DOI,Story URL\n{SLEEP},https://news.example/sleep\n"), [2, 0]),
+        ("list.csv", format!("Permalink,DOI\nhttps://news.example/sleep,{SLEEP}\n"), [2, 0]),
+    ] {
+        let list = desk.json(&["watchlist", "set", LIST, &desk.write(name, &contents)]);
+        assert_eq!(json!([list["sourceCount"], list["authorCount"]]), json!(counts), "{contents}");
+    }
+}
+
 #[tokio::test]
 async fn a_did_that_has_run_into_a_doi_is_refused() {
     let node = relay().await;
     for start in ["", "https://doi.org/", "https://journal.example/doi/"] {
         let list = NewWatchlist::new([format!("{start}{SLEEP}{}", desk().did())]);
         let error = node.set_watchlist(LIST, list).await.unwrap_err();
-        assert!(error.to_string().contains("list authors first"), "{error}");
+        assert!(error.to_string().contains("a line of its own"), "{error}");
     }
 }
 

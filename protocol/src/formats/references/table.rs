@@ -17,8 +17,21 @@ const DOI: &[&str] = &["doi", "dois", "OriginalPaperDOI", "doi url", "doi link"]
 /// Beside the paper's own DOI, a column with one of these in its name has another's.
 const OTHER_PAPERS: &[&str] = &["retraction", "notice", "erratum", "correction", "book"];
 const PUBMED_ID: &[&str] = &["pmid", "pubmed id", "medline pmid", "OriginalPaperPubMedID"];
-const CITED: &[&str] =
-    &["url", "link", "source", "sources", "reference", "references", "citation", "identifier"];
+const CITED: &[&str] = &[
+    "url",
+    "link",
+    "permalink",
+    "storyurl",
+    "storylink",
+    "pageurl",
+    "articleurl",
+    "source",
+    "sources",
+    "reference",
+    "references",
+    "citation",
+    "identifier",
+];
 const NOTES: &[&str] = &["extra", "note", "notes", "pmcid", "linkattachments", "fulltextlink"];
 const CLAIM: &[&str] = &["claim", "claimText", "story"];
 const TITLE: &[&str] = &["title", "article title", "document title", "item title"];

@@ -62,11 +62,11 @@ impl Entries {
                 "a name may have {MAX_NAME_BYTES} bytes, and no control characters"
             )));
         }
-        // A DID on the line below a DOI is read as the DOI's end, and its author would go unwatched.
+        // It would be read as the DOI's end, and its author would go unwatched.
         let has_did = DID_STARTS.iter().any(|start| name.contains(start));
         if has_did && SourceId::keys(&name).iter().any(SourceId::is_doi) {
             return Err(Error::bad_request(
-                "a DID has run into the DOI before it; list authors first, or apart from sources",
+                "a DID has run into the DOI before it; give each a line of its own",
             ));
         }
         self.sources.insert(name);

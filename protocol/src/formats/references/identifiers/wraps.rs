@@ -52,7 +52,10 @@ impl<'a> Tail<'a> {
         let together = format!("{head}{near}");
         let word = Word::first(&together, setting)?;
         let tail = word.text.strip_prefix(&head).filter(|tail| !tail.is_empty())?;
-        let is_other = starts_name(tail) || AFTER_DOI.contains(&tail) || doi_start(tail).is_some();
+        let is_other = starts_name(tail)
+            || AFTER_DOI.contains(&tail)
+            || doi_start(tail).is_some()
+            || next.starts_with("did:");
         if is_other && !is_resolver(fragment) {
             return None;
         }
