@@ -11,6 +11,8 @@ const REFERENCES_LISTED: usize = 50;
 const CLAIMS_LISTED: usize = 3;
 const CITED_LISTED: usize = 3;
 const REMARKS_LISTED: usize = 10;
+const NO_FACT_CHECKS_READ: &str = "NO_NOTICE means only that no retraction is known. A story may \
+    still have been rated false, which find_fact_checks tells.";
 
 question! {
     pub(super) struct Question {
@@ -85,6 +87,9 @@ pub(super) async fn check(app: &App, Question { text, depth }: Question) -> Resu
     }
     if !audit.unread.is_empty() {
         caveats.push("Part of the text could not be read, and may cite anything.".into());
+    }
+    if audit.results.iter().any(|finding| finding.status == Standing::NoNotice) {
+        caveats.push(NO_FACT_CHECKS_READ.into());
     }
     caveats.extend(deep_caveat(&audit.results));
     audit.results.sort_by_key(|finding| (is_plain(finding), finding.urgency()));

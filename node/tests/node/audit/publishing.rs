@@ -51,7 +51,8 @@ async fn the_library_is_told_of_a_replacement_too() {
     node.publish(NewClaim::new("A finding.", "https://lab.example/1")).await.unwrap();
     node.retract(factmesh::ClaimHash::of("A finding."), "Miscoded.").await.unwrap();
     let first = NewClaim::new(CLAIM, "https://news.example/a").citing("A finding.");
-    assert_eq!(node.publish(first).await.unwrap().warnings, [""; 0]);
+    let warnings = node.publish(first).await.unwrap().warnings;
+    assert!(warnings.len() == 1 && warnings[0].contains("rests on something retracted"));
     node.until_status(CLAIM, factmesh::Verdict::CascadePending).await;
     let second = node.publish(NewClaim::new(CLAIM, "https://news.example/b")).await.unwrap();
     assert!(second.warnings[0].ends_with("drops its flag for “A finding.” (RETRACTED)"));

@@ -126,6 +126,7 @@ async fn a_long_list_is_ranked_before_it_is_cut_and_says_what_it_could_not_check
         caveats.contains("1 reference(s) could not") && caveats.contains("12 more"),
         "{caveats}"
     );
+    assert!(caveats.contains("may still have been rated false"), "{caveats}");
     let hash = references[0]["notices"][0]["record"].as_str().unwrap();
     assert_eq!(scene.get(&format!("/v1/records/{hash}")).await["source"], PAPER);
 }
