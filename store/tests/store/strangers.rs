@@ -330,7 +330,8 @@ fn a_cut_list_of_causes_keeps_a_notice_of_retraction_before_any_of_concern() {
         let draft = json!({"type": "SOURCE_NOTICE", "source": "10.5555/a.1", "notice": kind});
         sign(&authority, second, draft)
     };
-    let retraction = notice(20, "RETRACTED");
+    let retractions = (20..40).map(|second| notice(second, "RETRACTED"));
+    let retraction = retractions.max_by_key(Record::hash).unwrap();
     let mut records: Vec<_> = (0..20).map(|second| notice(second, "DISPUTED")).collect();
     assert!(records.iter().any(|concern| concern.hash() < retraction.hash()));
     records.push(retraction.clone());
