@@ -17,6 +17,8 @@ use crate::{Result, core::query::Query, services::fetch::FetchError, view::Webho
 const FIRST_RETRY: Duration = Duration::from_secs(2);
 const LONGEST_RETRY: Duration = Duration::from_secs(3600);
 const PATIENCE: Duration = Duration::from_secs(3 * 86_400);
+/// A stranger can write what a receiver will never take, so that is retried at a steady pace.
+const STRANGERS_RETRY: Duration = Duration::from_secs(60);
 /// So many, or as many as go in this time, share one write. After a crash they are sent again.
 const MESSAGES_PER_WRITE: usize = 32;
 const TIME_PER_WRITE: Duration = Duration::from_millis(250);
@@ -30,6 +32,7 @@ pub(super) struct Sender {
 struct Work {
     hook: Hook,
     progress: Progress,
+    lane: Lane,
     messages: Vec<Queued>,
 }
 
@@ -51,16 +54,20 @@ impl Sender {
                 continue;
             }
             self.webhooks.prepare(&work.hook).await;
+            let gives_way = matches!(work.lane, Lane::Strangers);
             if work.messages.is_empty() {
                 self.signals.queued.notified().await;
             } else if let Some(wait) = self.send(work).await {
-                let _ = timeout(wait, self.signals.renewed.notified()).await;
+                tokio::select! {
+                    _ = timeout(wait, self.signals.renewed.notified()) => {}
+                    () = self.signals.queued.notified(), if gives_way => {}
+                }
             }
         }
     }
 
     /// Gives the time to wait, if a message failed.
-    async fn send(&self, Work { hook, mut progress, messages }: Work) -> Option<Duration> {
+    async fn send(&self, Work { hook, mut progress, lane, messages }: Work) -> Option<Duration> {
         let core = &self.webhooks.core;
         let started = Instant::now();
         let mut taken = Vec::new();
@@ -74,7 +81,7 @@ impl Sender {
                 }
             };
             if let Err(error) = posted {
-                wait = progress.fail(&error, core.now());
+                wait = progress.fail(&error, lane, core.now());
                 self.report(&progress, &error);
                 break;
             }
@@ -129,23 +136,32 @@ impl Sender {
 fn next_work(outbox: &Outbox, query: &Query) -> Result<Option<Work>> {
     let hook = Hook::of(query, &outbox.list)?.filter(|hook| outbox.is_for(hook));
     let Some(hook) = hook else { return Ok(None) };
-    let mut messages = outbox.front(query, Lane::Main, MESSAGES_PER_WRITE)?;
-    if messages.is_empty() {
-        messages = outbox.front(query, Lane::Strangers, 1)?;
-    }
-    Ok(Some(Work { hook, progress: outbox.progress(query)?, messages }))
+    let (lane, messages) = match outbox.front(query, Lane::Main, MESSAGES_PER_WRITE)? {
+        main if main.is_empty() => (Lane::Strangers, outbox.front(query, Lane::Strangers, 1)?),
+        main => (Lane::Main, main),
+    };
+    Ok(Some(Work { hook, progress: outbox.progress(query)?, lane, messages }))
 }
 
 impl Progress {
     /// Gives the wait before the next attempt, if there is to be one.
-    fn fail(&mut self, error: &FetchError, now: Timestamp) -> Option<Duration> {
+    fn fail(&mut self, error: &FetchError, lane: Lane, now: Timestamp) -> Option<Duration> {
+        let least = match lane {
+            Lane::Main => Duration::ZERO,
+            // It must neither lengthen the waits of the other lane nor bring the stop nearer.
+            Lane::Strangers => {
+                self.failures = 0;
+                self.failing_since = None;
+                STRANGERS_RETRY
+            }
+        };
         self.failures = self.failures.saturating_add(1);
         self.last_error = Some(error.cause().to_owned());
         let since = *self.failing_since.get_or_insert(now);
         let is_gone = error.status == Some(StatusCode::GONE);
         let wait = retry_after(self.failures, now.since(since)).filter(|_| !is_gone).map(|wait| {
             // Spread out, so that the lists of one receiver do not stay in step.
-            let wait = wait.mul_f64(rand::random_range(1.0..1.1));
+            let wait = wait.max(least).mul_f64(rand::random_range(1.0..1.1));
             wait.max(error.retry_after.unwrap_or_default().min(LONGEST_RETRY))
         });
         self.next_attempt = wait.map(|wait| now.plus(wait));

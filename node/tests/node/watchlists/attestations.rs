@@ -90,3 +90,23 @@ async fn a_node_gets_attestations_on_its_claims_from_its_relay() {
     assert_eq!(Vec::from_iter(found), expected);
     assert!(node.claim(ClaimHash::of("Theirs.")).await.is_err());
 }
+
+#[tokio::test]
+async fn a_strangers_attestation_that_is_refused_holds_up_no_retraction() {
+    let (node, receiver) = (relay().await, Receiver::start());
+    node.give(&[story(1, 1)]).await;
+    watch_with(&node, &receiver, [page(1)]).await;
+    receiver.answer_with(413);
+    node.give(&[check(&person(7), &text(1), "False", 1)]).await;
+    let failures = async || node.watchlist(LIST).await.unwrap().webhook.unwrap().failures;
+    until("it is refused", async || failures().await > 0).await;
+
+    node.give(&[notice(1, "RETRACTED", 1)]).await;
+    let is_flag = |attempt: &Delivery| alert_in(attempt).kind == AlertKind::ClaimFlagged;
+    until("the flag is tried", async || receiver.attempts().iter().any(is_flag)).await;
+    // The stranger's is not tried again meanwhile, but for a wake-up that was already due.
+    assert!(receiver.attempts().iter().take_while(|attempt| !is_flag(attempt)).count() <= 2);
+    receiver.answer_with(200);
+    let taken = receiver.until_taken(2).await;
+    assert!(is_flag(&taken[0]) && alert_in(&taken[1]).stranger);
+}
