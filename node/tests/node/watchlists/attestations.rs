@@ -98,14 +98,14 @@ async fn a_strangers_attestation_that_is_refused_holds_up_no_retraction() {
     watch_with(&node, &receiver, [page(1)]).await;
     receiver.answer_with(413);
     node.give(&[check(&person(7), &text(1), "False", 1)]).await;
-    let failures = async || node.watchlist(LIST).await.unwrap().webhook.unwrap().failures;
-    until("it is refused", async || failures().await > 0).await;
+    let retry = async || node.watchlist(LIST).await.unwrap().webhook.unwrap().next_attempt;
+    until("it is refused", async || retry().await.is_some()).await;
+    let strangers_turn = retry().await.unwrap();
 
     node.give(&[notice(1, "RETRACTED", 1)]).await;
     let is_flag = |attempt: &Delivery| alert_in(attempt).kind == AlertKind::ClaimFlagged;
     until("the flag is tried", async || receiver.attempts().iter().any(is_flag)).await;
-    // The stranger's is not tried again meanwhile, but for a wake-up that was already due.
-    assert!(receiver.attempts().iter().take_while(|attempt| !is_flag(attempt)).count() <= 2);
+    assert!(factmesh::Clock::system().now() < strangers_turn);
     receiver.answer_with(200);
     let taken = receiver.until_taken(2).await;
     assert!(is_flag(&taken[0]) && alert_in(&taken[1]).stranger);
