@@ -118,13 +118,17 @@ const Card = (() => {
    * @param {{isFolded?: boolean}} options
    */
   function card(finding, { isFolded = false } = {}) {
-    const { label, headline, quote, reports, doubts } = finding;
+    const { label, headline, quote, qualifications, reports, doubts } = finding;
     const head = element("p", {}, element("span", { className: "badge" }, label), element("strong", {}, headline));
     const assurance = "Signatures verified in this browser. Whose word counts, and whether it still stands, is the node's say.";
     const details = [...reports.map(report), ...(reports.length ? [element("p", { className: "note" }, assurance)] : [])];
     const shown = isFolded && details.length ? [element("details", {}, element("summary", {}, "Details"), ...details)] : details;
     const warnings = doubts.map((doubt) => element("p", { className: "note doubt" }, doubt));
     const claim = quote ? [element("p", { className: "claim" }, element("q", { dir: "auto" }, quote))] : [];
+    if (qualifications) {
+      const label = element("span", { className: "label" }, "Qualifications: ");
+      claim.push(element("p", {}, label, element("q", { dir: "auto" }, qualifications)));
+    }
     return toned(element("div", { className: "card" }, head, ...claim, ...warnings, ...shown), finding);
   }
 

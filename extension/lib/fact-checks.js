@@ -17,6 +17,7 @@ import { LABELS, TONES, dateOf, nameOf, quotes, unboundKey } from "./words.js";
  * @property {string | null} record Its last publication.
  * @property {string[]} retractions
  * @property {string[]} disputes
+ * @property {string} [qualifications]
  * @property {number} causeCount
  */
 
@@ -113,9 +114,25 @@ async function describe({ node, profile }, hash) {
     key: hash,
     ...lead(composed, kinds, { isFlagged, isCorrected: corrected.length > 0 }),
     quote: isQuoted ? quotes({ claim: claim.claimText })[0]?.[1] : undefined,
+    qualifications: await caveatsOf(node, followed, hash),
     reports,
     doubts: [...new Set(doubts.filter((doubt) => doubt !== false))],
   };
+}
+
+/**
+ * The first caveats that a followed author gives, read from its verified publication.
+ * @param {string} node
+ * @param {Statement[]} statements
+ * @param {string} claim
+ */
+async function caveatsOf(node, statements, claim) {
+  const hash = statements.find(({ qualifications }) => qualifications)?.record;
+  if (!hash) return undefined;
+  const record = await ask(node, `/v1/records/${encodeURIComponent(hash)}`).then(verify, () => undefined);
+  if (record?.hash !== hash || record.members.claimHash !== claim) return undefined;
+  const caveats = [objectOf(record.members.claim).qualifications].flat().map(textOf).join("; ");
+  return quotes({ caveats })[0]?.[1];
 }
 
 /**

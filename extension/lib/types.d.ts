@@ -43,6 +43,8 @@ interface Finding {
   headline: string;
   /** The claim, if that is what it is about. */
   quote?: string;
+  /** The caveats that its author signed with it. */
+  qualifications?: string;
   reports: Account[];
   /** What could not be verified or was left out. */
   doubts: string[];

@@ -7,6 +7,8 @@ use factmesh_protocol::{ClaimType, Did, Verdict, record::NoticeKind};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::view::{Artefact, Checker};
+
 /// Declares the actions. Each can gain optional fields in a later release.
 macro_rules! actions {
     ($(#[doc = $doc:literal] $name:ident {
@@ -74,6 +76,20 @@ actions! {
             claim_type: Option<ClaimType>,
             /// Its topic.
             topic: Option<String>,
+            /// Its caveats.
+            qualifications: Option<String>,
+            /// Unless empty, these replace its evidence.
+            evidence: Vec<Artefact>,
+            /// How it was checked.
+            method: Option<String>,
+            /// Who checked it.
+            checker_identity: Option<Checker>,
+            /// From 0 to 1.
+            confidence_score: Option<f64>,
+            /// Entries to add to its log of disputes, unless they are there.
+            dispute_log: Vec<serde_json::Value>,
+            /// The members to remove, before any of those above is set.
+            unset: Vec<Detail>,
             /// Why it changed.
             reason: Option<String>,
         }
@@ -224,6 +240,42 @@ pub struct NewClaim {
     pub claim_type: ClaimType,
     /// Its topic, such as `health:vaccines`.
     pub topic: Option<String>,
+    /// The caveats to show beside it.
+    pub qualifications: Option<String>,
+    /// The documents and data behind it. Unlike its sources, they never flag it.
+    #[serde(default)]
+    pub evidence: Vec<Artefact>,
+    /// How it was checked, such as `documentary-review`.
+    pub method: Option<String>,
+    /// Who checked it.
+    pub checker_identity: Option<Checker>,
+    /// How sure its author is, from 0 to 1.
+    pub confidence_score: Option<f64>,
+    /// The objections raised against it, each a text or an object. They flag nothing.
+    #[serde(default)]
+    pub dispute_log: Vec<serde_json::Value>,
+}
+
+/// An optional member of a claim, for [`Update::unset`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum Detail {
+    /// Its caveats.
+    Qualifications,
+    /// All its evidence.
+    Evidence,
+    /// How it was checked.
+    Method,
+    /// Who checked it.
+    #[cfg_attr(feature = "cli", value(name = "checker"))]
+    CheckerIdentity,
+    /// How sure its author is.
+    #[cfg_attr(feature = "cli", value(name = "confidence"))]
+    ConfidenceScore,
+    /// Its whole log of disputes.
+    DisputeLog,
 }
 
 impl NewClaim {
@@ -236,6 +288,12 @@ impl NewClaim {
             verdict: unverified(),
             claim_type: fact(),
             topic: None,
+            qualifications: None,
+            evidence: Vec::new(),
+            method: None,
+            checker_identity: None,
+            confidence_score: None,
+            dispute_log: Vec::new(),
         }
     }
 

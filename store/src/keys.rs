@@ -230,6 +230,8 @@ pub(crate) enum Table {
     Slots = 0xf1,
     /// word, segment → the slots whose texts have the word.
     Words = 0xf2,
+    /// claim hash, feed, hash of its new wording, seq → (): a publication that `revises` it.
+    Revision = 0xe0,
 }
 
 /// Events that compete to be last share a kind.

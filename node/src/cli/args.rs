@@ -99,7 +99,7 @@ pub(super) enum Command {
 #[derive(Subcommand)]
 pub(super) enum ClientCommand {
     #[command(flatten)]
-    Sign(signing::Command),
+    Sign(Box<signing::Command>),
     #[command(flatten)]
     Read(reading::Command),
     /// Read fact-checks, retraction lists, spreadsheets or signed records

@@ -77,6 +77,9 @@ view! {
         pub author: Option<Did>,
         /// Its text, unless that is erased or has not arrived.
         pub text: Option<String>,
+        /// The caveats that its author shows beside it.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub qualifications: Option<String>,
         /// The page where it appears, likewise.
         pub url: Option<String>,
         /// For a source, its name as a notice has it.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use factmesh_protocol::{ClaimHash, ClaimType, Did, RecordHash, Timestamp, Verdict};
 use serde::{Deserialize, Serialize};
 
-use super::{AttestationState, NoticeKind};
+use super::{AttestationState, Details, NoticeKind};
 
 /// How a claim was found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -76,7 +76,7 @@ view! {
         pub retractions: Vec<RecordHash>,
         /// Its own disputes in force.
         pub disputes: Vec<RecordHash>,
-        /// Its last publication, which the next four fields come from.
+        /// Its last publication, which the next six fields come from.
         pub record: Option<RecordHash>,
         /// The page where it appears.
         pub url: Option<String>,
@@ -86,8 +86,27 @@ view! {
         pub primary_verdict: Option<Verdict>,
         /// What it cites.
         pub sources: Vec<Source>,
+        /// Its caveats, and how its author checked it.
+        #[serde(flatten)]
+        pub details: Details,
+        /// The claim that it is a new wording of.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub revises: Option<ClaimHash>,
+        /// Its author's new wordings of it.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub revised_by: Vec<Wording>,
         /// Its latest events of each kind, oldest first.
         pub history: Vec<Event>,
+    }
+
+    /// A later wording of a claim.
+    pub struct Wording {
+        /// Who states it.
+        pub author: Did,
+        /// Its hash.
+        pub claim_hash: ClaimHash,
+        /// The start of its text.
+        pub excerpt: Option<String>,
     }
 
     /// Why an assertion is flagged.

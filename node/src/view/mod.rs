@@ -15,6 +15,7 @@ mod alert;
 mod bundle;
 mod changes;
 mod claim;
+mod details;
 mod flagged_keys;
 mod list;
 mod maintenance;
@@ -35,8 +36,9 @@ pub use self::{
     changes::{Change, Changes, RecordChange, Reset, StatusChange},
     claim::{
         Assertion, Attestation, Author, Cause, Claim, Event, Match, Notice, NoticeReport, Source,
-        Step,
+        Step, Wording,
     },
+    details::{Artefact, Checker, Details},
     list::{FollowedList, ListAge, ListReading},
     node::{Completeness, Feed, Feeds, Peer, Repair, Status, Traffic},
     page::{Page, PageClaim, Standing},
@@ -47,6 +49,7 @@ pub use self::{
     },
 };
 pub(crate) use self::{
+    details::in_words,
     maintenance::{Checkpointed, StoreCheck},
     node::Peers,
     reports::{

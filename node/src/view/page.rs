@@ -82,6 +82,9 @@ view! {
         pub claim_hash: ClaimHash,
         /// The sentence, up to 2,000 characters.
         pub claim_text: Option<String>,
+        /// The caveats that its author shows beside it.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub qualifications: Option<String>,
         /// Its status now.
         pub status: Verdict,
         /// Whether it is retracted, disputed by an event, or has a cause. A debunk is not flagged.

@@ -34,6 +34,8 @@ view! {
     pub(crate) struct PendingClaim {
         pub claim_hash: ClaimHash,
         pub claim_text: Option<String>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub qualifications: Option<String>,
         pub url: Option<String>,
         pub status: Verdict,
         pub causes: Vec<Cause>,
@@ -105,6 +107,8 @@ view! {
         pub author: Did,
         pub claim_hash: ClaimHash,
         pub excerpt: Option<String>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub qualifications: Option<String>,
         pub url: Option<String>,
         pub status: Verdict,
         pub depth: u32,

@@ -97,6 +97,9 @@ view! {
         pub stranger: bool,
         /// Its status now.
         pub status: Verdict,
+        /// The caveats that this author shows beside it.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub qualifications: Option<String>,
         /// True if cascade work that is queued or parked could still change that.
         #[serde(default)]
         pub unsettled: bool,

@@ -13,6 +13,7 @@ mod crowds;
 mod delivery;
 mod discovery;
 mod disk_faults;
+mod drafts;
 mod erasure;
 mod explorer;
 mod gossip;

@@ -88,13 +88,20 @@ impl Secured {
         }
     }
 
-    pub(super) fn created(&self) -> Option<Timestamp> {
+    pub(crate) fn created(&self) -> Option<Timestamp> {
         self.created
     }
 
     /// Whether it came as a JWS, which signs nothing around it.
-    pub(super) fn is_token(&self) -> bool {
+    pub(crate) fn is_token(&self) -> bool {
         self.is_token
+    }
+
+    /// For a Data Integrity proof over a document that is too large to hold, and has this hash.
+    pub(crate) fn with_digest(mut self, digest: [u8; 32]) -> Self {
+        self.message.truncate(digest.len());
+        self.message.extend(digest);
+        self
     }
 
     fn from_jws(token: &Value) -> Result<Self, Invalid> {

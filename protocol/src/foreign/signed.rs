@@ -26,6 +26,7 @@ keyword_enum! {
         /// Any other W3C credential, a status list among them.
         Credential = "credential",
         Profile = "consensus profile",
+        SiteClaims = "site's list of claims",
         Packet = "Strata packet",
         PacketAttestation = "Strata attestation",
         Other = "signed document",
@@ -145,6 +146,9 @@ impl Signed {
             (Kind::Credential, did_member(document, "issuer")?)
         } else if is_a("ConsensusProfile") {
             (Kind::Profile, did_member(document, "owner")?)
+        } else if is_a("ClaimReviewCollection") {
+            facts.push(("claims", one_or_many(&document["claims"]).len().to_string()));
+            (Kind::SiteClaims, site_author(&secured)?)
         } else {
             let named = did_member(document, "iss").ok().or(secured.key_owner());
             (Kind::Other, named.ok_or_else(|| Invalid::new("it names no DID as its signer"))?)
@@ -154,6 +158,14 @@ impl Signed {
             .or(seconds(&document["iat"]))
             .or(secured.created());
         Ok(Self { facts, ..Self::new(kind, signer, dated, Signatures::Jws(Box::new(secured))) })
+    }
+}
+
+/// Who must have signed a `factcheck.json`: the author whose DID it gives, or else anyone.
+pub(crate) fn site_author(secured: &Secured) -> Result<Did, Invalid> {
+    match &secured.document["author"] {
+        author if author.get("did").is_some() => did_member(author, "did"),
+        _ => secured.key_owner().ok_or_else(|| Invalid::new("it names no DID as its signer")),
     }
 }
 

@@ -6,7 +6,9 @@ use super::{
     Amendment, Refusal, Work,
     members::{Count, Fraction, Members},
 };
-use crate::{ClaimHash, ClaimType, Did, RecordHash, Verdict, text_serde::keyword_enum};
+use crate::{
+    ClaimHash, ClaimType, Did, RecordHash, Verdict, foreign::one_or_many, text_serde::keyword_enum,
+};
 
 /// The members of a record that have a meaning.
 #[derive(Debug, Clone, PartialEq)]
@@ -94,6 +96,10 @@ pub struct Content {
     pub language: Option<String>,
     /// The author's own verdict in each domain. Entries that cannot be read are left out.
     pub verdicts_by_domain: Vec<(String, Verdict)>,
+    /// The caveats that belong beside it wherever it is shown.
+    pub qualifications: Option<String>,
+    /// The claim that it is a new wording of.
+    pub revises: Option<ClaimHash>,
     pub(super) stated_hash: Option<ClaimHash>,
 }
 
@@ -381,9 +387,18 @@ impl Content {
             topic: claim.optional("topic").unwrap_or_default(),
             language: claim.optional("language").unwrap_or_default(),
             verdicts_by_domain: by_domain.into_iter().flatten().filter_map(self_declared).collect(),
+            qualifications: claim.optional("qualifications")?.and_then(caveats),
+            revises: claim.optional("revises").unwrap_or_default(),
             stated_hash: claim.optional("claimHash")?,
         })
     }
+}
+
+/// Some sites write a list of them.
+fn caveats(written: &Value) -> Option<String> {
+    let texts = one_or_many(written).iter().filter_map(Value::as_str).map(str::trim);
+    let texts: Vec<_> = texts.filter(|text| !text.is_empty()).collect();
+    (!texts.is_empty()).then(|| texts.join("; "))
 }
 
 impl Attestation {

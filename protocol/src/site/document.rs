@@ -6,10 +6,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json, value::RawValue};
 use url::Url;
 
-use super::items::{Items, is_list, keyword, parse, too_large, value_of};
+use super::{
+    DocumentProof,
+    items::{Items, is_list, keyword, parse, too_large, value_of},
+};
 use crate::{
     ClaimHash, ClaimType, Did, Timestamp, Verdict, claim,
-    foreign::{one_or_many, time_of},
+    foreign::{Invalid, one_or_many, time_of},
     formats::{Unusable, origin_of},
     json::parse_object,
     record::MAX_INPUT_BYTES,
@@ -37,6 +40,8 @@ pub struct Document {
     pub did: Option<Did>,
     /// Present if a node exported it.
     pub export: Option<Export>,
+    /// Its Data Integrity proof, if it has one, or why that cannot be read.
+    pub proof: Option<Result<DocumentProof, Invalid>>,
     /// Its claims, in their order.
     pub entries: Vec<Result<Entry, Unusable>>,
     /// What it means by each hash.
@@ -90,6 +95,7 @@ struct Outline<'a> {
     #[serde(rename = "datePublished")]
     published: Option<&'a RawValue>,
     factmesh: Option<&'a RawValue>,
+    proof: Option<&'a RawValue>,
 }
 
 impl Document {
@@ -97,7 +103,14 @@ impl Document {
     pub fn read(text: &str, address: Option<&Url>) -> Result<Self, Unusable> {
         let outline = if is_list(text) {
             let claims = parse(text)?;
-            Outline { claims, url: None, author: None, published: None, factmesh: None }
+            Outline {
+                claims,
+                url: None,
+                author: None,
+                published: None,
+                factmesh: None,
+                proof: None,
+            }
         } else {
             parse(text)?
         };
@@ -116,6 +129,7 @@ impl Document {
             name: author["name"].as_str().or(author.as_str()).map(str::to_owned),
             did: author["did"].as_str().and_then(|did| did.parse().ok()),
             export: serde_json::from_value(export).ok(),
+            proof: outline.proof.map(|_| DocumentProof::read(text)),
             names: Names::of(&entries),
             entries,
         })
@@ -251,6 +265,8 @@ fn upgrade(members: &mut Map<String, Value>, base: Option<&Url>) {
 fn source(written: &Value, base: Option<&Url>) -> Option<Value> {
     let mut members = match written {
         Value::String(uri) if uri.trim().is_empty() => return None,
+        // Version 0.1's way to say that there is no source.
+        Value::String(word) if keyword(word) == "SELF_REPORTED" => return None,
         Value::String(hash) if hash.starts_with("sha256:") => {
             return Some(json!({"claimHash": hash}));
         }

@@ -6,12 +6,14 @@ mod events;
 mod items;
 mod link;
 pub mod plan;
+mod proof;
 
 pub use self::{
     document::{Document, EXTENSION, Entry, Export, Names},
     events::{SiteEvent, Unsigned, read_events},
     items::{Kind, decode},
     link::find_link,
+    proof::DocumentProof,
 };
 
 /// Where a site keeps its claims.

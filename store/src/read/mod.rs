@@ -14,6 +14,7 @@ mod impact;
 mod logs;
 mod lookup;
 mod paths;
+mod revisions;
 mod search;
 mod settled;
 mod slots;

@@ -63,6 +63,10 @@ impl Batch<'_> {
         if let (Some(text), Some(claim)) = (body.claim_text(), body.claim()) {
             self.kv.put_if(on, loose_key(text).feed(feed).bytes(claim.0).number(seq), &())?;
         }
+        if let Some((old, new)) = body.content().and_then(|it| it.revises.zip(body.claim())) {
+            let revised = Table::Revision.key().bytes(old.0).feed(feed);
+            self.kv.put_if(on && old != new, revised.bytes(new.0).number(seq), &())?;
+        }
         if let Some((assertion, event)) = record.event() {
             let node = self.name_assertion(&assertion)?;
             return self.set_event_effect(node, record, event, seq, on);

@@ -20,6 +20,7 @@ const HITS_LISTED: usize = 5;
 const CHECKS_LISTED: usize = 5;
 const STATEMENTS_LISTED: usize = 5;
 const CAUSES_READ: usize = 3;
+const DETAILS_LISTED: usize = 8;
 const BY_STRANGER: &str =
     "It was found in a feed that the node does not follow. Anyone can write those.";
 
@@ -131,6 +132,15 @@ answer! {
         /// its author says of it.
         status: String,
         url: Option<Quoted>,
+        /// Its author's caveats. Give them whenever you give the claim.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        qualifications: Option<Quoted>,
+        /// Its author's own account of its evidence, method, checker, confidence and disputes.
+        #[serde(skip_serializing_if = "Vec::is_empty", default)]
+        details: Vec<Quoted>,
+        /// The hashes of its author's new wordings of it.
+        #[serde(skip_serializing_if = "Vec::is_empty", default)]
+        revised_by: Vec<String>,
         /// Its author's retraction or dispute.
         #[serde(skip_serializing_if = "Option::is_none")]
         correction: Option<Notice>,
@@ -298,12 +308,18 @@ fn fact_check(attestation: &view::Attestation, counts: bool, authors: &Authors) 
 fn statement(assertion: &view::Assertion, authors: &Authors) -> Statement {
     let mut in_force = assertion.retractions.iter().chain(&assertion.disputes);
     let correction = in_force.find_map(|hash| assertion.history.iter().find(|it| it.hash == *hash));
+    let details = &assertion.details;
+    let labelled = details.labelled().into_iter().map(|(label, words)| format!("{label}: {words}"));
+    let evidence = details.evidence.iter().map(|artefact| format!("Evidence: {artefact}"));
     Statement {
         record: assertion.record.map(|hash| hash.to_string()),
         by: Signer::new(&assertion.author, authors),
         stranger: assertion.stranger,
         status: assertion.status.to_string(),
         url: assertion.url.as_ref().map(Quoted::new),
+        qualifications: details.qualifications.as_ref().map(Quoted::new),
+        details: labelled.chain(evidence).take(DETAILS_LISTED).map(Quoted::new).collect(),
+        revised_by: assertion.revised_by.iter().map(|new| new.claim_hash.to_string()).collect(),
         correction: correction.and_then(|event| Notice::of_event(event, authors)),
         causes: Cause::first(&assertion.causes, authors),
         cause_count: assertion.cause_count,

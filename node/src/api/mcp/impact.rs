@@ -42,6 +42,9 @@ answer! {
     struct Dependent {
         claim_hash: String,
         text: Option<Quoted>,
+        /// Its author's caveats.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        qualifications: Option<Quoted>,
         url: Option<Quoted>,
         by: Signer,
         /// Whether the node does not follow its author. Anyone can sign anything.
@@ -88,6 +91,7 @@ fn dependent(dependent: &view::Dependent, authors: &Authors) -> Dependent {
     Dependent {
         claim_hash: dependent.claim_hash.to_string(),
         text: dependent.excerpt.as_ref().map(Quoted::new),
+        qualifications: dependent.qualifications.as_ref().map(Quoted::new),
         url: dependent.url.as_ref().map(Quoted::new),
         by: Signer::new(&dependent.author, authors),
         stranger: dependent.stranger,

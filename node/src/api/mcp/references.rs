@@ -66,6 +66,9 @@ answer! {
     struct FlaggedClaim {
         claim_hash: String,
         text: Option<Quoted>,
+        /// Its author's caveats.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        qualifications: Option<Quoted>,
         by: Signer,
         status: String,
         causes: Vec<Cause>,
@@ -127,6 +130,7 @@ fn reference(finding: &Finding, authors: &Authors) -> Reference {
     let claims = finding.claims.iter().take(CLAIMS_LISTED).map(|claim| FlaggedClaim {
         claim_hash: claim.claim_hash.to_string(),
         text: claim.excerpt.as_ref().map(Quoted::new),
+        qualifications: claim.qualifications.as_ref().map(Quoted::new),
         by: Signer::new(&claim.author, authors),
         status: claim.status.to_string(),
         causes: Cause::first(&claim.causes, authors),

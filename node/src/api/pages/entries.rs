@@ -5,7 +5,7 @@ use maud::{Markup, html};
 
 use super::{
     links::{self, Address},
-    text::{claims_rest, date, passage, passage_in, said},
+    text::{claims_rest, date, passage, passage_in, qualifications, said},
     words::Badge,
 };
 use crate::core::query::{
@@ -57,6 +57,7 @@ fn row(entry: &Entry, names: &Names) -> Markup {
                         (headline(entry.text.as_deref(), entry.language.as_deref(), about))
                     }
                 }
+                (qualifications(entry.qualifications.as_ref()))
                 @if let Some(rating) = &entry.rating {
                     p { "Rated “" (said(rating)) "”" }
                 } @else if let Some(verdict) = entry.verdict {

@@ -27,6 +27,13 @@ pub(super) fn passage_in(text: &str, language: Option<&str>) -> Markup {
     html! { bdi.passage lang=(language.unwrap_or_default()) { (plain(text)) } }
 }
 
+/// An author's caveats, which go wherever its claim is shown.
+pub(super) fn qualifications(caveats: Option<&String>) -> Markup {
+    html! {
+        @if let Some(caveats) = caveats { p.qualifications { strong { "Qualifications: " } (said(caveats)) } }
+    }
+}
+
 /// One of the node's messages, which puts commands and members' names between backticks.
 pub(super) fn remark(text: &str) -> Markup {
     html! {

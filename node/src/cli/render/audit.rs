@@ -88,6 +88,7 @@ fn describe(text: &mut Text, finding: &Finding, audit: &Audit) {
     for claim in &finding.claims {
         let words = quoted(claim.excerpt.as_deref(), claim.claim_hash);
         text.line(2, format!("{} {words} by {}", claim.status, who(&claim.author, authors)));
+        super::qualified(text, 4, claim.qualifications.as_ref());
         causes(text, 4, &claim.causes, claim.causes.len() as u64, authors);
     }
     for cited in &finding.cites_retracted {

@@ -1,6 +1,6 @@
 //! A claim, and the chains that flag one.
 
-use super::{Authors, Text, UNSETTLED, count, day, marked, notice, quoted, short, who};
+use super::{Authors, Text, UNSETTLED, count, day, marked, notice, qualified, quoted, short, who};
 use crate::{app::Judged, view, view::AttestationState};
 
 pub(in crate::cli) fn claim(Judged { claim, verdict, quorum, .. }: &Judged) -> String {
@@ -8,6 +8,8 @@ pub(in crate::cli) fn claim(Judged { claim, verdict, quorum, .. }: &Judged) -> S
     let authors = &claim.authors;
     let words = claim.claim_text.as_ref().map(|words| format!("“{words}”"));
     text.line(0, words.as_deref().unwrap_or("(this node holds no text of the claim)"));
+    let first = claim.assertions.first().filter(|first| !first.stranger);
+    qualified(&mut text, 0, first.and_then(|first| first.details.qualifications.as_ref()));
     text.line(0, claim.claim_hash.to_string());
 
     let (live, past): (Vec<_>, Vec<_>) =
@@ -28,7 +30,9 @@ pub(in crate::cli) fn claim(Judged { claim, verdict, quorum, .. }: &Judged) -> S
     }
     if !claim.assertions.is_empty() {
         text.heading("Stated by");
-        claim.assertions.iter().for_each(|one| assertion(&mut text, one, authors));
+        for (at, one) in claim.assertions.iter().enumerate() {
+            assertion(&mut text, one, at == 0 && first.is_some(), authors);
+        }
     }
     if !past.is_empty() {
         text.heading("Earlier checks");
@@ -66,11 +70,24 @@ fn attestation(text: &mut Text, attestation: &view::Attestation, authors: &Autho
     text.line(4, format!("record {}", attestation.hash));
 }
 
-fn assertion(text: &mut Text, assertion: &view::Assertion, authors: &Authors) {
+/// The caveats of one that `leads` stand under the claim's text already.
+fn assertion(text: &mut Text, assertion: &view::Assertion, leads: bool, authors: &Authors) {
     let author = marked(&assertion.author, assertion.stranger, authors);
     text.line(2, format!("{}  {author}", assertion.status));
     text.maybe(4, assertion.unsettled.then_some(UNSETTLED));
     text.maybe(4, assertion.url.as_ref());
+    let details = &assertion.details;
+    qualified(text, 4, details.qualifications.as_ref().filter(|_| !leads));
+    for new in &assertion.revised_by {
+        let words = quoted(new.excerpt.as_deref(), new.claim_hash);
+        text.line(4, format!("Reworded as {}  {words}", short(new.claim_hash)));
+    }
+    text.maybe(4, assertion.revises.map(|old| format!("Rewords claim {}", short(old))));
+    details.evidence.iter().for_each(|artefact| text.line(4, format!("Evidence: {artefact}")));
+    for (label, words) in details.labelled() {
+        text.line(4, format!("{label}: {words}"));
+    }
+    text.maybe(4, details.details_cut.then_some("Its record has more evidence or disputes."));
     causes(text, 4, &assertion.causes, assertion.cause_count, authors);
     if !assertion.sources.is_empty() {
         text.line(4, "Sources");

@@ -17,6 +17,7 @@ pub(in crate::cli) fn impact(impact: &Impact) -> String {
         let words = quoted(claim.excerpt.as_deref(), claim.claim_hash);
         let author = who(&claim.author, &impact.authors);
         text.line(2, format!("{} on this page: {words} by {author}", claim.status));
+        super::qualified(&mut text, 4, claim.qualifications.as_ref());
     }
     possible(&mut text, &impact.possible, &impact.authors);
     uncounted(&mut text, &impact.uncounted, impact.uncounted_cut, &impact.authors);
@@ -55,6 +56,7 @@ fn dependents(text: &mut Text, impact: &Impact) {
             let claim = dependent.claim_hash;
             let words = quoted(dependent.excerpt.as_deref(), claim);
             text.line(2, format!("{}  {:15}  {words}", short(claim), dependent.status));
+            super::qualified(text, 4, dependent.qualifications.as_ref());
         }
     }
     if let unlisted @ 1.. = impact.total.saturating_sub(impact.dependents.len()) {

@@ -66,7 +66,8 @@ fn gist(record: &Value) -> String {
     let details = ["source", "origin", "name", "notice", "verdict", "rationale"]
         .iter()
         .filter_map(|name| record[name].as_str());
-    let parts = text.or(claim).into_iter().chain(details.map(str::to_owned));
+    let caveats = record["claim"]["qualifications"].as_str().map(|caveats| format!("({caveats})"));
+    let parts = text.or(claim).into_iter().chain(caveats).chain(details.map(str::to_owned));
     parts
         .map(|part| crate::core::query::shortened(&part, DETAIL_CHARS))
         .collect::<Vec<_>>()

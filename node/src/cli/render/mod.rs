@@ -73,6 +73,10 @@ fn describe(did: &Did, author: &view::Author) -> String {
     author.describe(did)
 }
 
+fn qualified(text: &mut Text, indent: usize, qualifications: Option<&String>) {
+    text.maybe(indent, qualifications.map(|caveats| format!("Qualifications: {caveats}")));
+}
+
 /// Enough of a hash to type as a CLAIM.
 fn short(claim: ClaimHash) -> String {
     hex::encode(&claim.0[..6])

@@ -24,6 +24,7 @@ pub(in crate::cli) fn pending(report: &Pending) -> String {
         };
         text.line(0, "");
         text.line(0, format!("{}  {words}{status}", short(claim.claim_hash)));
+        super::qualified(&mut text, 2, claim.qualifications.as_ref());
         text.maybe(2, claim.url.as_ref());
         causes(&mut text, 2, &claim.causes, claim.cause_count, &report.authors);
     }

@@ -85,6 +85,7 @@ fn add_claim(text: &mut Text, hit: &SearchHit, authors: &Authors) {
         let author = marked(&stated.author, stated.stranger, authors);
         text.line(4, format!("stated by {author}, as {}", stated.status));
         text.maybe(6, stated.unsettled.then_some(UNSETTLED));
+        super::qualified(text, 6, stated.qualifications.as_ref());
     }
     let unlisted = hit.unlisted + hit.unlisted_of_strangers;
     text.maybe(4, (unlisted > 0).then(|| format!("and {unlisted} more, which `show` lists")));

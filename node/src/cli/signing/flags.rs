@@ -7,7 +7,10 @@ use factmesh_protocol::{ClaimType, Did, ParseError, RecordHash, Verdict, record:
 use serde::Serialize;
 use serde_json::Value;
 
+use crate::{action::Detail, view::Artefact};
+
 #[derive(Args, Serialize)]
+#[command(group = ArgGroup::new("change").multiple(true))]
 #[serde(rename_all = "camelCase")]
 pub(in crate::cli) struct Publish {
     /// The sentence, as it appears on the page
@@ -33,6 +36,45 @@ pub(in crate::cli) struct Publish {
     /// Its topic, such as health:vaccines
     #[arg(long)]
     pub topic: Option<String>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub details: Details,
+}
+
+// `update` needs one flag of the group `change`. For `publish` the group is optional.
+#[derive(Args, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub(in crate::cli) struct Details {
+    /// The caveats to show beside it
+    #[arg(long, group = "change", value_name = "TEXT", value_parser = some_text)]
+    pub qualifications: Option<String>,
+    /// A document behind it: its address, and after a space any sha256:HASH. It never flags the claim
+    #[arg(long, group = "change", value_name = "URI")]
+    pub evidence: Vec<Artefact>,
+    /// How it was checked, such as documentary-review
+    #[arg(long, group = "change", value_name = "TEXT", value_parser = some_text)]
+    pub method: Option<String>,
+    #[command(flatten)]
+    pub checker_identity: Checker,
+    /// How sure I am, from 0 to 1
+    #[arg(long = "confidence", group = "change", value_name = "NUMBER", value_parser = fraction)]
+    pub confidence_score: Option<f64>,
+    /// Log an objection that was raised against it. This flags nothing
+    #[arg(long, group = "change", value_name = "TEXT", value_parser = some_text)]
+    pub dispute_log: Vec<String>,
+}
+
+#[derive(Args, Serialize)]
+pub(in crate::cli) struct Checker {
+    /// Who checked it
+    #[arg(long = "checker", group = "change", value_parser = some_text)]
+    pub name: Option<String>,
+    /// The checker's DID
+    #[arg(long = "checker-did", group = "change")]
+    pub did: Option<Did>,
+    /// The checker's role
+    #[arg(long = "checker-role", group = "change", value_parser = some_text)]
+    pub role: Option<String>,
 }
 
 #[derive(Args, Serialize)]
@@ -64,6 +106,12 @@ pub(in crate::cli) struct Update {
     /// Its topic
     #[arg(long, group = "change")]
     pub topic: Option<String>,
+    #[command(flatten)]
+    #[serde(flatten)]
+    pub details: Details,
+    /// Remove this from the claim
+    #[arg(long, group = "change", value_name = "MEMBER")]
+    pub unset: Vec<Detail>,
     /// Why it changed
     #[arg(long)]
     pub reason: Option<String>,

@@ -56,6 +56,8 @@ fn site(site: &FollowedSite) -> String {
     let mut details = vec![format!("polled every {} s, last at {}", site.every, site.polled)];
     details.extend(site.error.iter().map(|error| format!("FAILED: {error}")));
     details.extend(site.authors.iter().map(|author| format!("signed by {author}")));
+    details
+        .extend(reading.signed_by.iter().map(|signer| format!("its list has a proof by {signer}")));
     let kept = if site.local { ", off the network" } else { "" };
     details.extend(
         reading.mirror.iter().map(|mirror| format!("mirrored by this node as {mirror}{kept}")),

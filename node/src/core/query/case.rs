@@ -33,6 +33,7 @@ pub(crate) struct Statement {
     pub author: Did,
     pub status: Verdict,
     pub topic: Option<String>,
+    pub qualifications: Option<String>,
     pub verdicts_by_domain: Vec<(String, Verdict)>,
     pub is_unsettled: bool,
 }
@@ -127,6 +128,7 @@ impl Query {
                 author: assertion.id.author.clone(),
                 status: assertion.status,
                 topic: content(assertion).and_then(|content| content.topic.clone()),
+                qualifications: super::qualifications(assertion),
                 verdicts_by_domain: content(assertion)
                     .map(|content| content.verdicts_by_domain.clone())
                     .unwrap_or_default(),

@@ -162,6 +162,9 @@ impl Query {
                 .take_while(|_| self.may_spend(SOURCE_BYTES))
                 .map(|citation| self.source_view(author, citation))
                 .collect::<Result<_>>()?,
+            details: assertion.content.as_ref().map(super::details).unwrap_or_default(),
+            revises: content.and_then(|content| content.revises),
+            revised_by: self.new_wordings(&assertion.id)?,
             history: self.history(assertion, EVENTS_PER_KIND)?.iter().map(event_view).collect(),
         })
     }

@@ -7,6 +7,7 @@ mod case;
 mod causes;
 pub(crate) mod changes;
 mod claim;
+mod details;
 mod evidence;
 pub(crate) mod feeds;
 mod flagged_keys;
@@ -32,11 +33,13 @@ use std::{
 use factmesh_protocol::{Body, Did, Record, Timestamp};
 use factmesh_store::{Assertion, Carrying, Position, Reader};
 
+use self::details::qualifications;
 pub(crate) use self::{
     attested::Attested,
     case::{Case, Statement},
     changes::cursor,
     claim::ClaimQuery,
+    details::details,
     evidence::Evidence,
     search::{Candidate, Found, Held, gravity},
     sources::{typed::names_in, works::as_work},

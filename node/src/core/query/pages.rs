@@ -167,6 +167,7 @@ impl Query {
             counts,
             claim_hash: assertion.id.claim,
             claim_text: content(assertion).map(|content| shortened(&content.text, TEXT_CHARS)),
+            qualifications: super::qualifications(assertion),
             status: assertion.status,
             flagged: self.flag_on(assertion)?.is_some(),
             unsettled: !self.is_settled(assertion)?,

@@ -42,6 +42,7 @@ impl Query {
         Ok(view::PendingClaim {
             claim_hash: assertion.id.claim,
             claim_text: content(assertion).map(|content| content.text.clone()),
+            qualifications: super::qualifications(assertion),
             url: content(assertion).map(|content| content.url.clone()),
             status: assertion.status,
             causes: self.cause_views(assertion, CAUSES_PER_CLAIM, budget)?,

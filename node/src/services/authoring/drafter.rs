@@ -26,7 +26,7 @@ impl<'a> Drafter<'a> {
         let mut drafter = Self { query, remarks: Remarks::default() };
         let drafts = match action {
             Action::Publish(claim) => vec![claim.draft(&mut drafter)?],
-            Action::Update(update) => vec![update.draft(&mut drafter)?],
+            Action::Update(update) => update.drafts(&mut drafter)?,
             Action::Retract(retract) => retract.drafts(&mut drafter)?,
             Action::Dispute(dispute) => vec![dispute.draft(&mut drafter)?],
             Action::Reverify(reverify) => reverify.drafts(&mut drafter)?,

@@ -2,6 +2,7 @@
 //! know.
 
 mod attest;
+mod details;
 mod drafter;
 mod notice;
 mod profile;

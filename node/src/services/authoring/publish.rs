@@ -5,7 +5,7 @@ use factmesh_protocol::{
 };
 use serde_json::{Value, json};
 
-use super::drafter::Drafter;
+use super::{details, drafter::Drafter};
 use crate::{
     Error, Result,
     action::{NewClaim, Update},
@@ -16,7 +16,7 @@ impl NewClaim {
     pub(super) fn draft(self, drafter: &mut Drafter<'_>) -> Result<Value> {
         check(Some(&self.text), Some(&self.url), Some(self.verdict), drafter)?;
         let sources = link_all(&self.sources, Some(&self.url), drafter)?;
-        let claim = without_nulls(json!({
+        let mut claim = without_nulls(json!({
             "claimText": self.text,
             "claimType": self.claim_type,
             "url": self.url,
@@ -24,17 +24,33 @@ impl NewClaim {
             "topic": self.topic,
             "sources": (!sources.is_empty()).then_some(sources),
         }));
+        details::set(&mut claim, (&self).into())?;
         Ok(json!({"type": "PUBLISHED", "claim": claim}))
     }
 }
 
 impl Update {
-    pub(super) fn draft(self, drafter: &mut Drafter<'_>) -> Result<Value> {
+    /// The last is the one that was asked for.
+    pub(super) fn drafts(self, drafter: &mut Drafter<'_>) -> Result<Vec<Value>> {
         check(self.text.as_deref(), self.url.as_deref(), self.verdict, drafter)?;
         let own = drafter.own_assertion(&self.claim)?;
         let lost = || Error::bad_request("this node holds no text of that claim; publish it again");
         let mut last = members(&own.content.ok_or_else(lost)?);
         let mut entry = last["claim"].take();
+        let claim = own.id.claim;
+        let is_successor = self.text.as_ref().is_some_and(|text| ClaimHash::of(text) != claim);
+        let mut group =
+            [&last, &entry].iter().find_map(|it| it["claimGroupId"].as_str()).map(Into::into);
+        let mut drafts = Vec::new();
+        if is_successor && !entry["claimGroupId"].is_string() {
+            // Both wordings get it, so that a reader of either can find the other (FACTCHECK §4.2).
+            entry["claimGroupId"] = json!(group.get_or_insert_with(|| group_of(claim, &entry)));
+            drafts.push(json!({"type": "UPDATED", "claim": entry, "claimGroupId": group}));
+        }
+        for name in self.unset.iter().map(|detail| json!(detail)) {
+            entry[name.as_str().unwrap_or_default()] = Value::Null;
+        }
+        details::set(&mut entry, (&self).into())?;
         let changes = json!({
             "claimText": self.text, "url": self.url, "primaryVerdict": self.verdict,
             "claimType": self.claim_type, "topic": self.topic,
@@ -45,8 +61,6 @@ impl Update {
         let held = entry["sources"].take();
         entry["sources"] = self.sources(held, entry["url"].as_str(), drafter)?.into();
 
-        let claim = own.id.claim;
-        let is_successor = self.text.is_some_and(|text| ClaimHash::of(&text) != claim);
         if is_successor {
             entry["revises"] = json!(claim);
             entry["claimHash"] = Value::Null;
@@ -54,12 +68,13 @@ impl Update {
                 "the new wording is a claim of its own; if the old one was wrong, retract {claim} too"
             ));
         }
-        Ok(json!({
+        drafts.push(json!({
             "type": if is_successor { "PUBLISHED" } else { "UPDATED" },
             "claim": without_nulls(entry),
-            "claimGroupId": last["claimGroupId"],
+            "claimGroupId": group,
             "rationale": self.reason,
-        }))
+        }));
+        Ok(drafts)
     }
 
     fn sources(
@@ -89,6 +104,13 @@ impl Update {
         sources.extend(link_all(&self.add_sources, page, drafter)?);
         Ok(sources)
     }
+}
+
+/// A group is named for its site and for the start of its first wording's hash.
+fn group_of(first: ClaimHash, entry: &Value) -> String {
+    let page = entry["url"].as_str().and_then(|page| url::Url::parse(page).ok());
+    let handle = page.as_ref().and_then(url::Url::domain).unwrap_or("unnamed");
+    format!("urn:claim:{handle}:{}", hex::encode(&first.0[..8]))
 }
 
 fn check(

@@ -20,6 +20,7 @@ use crate::{
 // Together these stay within a statement's 1,000 words and its size.
 const TITLE_CHARS: usize = 120;
 const TEXT: Length = Length { words: 800, chars: 6000 };
+const CAVEATS: Length = Length { words: 40, chars: 1000 };
 const REASON: Length = Length { words: 150, chars: 1000 };
 const LINKS: usize = 20;
 const LINK_BYTES: usize = 500;
@@ -80,6 +81,8 @@ fn statement(id: &AssertionId, assertion: &view::Assertion, text: Option<&str>) 
     let mut events = assertion.history.iter().rev().filter(|event| in_force.contains(&event.hash));
     let reason = events.find_map(|event| event.rationale.as_deref());
     let reason = reason.map(|reason| format!("\nReason: {}", within(reason, &REASON)));
+    let caveats = assertion.details.qualifications.as_deref();
+    let caveats = caveats.map(|caveats| format!("\nQualifications: {}", within(caveats, &CAVEATS)));
     let text = text.map_or_else(|| "The text was erased.".to_owned(), |text| within(text, &TEXT));
 
     let cited = assertion.sources.iter().filter_map(|source| source.uri.as_deref());
@@ -92,7 +95,11 @@ fn statement(id: &AssertionId, assertion: &view::Assertion, text: Option<&str>) 
     let record = assertion.record;
     Statement {
         title: format!("{status}: {}", shortened(&text, TITLE_CHARS)),
-        body: format!("{text}\nStatus: {status}{}", reason.unwrap_or_default()),
+        body: format!(
+            "{text}{}\nStatus: {status}{}",
+            caveats.unwrap_or_default(),
+            reason.unwrap_or_default()
+        ),
         links: links.map(str::to_owned).collect(),
         origin: Some(Origin { author, claim_hash: id.claim, record }),
         ..Statement::default()

@@ -47,6 +47,7 @@ fn assertions(held: &Held, rules: &Profile) -> Vec<Stated> {
             author: statement.author.clone(),
             stranger: held.strangers.contains(&statement.author),
             status: statement.status,
+            qualifications: statement.qualifications.clone(),
             unsettled: statement.is_unsettled,
         })
         .collect();

@@ -136,7 +136,8 @@ impl Report {
 
     /// Takes out all that quotes the claim.
     pub(super) fn withhold_text(&mut self) {
-        self.facts.retain(|fact| !matches!(fact.name.as_str(), "title" | "claim"));
+        self.facts
+            .retain(|fact| !matches!(fact.name.as_str(), "title" | "claim" | "qualifications"));
         self.superseded.iter_mut().for_each(|newer| newer.diff.clear());
         self.warn("Its author has since erased the text, so that is not shown.");
     }

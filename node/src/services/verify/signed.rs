@@ -43,6 +43,8 @@ impl Verifier<'_> {
         report.fact("key", key);
         report.fact("dated", record.time());
         record.body().claim_text().into_iter().for_each(|text| report.fact("claim", text));
+        let caveats = record.body().content().and_then(|content| content.qualifications.as_ref());
+        caveats.into_iter().for_each(|caveats| report.fact("qualifications", caveats));
         for (name, value) in facts_of_attestation(record.body()) {
             report.fact(name, value);
         }
@@ -156,6 +158,11 @@ impl Verifier<'_> {
             }
             Kind::Attestation | Kind::PacketAttestation => {
                 report.leave_open("That the attestation has not been withdrawn or replaced.");
+            }
+            Kind::SiteClaims => {
+                report.leave_open(
+                    "That it is the site's latest list: a claim may since be retracted.",
+                );
             }
             Kind::Profile | Kind::Packet | Kind::Other => {}
         }

@@ -54,5 +54,5 @@ fn an_export_conforms_until_its_did_document_is_missing() {
     assert!(places.iter().all(|place| broken(&lab, place).is_empty()));
     std::fs::remove_file(dir.join(".well-known/did.json")).unwrap();
     lab.write("www/trial.html", "<head></head>");
-    assert_eq!(places.map(|place| broken(&lab, place)), [vec!["9"], vec!["10.2", "9"]]);
+    assert_eq!(places.map(|place| broken(&lab, place)), [vec!["9", "10"], vec!["10.2", "9", "10"]]);
 }

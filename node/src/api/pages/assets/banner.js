@@ -13,7 +13,7 @@
    * @typedef {{record: string, path: {excerpt?: string, source?: string}[], declared: boolean,
    *   event: OwnEvent | null, notice?: Notice & {hash: string}}} Cause
    * @typedef {{claimHash: string, author: string, claimText: string | null, counts: boolean,
-   *   flagged: boolean, events: OwnEvent[], causes: Cause[], causeCount: number}} Claim
+   *   qualifications?: string, flagged: boolean, events: OwnEvent[], causes: Cause[], causeCount: number}} Claim
    * @typedef {{name?: string | null, origin?: string | null, mirroredBy?: string | null,
    *   unconfirmedMirror?: boolean}} Author
    * @typedef {{status: string, flagged: boolean, notices: Notice[], claims: Claim[],
@@ -138,7 +138,8 @@
       ...notices.map((notice) => element("li", element("p", "It ", ...fate(notice, notice.notice, story)))),
       ...claims.slice(0, CLAIMS_SHOWN).map((claim) => {
         const words = claim.claimText ? [element("p", element("q", said(claim.claimText)))] : [];
-        return element("li", ...words, element("p", ...reason(claim, story)));
+        const caveats = claim.qualifications ? [element("p", "Qualifications: ", said(claim.qualifications))] : [];
+        return element("li", ...words, ...caveats, element("p", ...reason(claim, story)));
       }),
     ];
 

@@ -8,7 +8,7 @@ use crate::{
     Error, Result,
     api::pages::{
         links, lists, notices, papers,
-        text::{count, date, number, passage, said},
+        text::{count, date, number, passage, qualifications, said},
         words::{Badge, Tone, capitalised},
     },
     core::query::{
@@ -161,6 +161,7 @@ impl Report {
                         a.headline href=(links::assertion(claim.claim_hash, &claim.author)) {
                             (names.claim(claim.excerpt.as_deref(), claim.claim_hash))
                         }
+                        (qualifications(claim.qualifications.as_ref()))
                         p.meta { (Badge::of(claim.status)) (names.byline(&claim.author)) }
                     }
                     @for cited in &finding.cites_retracted {

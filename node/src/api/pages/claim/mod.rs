@@ -1,6 +1,7 @@
 //! A claim's page.
 
 mod checks;
+mod details;
 mod explanation;
 mod graph;
 mod history;
@@ -30,7 +31,7 @@ use super::{
     links::{self, Address, Pager},
     notices,
     page::{Page, live_switch},
-    text::count,
+    text::{count, qualifications},
 };
 use crate::{
     Error, Result,
@@ -131,6 +132,8 @@ async fn page(app: &App, hash: ClaimHash, choices: Choices, own: Own) -> Result<
         next: next.map(|next| next.address(hash)),
         ..Pager::default()
     };
+    // A stranger's caveats stay on its own card, where they cannot pass for a followed author's.
+    let leading = claim.assertions.first().filter(|first| !first.stranger);
     let is_live = !matches!(own, Own::Unkept(_));
     let content = html! {
         header.heading {
@@ -139,12 +142,15 @@ async fn page(app: &App, hash: ClaimHash, choices: Choices, own: Own) -> Result<
                 @if is_live { (live_switch()) } @else { p.live { "Not live" } }
             }
             (title(text, claim.language.as_deref(), &hash.into()))
+            div #caveats data-live { (qualifications(leading.and_then(|one| one.details.qualifications.as_ref()))) }
         }
         div.columns {
             div {
                 div #standing .stack data-live {
                     (notices::cards(&claim.notices, &names))
-                    @for assertion in &claim.assertions { (standing::card(hash, assertion, &choices, &names)) }
+                    @for (at, assertion) in claim.assertions.iter().enumerate() {
+                        (standing::card(hash, assertion, at == 0 && leading.is_some(), &choices, &names))
+                    }
                 }
                 div #checks data-live { (checks::section(&claim, &composed, &names)) }
                 div #rest data-live {
@@ -168,7 +174,7 @@ async fn page(app: &App, hash: ClaimHash, choices: Choices, own: Own) -> Result<
         div #graph data-live { (graph::section(&claim, &graph, &choices, &names)) }
         div.columns {
             div #history data-live { (history::section(&claim, &names)) }
-            aside aria-label="Details" { (details(hash)) }
+            aside aria-label="Details" { (identifiers(hash)) }
         }
     };
     let page = Page::new(text.unwrap_or("Claim"), content);
@@ -264,7 +270,7 @@ fn tabs(name: &str, tabs: impl IntoIterator<Item = (String, Address, bool)>) -> 
     }
 }
 
-fn details(hash: ClaimHash) -> Markup {
+fn identifiers(hash: ClaimHash) -> Markup {
     html! {
         section {
             header.rule { h2 { "Details" } }

@@ -3,12 +3,12 @@
 use factmesh_protocol::{ClaimHash, SourceId, Verdict};
 use maud::{Markup, html};
 
-use super::Choices;
+use super::{Choices, details};
 use crate::{
     api::pages::{
         entries::headline,
         links, notices,
-        text::{count, date, outside_link, passage, source_link},
+        text::{count, date, outside_link, passage, qualifications, source_link},
         words::{Badge, Tone},
     },
     core::query::browse::Names,
@@ -25,9 +25,11 @@ pub(super) fn sort_causes(causes: &mut [Cause]) {
     causes.sort_by_key(|cause| (cause.declared, !is_retraction(cause), cause.path.len()));
 }
 
+/// The caveats of one that `leads` stand under the page's title already.
 pub(super) fn card(
     claim: ClaimHash,
     assertion: &Assertion,
+    leads: bool,
     choices: &Choices,
     names: &Names,
 ) -> Markup {
@@ -54,6 +56,8 @@ pub(super) fn card(
                 @if !names.followed.contains(author) { span.tag { "not followed by this node" } }
             }
             h2 { (summary) }
+            (qualifications(assertion.details.qualifications.as_ref().filter(|_| !leads)))
+            (details::wordings(assertion, choices, names))
             @if assertion.unsettled {
                 p.note { strong { "Not settled." } " Work that is queued or parked on this node may yet flag it." }
             }
@@ -69,6 +73,7 @@ pub(super) fn card(
             @if assertion.status == Verdict::CascadePending {
                 p.note { "A flag does not mean that the claim is false. It stays until the author reviews it." }
             }
+            (details::account(&assertion.details, &id))
             @if !assertion.sources.is_empty() {
                 details id={ "sources-" (id) } {
                     summary { "It cites " (count(assertion.sources.len(), "source")) }

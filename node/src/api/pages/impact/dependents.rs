@@ -9,7 +9,7 @@ use crate::{
     api::pages::{
         form, links,
         links::{Address, Pager},
-        text::{claims_rest, count, number, outside_link},
+        text::{claims_rest, count, number, outside_link, qualifications},
         words::Badge,
     },
     core::query::{
@@ -182,6 +182,7 @@ fn row(dependent: &Dependent, names: &Names) -> Markup {
                 a.headline href=(links::assertion(*claim_hash, author)) {
                     (names.claim(dependent.excerpt.as_deref(), *claim_hash))
                 }
+                (qualifications(dependent.qualifications.as_ref()))
                 p.meta {
                     (names.byline(author))
                     @if dependent.stranger { span.tag { "Not followed" } }

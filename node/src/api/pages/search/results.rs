@@ -7,7 +7,7 @@ use super::is_close;
 use crate::{
     api::pages::{
         links, notices,
-        text::{count, date, number, outside_link, passage, passage_in, said},
+        text::{count, date, number, outside_link, passage, passage_in, qualifications, said},
         words::{Badge, Tone},
     },
     core::query::{browse::Names, gravity, shortened},
@@ -186,5 +186,6 @@ fn stated(stated: &Stated, names: &Names) -> Markup {
             @if stated.stranger { span.tag { "not followed by this node" } }
             @if stated.unsettled { span.tag { "not settled" } }
         }
+        (qualifications(stated.qualifications.as_ref()))
     }
 }

@@ -109,6 +109,8 @@ pub(crate) struct FlaggedClaim {
     pub author: Did,
     pub claim_hash: ClaimHash,
     pub excerpt: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub qualifications: Option<String>,
     pub status: Verdict,
     /// The first few.
     pub causes: Vec<Cause>,

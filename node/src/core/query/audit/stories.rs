@@ -11,7 +11,7 @@ use factmesh_store::Assertion;
 use super::{Auditor, Finding, Standing, report::FlaggedClaim};
 use crate::{
     Result,
-    core::query::{Query, content, excerpt},
+    core::query::{Query, content, excerpt, qualifications},
     view::Coverage,
 };
 
@@ -74,6 +74,7 @@ impl Auditor<'_> {
                     author: assertion.id.author.clone(),
                     claim_hash: assertion.id.claim,
                     excerpt: content(assertion).map(|content| excerpt(&content.text)),
+                    qualifications: qualifications(assertion).as_deref().map(excerpt),
                     status: assertion.status,
                     causes: self.query.cause_views(assertion, CAUSES_LISTED, &mut self.paths)?,
                 });

@@ -46,6 +46,8 @@ pub(crate) struct Entry {
     /// The start of that claim's text, or of that source's title.
     pub text: Option<String>,
     pub language: Option<String>,
+    /// For a publication, its caveats.
+    pub qualifications: Option<String>,
     /// For an attestation, its verdict and the checker's own words.
     pub verdict: Option<Verdict>,
     pub rating: Option<String>,
@@ -123,6 +125,11 @@ impl Query {
             about: record.body().claim().map(SourceId::from),
             text: record.body().claim_text().map(excerpt),
             language: language(record.body().language()),
+            qualifications: record
+                .body()
+                .content()
+                .and_then(|it| it.qualifications.as_deref())
+                .map(excerpt),
             verdict: None,
             rating: None,
             effect: self.effect(record, budget)?,

@@ -14,7 +14,7 @@ use factmesh_store::{Alerted, Entry, Position, StatusChange, Tag, Whose};
 use super::{ChangeQuery, ENTRIES_SCANNED, Filter, Happened, cursor, read_cursor, size};
 use crate::{
     Result,
-    core::query::{Query, excerpt, page_size, rationale},
+    core::query::{Query, excerpt, page_size, qualifications, rationale},
     view,
 };
 
@@ -222,6 +222,11 @@ impl Query {
             _ => "No longer flagged",
         };
         let mut lines = vec![format!("Its status is now {status}.")];
+        let held = self.assertion(&change.assertion)?;
+        let caveats = held.as_ref().and_then(qualifications);
+        lines.extend(
+            caveats.map(|caveats| format!("Its author qualifies it: “{}”", excerpt(&caveats))),
+        );
         for (lead, causes) in [("It rests on", &change.gained), ("No longer a cause", &change.lost)]
         {
             for cause in causes.iter().take(CAUSES_TOLD) {

@@ -91,6 +91,9 @@ impl Query {
             claim_hash,
             author: author.cloned(),
             text: content.map(|content| shortened(&content.text, TEXT_CHARS)),
+            qualifications: content
+                .and_then(|content| content.qualifications.as_deref())
+                .map(|caveats| shortened(caveats, TEXT_CHARS)),
             url: content.map(|content| content.url.clone()),
             source,
             status: snapshot.status,
@@ -194,6 +197,8 @@ fn summary(alert: &view::Alert) -> Vec<String> {
     let unlisted = alert.cause_count.saturating_sub(alert.causes.len() as u64);
     let more = distinct.len().saturating_sub(REASONS_TOLD) as u64 + unlisted;
     lines.extend((more > 0).then(|| format!("And {more} more.")));
+    let caveats = alert.qualifications.as_deref().map(excerpt);
+    lines.extend(caveats.map(|caveats| format!("Its author qualifies it: “{caveats}”")));
     if let Some(attestation) = &alert.attestation {
         let verdict = attestation.verdict.map(|verdict| verdict.to_string());
         let said = attestation.rating.clone().or(verdict).or(attestation.subject.clone());

@@ -7,7 +7,7 @@ mod report;
 use std::collections::{BTreeMap, BTreeSet};
 
 use factmesh_protocol::{
-    ClaimHash, Did, Record,
+    ClaimHash, Did, Record, Timestamp,
     formats::origin_of,
     site::{CLAIMS_PATH, Document, EVENTS_PATH, MAX_FILE_BYTES, SiteEvent, find_link, read_events},
 };
@@ -79,6 +79,7 @@ impl SiteLocation {
             content::hashed(&claims),
             self.attested(&root, &claims).await,
             self.signed(&root, &events).await,
+            self.secured(&root, &claims).await,
         ];
         Ok(Conformance::new(claims.entries.len(), rules))
     }
@@ -173,6 +174,22 @@ impl SiteLocation {
             attestation_in(self.text(root, url, MAX_JWS_BYTES).await?.as_bytes(), claim)?;
         let keys = self.keys(root, &inner.author).await?;
         inner.verify(&keys).map(drop).map_err(|invalid| Unread::Failed(invalid.0))
+    }
+
+    async fn secured(&self, root: &Url, claims: &Document) -> Rule {
+        let mut rule = Rule::new("10", "Any proof on factcheck.json is its author's");
+        match &claims.proof {
+            None => rule.note("the file has none, and needs none"),
+            Some(Err(cause)) => rule.fail(&cause.0),
+            Some(Ok(proof)) => match self.keys(root, &proof.signer).await {
+                Ok(keys) => {
+                    let dated = proof.created.or(claims.published).unwrap_or(Timestamp::UNIX_EPOCH);
+                    proof.secured.verify(&keys, dated).err().iter().for_each(|it| rule.fail(&it.0));
+                }
+                Err(unread) => rule.lacks(proof.signer.as_str(), unread),
+            },
+        }
+        rule
     }
 
     async fn signed(&self, root: &Url, events: &[SiteEvent]) -> Rule {

@@ -11,7 +11,8 @@ use std::{
 };
 
 use factmesh_protocol::{
-    Body, Did, Record, Timestamp,
+    Body, Did, Record, Signer, Timestamp,
+    foreign::proof,
     formats::without_nulls,
     hash::sha256,
     identity::DidDocument,
@@ -86,6 +87,8 @@ struct Collection<'a> {
     #[serde(flatten)]
     extension: Value,
     claims: &'a [Value],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    proof: Option<Value>,
 }
 
 /// Writes the node's own site.
@@ -111,8 +114,9 @@ impl SiteExporter {
         let base = url.clone().unwrap_or_default();
         let mut files = exported.add_attestations(self, &base).await?;
 
+        let keys = self.core.signer().keys();
         let made = blocking(move || -> Result<_> {
-            let (claims, dated) = collection(&exported, &identity.did, &base, last, now)?;
+            let (claims, dated) = collection(&exported, &keys.own, &base, last, now)?;
             let folder = Url::parse(&base).map(|url| url.path().trim_end_matches('/').to_owned());
             let folder = folder.unwrap_or_default();
             let is_event = |record: &&Record| matches!(record.body(), Body::Event(..));
@@ -184,11 +188,12 @@ format!("followers read no file over {limit} MiB or {MAX_ITEMS} items; have them
 /// The text of `factcheck.json`, and its digest and date.
 fn collection(
     exported: &Exported,
-    did: &Did,
+    signer: &Signer,
     base: &str,
     last: Option<Dated>,
     now: Timestamp,
 ) -> Result<(String, Dated)> {
+    let did = signer.did();
     let home = Some(base).filter(|base| !base.is_empty());
     let author = json!({"@type": "Organization", "name": exported.name, "url": home, "did": did});
     let mut collection = Collection {
@@ -199,16 +204,21 @@ fn collection(
         author: without_nulls(author),
         extension: json!({EXTENSION: Export { as_of: exported.as_of }}),
         claims: &exported.entries,
+        proof: None,
     };
     // An event is dated after the last of its kind, which can put it ahead of the clock.
     let now = exported.records.last().map_or(now, |newest| now.max(newest.time()));
-    let digest = sha256(&[&serde_json::to_vec(&collection).map_err(Error::internal)?]);
+    // A new key makes a new proof, and so a new file.
+    let unsigned = serde_json::to_vec(&collection).map_err(Error::internal)?;
+    let digest = sha256(&[&unsigned, &signer.public_key().0]);
     collection.date_published = match last {
         Some(last) if last.digest == digest => last.date,
         // Followers take an earlier date for an outdated copy.
         Some(last) => now.max(last.date.plus(Duration::from_millis(1))),
         None => now,
     };
+    let signed = proof::sign(&json!(collection), signer, collection.date_published);
+    collection.proof = Some(signed.map_err(Error::internal)?["proof"].take());
     let text = serde_json::to_string_pretty(&collection).map_err(Error::internal)?;
     Ok((text + "\n", Dated { digest, date: collection.date_published }))
 }

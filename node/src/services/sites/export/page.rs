@@ -7,10 +7,11 @@ use factmesh_protocol::{
     site::{CLAIMS_PATH, EVENTS_PATH},
 };
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-use serde_json::Value;
+use serde_json::{Value, json};
 use url::Url;
 
 use super::entries::Exported;
+use crate::core::query;
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
@@ -33,6 +34,12 @@ pub(super) fn render(exported: &Exported, did: &Did, folder: &str, updated: Time
     let entries = exported.entries.iter();
     let named = entries.filter_map(|it| it["claimHash"].as_str().zip(it["claimText"].as_str()));
     let texts: HashMap<_, _> = named.collect();
+    let mut wordings: HashMap<_, Vec<_>> = HashMap::new();
+    for entry in &exported.entries {
+        if let Some(old) = entry["revises"].as_str() {
+            wordings.entry(old).or_default().push(json!({"claimHash": entry["claimHash"]}));
+        }
+    }
     let title =
         exported.name.as_ref().map_or("Our claims".into(), |name| format!("Claims of {name}"));
     let page = html! {
@@ -54,7 +61,7 @@ pub(super) fn render(exported: &Exported, did: &Did, folder: &str, updated: Time
                 }
                 main {
                     @if exported.entries.is_empty() { p { "No claims are published." } }
-                    @for entry in exported.entries.iter().rev() { (claim(entry, &histories, &texts)) }
+                    @for entry in exported.entries.iter().rev() { (claim(entry, &histories, &texts, &wordings)) }
                 }
                 footer.quiet {
                     "For programs: " a href={ (folder) "/" (CLAIMS_PATH) } { "the claims" }
@@ -70,21 +77,37 @@ fn claim(
     entry: &Value,
     histories: &HashMap<ClaimHash, Vec<&Record>>,
     texts: &HashMap<&str, &str>,
+    wordings: &HashMap<&str, Vec<Value>>,
 ) -> Markup {
     let text = |name: &str| entry[name].as_str().unwrap_or_default();
     let history = text("claimHash").parse().ok().and_then(|claim: ClaimHash| histories.get(&claim));
+    let publications =
+        history.into_iter().flatten().filter(|event| event.body().content().is_some());
+    let last = publications.max_by_key(|event| event.order());
+    let details = last.map(|last| query::details(last)).unwrap_or_default();
     let domains = entry["verdictsByDomain"].as_object().into_iter().flatten();
     html! {
         article id=(text("claimHash").trim_start_matches("sha256:")) class=(text("primaryVerdict")) {
             p.status { (words(text("primaryVerdict"))) }
             h2 dir="auto" lang=[entry["language"].as_str()] { (text("claimText")) }
-            @if let Some(caveat) = entry["qualifications"].as_str() { p dir="auto" { (caveat) } }
+            @if let Some(caveats) = &details.qualifications { p dir="auto" { (caveats) } }
             dl {
                 dt { "Appears on" } dd { (address(text("url"))) }
                 @if let Some(sources) = entry["sources"].as_array().filter(|all| !all.is_empty()) {
                     dt { "Rests on" }
                     @for cited in sources { dd { (source(cited, texts)) } }
                 }
+                @for new in wordings.get(text("claimHash")).into_iter().flatten() {
+                    dt { "Reworded as" } dd { (source(new, texts)) }
+                }
+                @if !details.evidence.is_empty() { dt { "Evidence" } }
+                @for artefact in &details.evidence {
+                    dd {
+                        @if let Some(uri) = &artefact.uri { (address(uri)) " " }
+                        @if let Some(hash) = &artefact.content_hash { code { (hash) } }
+                    }
+                }
+                @for (label, words) in details.labelled() { dt { (label) } dd { bdi { (words) } } }
                 @for (domain, said) in domains {
                     dt { bdi { (domain) } }
                     dd {

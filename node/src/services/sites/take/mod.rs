@@ -3,6 +3,7 @@
 
 mod listing;
 mod plans;
+mod proof;
 mod reading;
 mod sources;
 
@@ -108,7 +109,9 @@ impl SiteImporter {
     }
 
     pub(super) async fn resolve_signers(&self, delivery: &Delivery) {
-        let signers: Vec<_> = delivery.signed().map(|record| record.author().clone()).collect();
+        let mut signers: Vec<_> = delivery.signed().map(|record| record.author().clone()).collect();
+        signers
+            .extend(delivery.proof().and_then(|proof| Some(proof.as_ref().ok()?.signer.clone())));
         self.resolver.resolve_all(signers.iter()).await;
     }
 
@@ -120,7 +123,10 @@ impl SiteImporter {
         let (erasable, unsigned) =
             self.take_records(std::mem::take(&mut delivery.events), &mut reading).await?;
         let planner = Arc::new(Planner::new(&self.core, delivery, signed));
-        let listing = Listing::update(&self.core, &planner, &mut reading).await?;
+        let listing = match self.is_unaltered(&planner.delivery, &mut reading).await? {
+            true => Listing::update(&self.core, &planner, &mut reading).await?,
+            false => Listing::default(),
+        };
 
         // Warnings go first, so that no claim is ever shown without its retraction.
         let (reviews, warnings): (Vec<_>, Vec<_>) =

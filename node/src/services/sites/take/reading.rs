@@ -25,6 +25,9 @@ pub(crate) struct Reading {
     pub removed: u64,
     pub remarks: Vec<String>,
     pub origin: Option<String>,
+    /// Whose proof holds on the list of claims.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub signed_by: Option<Did>,
     /// The mirror that signs for the site, if it has one.
     pub mirror: Option<Did>,
     /// Authors of signed events whom the node now follows.
