@@ -7,7 +7,7 @@ use serde::{Serialize, de::DeserializeOwned};
 use crate::{
     Error, Result,
     allowance::Allowance,
-    disk::{Bytes, Changes, Tables},
+    disk::{Bytes, Changes, Rows, Tables},
     keys::{Key, Parts},
 };
 
@@ -30,6 +30,11 @@ pub(crate) struct Row {
 }
 
 impl Row {
+    fn all_under(prefix: &Key, rows: Rows) -> impl Iterator<Item = Result<Self>> + use<> {
+        let prefix_len = prefix.0.len();
+        rows.map(move |row| row.map(|(key, bytes)| Self { key, prefix_len, bytes }))
+    }
+
     /// The key without the prefix that was scanned.
     pub fn suffix(&self) -> &[u8] {
         &self.key[self.prefix_len..]
@@ -121,11 +126,15 @@ impl Kv {
         })
     }
 
-    /// The keys under `prefix`, the last first. It is for readers, and sees no pending write.
+    /// As [`Self::scan`], for rows that will be read again. This and the next two are for readers,
+    /// and see no pending write.
+    pub fn scan_caching(&self, prefix: &Key) -> impl Iterator<Item = Result<Row>> + use<> {
+        Row::all_under(prefix, self.tables.view().scan_caching(&prefix.0))
+    }
+
+    /// The keys under `prefix`, the last first.
     pub fn scan_back(&self, prefix: &Key) -> impl Iterator<Item = Result<Row>> + use<> {
-        let rows = self.tables.view().scan_back(&prefix.0);
-        let prefix_len = prefix.0.len();
-        rows.map(move |row| row.map(|(key, bytes)| Row { key, prefix_len, bytes }))
+        Row::all_under(prefix, self.tables.view().scan_back(&prefix.0))
     }
 
     /// As [`Self::scan_back`], of the keys whose suffix is less than `before`.
@@ -134,9 +143,8 @@ impl Kv {
         prefix: &Key,
         before: &[u8],
     ) -> impl Iterator<Item = Result<Row>> + use<> {
-        let rows = self.tables.view().scan_before(&prefix.0, &[&prefix.0[..], before].concat());
-        let prefix_len = prefix.0.len();
-        rows.map(move |row| row.map(|(key, bytes)| Row { key, prefix_len, bytes }))
+        let end = [&prefix.0[..], before].concat();
+        Row::all_under(prefix, self.tables.view().scan_before(&prefix.0, &end))
     }
 
     /// Deletes every key under `prefix`.

@@ -54,7 +54,7 @@ struct Set {
     /// Post alerts to this address [default: the one that the list has]
     #[arg(long, value_name = "URL")]
     webhook: Option<String>,
-    /// The form of the messages
+    /// The form of the messages [default: the one that this address has, or json]
     #[arg(long, requires = "webhook", value_parser = ["json", "slack"])]
     format: Option<String>,
     /// With --webhook, sign with this whsec_… secret. The variable is safer, since other users
@@ -139,12 +139,12 @@ impl Set {
             note("warning: the secret is not changed, since it is only set with --webhook");
         }
         list.shared = (self.shared || self.private).then_some(self.shared);
-        let is_slack = self.format.as_deref() == Some("slack");
-        let webhook = self.webhook.clone().map(|url| NewWebhook {
-            url,
-            format: if is_slack { WebhookFormat::Slack } else { WebhookFormat::Json },
-            secret: self.secret.clone(),
+        let format = self.format.as_deref().map(|name| match name {
+            "slack" => WebhookFormat::Slack,
+            _ => WebhookFormat::Json,
         });
+        let webhook =
+            self.webhook.clone().map(|url| NewWebhook { url, format, secret: self.secret.clone() });
         list.webhook = (webhook.is_some() || self.no_webhook).then_some(webhook);
         Ok(list)
     }

@@ -1,14 +1,17 @@
 //! Records on their way in: verified in their sender's turn, then written in that of their feed.
 
-use super::dids;
-use factmesh_protocol::{Body, Code, Did, Record, Refusal, Timestamp, foreign::wrapped::Wrapped};
+use std::sync::Arc;
+
+use factmesh_protocol::{
+    Body, Code, Did, Record, Refusal, Timestamp, foreign::wrapped::Wrapped, identity::Verifier,
+};
 use factmesh_store::{Batch, Via};
 use futures::{StreamExt, TryStreamExt, future::try_join_all, stream};
 use rayon::prelude::*;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{
-    Core, Rank, Share, Slots, Turn, blocking, cores,
+    Core, Rank, Share, Slots, Turn, blocking, cores, dids,
     jobs::{Allowance, Terms},
 };
 use crate::{
@@ -34,6 +37,7 @@ pub(crate) type Verified = Result<Record, Refusal>;
 pub(crate) struct Intake {
     cores: Slots,
     chunks: Slots,
+    verifier: Arc<Verifier>,
 }
 
 #[derive(Clone, Copy)]
@@ -48,6 +52,7 @@ impl Default for Intake {
         Self {
             cores: Slots::new(Share::whole(cores()), all_but_one, all_but_one),
             chunks: Slots::new(Share::whole(CHUNKS_HELD.total), CHUNKS_HELD, CHUNKS_HELD),
+            verifier: Arc::default(),
         }
     }
 }
@@ -102,9 +107,10 @@ impl Core {
         let turn = Turn::current();
         let verify = |piece: Vec<T>| async move {
             let core = self.0.intake.cores.take(turn).await?;
+            let verifier = self.0.intake.verifier.clone();
             blocking(move || {
                 let _core = core;
-                piece.iter().map(|input| Record::verify(input.as_ref())).collect::<Vec<_>>()
+                Vec::from_iter(piece.iter().map(|it| Record::verify_with(&verifier, it.as_ref())))
             })
             .await
         };

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use factmesh::{ClaimHash, Code, Draft, Record, Signer, Timestamp};
+use factmesh::{ClaimHash, Code, Draft, NewWatchlist, Record, Signer, Timestamp, view::Flags};
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 use serde_json::{Value, json};
 
@@ -185,7 +185,9 @@ fn without_strangers(value: &Value) -> Value {
             items.iter().filter(|item| is_followed(item)).map(without_strangers).collect()
         }
         Value::Object(members) => {
-            let kept = members.iter().filter(|(name, _)| *name != "unlistedOfStrangers");
+            let counts_strangers = ["unlistedOfStrangers", "attestationsCut"];
+            let kept =
+                members.iter().filter(|(name, _)| !counts_strangers.contains(&name.as_str()));
             kept.map(|(name, value)| (name.clone(), without_strangers(value))).collect()
         }
         other => other.clone(),
@@ -216,6 +218,8 @@ async fn answers(node: &Local, followed: &[Record]) -> Vec<Value> {
         ));
         let page = get(node, &format!("/claims/{}", ClaimHash::of(text)), &[]).await;
         all.push(json!(pieces(&page, "class=\"card standing", "</h2>").first()));
+        let story = json_of(node, "/v1/pages", &[("url", &page_of(text))]).await;
+        all.push(members(&story, &["status", "flagged", "caveats", "notices", "claims"]));
     }
     let found = json_of(node, "/v1/search", &[("q", "kelp"), ("limit", "3")]).await;
     all.push(members(&found, &["results"]));
@@ -227,6 +231,12 @@ async fn answers(node: &Local, followed: &[Record]) -> Vec<Value> {
         checked["results"].as_array().unwrap().iter().map(|it| members(it, &["status", "claims"])),
     );
     all.push(members(&json_of(node, "/v1/feeds", &[("limit", "4")]).await, &["feeds"]));
+    all.push(members(&json_of(node, "/v1/flagged-keys", &[]).await, &["prefixes", "complete"]));
+    let watched = TEXTS.map(page_of).into_iter().chain([PAPER.into()]);
+    node.set_watchlist("kelp", NewWatchlist::new(watched)).await.unwrap();
+    let Flags { flags, notes, .. } = node.flags("kelp", None).await.unwrap();
+    let alerts = flags.into_iter().chain(notes).take_while(|alert| !alert.stranger);
+    all.push(alerts.map(|alert| alert.id).collect());
 
     let atom = get(node, "/v1/alerts.atom", &[]).await;
     let entries = pieces(&atom, "<entry>", "</entry>");

@@ -212,3 +212,28 @@ async fn one_line_puts_a_banner_on_a_flagged_story_in_a_real_browser() {
     });
     in_browser("banner.mjs", &scene).await;
 }
+
+#[tokio::test]
+async fn a_page_stays_flagged_when_its_retracted_claim_is_erased() {
+    let [newsroom, stranger] = [1, 2].map(person);
+    let node = newsroom_relay(&newsroom).await;
+    let erase = async |author| {
+        let claim = signed(author, stating(CLAIM, STORY, "SUPPORTED", &[]));
+        let erasure = json!({"type": "RETRACTED", "claimHash": ClaimHash::of(CLAIM), "erases": [claim.hash()]});
+        node.give(&[claim]).await;
+        node.give(&[signed(author, erasure)]).await;
+    };
+    node.give(&[signed(&newsroom, stating("Exams are in June.", STORY, "VERIFIED", &[]))]).await;
+    erase(&stranger).await;
+    assert_eq!(page(&node, &[("url", STORY)]).await["status"], "NO_NOTICE");
+    let by = async |author: &Signer| {
+        page(&node, &[("url", STORY), ("author", author.did().as_str())]).await["status"].take()
+    };
+    assert_eq!([by(&newsroom).await, by(&stranger).await], ["NO_NOTICE", "RETRACTED"]);
+
+    erase(&newsroom).await;
+    let story = page(&node, &[("url", STORY)]).await;
+    assert_eq!([&story["status"], &by(&newsroom).await], ["RETRACTED"; 2]);
+    assert_eq!(story["claims"][0]["claimHash"], json!(ClaimHash::of(CLAIM)));
+    assert!(!story.to_string().contains(CLAIM), "{story}");
+}

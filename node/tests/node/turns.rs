@@ -7,7 +7,7 @@ use factmesh::{
     view::Change,
 };
 use serde_json::{Value, json};
-use tokio::{io::AsyncWriteExt, net::TcpStream};
+use tokio::{io::AsyncWriteExt, net::TcpStream, task::JoinSet};
 
 use crate::harness::*;
 
@@ -130,6 +130,29 @@ async fn uploads_that_stall_keep_nobody_else_from_uploading() {
     let connections = metric(&node.url("/metrics"), "factmesh_http_connections").await;
     assert!(connections > Some(16.0));
     assert!(metric(&node.url("/metrics"), "factmesh_http_body_bytes").await > Some(0.0));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn others_are_served_while_a_stranger_waits_for_a_heavy_page_many_times() {
+    let node = Local::relay(&[]).await;
+    let mut heavy = json!({"type": "ATTESTATION", "claimText": "heavy", "subject": "OTHER"});
+    (0..12_000).for_each(|at| heavy[format!("m{at:04x}")] = json!(0));
+    let heavy = Draft::new(&heavy).unwrap();
+    node.give(&Vec::from_iter((10..30).map(|number| sign(&person(number), &heavy)))).await;
+    node.author(publication("own", &[])).await.unwrap();
+    let read = |text, address| {
+        let url = node.url(&format!("/v1/claims/{}", ClaimHash::of(text)));
+        web().get(url).header("x-forwarded-for", address).send()
+    };
+
+    let mut asking = JoinSet::from_iter((0..64).map(|_| read("heavy", "192.0.2.1")));
+    until_metric(&node, "factmesh_read_queue", 10.0).await;
+    node.author(retraction("own")).await.unwrap();
+    let seen: Value = read("own", "192.0.2.2").await.unwrap().json().await.unwrap();
+    // In one queue, these two would have come after all the stranger's reads.
+    assert!(metric(&node.url("/metrics"), "factmesh_read_queue").await > Some(0.0));
+    assert_eq!(seen["assertions"][0]["status"], "RETRACTED");
+    asking.shutdown().await;
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -4,6 +4,7 @@ pub(crate) mod document;
 pub(crate) mod keys;
 pub mod plc;
 pub mod standing;
+mod verifier;
 
 use std::{fmt, str::FromStr, sync::Arc};
 
@@ -12,6 +13,7 @@ use ed25519_dalek::{Signature, Signer as _, SigningKey, VerifyingKey};
 pub use self::{
     document::{DidDocument, Method},
     keys::AnyKey,
+    verifier::Verifier,
 };
 use crate::{ParseError, hash::sha256, text_serde::serde_as_text};
 

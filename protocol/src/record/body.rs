@@ -222,6 +222,12 @@ pub struct Site {
 }
 
 impl NoticeKind {
+    /// A key that sorts notices with the gravest first: those in force, and of those retractions.
+    #[doc(hidden)]
+    pub fn precedence(self, is_in_force: bool) -> impl Ord {
+        (!is_in_force, self != Self::Retracted)
+    }
+
     /// The kind of cause that such a notice is, if it is one.
     pub(crate) fn severity(self) -> Option<Severity> {
         match self {

@@ -24,7 +24,9 @@ pub use self::{
     work::{MAX_SAME_AS, Work},
 };
 use crate::{
-    AssertionId, ClaimHash, Did, RecordHash, Timestamp, claim, hash::sha256, identity::PublicKey,
+    AssertionId, ClaimHash, Did, RecordHash, Timestamp, claim,
+    hash::sha256,
+    identity::{PublicKey, Verifier},
     json,
 };
 
@@ -58,6 +60,12 @@ impl Record {
     /// Checks JSON text, in any spacing and member order, against every rule that the bytes alone
     /// decide.
     pub fn verify(input: &[u8]) -> Result<Self, Refusal> {
+        Self::verify_with(&Verifier::default(), input)
+    }
+
+    /// As [`Self::verify`], and quicker for a key that `verifier` has met.
+    #[doc(hidden)]
+    pub fn verify_with(verifier: &Verifier, input: &[u8]) -> Result<Self, Refusal> {
         if input.len() > MAX_INPUT_BYTES {
             return Err(too_large(input.len()));
         }
@@ -67,7 +75,7 @@ impl Record {
         let signed = json::canonical_object(&object)?;
         let record = Self::read(&object, hash_of(&signed), json)?;
 
-        let signature_holds = record.key().verifies(signed.as_bytes(), &signature);
+        let signature_holds = verifier.verifies(record.key(), signed.as_bytes(), &signature);
         match check_claim_hash(record.body()) {
             Err(mismatch) if signature_holds || mismatch.code.is_invalid() => Err(mismatch),
             _ if signature_holds => Ok(record),

@@ -35,7 +35,7 @@ use self::{
 pub(crate) use self::{
     folder::{Folder, with_scratch},
     opening::{Opened, Source, journal_fault, open, salvage},
-    packed::{Changes, Pair, Tables, View},
+    packed::{Changes, Pair, Rows, Tables, View},
     room::{RESERVE_BYTES, Room},
 };
 pub use self::{

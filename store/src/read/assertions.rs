@@ -84,11 +84,11 @@ impl Reader {
         self.kv.marks(assertion.node, None).filter_map(move |marked| marked.map(cause).transpose())
     }
 
-    /// Up to `limit` of the assertion's causes. If it has more, those that this node can trace are
-    /// kept first, and of those the named feeds', and retractions before disputes.
+    /// Up to `limit` of the assertion's causes. Those that this node can trace come first, and of
+    /// those the named feeds', and retractions before disputes.
     pub fn gravest_causes(&self, assertion: &Assertion, limit: usize) -> Result<Vec<Cause>> {
-        if assertion.causes <= limit as u64 {
-            return self.causes(assertion).take(assertion.causes as usize).collect();
+        if assertion.causes <= 1 {
+            return self.causes(assertion).take(limit.min(assertion.causes as usize)).collect();
         }
         let mut ranked = Vec::new();
         for cause in self.causes(assertion).take(CAUSES_RANKED.max(limit)) {

@@ -5,10 +5,10 @@ use std::collections::HashSet;
 
 use factmesh_protocol::{AssertionId, ClaimHash, Did, RecordHash, sync::Lane};
 
-use super::{Reader, assertions::stated_key};
+use super::{Limited, Reader, assertions::stated_key};
 use crate::{
     Result,
-    graph::{State, citers_key},
+    graph::{State, assertion_key, citers_key},
     keys::{EventKind, FeedId, Key, NodeNo, SourceHash, Table},
     ranked::Among,
 };
@@ -49,17 +49,40 @@ impl Reader {
 
     /// The followed feeds' assertions on a page, and those that were there until they were erased.
     pub fn stated_on(&self, page: SourceHash) -> Result<Vec<Brief>> {
-        let carrying = self.carrying();
         let mut found = self.followed_under(&Table::Page.key().source(page))?;
+        found.extend(self.erased_on(page, None, usize::MAX)?.items);
+        Ok(found)
+    }
+
+    /// The assertions that were on a page until their text was erased: `author`'s, or else the
+    /// followed feeds'. Only a store that held the text knows of them.
+    pub fn erased_on(
+        &self,
+        page: SourceHash,
+        author: Option<&Did>,
+        limit: usize,
+    ) -> Result<Limited<Brief>> {
+        let carrying = self.carrying();
         let erased = Table::ErasedOnPage.key().source(page);
-        for row in self.kv.rows_among(&erased, &[], &carrying, Among::Followed) {
+        let feed = author.map(FeedId::of);
+        let start = feed.map(|feed| feed.0.to_vec()).unwrap_or_default();
+        let among = if feed.is_some() { Among::All } else { Among::Followed };
+        let mut found = Limited { items: Vec::new(), complete: true };
+        for (count, row) in self.kv.rows_among(&erased, &start, &carrying, among).enumerate() {
             let row = row?;
             let mut parts = row.parts();
-            let author = self.kv.author_of(parts.feed()?)?;
-            let stated = self.brief(&AssertionId { claim: ClaimHash(parts.array()?), author })?;
-            let is_new = |stated: &Brief| found.iter().all(|known| known.id != stated.id);
-            let stated = stated.filter(|stated| stated.pages.contains(&page) && is_new(stated));
-            found.extend(stated);
+            let its_feed = parts.feed()?;
+            let is_wanted = feed.is_none_or(|feed| feed == its_feed);
+            if !is_wanted || count == limit {
+                found.complete = !is_wanted;
+                break;
+            }
+            let node = self.kv.get(&assertion_key(ClaimHash(parts.array()?), its_feed))?;
+            if let Some(node) = node
+                && self.kv.state(node)?.page.is_none()
+            {
+                found.items.extend(self.brief_at(node)?);
+            }
         }
         Ok(found)
     }

@@ -38,7 +38,7 @@ pub use self::{
     impact::{Dependent, Impact},
     logs::Completeness,
     paths::{Path, Step},
-    search::{Index, Matches, Ranking},
+    search::{Index, Matches, Ranking, Reach},
     slots::{Latest, Slot},
     sources::Limited,
 };

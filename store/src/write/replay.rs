@@ -4,7 +4,8 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use factmesh_protocol::{
-    AssertionId, ClaimHash, Did, Record, RecordHash, Timestamp, Verdict, policy::Policy,
+    AssertionId, ClaimHash, Did, Record, RecordHash, Timestamp, Verdict, identity::Verifier,
+    policy::Policy,
 };
 
 use super::{
@@ -51,6 +52,7 @@ struct Replay {
     told: HashMap<NodeNo, (Verdict, BTreeSet<RecordHash>)>,
     /// When the last record came. The log gives a change of status no time of its own.
     seen: Timestamp,
+    verifier: Verifier,
     result: Replayed,
 }
 
@@ -151,7 +153,14 @@ impl Replay {
             corrected_statuses: 0,
             continuity,
         };
-        Ok(Self { outbox, logged_up_to, told: HashMap::new(), seen: Timestamp::UNIX_EPOCH, result })
+        Ok(Self {
+            outbox,
+            logged_up_to,
+            told: HashMap::new(),
+            seen: Timestamp::UNIX_EPOCH,
+            verifier: Verifier::default(),
+            result,
+        })
     }
 
     fn take(&mut self, batch: &mut Batch<'_>, row: &Row) -> Result<()> {
@@ -161,7 +170,7 @@ impl Replay {
                 batch.kv.index_status_alert(&change, seq, self.seen)?;
                 return self.tell(batch, change);
             }
-            Ok(Entry::Record(stored)) => match verified(&stored) {
+            Ok(Entry::Record(stored)) => match verified(&self.verifier, &stored) {
                 Ok(record) if batch.kv.seq_of(record.hash())?.is_none() => {
                     self.seen = stored.seen;
                     batch.derive(&record, seq, stored.seen)?;
@@ -243,8 +252,8 @@ impl Replay {
     }
 }
 
-fn verified(stored: &StoredRecord) -> std::result::Result<Record, String> {
-    match Record::verify(stored.json.as_bytes()) {
+fn verified(verifier: &Verifier, stored: &StoredRecord) -> std::result::Result<Record, String> {
+    match Record::verify_with(verifier, stored.json.as_bytes()) {
         Ok(record) if record.hash() == stored.hash => Ok(record),
         Ok(_) => Err("its text has another hash".into()),
         Err(refusal) => Err(refusal.to_string()),

@@ -271,7 +271,7 @@ fn compaction_takes_erased_text_off_the_disk_and_changes_nothing_else() {
     assert_eq!((store.log(), store.reader().head().store_id), (log, head.store_id));
     let reader = store.reader().pinned();
     let index = reader.index().unwrap();
-    let found = index.rank(Post::new("story").words()).unwrap();
+    let found = index.rank(Post::new("story").words(), factmesh_store::Reach::Listed).unwrap();
     assert_eq!(found.followed.chain(found.strangers).count(), 1);
     store.assert_sound();
 }

@@ -1,7 +1,7 @@
 //! The search index, across the segments that many claims are sorted into.
 
 use factmesh_protocol::{Record, RecordHash, Signer, search::Post};
-use factmesh_store::Matches;
+use factmesh_store::{Matches, Reach};
 use serde_json::json;
 
 use crate::harness::*;
@@ -33,7 +33,7 @@ fn following_one() -> Store {
 fn ranked(store: &Store, query: &str) -> [Ranked; 2] {
     let reader = store.reader().pinned();
     let index = reader.index().unwrap();
-    let ranking = index.rank(Post::new(query).words()).unwrap();
+    let ranking = index.rank(Post::new(query).words(), Reach::Listed).unwrap();
     let listed = |matches: Matches<'_>| {
         matches.map(Result::unwrap).map(|(score, record)| (score, record.hash())).collect()
     };
@@ -91,4 +91,24 @@ fn following_a_feed_moves_its_claims_out_of_the_strangers() {
     assert_eq!(ranked(&store, "kelp").map(|ranked| ranked.len()), [0, 330]);
     store.change_policy(|policy| policy.settings.follow.extend([person(1).did().clone()]));
     assert_eq!(ranked(&store, "kelp").map(|ranked| ranked.len()), [110, 220]);
+}
+
+#[test]
+fn faint_matches_are_followed_claims_that_just_miss_being_listed() {
+    let mut store = following_one();
+    let texts = ["kelp cools bays", "kelp feeds towns", "moss grows slowly"];
+    store.add_all(&texts.map(|text| publish(&person(1), text, &[])));
+    store.add_all(&[publish(&person(2), texts[1], &[])]);
+    let reader = store.reader().pinned();
+    let index = reader.index().unwrap();
+    let post = Post::new("they say that kelp cools harbours, rivers, lakes and wells");
+    let texts_of = |matches: Matches<'_>| -> Vec<_> {
+        matches.map(|it| it.unwrap().1.body().claim_text().unwrap().to_owned()).collect()
+    };
+    for (reach, faint) in [(Reach::Listed, &[][..]), (Reach::Faint, &texts[1..2])] {
+        let ranking = index.rank(post.words(), reach).unwrap();
+        assert_eq!(texts_of(ranking.followed), texts[..1]);
+        assert_eq!(texts_of(ranking.faint), faint);
+        assert_eq!(ranking.strangers.unread(), 0);
+    }
 }

@@ -116,6 +116,35 @@ fn flapping_over_named_claims_is_charged_to_whoever_flaps() {
 }
 
 #[test]
+fn small_records_that_name_a_large_one_cost_the_writer_no_more_than_they_are_charged() {
+    let (stranger, mut store) = (person(2), Store::relay());
+    let sources = Vec::from_iter((0..8500).map(|at| json!({"uri": format!("{at:x}")})));
+    let dispute = padded(&stranger, "DISPUTED", "large", 120_000);
+    store.add_all(&[sign(&stranger, 1000, publication("large", json!(sources))), dispute.clone()]);
+    let feed = |store: &Store| store.reader().feed(stranger.did()).unwrap();
+    let before = feed(&store);
+
+    let mut update = publication("large", json!([]));
+    update["type"] = json!("UPDATED");
+    let mut records =
+        Vec::from_iter((0..500).map(|second| sign(&stranger, second, update.clone())));
+    let mut review = event("RE_VERIFIED", "large");
+    review["acknowledges"] = json!(vec![dispute.hash(); 1700]);
+    records.push(sign(&stranger, 0, review));
+    let written = store.commit(0, |batch| {
+        records.iter().for_each(|record| drop(batch.add(record, Via::Sync).unwrap()));
+        batch.bytes() as u64
+    });
+
+    // Going through the large claim's links again would be charged as work.
+    assert_eq!(feed(&store).work, before.work);
+    assert!(written < feed(&store).disk - before.disk, "{written}");
+    store.settled(|_| ());
+    assert_eq!(store.assessment(&id(&stranger, "large")).status, Verdict::Supported);
+    assert_eq!(store.records().len(), 503);
+}
+
+#[test]
 fn a_purge_drops_the_work_that_waited_and_every_charge() {
     let (stranger, other) = (person(2), person(3));
     let mut store = Store::relay();

@@ -147,7 +147,7 @@ impl Notice {
     /// Those in force first, retractions before disputes, and then the newest.
     pub fn gravest(notices: &[view::Notice], authors: &Authors) -> Vec<Self> {
         let mut ranked: Vec<_> = notices.iter().rev().collect();
-        ranked.sort_by_key(|it| (!it.in_force, it.notice != view::NoticeKind::Retracted));
+        ranked.sort_by_key(|it| it.notice.precedence(it.in_force));
         ranked.into_iter().take(NOTICES_LISTED).map(|it| Self::new(it, authors)).collect()
     }
 

@@ -2,10 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use factmesh_protocol::{
-    Body, Did, Record, RecordHash, SourceId, Verdict,
-    record::{NoticeKind, Severity},
-};
+use factmesh_protocol::{Body, Did, Record, RecordHash, SourceId, Verdict, record::Severity};
 use factmesh_store::{Assertion, FlaggedKey, KeyIndex};
 use serde_json::value::RawValue;
 
@@ -62,7 +59,7 @@ impl Proofs<'_> {
         let mut in_force = self.query.notice_views(&key)?;
         in_force.retain(|notice| notice.in_force);
         in_force.reverse();
-        in_force.sort_by_key(|notice| notice.notice != NoticeKind::Retracted);
+        in_force.sort_by_key(|notice| notice.notice.precedence(true));
         let notices: Vec<_> = in_force.iter().take(NOTICES_LISTED).map(|it| it.hash).collect();
         for notice in &notices {
             self.add_cause(*notice, &key.all_keys())?;

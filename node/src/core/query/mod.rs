@@ -18,7 +18,7 @@ mod notices;
 mod pages;
 mod pending;
 mod proofs;
-mod search;
+pub(crate) mod search;
 pub(crate) mod site;
 mod sources;
 pub(crate) mod watch;
@@ -41,7 +41,7 @@ pub(crate) use self::{
     claim::ClaimQuery,
     details::details,
     evidence::Evidence,
-    search::{Candidate, Found, Held, gravity},
+    search::{Found, Held, gravity},
     sources::{typed::names_in, works::as_work},
 };
 pub use self::{changes::ChangeQuery, pages::PageQuery, search::SearchQuery};

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use factmesh_protocol::{Did, SourceId, record::Severity};
-use factmesh_store::{Assertion, Limited, Position};
+use factmesh_store::{Assertion, Limited, Position, SourceHash};
 use serde::Deserialize;
 
 use super::{
@@ -94,20 +94,38 @@ impl Query {
         page: &SourceId,
         publisher: Option<&Did>,
     ) -> Result<Limited<Assertion>> {
-        let by = |author| self.about(author).assertions_on_page_by(page, author, CLAIMS_PER_AUTHOR);
-        if let Some(publisher) = publisher {
-            return Ok(by(publisher)?);
+        if publisher.is_some() {
+            return self.stated_or_erased_on(page, publisher);
         }
-        let mut counted = self.followed_on_page(page)?;
+        let mut counted = self.stated_or_erased_on(page, None)?;
         let blocked = &self.carrying.policy.blocked_authors;
         let speakers = self.speakers(page)?;
         for speaker in speakers.iter().filter(|did| self.is_stranger(did) && !blocked.contains(did))
         {
-            let theirs = by(speaker)?;
+            let theirs = self.stated_or_erased_on(page, Some(speaker))?;
             counted.items.extend(theirs.items);
             counted.complete &= theirs.complete;
         }
         Ok(counted)
+    }
+
+    /// `author`'s claims on a page, or else the followed feeds'. Erasing a claim's text must not
+    /// clear the page that it was retracted from.
+    fn stated_or_erased_on(
+        &self,
+        page: &SourceId,
+        author: Option<&Did>,
+    ) -> Result<Limited<Assertion>> {
+        let mut stated = match author {
+            Some(did) => self.about(did).assertions_on_page_by(page, did, CLAIMS_PER_AUTHOR)?,
+            None => self.followed_on_page(page)?,
+        };
+        let erased = self.erased_on(SourceHash::of(page), author, CLAIMS_PER_AUTHOR)?;
+        stated.complete &= erased.complete;
+        for brief in erased.items.iter().filter(|brief| brief.is_flagged) {
+            stated.items.extend(self.assertion(&brief.id)?);
+        }
+        Ok(stated)
     }
 
     /// Each claim with whether it counts, and the number of strangers' claims that were not read.

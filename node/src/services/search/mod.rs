@@ -33,7 +33,7 @@ use crate::{
 };
 
 /// The model orders this many claims. Each takes it some tens of milliseconds.
-const RERANKED: usize = 10;
+const RERANKED: usize = 16;
 
 #[derive(Clone)]
 pub(crate) struct Searcher {
@@ -62,9 +62,10 @@ impl Searcher {
         profile: Option<&Resolved>,
     ) -> Result<view::SearchResults> {
         let post = asked.q.clone();
-        let found = self.core.read(move |query| query.find(&asked)).await?;
+        let pool = self.model.get().map_or(0, |_| RERANKED);
+        let found = self.core.read(move |query| query.find(&asked, pool)).await?;
         let (found, reranked) = self.rerank(post, found).await?;
-        let Found { followed, strangers, page, strangers_unread, papers, complete } = found;
+        let Found { followed, strangers, page, strangers_unread, papers, complete, .. } = found;
         let listed = followed.len() + strangers.len();
         let mut results = view::SearchResults {
             results: Vec::new(),
@@ -115,17 +116,13 @@ impl Searcher {
         Ok(verdicts::hit(held, composed, &profile.rules).lead)
     }
 
-    /// Followed feeds' claims and strangers' are ordered apart, and only if they are on the page.
+    /// A later page needs the model only to know how many faint claims came before it.
     async fn rerank(&self, post: String, mut found: Found) -> Result<(Found, bool)> {
-        let model = self.model.get().filter(|_| found.page.start < RERANKED).cloned();
-        let Some(model) = model else { return Ok((found, false)) };
-        let rerank = move || {
-            let followed = found.followed.len().min(RERANKED);
-            let strangers = found.strangers.len().min(RERANKED - followed);
-            let mut lists = [&mut found.followed[..followed], &mut found.strangers[..strangers]];
-            let reranked = model.rerank(&post, &mut lists)?;
-            Ok((found, reranked))
+        let is_needed = found.page.start < RERANKED || !found.faint.is_empty();
+        let Some(model) = self.model.get().filter(|_| is_needed).cloned() else {
+            return Ok((found, false));
         };
+        let rerank = move || model.rerank(&post, &mut found, RERANKED).map(|done| (found, done));
         self.core.parse(rerank).await
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, fmt::Display, path::Path};
 
-use factmesh_protocol::search::prose;
+use factmesh_protocol::{ClaimHash, search::prose};
 use rten::{ModelOptions, Value};
 
 use super::{
@@ -13,7 +13,7 @@ use crate::{
     Error, Result,
     core::{
         blocking,
-        query::{Candidate, shortened},
+        query::{Found, search::Candidate, shortened},
     },
     services::fetch::Fetcher,
     view::Closeness,
@@ -22,6 +22,8 @@ use crate::{
 /// What a cosine of 1 adds to a BM25 score. It was chosen for all-MiniLM-L6-v2, on the training
 /// tweets of CheckThat! 2020, task 2.
 const SIMILARITY_WEIGHT: f64 = 50.0;
+/// The cosine from which a claim with few of a post's words is listed, chosen on the same tweets.
+const LEAST_SIMILARITY: f64 = 0.4;
 /// Time grows with the tokens read, so the model sees only the start of a long text.
 const POST_TOKENS: usize = 128;
 const CLAIM_TOKENS: usize = 80;
@@ -42,32 +44,42 @@ impl Model {
         blocking(move || Self::load(&files)).await?
     }
 
-    /// Orders each list's claims that are equally close. False if there is nothing to order, or if
-    /// the model does not know the post's script.
-    pub fn rerank(&self, post: &str, lists: &mut [&mut [Candidate]]) -> Result<bool> {
+    /// Orders the first `most` claims, followed feeds' and strangers' apart, and lists the faint ones
+    /// that mean much the same as the post. False if there is nothing to do, or if the model does
+    /// not know the post's script.
+    pub fn rerank(&self, post: &str, found: &mut Found, most: usize) -> Result<bool> {
+        let Found { followed, faint, strangers, .. } = found;
+        let ours = followed.len().min(most);
+        let theirs = strangers.len().min(most.saturating_sub(ours + faint.len()));
         let post = as_read(&prose(post));
-        if lists.iter().all(|claims| claims.len() < 2) || !self.can_read(&post)? {
+        if (ours < 2 && theirs < 2 && faint.is_empty()) || !self.can_read(&post)? {
             return Ok(false);
         }
         let post = self.embed(&post, POST_TOKENS)?;
-        lists.iter_mut().try_for_each(|claims| self.order(&post, claims))?;
+        let similarities = self.similarities(&post, &strangers[..theirs])?;
+        order(&mut strangers[..theirs], &similarities);
+
+        let similarities = self.similarities(&post, followed[..ours].iter().chain(&*faint))?;
+        faint.retain(|claim| similarities[&claim.claim] >= LEAST_SIMILARITY);
+        strangers.retain(|theirs| faint.iter().all(|ours| ours.claim != theirs.claim));
+        let ours = ours + faint.len();
+        followed.append(faint);
+        order(&mut followed[..ours], &similarities);
         Ok(true)
     }
 
-    fn order(&self, post: &[f32], claims: &mut [Candidate]) -> Result<()> {
-        let mut scores = HashMap::new();
-        for claim in claims.iter() {
-            let similarity = match claim.closeness {
-                Closeness::Linked => 0.0,
-                _ => dot(post, &self.embed(&text_of(claim), CLAIM_TOKENS)?),
-            };
-            scores.insert(claim.claim, claim.score + SIMILARITY_WEIGHT * f64::from(similarity));
-        }
-        claims.sort_by(|one, other| {
-            let by_score = scores[&other.claim].total_cmp(&scores[&one.claim]);
-            one.closeness.cmp(&other.closeness).then(by_score)
-        });
-        Ok(())
+    fn similarities<'a>(
+        &self,
+        post: &[f32],
+        claims: impl IntoIterator<Item = &'a Candidate>,
+    ) -> Result<HashMap<ClaimHash, f64>> {
+        let similarity = |claim: &Candidate| -> Result<f32> {
+            match claim.closeness {
+                Closeness::Linked => Ok(0.0),
+                _ => Ok(dot(post, &self.embed(&text_of(claim), CLAIM_TOKENS)?)),
+            }
+        };
+        claims.into_iter().map(|claim| Ok((claim.claim, similarity(claim)?.into()))).collect()
     }
 
     fn can_read(&self, text: &str) -> Result<bool> {
@@ -119,6 +131,14 @@ impl Model {
         let length = dot(&sum, &sum).sqrt().max(f32::MIN_POSITIVE);
         Ok(sum.into_iter().map(|value| value / length).collect())
     }
+}
+
+/// Only claims that are equally close change places.
+fn order(claims: &mut [Candidate], similarities: &HashMap<ClaimHash, f64>) {
+    let score = |claim: &Candidate| claim.score + SIMILARITY_WEIGHT * similarities[&claim.claim];
+    claims.sort_by(|one, other| {
+        one.closeness.cmp(&other.closeness).then(score(other).total_cmp(&score(one)))
+    });
 }
 
 fn text_of(claim: &Candidate) -> String {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::{Error, Result, core::query::Candidate, services::fetch::Fetcher};
+use crate::{Error, Result, core::query::Found, services::fetch::Fetcher};
 
 pub(super) enum Model {}
 
@@ -13,7 +13,7 @@ impl Model {
         ))
     }
 
-    pub fn rerank(&self, _: &str, _: &mut [&mut [Candidate]]) -> Result<bool> {
+    pub fn rerank(&self, _: &str, _: &mut Found, _: usize) -> Result<bool> {
         match *self {}
     }
 }

@@ -27,18 +27,17 @@ const SECRET_BYTES: std::ops::RangeInclusive<usize> = 24..=64;
 pub struct NewWebhook {
     /// A public HTTPS address. With `--allow-private`, the owner may give a local or plain-HTTP one.
     pub url: String,
-    /// The form of the messages.
-    #[serde(default)]
-    pub format: WebhookFormat,
+    /// The form of the messages. Without it they are JSON, or stay as they are if the address does.
+    pub format: Option<WebhookFormat>,
     /// `whsec_` and 24 to 64 bytes in base64, so that two nodes can sign alike. Without it the node
     /// makes one, which it keeps for as long as the address stays.
     pub secret: Option<String>,
 }
 
 impl NewWebhook {
-    /// JSON to `url`, under a secret of the node's making.
+    /// To `url`, under a secret of the node's making.
     pub fn new(url: impl Into<String>) -> Self {
-        Self { url: url.into(), format: WebhookFormat::Json, secret: None }
+        Self { url: url.into(), format: None, secret: None }
     }
 }
 
@@ -137,12 +136,13 @@ impl Webhooks {
                  --allow-private and its owner names it"
             ))
         })?;
+        let format = new.format.or(old.as_ref().map(|old| old.format)).unwrap_or_default();
         let secret = match (&new.secret, old) {
             (Some(given), _) => read_secret(given)?,
             (None, Some(old)) => old.secret,
             (None, None) => random_secret()?.to_vec(),
         };
-        Ok(Hook { url, format: new.format, secret, named_by, since: 0, renewed: 0 })
+        Ok(Hook { url, format, secret, named_by, since: 0, renewed: 0 })
     }
 }
 

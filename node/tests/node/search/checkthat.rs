@@ -234,7 +234,7 @@ async fn assert_a_model_does_better(mut task: Task, node: Local, without_model: 
     println!("English, by {MODEL}: MAP@5 {precision:.3}, or {unlucky:.3} if copies came first");
     match cfg!(debug_assertions) {
         true => assert!(precision >= 0.5),
-        false => assert!(precision > without_model + 0.02),
+        false => assert!(precision >= 0.85 && precision > without_model),
     }
 
     let arabic = ["اللقاحات تسبب التوحد", "اللقاحات تسبب العقم"];

@@ -156,7 +156,7 @@ async fn nobodys_words_become_a_slack_mention_or_link() {
     ])
     .await;
     let mut webhook = NewWebhook::new(receiver.url());
-    webhook.format = WebhookFormat::Slack;
+    webhook.format = Some(WebhookFormat::Slack);
     let list = NewWatchlist::new([page(1), doi(1)]).with_webhook(webhook);
     node.set_watchlist(LIST, list).await.unwrap();
     let mut links = Vec::new();
@@ -170,6 +170,8 @@ async fn nobodys_words_become_a_slack_mention_or_link() {
     }
     links.sort();
     assert_eq!(links, [format!("https://doi.org/{}", doi(1)), page(1)]);
+    let saved_again = watch_with(&node, &receiver, [page(1)]).await;
+    assert_eq!(saved_again.webhook.unwrap().format, WebhookFormat::Slack);
 }
 
 #[tokio::test]

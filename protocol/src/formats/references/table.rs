@@ -17,21 +17,9 @@ const DOI: &[&str] = &["doi", "dois", "OriginalPaperDOI", "doi url", "doi link"]
 /// Beside the paper's own DOI, a column with one of these in its name has another's.
 const OTHER_PAPERS: &[&str] = &["retraction", "notice", "erratum", "correction", "book"];
 const PUBMED_ID: &[&str] = &["pmid", "pubmed id", "medline pmid", "OriginalPaperPubMedID"];
-const CITED: &[&str] = &[
-    "url",
-    "link",
-    "permalink",
-    "storyurl",
-    "storylink",
-    "pageurl",
-    "articleurl",
-    "source",
-    "sources",
-    "reference",
-    "references",
-    "citation",
-    "identifier",
-];
+const ADDRESS: &[&str] =
+    &["url", "link", "permalink", "storyurl", "storylink", "pageurl", "articleurl"];
+const CITED: &[&str] = &["source", "sources", "reference", "references", "citation", "identifier"];
 const NOTES: &[&str] = &["extra", "note", "notes", "pmcid", "linkattachments", "fulltextlink"];
 const CLAIM: &[&str] = &["claim", "claimText", "story"];
 const TITLE: &[&str] = &["title", "article title", "document title", "item title"];
@@ -97,8 +85,9 @@ impl Columns {
         // Scopus lists under "References" what the row's paper cites.
         let is_own =
             |at: &usize| dois.is_empty() || claim.is_some() || letters(header[*at]) != "references";
-        roles.extend(named(header, CITED).filter(is_own).map(|at| (at, Role::Cited)));
-        let is_known = pubmed_id.or(title).or(claim).is_some();
+        let cited = [ADDRESS, CITED].concat();
+        roles.extend(named(header, &cited).filter(is_own).map(|at| (at, Role::Cited)));
+        let is_known = pubmed_id.or(title).or(claim).or(named(header, ADDRESS).next()).is_some();
         // A lone "References" is a list's heading, and "DOI, 10.1/a" is a reference.
         let is_header = (is_known || !dois.is_empty() || (is_table && !roles.is_empty()))
             && identifiers(&header.join("\t")).is_empty();

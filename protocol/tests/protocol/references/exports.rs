@@ -151,3 +151,11 @@ fn xml_entities_that_a_file_defines_are_not_expanded() {
     let file = "<!DOCTYPE xml [<!ENTITY a 'ha ha'>]><xml><record><title>&a; &eacute;</title></record></xml>";
     assert_eq!(sources(file), ["&a; é"]);
 }
+
+#[test]
+fn the_heading_of_one_column_of_addresses_is_no_reference() {
+    let addresses = ["https://news.example/a", "https://news.example/b,c"];
+    for heading in ["URL", "Story URL", "link"] {
+        assert_eq!(sources(format!("{heading}\r\n{}\r\n", addresses.join("\r\n"))), addresses);
+    }
+}

@@ -9,9 +9,10 @@ use super::{
 };
 use crate::Result;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub(super) enum Direction {
-    Forward,
+    /// Each block after the first is read with this access.
+    Forward(Access),
     Backward,
 }
 
@@ -47,7 +48,7 @@ impl Cursor {
             let before = block.count_before(&is_before);
             let mut in_run = RunCursor { run: run.clone(), number, block, row: before };
             let is_on_a_row = match direction {
-                Direction::Forward => in_run.settle(storage)?,
+                Direction::Forward(access) => in_run.settle(storage, access)?,
                 Direction::Backward => in_run.retreat(storage)?,
             };
             cursor.cursors.extend(is_on_a_row.then_some(in_run));
@@ -65,9 +66,9 @@ impl Cursor {
         while let Some(at) = self.at_key.pop() {
             let in_run = &mut self.cursors[at];
             let has_more = match self.direction {
-                Direction::Forward => {
+                Direction::Forward(access) => {
                     in_run.row += 1;
-                    in_run.settle(storage)
+                    in_run.settle(storage, access)
                 }
                 Direction::Backward => in_run.retreat(storage),
             };
@@ -84,7 +85,7 @@ impl Cursor {
         for (at, in_run) in self.cursors.iter().enumerate() {
             let key = in_run.block.key(in_run.row);
             let order = next.map_or(Ordering::Less, |next| match self.direction {
-                Direction::Forward => key.cmp(next),
+                Direction::Forward(_) => key.cmp(next),
                 Direction::Backward => next.cmp(key),
             });
             if order.is_lt() {
@@ -98,12 +99,12 @@ impl Cursor {
 
 impl RunCursor {
     /// Moves on from the end of a block, and says whether there is a row.
-    fn settle(&mut self, storage: &Storage) -> Result<bool> {
+    fn settle(&mut self, storage: &Storage, access: Access) -> Result<bool> {
         while self.row == self.block.rows() {
             if self.number + 1 >= self.run.index.rows() {
                 return Ok(false);
             }
-            self.load(storage, self.number + 1)?;
+            self.load(storage, self.number + 1, access)?;
             self.row = 0;
         }
         Ok(true)
@@ -113,15 +114,15 @@ impl RunCursor {
     fn retreat(&mut self, storage: &Storage) -> Result<bool> {
         while self.row == 0 {
             let Some(number) = self.number.checked_sub(1) else { return Ok(false) };
-            self.load(storage, number)?;
+            self.load(storage, number, Access::Step)?;
             self.row = self.block.rows();
         }
         self.row -= 1;
         Ok(true)
     }
 
-    fn load(&mut self, storage: &Storage, number: usize) -> Result<()> {
-        self.block = storage.block(self.run.meta.id, number as u64, Access::Step)?;
+    fn load(&mut self, storage: &Storage, number: usize, access: Access) -> Result<()> {
+        self.block = storage.block(self.run.meta.id, number as u64, access)?;
         self.number = number;
         Ok(())
     }

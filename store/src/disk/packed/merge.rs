@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     cursor::{Cursor, Direction},
     run::{self, Paused, Run, RunWriter, Sealing},
-    storage::Storage,
+    storage::{Access, Storage},
 };
 use crate::{Error, Result};
 
@@ -54,7 +54,8 @@ impl Merge {
     pub fn new(storage: &Storage, runs: &[Arc<Run>], which: Range<usize>, id: u64) -> Result<Self> {
         let older = runs[..which.start].to_vec();
         let inputs = runs[which].to_vec();
-        let cursor = Cursor::new(storage, inputs.iter(), |_| false, Direction::Forward)?;
+        let cursor =
+            Cursor::new(storage, inputs.iter(), |_| false, Direction::Forward(Access::Step))?;
         let bytes_left = inputs.iter().map(|run| run.meta.bytes).sum();
         let stage = Stage::Copying(cursor, Box::new(RunWriter::new(id, bytes_left)));
         Ok(Self { inputs, older, stage, bytes_left })
@@ -67,7 +68,8 @@ impl Merge {
         let bytes = inputs.iter().map(|run| run.meta.bytes).sum();
         let (output, last_key) = RunWriter::resume(storage, saved.output, bytes)?;
         let is_copied = |key: &[u8]| key <= &last_key[..];
-        let cursor = Cursor::new(storage, inputs.iter(), is_copied, Direction::Forward)?;
+        let cursor =
+            Cursor::new(storage, inputs.iter(), is_copied, Direction::Forward(Access::Step))?;
         let stage = Stage::Copying(cursor, Box::new(output));
         Ok(Self { inputs, older: runs[..first].to_vec(), stage, bytes_left: saved.bytes_left })
     }

@@ -28,7 +28,7 @@ use std::collections::BTreeMap;
 
 use sled::IVec;
 
-pub(crate) use self::view::{Tables, View};
+pub(crate) use self::view::{Rows, Tables, View};
 pub(super) use self::{
     log::{readable_log_values, rows_in},
     packer::Packer,

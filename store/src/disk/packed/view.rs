@@ -11,7 +11,7 @@ use super::{
     filter::Probe,
     log::{Log, seq_in},
     run::{self, Run},
-    storage::Storage,
+    storage::{Access, Storage},
 };
 use crate::{
     Result,
@@ -64,7 +64,12 @@ impl View {
             return Rows::from(first.map(|first| first.map(|first| self.log_from(first))));
         }
         let is_before = |key: &[u8]| after.map_or(key < prefix, |after| key <= after);
-        self.walk(prefix, is_before, Direction::Forward)
+        self.walk(prefix, is_before, Direction::Forward(Access::Step))
+    }
+
+    /// As [`Self::scan`], for rows that will be read again, and so belong in the cache.
+    pub fn scan_caching(&self, prefix: &[u8]) -> Rows {
+        self.walk(prefix, |key| key < prefix, Direction::Forward(Access::Jump))
     }
 
     /// The rows under `prefix`, the last first. It does not serve the log.

@@ -2,11 +2,9 @@
 //!
 //! Sums are of whole numbers, so they do not depend on the order in which texts came.
 
-use std::mem;
-
 use factmesh_protocol::search::most_of;
 
-use super::{Collection, PerCollection, Scored};
+use super::{Collection, PerCollection, Reach, Scored};
 use crate::{
     disk::Bytes,
     words::segment::{Weight, postings},
@@ -22,6 +20,8 @@ const UNSEEN_TEXTS: f64 = 1000.0;
 /// In thousandths: about two fairly rare words. A text with under two thirds of the query's words
 /// needs this score, and half of the best.
 const RELATED_SCORE: u32 = 14_000;
+/// A followed text with this score, and a third of the best, is a faint match.
+const FAINT_SCORE: u32 = 7000;
 /// A text's sum has its count of words in these low bits, and its score in millionths above them.
 const COUNT_BITS: u32 = 16;
 
@@ -33,14 +33,16 @@ pub(super) struct Scorer {
     factors: [u64; 256],
     sums: Vec<u64>,
     best: PerCollection<u32>,
+    reach: Reach,
     /// Each with whether it has two thirds of the words.
     kept: PerCollection<Vec<(Scored, bool)>>,
 }
 
 impl Scorer {
-    pub fn new(texts: PerCollection<usize>) -> Self {
+    pub fn new(texts: PerCollection<usize>, reach: Reach) -> Self {
         Self {
             texts,
+            reach,
             rarities: Vec::new(),
             factors: std::array::from_fn(|weight| factor(Weight(weight as u8))),
             sums: Vec::new(),
@@ -75,32 +77,60 @@ impl Scorer {
             }
         }
         let needed = most_of(self.rarities.len()) as u64;
+        let mut least =
+            Collection::ALL.map(|of| least_kept(of, self.best[of as usize], self.reach));
         for (slot, (sum, collection)) in sums.iter().zip(collections).enumerate() {
+            let of = *collection as usize;
             let score = ((sum >> COUNT_BITS) / 1000) as u32;
             let has_most_words = sum % (1 << COUNT_BITS) >= needed;
-            let best = &mut self.best[*collection as usize];
-            if has_most_words || is_related(score, *best) {
-                *best = score.max(*best);
+            if has_most_words || score >= least[of] {
+                if has_most_words || score >= RELATED_SCORE {
+                    self.best[of] = score.max(self.best[of]);
+                    least[of] = least_kept(*collection, self.best[of], self.reach);
+                }
                 let scored = Scored { score, segment: segment as u32, slot: slot as u32 };
-                self.kept[*collection as usize].push((scored, has_most_words));
+                self.kept[of].push((scored, has_most_words));
             }
         }
     }
 
     /// The texts worth listing, and each word's inverse frequency.
-    pub fn take(&mut self, collection: Collection) -> (Vec<Scored>, Vec<f64>) {
+    pub fn listed(&self, collection: Collection) -> (Vec<Scored>, Vec<f64>) {
+        self.scoring(collection, |score, has_most_words| {
+            has_most_words || score >= least_related(self.best[collection as usize])
+        })
+    }
+
+    /// As [`Self::listed`], for the followed texts that fall somewhat short of that.
+    pub fn faint(&self) -> (Vec<Scored>, Vec<f64>) {
+        let best = self.best[Collection::Followed as usize];
+        let scores = least_kept(Collection::Followed, best, self.reach)..least_related(best);
+        self.scoring(Collection::Followed, |score, has_most_words| {
+            !has_most_words && scores.contains(&score)
+        })
+    }
+
+    fn scoring(
+        &self,
+        collection: Collection,
+        is_wanted: impl Fn(u32, bool) -> bool,
+    ) -> (Vec<Scored>, Vec<f64>) {
         let of = collection as usize;
-        let kept =
-            mem::take(&mut self.kept[of]).into_iter().filter_map(|(text, has_most_words)| {
-                (has_most_words || is_related(text.score, self.best[of])).then_some(text)
-            });
+        let kept = self.kept[of].iter().filter(|(text, has_most)| is_wanted(text.score, *has_most));
         let rarities = self.rarities.iter().map(|rarity| rarity[of] as f64 / 1000.0);
-        (kept.collect(), rarities.collect())
+        (kept.map(|(text, _)| *text).collect(), rarities.collect())
     }
 }
 
-fn is_related(score: u32, best: u32) -> bool {
-    score >= RELATED_SCORE.max(best / 2)
+fn least_related(best: u32) -> u32 {
+    RELATED_SCORE.max(best / 2)
+}
+
+fn least_kept(collection: Collection, best: u32, reach: Reach) -> u32 {
+    match (collection, reach) {
+        (Collection::Followed, Reach::Faint) => FAINT_SCORE.max(best / 3),
+        _ => least_related(best),
+    }
 }
 
 fn rarity(texts: usize, having: usize) -> u64 {

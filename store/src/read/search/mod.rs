@@ -42,12 +42,23 @@ pub struct Index<'a> {
 pub struct Ranking<'a> {
     /// Followed feeds' claims and reviews.
     pub followed: Matches<'a>,
+    /// Those that have too few words to be listed for that alone, with [`Reach::Faint`].
+    pub faint: Matches<'a>,
     /// Strangers'.
     pub strangers: Matches<'a>,
     /// Authorities' notices and works, by their titles.
     pub papers: Matches<'a>,
     /// False if strangers have so many texts that only the first words were looked up for them.
     pub complete: bool,
+}
+
+/// How weak a match by words is still wanted.
+#[derive(Clone, Copy)]
+pub enum Reach {
+    /// One that is worth listing.
+    Listed,
+    /// Also one that a model may yet find alike in meaning.
+    Faint,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,6 +68,11 @@ enum Collection {
     Papers,
     /// Titles given by those who are no authority.
     Unsearched,
+}
+
+impl Collection {
+    const ALL: PerCollection<Self> =
+        [Self::Followed, Self::Strangers, Self::Papers, Self::Unsearched];
 }
 
 type PerCollection<T> = [T; 4];
@@ -87,7 +103,7 @@ impl Reader {
             false => Collection::Strangers,
         };
         let mut segments = Vec::new();
-        for row in self.kv.scan(&Table::Segment.key()) {
+        for row in self.kv.scan_caching(&Table::Segment.key()) {
             let row = row?;
             segments.push(Segment::new(row.parts().number()?, row.value()?, collection));
         }
@@ -100,11 +116,11 @@ impl Reader {
 
 impl Index<'_> {
     /// Ranks the records that have enough of `words`, which are distinct.
-    pub fn rank(&self, words: &[Word]) -> Result<Ranking<'_>> {
+    pub fn rank(&self, words: &[Word], reach: Reach) -> Result<Ranking<'_>> {
         let wanted: BTreeSet<_> = words.iter().copied().collect();
         let unsorted = segment::invert(&self.unsorted, |word| wanted.contains(&word));
         let mut rows_by_segment = vec![Vec::new(); self.segments.len()];
-        let mut scorer = Scorer::new(self.texts);
+        let mut scorer = Scorer::new(self.texts, reach);
         let mut strangers_postings = 0;
         let mut complete = true;
         for (number, word) in words.iter().enumerate() {
@@ -124,9 +140,10 @@ impl Index<'_> {
         for (number, (segment, rows)) in self.segments.iter().zip(rows_by_segment).enumerate() {
             scorer.score(number, &segment.collections, &rows);
         }
-        let mut matches = |of, reader| Matches::new(self, reader, scorer.take(of));
+        let matches = |of, reader| Matches::new(self, reader, scorer.listed(of));
         Ok(Ranking {
             followed: matches(Collection::Followed, self.reader.sparing(false)),
+            faint: Matches::new(self, self.reader.sparing(false), scorer.faint()),
             strangers: matches(Collection::Strangers, self.reader.sparing(true)),
             papers: matches(Collection::Papers, self.reader.sparing(false)),
             complete,
@@ -136,7 +153,7 @@ impl Index<'_> {
     /// The word's stored rows, each with the place of its segment.
     fn rows(&self, word: Word) -> Result<Vec<(usize, Bytes)>> {
         let mut rows = Vec::new();
-        for row in self.reader.kv.scan(&word_prefix(word)) {
+        for row in self.reader.kv.scan_caching(&word_prefix(word)) {
             let row = row?;
             let place = self.segments.binary_search_by_key(&row.parts().number()?, |one| one.id);
             rows.push((place.map_err(|_| segment::damaged())?, row.bytes));

@@ -11,7 +11,7 @@ use factmesh_protocol::{
     search::{Post, address_word},
     trust::cpml::Topic,
 };
-use factmesh_store::{Index, Limited, Matches, Position};
+use factmesh_store::{Index, Limited, Matches, Position, Reach};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::hits::{Held, gravity};
@@ -59,6 +59,8 @@ pub struct SearchQuery {
 /// What a search found, up to the end of the page that was asked for and one claim more.
 pub(crate) struct Found {
     pub followed: Vec<Candidate>,
+    /// Followed claims that are listed only if a model finds them alike in meaning.
+    pub faint: Vec<Candidate>,
     pub strangers: Vec<Candidate>,
     /// The page's places in both lists, joined.
     pub page: std::ops::Range<usize>,
@@ -105,22 +107,24 @@ impl SearchQuery {
 }
 
 impl Query {
-    pub fn find(&self, asked: &SearchQuery) -> Result<Found> {
+    /// `pool` is the number of followed claims that a model would like to choose from.
+    pub fn find(&self, asked: &SearchQuery, pool: usize) -> Result<Found> {
         if asked.q.trim().is_empty() || asked.q.len() > MAX_QUERY_BYTES {
             let detail = format!("give some words to search for, in up to {MAX_QUERY_BYTES} bytes");
             return Err(Error::bad_request(detail));
         }
         asked.author.iter().try_for_each(dids::check)?;
-        self.allowing(STRANGERS_BYTES).find_checked(asked)
+        self.allowing(STRANGERS_BYTES).find_checked(asked, pool)
     }
 
-    fn find_checked(&self, asked: &SearchQuery) -> Result<Found> {
+    fn find_checked(&self, asked: &SearchQuery, pool: usize) -> Result<Found> {
         let page = asked.page()?;
         let post = Post::new(&asked.q);
         let names = names_in(&asked.q);
         let sources: Vec<_> = names.iter().take(NAMES_READ).map(|it| SourceId::new(it)).collect();
         let index = self.index()?;
-        let mut ranking = index.rank(post.words())?;
+        let mut ranking =
+            index.rank(post.words(), if pool > 0 { Reach::Faint } else { Reach::Listed })?;
         let linked = self.linked(&index, &sources, asked)?;
         let (linked_of_strangers, linked_of_followed) =
             linked.items.into_iter().partition(|one| self.is_stranger(one.record.author()));
@@ -129,6 +133,12 @@ impl Query {
         let mut listed = HashSet::new();
         let ours = self.best(&mut ranking.followed, &post, asked, wanted, &listed)?;
         let followed = closest_first(ours.items, linked_of_followed, &mut listed);
+        let mut faint = Vec::new();
+        if let room @ 1.. = pool.saturating_sub(followed.len()) {
+            faint = self.best(&mut ranking.faint, &post, asked, room, &listed)?.items;
+            faint.truncate(room);
+            faint.iter_mut().for_each(|candidate| candidate.closeness = Closeness::Related);
+        }
         let wanted = wanted.saturating_sub(followed.len());
         let theirs = self.best(&mut ranking.strangers, &post, asked, wanted, &listed)?;
         let strangers = closest_first(theirs.items, linked_of_strangers, &mut listed);
@@ -141,6 +151,7 @@ impl Query {
         let is_listed_whole = linked.complete && ours.complete && theirs.complete;
         Ok(Found {
             followed,
+            faint,
             strangers,
             page,
             strangers_unread: ranking.strangers.unread(),
@@ -211,7 +222,7 @@ impl Query {
             let stated = self.assertions_on_page(page, &Position::default(), share)?;
             complete &= stated.next.is_none();
             records.extend(stated.items.into_iter().filter_map(|assertion| assertion.content));
-            let reviews = index.rank(&[address_word(page)])?;
+            let reviews = index.rank(&[address_word(page)], Reach::Listed)?;
             for mut matches in [reviews.followed, reviews.strangers] {
                 for matched in matches.by_ref().take(share) {
                     let (_, record) = matched?;

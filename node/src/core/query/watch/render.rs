@@ -4,7 +4,6 @@ use std::collections::HashSet;
 
 use factmesh_protocol::{
     Body, Did, Record, RecordHash, SourceId, Timestamp, Verdict, attest::AttestationState,
-    record::NoticeKind,
 };
 use factmesh_store::{AttestationRow, Cause};
 
@@ -59,12 +58,7 @@ impl Query {
             causing.extend(self.prove(Some(chain.record), &mut proofs)?);
         }
         let causes = snapshot.causes.iter().map(|chain| self.chain_view(chain, &mut proofs));
-        let mut causes: Vec<view::Cause> = causes.collect::<Result<_>>()?;
-        // An app that shows only the first must not show a concern about a retracted paper.
-        causes.sort_by_key(|cause| {
-            let kind = cause.notice.as_ref().map(|notice| notice.notice);
-            (!cause.path.is_empty(), kind == Some(NoticeKind::Disputed))
-        });
+        let causes: Vec<view::Cause> = causes.collect::<Result<_>>()?;
         causing.iter().try_for_each(|cause| self.prove_amendment(cause, &mut proofs))?;
 
         let author = snapshot.assertion.as_ref().map(|id| &id.author);

@@ -168,7 +168,7 @@ impl Query {
         let mut notices = self.amended_notices(source, NOTICES_PER_AUTHORITY)?;
         notices.reverse();
         let (mut in_force, others): (Vec<_>, Vec<_>) = notices.into_iter().partition(|it| it.1);
-        in_force.sort_by_key(|(it, _)| it.notice.kind != NoticeKind::Retracted);
+        in_force.sort_by_key(|(it, _)| it.notice.kind.precedence(true));
         let is_only_corrected = !others.is_empty()
             && others.iter().all(|(it, _)| it.notice.kind == NoticeKind::Corrected);
         (snapshot.kind, snapshot.status) = match in_force.first().map(|(it, _)| it.notice.kind) {
