@@ -11,6 +11,7 @@ use factmesh_protocol::site::{
 libfuzzer_sys::fuzz_target!(|input: &str| {
     let address = "https://site.example/factcheck.json".parse().expect("it is a URL");
     let _ = (Kind::sniff(input), find_link(input, &address));
+    factmesh_protocol::site::Robots::parse(input.as_bytes(), "factmesh").allows(input);
     if let Ok(document) = Document::read(input, Some(&address)) {
         for entry in document.entries.iter().flatten() {
             let content = Some(document.content(entry));

@@ -3,7 +3,7 @@
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use factmesh_fuzz::{now, signer};
-use factmesh_protocol::foreign::status_list::StatusList;
+use factmesh_protocol::foreign::status_list::{StatusEntry, StatusList};
 use serde_json::json;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
@@ -17,7 +17,9 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     });
     for document in [around, serde_json::from_slice(input).unwrap_or_default()] {
         let Ok(list) = StatusList::read(&document) else { continue };
-        let _ = list.check("https://issuer.example/status", input.len(), now());
-        assert!(list.check("https://issuer.example/status", usize::MAX, now()).is_err());
+        let url = "https://issuer.example/status";
+        let entry = |index| StatusEntry { list: url.into(), index, purpose: None };
+        let _ = list.check(&entry(input.len()), now());
+        assert!(list.check(&entry(usize::MAX), now()).is_err());
     }
 });

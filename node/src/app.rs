@@ -130,7 +130,10 @@ impl App {
         let profile = profile.map(|profile| profile.to_string()).unwrap_or_default();
         let profile = self.trust.profile(profile.as_bytes(), Asker::Operator).await?;
         let mut evidence = match (via, &self.net) {
-            (Some(address), _) => ask_for_claim(&address, claim.clone()).await?,
+            (Some(address), _) => {
+                let policy = self.core.policy();
+                ask_for_claim(&address, &policy.settings.fetch.extra_roots, claim.clone()).await?
+            }
             (None, Some(net)) => net.ask_all_for_claim(claim.clone()).await?,
             (None, None) => {
                 return Err(Error::peer(

@@ -219,7 +219,8 @@ fn print_qr(dir: &Path, id: &ClaimId, svg: bool, output: Output) -> Result<()> {
     let location = BundleLocation::folder(dir);
     let keys = bundles::read_keys(&location)?;
     ensure!(keys.iter().next().is_some(), location.lacks(KEYS));
-    let payload = issuer.qr(id, location.claim(id)??.verify(&keys)?.sha256);
+    let claim = location.claim(id)??;
+    let payload = issuer.qr_of(&claim, claim.verify(&keys)?.sha256);
     let code = bundles::qr_code(&payload)?;
     output.result(&payload, || match svg {
         true => bundles::svg(&code),

@@ -57,7 +57,7 @@ impl Driver {
         let discovery = Discovery::new(&net, config).await?;
         let reach = discovery.reach();
         Ok(Self {
-            swarm: transport::swarm(key, reach, |relay_client| {
+            swarm: transport::swarm(key, reach, &config.extra_roots, |relay_client| {
                 Behaviour::new(&net, config, key, reach, relay_client)
             })?,
             waiting: HashMap::new(),

@@ -41,9 +41,13 @@ struct Asker {
 
 /// Asks the node at `address` over a connection made for the purpose, under a throwaway peer id,
 /// so that the question is not tied to this node and starts no sync.
-pub(crate) async fn ask_for_claim(address: &Multiaddr, claim: String) -> Result<Evidence> {
+pub(crate) async fn ask_for_claim(
+    address: &Multiaddr,
+    extra_roots: &[String],
+    claim: String,
+) -> Result<Evidence> {
     let request = wire::encode(&Request::Claim { claim }).map_err(Error::internal)?;
-    let response = timeout(ONE_PEER_TIMEOUT, ask_once(address, request)).await;
+    let response = timeout(ONE_PEER_TIMEOUT, ask_once(address, extra_roots, request)).await;
     let response =
         response.map_err(|_| Error::peer(format!("{address} did not answer in time")))??;
     verified(read_response(&response)?).await
@@ -77,14 +81,19 @@ impl Net {
     }
 }
 
-async fn ask_once(address: &Multiaddr, request: Vec<u8>) -> Result<Vec<u8>> {
+async fn ask_once(
+    address: &Multiaddr,
+    extra_roots: &[String],
+    request: Vec<u8>,
+) -> Result<Vec<u8>> {
     let asker = |relay_client| {
         Ok(Asker {
             query: request_response(query::PROTOCOL, ProtocolSupport::Outbound),
             relay_client,
         })
     };
-    let mut swarm = transport::swarm(&Keypair::generate_ed25519(), &Reach::everywhere(), asker)?;
+    let mut swarm =
+        transport::swarm(&Keypair::generate_ed25519(), &Reach::everywhere(), extra_roots, asker)?;
     let unreachable =
         |error: DialError| Error::peer(format!("cannot reach {address}: {}", dial_failure(&error)));
     swarm.dial(address.clone()).map_err(unreachable)?;

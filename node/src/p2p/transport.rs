@@ -12,6 +12,7 @@ use libp2p::{
     swarm::{self, DialError, NetworkBehaviour},
     tcp, websocket, yamux,
 };
+use rustls_pki_types::{CertificateDer, pem::PemObject};
 
 use super::reach::{Guarded, Reach};
 use crate::{Error, Result};
@@ -28,17 +29,24 @@ type Connections = Boxed<(PeerId, StreamMuxerBox)>;
 pub(super) fn swarm<B: NetworkBehaviour>(
     key: &Keypair,
     reach: &Reach,
+    extra_roots: &[String],
     behaviour: impl FnOnce(relay::client::Behaviour) -> Result<B>,
 ) -> Result<Swarm<B>> {
     let peer_id = key.public().to_peer_id();
     let (circuits, relay_client) = relay::client::new(peer_id);
     let config = swarm::Config::with_tokio_executor().with_idle_connection_timeout(IDLE_TIMEOUT);
-    Ok(Swarm::new(transport(key, reach, circuits)?, behaviour(relay_client)?, peer_id, config))
+    Ok(Swarm::new(
+        transport(key, reach, extra_roots, circuits)?,
+        behaviour(relay_client)?,
+        peer_id,
+        config,
+    ))
 }
 
 fn transport(
     key: &Keypair,
     reach: &Reach,
+    extra_roots: &[String],
     circuits: relay::client::Transport,
 ) -> Result<Connections> {
     let tcp = || Guarded {
@@ -53,10 +61,21 @@ fn transport(
     // WebSocket sits above DNS, since TLS needs the name.
     let mut websocket = websocket::Config::new(with_dns(tcp()));
     websocket.set_max_data_size(MAX_WEBSOCKET_FRAME);
+    websocket.set_tls_config(trusting(extra_roots)?);
 
     // DNS claims every address that it is offered, so it comes last.
     let direct = with_dns(either(secured(key, tcp())?, quic)).boxed();
     Ok(either(secured(key, circuits.or_transport(websocket))?, direct))
+}
+
+/// TLS for `/wss`, which believes the operator's certificate authorities, in PEM, and the public ones.
+fn trusting(extra_roots: &[String]) -> Result<websocket::tls::Config> {
+    let mut tls = websocket::tls::Config::builder();
+    for root in extra_roots.iter().flat_map(|pem| CertificateDer::pem_slice_iter(pem.as_bytes())) {
+        let root = websocket::tls::Certificate::new(root.map_err(Error::setup)?.to_vec());
+        tls.add_trust(&root).map_err(Error::setup)?;
+    }
+    Ok(tls.finish())
 }
 
 fn secured<T>(key: &Keypair, streams: T) -> Result<Connections>

@@ -2,6 +2,7 @@
 //! to limits on size, time and redirects, and to public addresses.
 
 mod body;
+mod crawler;
 mod post;
 
 use std::{
@@ -22,7 +23,7 @@ use serde::{Deserialize, Serialize};
 use url::{Host, Url};
 
 use self::body::{Spool, in_memory};
-pub(crate) use self::post::Poster;
+pub(crate) use self::{crawler::Crawler, post::Poster};
 use crate::services::scope::Scope;
 
 const TIMEOUT: Duration = Duration::from_secs(10);

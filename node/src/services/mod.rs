@@ -29,7 +29,7 @@ use tokio::sync::Semaphore;
 use self::{
     authoring::Authoring,
     bundles::Bundles,
-    fetch::Fetcher,
+    fetch::{Crawler, Fetcher},
     flagged_keys::FlaggedKeys,
     identity::{OwnKeys, Resolver},
     import::Importer,
@@ -129,7 +129,7 @@ impl Services {
             site_exporter: SiteExporter { core: core(), keys: keys.clone(), trust: trust.clone() },
             site_follower: SiteFollower {
                 core: core(),
-                fetcher,
+                crawler: Crawler::new(fetcher, core()),
                 resolver: resolver.clone(),
                 importer: site_importer.clone(),
             },

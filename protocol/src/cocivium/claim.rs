@@ -151,6 +151,12 @@ impl Claim {
         one_or_many(&self.members["resources"]).iter().filter_map(|link| link["href"].as_str())
     }
 
+    /// The verify page that it names as its own (§1).
+    pub fn page(&self) -> Option<&str> {
+        let end = format!("/verify/{}", self.id);
+        self.links().find(|link| link.trim_end_matches('/').ends_with(&end))
+    }
+
     /// The ids in `supersedes` and `erases`, and those that end the `href` of a resource of the type
     /// `supersedes`.
     pub fn supersedes(&self) -> Vec<ClaimId> {

@@ -119,6 +119,12 @@ impl Issuer {
         QrPayload { id: id.clone(), sha256, url: self.page(id) }
     }
 
+    /// As [`Self::qr`], with the page that the claim was signed with, if the site has since moved.
+    pub fn qr_of(&self, claim: &super::Claim, sha256: [u8; 32]) -> QrPayload {
+        let usual = self.qr(claim.id(), sha256);
+        QrPayload { url: claim.page().map_or(usual.url, str::to_owned), ..usual }
+    }
+
     /// The claim that makes `statement`, signed by `signer` under the name `key_id`.
     pub fn issue(
         &self,

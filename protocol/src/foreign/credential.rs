@@ -4,7 +4,9 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::{Invalid, did_member, one_or_many, proof::Secured, time_member};
+use super::{
+    Invalid, did_member, one_or_many, proof::Secured, status_list::StatusEntry, time_member,
+};
 use crate::{Did, Timestamp, hash::sha256, json::canonical, text_serde::keyword_enum};
 
 pub(super) const W3C_CONTEXT: &str = "https://www.w3.org/ns/credentials/v2";
@@ -34,6 +36,8 @@ pub struct Credential {
     pub secured: Secured,
     /// What it says.
     pub terms: Terms,
+    /// Each bit that must be clear.
+    pub status: Vec<StatusEntry>,
 }
 
 /// What a credential says.
@@ -52,7 +56,7 @@ pub struct Terms {
     pub valid_from: Timestamp,
     /// Its end.
     pub valid_until: Timestamp,
-    /// Where its status is published.
+    /// Where its status is published, or the first place if there are several.
     pub status_list: String,
     /// Its bit in that list.
     pub status_index: usize,
@@ -62,7 +66,13 @@ impl Credential {
     /// Checks all that can be checked without the clock or the network.
     pub fn read(secured: &Value) -> Result<Self, Invalid> {
         let secured = Secured::read(secured)?;
-        Ok(Self { terms: Terms::read(&secured.document)?, secured })
+        let terms = Terms::read(&secured.document)?;
+        Ok(Self { terms, status: StatusEntry::all_of(&secured.document)?, secured })
+    }
+
+    /// Whether it is in date, and so is its signature.
+    pub fn check_time(&self, now: Timestamp) -> Result<(), Invalid> {
+        self.terms.check_time(now).and(self.secured.check_time(now))
     }
 }
 
@@ -93,7 +103,8 @@ impl Terms {
         if tier == Tier::ChapterConvenor {
             check_convenor(subject)?;
         }
-        let (status_list, status_index) = status_entry(&document["credentialStatus"])?;
+        let StatusEntry { list: status_list, index: status_index, .. } =
+            StatusEntry::all_of(document)?.remove(0);
         Ok(Self {
             issuer: did_member(document, "issuer")?,
             subject: did_member(document, "credentialSubject")?,
@@ -165,31 +176,6 @@ impl Terms {
             "expirationTimestamp": self.valid_until.millis().div_euclid(1000),
         }))
     }
-}
-
-fn status_entry(status: &Value) -> Result<(String, usize), Invalid> {
-    let is_readable = |entry: &Value| {
-        matches!(entry["type"].as_str(), Some("StatusList2021Entry" | "BitstringStatusListEntry"))
-            && entry.get("statusSize").is_none_or(|size| size == 1)
-            && matches!(entry["statusPurpose"].as_str(), None | Some("revocation" | "suspension"))
-    };
-    // With two entries, one that we left unchecked might be the one that is set.
-    let expected = "one StatusList2021Entry or BitstringStatusListEntry for revocation";
-    let entry = match one_or_many(status) {
-        [only] if is_readable(only) => only,
-        _ => return Err(Invalid::field("credentialStatus", expected)),
-    };
-    let url = entry["statusListCredential"]
-        .as_str()
-        .filter(|url| url.starts_with("https://") && url::Url::parse(url).is_ok());
-    let url =
-        url.ok_or_else(|| Invalid::field("credentialStatus.statusListCredential", "an HTTPS URL"))?;
-    let index = &entry["statusListIndex"];
-    let in_digits = index.as_str().and_then(|digits| digits.parse().ok());
-    let index = in_digits.or(index.as_u64().and_then(|index| index.try_into().ok()));
-    let index = index
-        .ok_or_else(|| Invalid::field("credentialStatus.statusListIndex", "a whole number"))?;
-    Ok((url.split('#').next().unwrap_or(url).to_owned(), index))
 }
 
 /// The extra claims of §5.4.

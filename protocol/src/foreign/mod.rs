@@ -4,10 +4,11 @@ pub mod credential;
 pub mod directory;
 mod failure;
 pub mod jws;
+pub mod period;
 pub mod proof;
 pub mod signed;
 pub mod status_list;
-mod strata;
+pub(crate) mod strata;
 pub mod wrapped;
 
 use serde_json::Value;

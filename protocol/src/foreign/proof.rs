@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Invalid, jws::Jws, one_or_many, time_of};
+use super::{Invalid, jws::Jws, one_or_many, period::Period, time_of};
 use crate::{
     Signer, Timestamp,
     hash::sha256,
@@ -11,6 +11,7 @@ use crate::{
 };
 
 const SUITE: &str = "eddsa-jcs-2022";
+const ENVELOPE: &str = "EnvelopedVerifiableCredential";
 
 /// A document and its signature, not yet verified.
 #[derive(Debug, Clone)]
@@ -23,6 +24,8 @@ pub struct Secured {
     signature: Vec<u8>,
     /// When it says that it was signed.
     created: Option<Timestamp>,
+    /// The dates that the proof or the token sets, besides any that the document has.
+    period: Result<Period, Invalid>,
     is_token: bool,
 }
 
@@ -39,6 +42,9 @@ impl Secured {
     pub fn read(secured: &Value) -> Result<Self, Invalid> {
         if Jws::is_one(secured) {
             return Self::from_jws(secured);
+        }
+        if is_envelope(secured) {
+            return Self::from_jws(&opened(secured)?);
         }
         let proofs = one_or_many(&secured["proof"]);
         if let Some(proof) = proofs
@@ -88,6 +94,16 @@ impl Secured {
         }
     }
 
+    /// Whether the signature itself is in date.
+    pub fn check_time(&self, now: Timestamp) -> Result<(), Invalid> {
+        self.period()?.check(now)
+    }
+
+    /// The dates that the proof or the token sets.
+    pub fn period(&self) -> Result<Period, Invalid> {
+        self.period.clone()
+    }
+
     pub(crate) fn created(&self) -> Option<Timestamp> {
         self.created
     }
@@ -106,8 +122,19 @@ impl Secured {
 
     fn from_jws(token: &Value) -> Result<Self, Invalid> {
         let Jws { algorithm, key_id, payload, message, signature } = Jws::read(token)?;
-        let document = credential_in(parse_object(&payload)?.into());
-        Ok(Self { document, key_id, algorithm, message, signature, created: None, is_token: true })
+        let payload = parse_object(&payload)?.into();
+        let period = Period::of_token(&payload);
+        let document = credential_in(payload);
+        Ok(Self {
+            document,
+            key_id,
+            algorithm,
+            message,
+            signature,
+            created: None,
+            period,
+            is_token: true,
+        })
     }
 
     fn from_data_integrity(secured: &Value, proof: &Value) -> Result<Self, Invalid> {
@@ -139,6 +166,7 @@ impl Secured {
             algorithm: "EdDSA".into(),
             signature,
             created: time_of(&proof["created"]),
+            period: Period::of_proof(proof),
             is_token: false,
         })
     }
@@ -162,6 +190,19 @@ pub fn sign(document: &Value, signer: &Signer, created: Timestamp) -> Result<Val
         .ok_or_else(|| Invalid::new("only an object can be signed"))?
         .insert("proof".into(), proof);
     Ok(document)
+}
+
+pub(super) fn is_envelope(secured: &Value) -> bool {
+    one_or_many(&secured["type"]).iter().any(|kind| kind == ENVELOPE)
+}
+
+/// The token in an envelope's `id` (VC Data Model 2.0 §4.13).
+pub(super) fn opened(envelope: &Value) -> Result<Value, Invalid> {
+    let url = envelope["id"].as_str().and_then(|id| id.strip_prefix("data:")?.split_once(','));
+    match url {
+        Some(("application/vc+jwt" | "application/jwt", token)) => Ok(token.into()),
+        _ => Err(Invalid::field("id", "data:application/vc+jwt, and a JWS")),
+    }
 }
 
 fn hash_data(options: &Value, document: &Value) -> Result<Vec<u8>, Invalid> {

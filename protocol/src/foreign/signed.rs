@@ -8,7 +8,8 @@ use super::{
     did_member,
     jws::Jws,
     one_or_many,
-    proof::Secured,
+    period::Period,
+    proof::{Secured, is_envelope},
     strata, time_member,
     wrapped::{Signatures, Wrapped},
 };
@@ -42,8 +43,8 @@ pub struct Signed {
     pub signer: Did,
     /// The date that it gives itself.
     pub dated: Option<Timestamp>,
-    /// Its end, if it has one.
-    pub expires: Option<Timestamp>,
+    /// When it holds.
+    pub period: Period,
     /// The main things that it says, each under a name.
     pub facts: Vec<(&'static str, String)>,
     /// Whether it came as a token inside JSON whose other members nobody signed.
@@ -59,7 +60,8 @@ impl Signed {
             Some(text) => is_token(text),
             None => {
                 Jws::is_one(document)
-                    || document.get("packet_id").is_some()
+                    || is_envelope(document)
+                    || strata::is_one(document)
                     || document.get("proof").is_some()
             }
         }
@@ -67,9 +69,9 @@ impl Signed {
 
     /// Its parts: one, or for a Strata packet the packet and then each attestation in it.
     pub fn all_in(document: &Value) -> Vec<Result<Self, Failure>> {
-        match document.get("packet_id").filter(|_| !Jws::is_one(document)) {
-            Some(_) => strata::signed_parts(document),
-            None => vec![Self::secured(document).map_err(Failure::from)],
+        match strata::is_one(document) && !Jws::is_one(document) {
+            true => strata::signed_parts(document),
+            false => vec![Self::secured(document).map_err(Failure::from)],
         }
     }
 
@@ -83,18 +85,9 @@ impl Signed {
         })
     }
 
-    /// Whether it is within its dates. Only a credential's date is also its start.
+    /// Whether it is within its dates.
     pub fn check_time(&self, now: Timestamp) -> Result<(), Failure> {
-        let start = self.dated.filter(|_| self.kind == Kind::ValidatorCredential);
-        match (start, self.expires) {
-            (_, Some(end)) if end <= now => {
-                Err(FailureCode::Expired.because(format!("it expired at {end}")))
-            }
-            (Some(start), _) if now < start => {
-                Err(FailureCode::Expired.because(format!("it is not valid until {start}")))
-            }
-            _ => Ok(()),
-        }
+        self.period.check(now).map_err(|cause| FailureCode::Expired.because(cause))
     }
 
     pub(super) fn new(
@@ -104,7 +97,8 @@ impl Signed {
         signatures: Signatures,
     ) -> Self {
         let facts = Vec::new();
-        Self { kind, signer, dated, expires: None, facts, has_unsigned_cover: false, signatures }
+        let period = Period::default();
+        Self { kind, signer, dated, period, facts, has_unsigned_cover: false, signatures }
     }
 
     pub(super) fn of_attestation(kind: Kind, wrapped: Wrapped) -> Self {
@@ -115,15 +109,15 @@ impl Signed {
 
     fn secured(outer: &Value) -> Result<Self, Invalid> {
         let secured = Secured::read(outer)?;
-        let has_unsigned_cover = outer.is_object() && secured.is_token();
-        let expires = time_member(&secured.document, ["expirationDate", "validUntil"])?
-            .or(time_member(&secured.document, ["expires"; 2])?)
-            .or(seconds(&secured.document["exp"]));
+        let has_unsigned_cover = outer.is_object() && secured.is_token() && !is_envelope(outer);
+        let period = Period::of_credential(&secured.document)?
+            .within(Period::of_proof(&secured.document)?)
+            .within(secured.period()?);
         let signed = match Wrapped::all_in(outer).pop() {
             Some(wrapped) => Self::of_attestation(Kind::Attestation, wrapped),
             None => Self::by_type(secured)?,
         };
-        Ok(Self { expires, has_unsigned_cover, ..signed })
+        Ok(Self { period, has_unsigned_cover, ..signed })
     }
 
     /// The signer is whoever the document's type holds responsible, so that a stranger's good

@@ -21,6 +21,13 @@ struct Packet<'a> {
     signed: (Vec<u8>, Vec<u8>),
 }
 
+/// Whether `document` is a packet, or one of the parts of one that RFC-0003 shows alone.
+pub(crate) fn is_one(document: &Value) -> bool {
+    let is_part =
+        document.get("attestor_id").or(document["content"].get("target_packet")).is_some();
+    is_part || document.get("packet_id").is_some()
+}
+
 pub(super) fn all_in(document: &Value) -> Vec<Wrapped> {
     let Ok(packet) = Packet::read(document) else { return Vec::new() };
     let embedded = one_or_many(&document["attestations"]).iter().take(EMBEDDED_READ);
@@ -61,6 +68,12 @@ pub(super) fn signed_parts(document: &Value) -> Vec<Result<Signed, Failure>> {
 impl<'a> Packet<'a> {
     fn read(members: &'a Value) -> Result<Self, Failure> {
         let expected = |name, what| Failure::from(Invalid::field(name, what));
+        if members.get("packet_id").is_none() {
+            return Err(FailureCode::Malformed.because(
+                "it is only part of a Strata packet; a whole one has `packet_id`, `author_id`, \
+                 `timestamp` and `signature`",
+            ));
+        }
         let id = packet_id(&members["packet_id"])
             .ok_or_else(|| expected("packet_id", "0x and a BLAKE3 hash"))?;
         let signature = hex_bytes(&members["signature"])

@@ -23,6 +23,12 @@ impl Body {
                 | Self::KeyRevoked { .. }
         )
     }
+
+    /// Whether it only takes something back or warns of it, which a deactivated DID may still do.
+    pub fn only_corrects(&self) -> bool {
+        self.severity().is_some()
+            || matches!(self, Self::AttestationRetraction { .. } | Self::KeyRevoked { .. })
+    }
 }
 
 /// Whether the keys that the author's document lists bind `record`. A retired key is good for what

@@ -238,6 +238,14 @@ impl Names {
     }
 }
 
+/// Whether it is one entry of a list of claims, of either version.
+pub fn is_entry(item: &Value) -> bool {
+    let has = |name: &str| item.get(name).is_some();
+    has("claimText")
+        && ["primaryVerdict", "status", "claimType"].into_iter().any(has)
+        && !["claimReviewed", "schema", "type"].into_iter().any(has)
+}
+
 /// Gives version 0.1's members their newer names, and mends what people write loosely.
 fn upgrade(members: &mut Map<String, Value>, base: Option<&Url>) {
     for (old, new) in [("pageUrl", "url"), ("status", "primaryVerdict"), ("sourceUrl", "sources")] {

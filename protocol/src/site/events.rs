@@ -1,10 +1,10 @@
 //! `/factcheck/events.json`, in which an event is either a record or the site's unsigned word.
 
 use serde::Deserialize;
-use serde_json::{json, value::RawValue};
+use serde_json::{Value, json, value::RawValue};
 
 use super::{
-    Names,
+    MAX_ITEMS, Names,
     items::{Items, is_list, keyword, parse, value_of},
     plan::erases,
 };
@@ -50,13 +50,34 @@ struct Enclosed<'a> {
     events: Items<'a>,
 }
 
-/// Reads a whole file: a list, or an object with one as `events`. `names` are the same site's.
+/// Reads a whole file: a list, an object with one as `events`, or events that stand alone.
+/// `names` are the same site's.
 pub fn read_events(
     text: &str,
     names: &Names,
 ) -> Result<Vec<Result<SiteEvent, Unusable>>, Unusable> {
-    let items = if is_list(text) { parse(text)? } else { parse::<Enclosed<'_>>(text)?.events };
+    let mut values = serde_json::Deserializer::from_str(text).into_iter::<&RawValue>().peekable();
+    let is_lone = |first: &&RawValue| value_of(first).is_ok_and(|it| is_unsigned_event(&it));
+    let items = if is_list(text) {
+        parse(text)?
+    } else if values.peek().is_some_and(|first| first.as_ref().is_ok_and(is_lone)) {
+        let lone: Result<Vec<_>, _> = values.take(MAX_ITEMS + 1).collect();
+        let lone = lone.map_err(|error| Unusable(format!("bad JSON: {error}")))?;
+        if lone.len() > MAX_ITEMS {
+            return Err(Unusable(format!("it lists over {MAX_ITEMS} items")));
+        }
+        Items(lone)
+    } else {
+        parse::<Enclosed<'_>>(text)?.events
+    };
     Ok(items.0.into_iter().map(|raw| SiteEvent::read(raw, names)).collect())
+}
+
+/// Whether it is an event as FACTCHECK §9 writes one, and does not pose as a record.
+pub fn is_unsigned_event(item: &Value) -> bool {
+    item["type"].as_str().is_some_and(is_event_type)
+        && item["claimHash"].is_string()
+        && item.get("schema").or(item.get("author")).is_none()
 }
 
 pub(super) fn is_event_type(written: &str) -> bool {

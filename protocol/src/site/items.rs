@@ -6,7 +6,10 @@ use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqA
 use serde_json::{Value, value::RawValue};
 use unicode_normalization::UnicodeNormalization;
 
-use super::{MAX_ITEMS, events::is_event_type};
+use super::{
+    MAX_ITEMS,
+    events::{is_event_type, is_unsigned_event},
+};
 use crate::{
     formats::{Unusable, read::Text},
     record::MAX_INPUT_BYTES,
@@ -27,7 +30,9 @@ impl Kind {
         let mut found = None;
         // The error at the cut says nothing of what came before it.
         let _ = Sniffer(&mut found).deserialize(&mut serde_json::Deserializer::from_str(head));
-        found
+        let first = || serde_json::Deserializer::from_str(head).into_iter::<Value>().next()?.ok();
+        let is_lone_event = || !is_list(head) && first().is_some_and(|it| is_unsigned_event(&it));
+        found.or_else(|| is_lone_event().then_some(Self::Events))
     }
 }
 

@@ -7,13 +7,15 @@ mod items;
 mod link;
 pub mod plan;
 mod proof;
+mod robots;
 
 pub use self::{
-    document::{Document, EXTENSION, Entry, Export, Names},
-    events::{SiteEvent, Unsigned, read_events},
+    document::{Document, EXTENSION, Entry, Export, Names, is_entry},
+    events::{SiteEvent, Unsigned, is_unsigned_event, read_events},
     items::{Kind, decode},
     link::find_link,
     proof::DocumentProof,
+    robots::Robots,
 };
 
 /// Where a site keeps its claims.

@@ -7,7 +7,7 @@ use factmesh_protocol::{
     foreign::{
         jws::Jws,
         proof::{self, Secured},
-        status_list::StatusList,
+        status_list::{StatusEntry, StatusList},
     },
     identity::{AnyKey, DidDocument, plc},
     json,
@@ -165,7 +165,10 @@ fn real_status_lists_are_read_whole_and_an_unsupported_suite_is_named() {
     for document in newer.iter().chain([&older]) {
         let (list, now) =
             (StatusList::read(document).unwrap(), "2026-12-01T00:00:00Z".parse().unwrap());
-        let is_clear = |index| list.check(document["id"].as_str().unwrap(), index, now).is_ok();
+        let url = document["id"].as_str().unwrap();
+        let is_clear = |index| {
+            list.check(&StatusEntry { list: url.into(), index, purpose: None }, now).is_ok()
+        };
         assert_eq!([is_clear(131_071), is_clear(131_072)], [true, false]);
     }
     for signed in &newer[1..] {

@@ -57,6 +57,11 @@ impl Reader {
         })
     }
 
+    /// Since when the DID's document has been gone, if the DID is taken to be deactivated.
+    pub fn deactivated(&self, did: &Did) -> Result<Option<Timestamp>> {
+        self.kv.deactivated(did)
+    }
+
     /// Whether a `KEY_REVOKED` of this key is held.
     pub fn is_revoked(&self, key: PublicKey) -> Result<bool> {
         self.kv.is_revoked(key)
@@ -120,6 +125,13 @@ impl Kv {
         }))
     }
 
+    pub fn deactivated(&self, did: &Did) -> Result<Option<Timestamp>> {
+        match did.embedded_key() {
+            Some(_) => Ok(None),
+            None => self.get(&deactivation_key(did)),
+        }
+    }
+
     /// Whether the record's key is revoked, and no revocation spares it.
     pub fn voids(&self, record: &Record) -> Result<bool> {
         Ok(!record.body().survives_its_key()
@@ -134,4 +146,8 @@ impl Kv {
 
 pub(crate) fn binding_key(did: &Did) -> Key {
     Table::Binding.key().bytes(did.as_str())
+}
+
+pub(crate) fn deactivation_key(did: &Did) -> Key {
+    Key::meta("deactivated:").bytes(did.as_str())
 }

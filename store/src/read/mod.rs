@@ -44,7 +44,7 @@ pub use self::{
 };
 pub(crate) use self::{
     attestations::target_key,
-    identities::{StoredBinding, binding_key},
+    identities::{StoredBinding, binding_key, deactivation_key},
     lookup::{loose_key, site_prefix},
     wrapped::{Role, genuine_key, kept_withdrawal},
 };

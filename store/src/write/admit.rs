@@ -67,6 +67,14 @@ impl Batch<'_> {
                 "the author's document is not yet known here to list this key, for this date";
             return Ok(Outcome::Refused(Refusal::new(Code::KeyUnknown, detail)));
         }
+        // Dates cannot tell what was signed before, since whoever has the key can backdate.
+        if self.kv.deactivated(record.author())?.is_some()
+            && !record.body().only_corrects()
+            && !self.kv.has(&Table::Awaited.key().bytes(record.key().0).hash(record.hash()))?
+        {
+            let detail = "the author's DID is deactivated, so only its corrections are taken";
+            return Ok(Outcome::Refused(Refusal::new(Code::KeyUnknown, detail)));
+        }
         self.store(record, via)?;
         if matches!(stake, Some(Stake::CitedByStrangers | Stake::Checked)) {
             self.excuse(record)?;

@@ -18,7 +18,9 @@ impl Batch<'_> {
         on: bool,
     ) -> Result<()> {
         let Body::Document(document) = record.body() else { return Ok(()) };
-        let Ok(Credential { secured, terms }) = Credential::read(document) else { return Ok(()) };
+        let Ok(Credential { secured, terms, .. }) = Credential::read(document) else {
+            return Ok(());
+        };
         let issued = Table::Credential.key().feed(FeedId::of(&terms.issuer)).number(seq);
         self.kv.put_if(on, issued, &seq)?;
         let is_known = self.carrying.policy.knows_issuer(&terms.issuer);

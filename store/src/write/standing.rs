@@ -17,7 +17,7 @@ use super::{
 use crate::{
     Error, Result,
     keys::{FeedId, Seq, Table},
-    read::{StoredBinding, binding_key},
+    read::{StoredBinding, binding_key, deactivation_key},
 };
 
 impl Batch<'_> {
@@ -40,6 +40,10 @@ impl Batch<'_> {
             self.stale_feeds.insert(document.did.clone());
             self.policy_revision += 1;
         }
+        if self.kv.deactivated(&document.did)?.is_some() {
+            self.kv.delete(deactivation_key(&document.did));
+            self.policy_revision += 1;
+        }
         let is_new = old.is_none_or(|old| old.json != binding.json);
         self.trust_revision += u64::from(is_new);
         let did = &document.did;
@@ -48,6 +52,11 @@ impl Batch<'_> {
             true => self.rejudge_credentials(did),
             false => Ok(()),
         }
+    }
+
+    /// Until the DID is bound again, only its corrections are admitted. What is held stays.
+    pub fn deactivate_did(&mut self, did: &Did, since: Timestamp) -> Result<()> {
+        self.kv.put(deactivation_key(did), &since)
     }
 
     /// Whether the record's key is its author's, as far as we know.

@@ -60,6 +60,9 @@ fn page(text: &str, report: Option<(&Report, &Names)>) -> Page {
 fn result(report: &Report, names: &Names) -> Markup {
     let (badge, summary) = match report.result {
         Outcome::Pass => (Badge(Tone::Good, "PASS"), "It is as its signer made it."),
+        Outcome::Fail if report.other_issuer.is_some() => {
+            (Badge(Tone::Unknown, "Not checked"), "This node cannot check it.")
+        }
         Outcome::Fail => (Badge(Tone::Retracted, "FAIL"), "It could not be verified."),
     };
     html! {
@@ -74,7 +77,9 @@ fn result(report: &Report, names: &Names) -> Markup {
             h2 { (summary) }
             @for failure in &report.failures {
                 p {
-                    strong data-code=(failure.code.as_str()) { (failure_name(failure.code)) "." } " "
+                    strong data-code=(failure.code.as_str()) {
+                        @if report.other_issuer.is_some() { "Another issuer’s" } @else { (failure_name(failure.code)) } "."
+                    } " "
                     @if let Some(at) = &failure.at { (said(at)) ": " }
                     (cause(&failure.detail))
                 }

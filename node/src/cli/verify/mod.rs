@@ -4,7 +4,7 @@ mod input;
 mod node;
 mod render;
 
-use std::path::PathBuf;
+use std::{net::SocketAddr, path::PathBuf, sync::Arc};
 
 use anyhow::{Context, Result, bail, ensure};
 use factmesh_protocol::{cocivium::KeySet, identity::DidDocument, json::parse_object};
@@ -14,7 +14,7 @@ use self::{input::Input, node::LazyClient};
 use super::{client::Target, output::Output};
 use crate::{
     Clock, Did,
-    services::verify::{Pins, Report, Signers, Verifier},
+    services::verify::{KeyRecords, Pins, Report, Signers, Verifier},
     text_file,
 };
 
@@ -36,9 +36,12 @@ pub(super) struct Args {
     /// Count only the bundle's keys that are in this output of `dig TXT _cocivium._auth.HOST`
     #[arg(long, value_name = "TEXT")]
     dns_txt: Option<String>,
-    /// For a file too, fetch what it refers to: DID documents, status lists and bundles
+    /// For a file too, fetch what it refers to: DID documents, status lists, bundles and TXT records
     #[arg(long)]
     online: bool,
+    /// Ask this server for the issuer's TXT record [default: the system's]
+    #[arg(long, value_name = "IP:PORT")]
+    dns_server: Option<SocketAddr>,
 }
 
 impl Args {
@@ -60,7 +63,11 @@ impl Args {
             Input::find(&self.input, self.bundle.as_deref(), self.online, node)?;
         let ask = |question| node.ask(question);
         let mut signers = Signers::new(&ask, online, ADVICE);
-        let mut pins = Pins { keys: None, dns_txt: self.dns_txt };
+        let mut pins = Pins { keys: None, dns_txt: self.dns_txt, dns: None };
+        if online {
+            let private = node.fetch_settings()?.hosts.into_keys().collect();
+            pins.dns = Some(Arc::new(KeyRecords::new(self.dns_server, private)));
+        }
         for path in &self.keys {
             let name = path.display().to_string();
             let mut pin = || {

@@ -36,11 +36,15 @@ impl<'a> LazyClient<'a> {
 
     /// One with the node's own certificate authorities, and its leave to reach private addresses.
     pub fn fetcher(&self) -> Result<Fetcher> {
+        self.fetch_settings().map(Fetcher::new)
+    }
+
+    pub fn fetch_settings(&self) -> Result<FetchSettings> {
         if !self.exists() {
-            return Ok(Fetcher::new(FetchSettings::default()));
+            return Ok(FetchSettings::default());
         }
         let policy = async { self.client().await?.get::<Policy>("/v1/policy", &[]).await };
-        Ok(Fetcher::new(Handle::current().block_on(policy)?.settings.fetch))
+        Ok(Handle::current().block_on(policy)?.settings.fetch)
     }
 
     pub async fn close(self) -> Result<()> {

@@ -103,6 +103,10 @@ impl Query {
                 if self.carrying.policy.blocked_authors.contains(&inner.author) {
                     continue;
                 }
+                let deactivated = self.deactivated(&inner.author)?;
+                if deactivated.is_some_and(|since| since <= seen) && !inner.body.only_corrects() {
+                    continue;
+                }
                 let author = self.document(&inner.author)?;
                 let key = author.and_then(|author| inner.verify(&author).ok());
                 if key.is_none() && !self.is_kept_withdrawal(&inner)? {

@@ -101,7 +101,11 @@ impl Query {
             if !self.is_stranger(record.author()) {
                 evidence.followed.insert(record.author().clone());
             }
-            if !self.voids(&record)? {
+            let is_too_late = self.deactivated(record.author())?.is_some()
+                && !record.body().only_corrects()
+                && !self.holds(record.hash())?;
+            evidence.truncated |= is_too_late;
+            if !is_too_late && !self.voids(&record)? {
                 evidence.records.push(record);
             }
         }

@@ -94,8 +94,8 @@ impl Folder {
         let written = files::sync_folder(&self.path.join("claims"))
             .and_then(|()| self.write_lines(&lines).with_context(|| format!("cannot write {LOG}")));
         written.inspect_err(|_| self.ledger.entries.truncate(before))?;
-        for entry in &self.ledger.entries[before..] {
-            let qr = self.settings.issuer.qr(&entry.id, entry.sha256);
+        for (entry, claim) in self.ledger.entries[before..].iter().zip(claims.iter()) {
+            let qr = self.settings.issuer.qr_of(claim, entry.sha256);
             self.logged.insert(entry.id.clone());
             self.listed.push(LoggedClaim {
                 claim_id: entry.id.to_string(),

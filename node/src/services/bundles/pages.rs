@@ -1,7 +1,7 @@
 //! `verify/ID/`: the page that a claim's QR code leads to, and the code itself.
 //!
-//! The page runs no script and says no PASS, since a site's word on its own signature shows
-//! nothing. It gives the command that checks.
+//! The page's script makes the checks of §5 in the reader's browser. A site can serve any script, so
+//! the page also gives the command that checks without one.
 
 use anyhow::{Result, anyhow};
 use factmesh_protocol::cocivium::{Claim, ClaimId, QrPayload};
@@ -12,12 +12,15 @@ use rayon::prelude::*;
 use super::{files, folder::Folder};
 use crate::services::verify::diff;
 
-const POLICY: &str = "default-src 'none'; img-src 'self'; style-src 'unsafe-inline'";
+const POLICY: &str = "default-src 'none'; img-src 'self'; style-src 'unsafe-inline'; script-src 'self'; connect-src 'self'";
+const SCRIPT: &str = include_str!("verify.js");
 const STYLE: &str = ":root{color-scheme:light dark}\
     body{font:1rem/1.5 system-ui,sans-serif;max-width:42rem;margin:2rem auto;padding:0 1rem;\
     overflow-wrap:anywhere}\
     pre,.body{white-space:pre-wrap}dt{font-weight:600}dd{margin:0 0 .5rem}\
-    .notice{border-inline-start:.3rem solid #c2410c;padding-inline-start:1rem}";
+    .notice{border-inline-start:.3rem solid #c2410c;padding-inline-start:1rem}\
+    #result{border:2px solid;border-radius:.4rem;padding:0 1rem}\
+    #result[data-result=PASS]{border-color:#15803d}#result[data-result=FAIL]{border-color:#c2410c}";
 
 impl Folder {
     pub fn rewrite_pages(&self) -> Result<()> {
@@ -30,6 +33,7 @@ impl Folder {
         if !self.settings.pages && !folder.exists() {
             return Ok(());
         }
+        files::write_derived(&folder.join("verify.js"), SCRIPT)?;
         let genuine = self.genuine(id)?;
         if let Some((_, payload)) = &genuine {
             files::write_derived(&folder.join("qr.json"), &payload.to_string())?;
@@ -39,6 +43,9 @@ impl Folder {
         let newer = successor.map(|by| self.genuine(by)).transpose()?.flatten();
         let changes = genuine.as_ref().zip(newer).map(|((old, _), (new, _))| diff(old, &new));
         let content = html! {
+            section #result role="status" data-claim=(id) {
+                p { "Not checked: this page needs its script to check the claim." }
+            }
             @if let Some(by) = successor {
                 div.notice {
                     p { strong { "Superseded" } " by " a href={ "../" (by) "/" } { (by) } "." }
@@ -55,7 +62,7 @@ impl Folder {
 
     fn genuine(&self, id: &ClaimId) -> Result<Option<(Claim, QrPayload)>> {
         Ok(self.location.claim(id)?.ok().and_then(|claim| {
-            let payload = self.settings.issuer.qr(id, claim.verify(&self.keys).ok()?.sha256);
+            let payload = self.settings.issuer.qr_of(&claim, claim.verify(&self.keys).ok()?.sha256);
             Some((claim, payload))
         }))
     }
@@ -75,8 +82,8 @@ fn statement(claim: &Claim, payload: &QrPayload) -> Markup {
         *link != payload.url && (link.starts_with("https://") || link.starts_with("http://"))
     };
     html! {
-        h1 dir="auto" { (claim.text("/title").unwrap_or(claim.id().as_str())) }
-        p.body dir="auto" { (text("/body")) }
+        h1 #title dir="auto" { (claim.text("/title").unwrap_or(claim.id().as_str())) }
+        p.body #body dir="auto" { (text("/body")) }
         @for link in claim.links().filter(is_listed) { p { a href=(link) { (link) } } }
         dl {
             dt { "Issuer" } dd dir="auto" { (text("/issuer/name")) }
@@ -84,7 +91,7 @@ fn statement(claim: &Claim, payload: &QrPayload) -> Markup {
             dt { "Key" } dd { (text("/issuer/key_id")) }
             dt { "SHA-256" } dd { code { (hex::encode(payload.sha256)) } }
         }
-        h2 { "Check it yourself" }
+        h2 { "Check it without this site’s script" }
         p {
             "This command checks " a href={ "../../" (claim.id().path()) } { "the signed file" }
             " against the issuer's keys and log:"
@@ -104,6 +111,7 @@ fn page(id: &ClaimId, content: Markup) -> Markup {
                 meta http-equiv="Content-Security-Policy" content=(POLICY);
                 title { (id) }
                 style { (PreEscaped(STYLE)) }
+                script defer src="verify.js" {}
             }
             body { main { (content) } }
         }

@@ -1,5 +1,6 @@
 //! Other authors' keys, and changes to our own.
 
+mod deactivation;
 mod keys;
 mod refresh;
 mod resolve;

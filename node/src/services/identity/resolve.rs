@@ -112,7 +112,12 @@ impl Resolver {
                 }
             }
         };
-        let body = self.fetcher.get(&url, MAX_DOCUMENT_BYTES).await.map_err(Invalid::new)?;
+        let body = self.fetcher.get(&url, MAX_DOCUMENT_BYTES).await;
+        if did.web_url().is_some() {
+            let status = body.as_ref().map_or_else(|error| error.status, |_| Some(StatusCode::OK));
+            self.note_answer(did, status).await.map_err(Invalid::new)?;
+        }
+        let body = body.map_err(Invalid::new)?;
         Ok(parse_object(body.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&body))?.into())
     }
 }

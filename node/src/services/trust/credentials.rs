@@ -11,7 +11,7 @@ use factmesh_protocol::{
         credential::{Credential, Terms},
         directory::Directory,
         proof::Secured,
-        status_list::StatusList,
+        status_list::{StatusList, Uncleared},
     },
 };
 use serde::{Deserialize, Serialize};
@@ -49,13 +49,14 @@ impl Trust {
         let credential = Credential::read(secured);
         let mut checker = Checker::new(self);
         let mut results = vec![("shape", credential.as_ref().map(drop).map_err(Clone::clone))];
-        if let Ok(Credential { secured, terms }) = &credential {
-            results.push(("dates", terms.check_time(self.core.now())));
+        if let Ok(credential @ Credential { secured, terms, .. }) = &credential {
+            results.push(("dates", credential.check_time(self.core.now())));
             results.push(("issuer", checker.vetted_domains(terms).await.map(drop)));
             let proof = self.check_proof(secured, &terms.issuer, terms.valid_from).await;
             results.push(("proof", proof.clone()));
             if proof.is_ok() {
-                results.push(("status", checker.check_status(terms).await));
+                results
+                    .push(("status", checker.check_status(credential).await.map_err(Invalid::new)));
             }
         }
         let checks: Vec<_> = results
@@ -97,6 +98,9 @@ impl Trust {
     ) -> Result<(), Invalid> {
         let secured = secured.clone();
         let checked = self.core.read(move |query| {
+            if let Some(since) = query.deactivated(&signer.did)?.filter(|since| *since <= dated) {
+                return Ok(Err(Invalid(format!("{} was deactivated by {since}", signer.did))));
+            }
             Ok(match secured.verify(&signer, dated).map(|key| key.as_ed25519()) {
                 Ok(Some(key)) if query.is_revoked(key)? => {
                     Err(Invalid::new("the signing key has been revoked"))
@@ -115,12 +119,13 @@ impl<'a> Checker<'a> {
 
     /// The credential's terms, with only those domains in which it counts.
     pub async fn check(&mut self, secured: &Value) -> Result<Terms, Invalid> {
-        let Credential { secured, terms } = Credential::read(secured)?;
-        terms.check_time(self.trust.core.now())?;
-        let domains = self.vetted_domains(&terms).await?;
-        self.trust.check_proof(&secured, &terms.issuer, terms.valid_from).await?;
-        self.check_status(&terms).await?;
-        Ok(Terms { domains, ..terms })
+        let credential = Credential::read(secured)?;
+        let Credential { secured, terms, .. } = &credential;
+        credential.check_time(self.trust.core.now())?;
+        let domains = self.vetted_domains(terms).await?;
+        self.trust.check_proof(secured, &terms.issuer, terms.valid_from).await?;
+        self.check_status(&credential).await.map_err(Invalid::new)?;
+        Ok(Terms { domains, ..credential.terms })
     }
 
     /// The operator's own word for an issuer stands above any directory's. Among directories, the
@@ -157,26 +162,47 @@ impl<'a> Checker<'a> {
         }
     }
 
-    async fn check_status(&mut self, terms: &Terms) -> Result<(), Invalid> {
-        let key = (terms.issuer.clone(), terms.status_list.clone());
-        if !self.lists.contains_key(&key) {
-            let unchecked = |cause| Invalid(format!("its status list cannot be checked: {cause}"));
-            let list = self.read_status_list(terms).await.map_err(unchecked);
-            self.lists.insert(key.clone(), list);
+    /// A set bit is told before any list that could not be read.
+    pub async fn check_status(&mut self, credential: &Credential) -> Result<(), Uncleared> {
+        let issuer = &credential.terms.issuer;
+        let mut outcome = Ok(());
+        for entry in &credential.status {
+            let key = (issuer.clone(), entry.list.clone());
+            if !self.lists.contains_key(&key) {
+                let unchecked =
+                    |cause| Invalid(format!("its status list cannot be checked: {cause}"));
+                let list = self.read_status_list(issuer, &entry.list).await.map_err(unchecked);
+                self.lists.insert(key.clone(), list);
+            }
+            let list = self.lists[&key].as_ref().map_err(|cause| Uncleared::Unknown(cause.clone()));
+            match list.and_then(|list| list.check(entry, self.trust.core.now())) {
+                set @ Err(Uncleared::Set(_)) => return set,
+                checked => outcome = outcome.and(checked),
+            }
         }
-        let list = self.lists[&key].as_ref().map_err(Clone::clone)?;
-        list.check(&terms.status_list, terms.status_index, self.trust.core.now())
+        outcome
     }
 
-    async fn read_status_list(&self, terms: &Terms) -> Result<StatusList, Invalid> {
-        let body = self.trust.fetched.get(&terms.status_list).await.map_err(Invalid::new)??;
-        let secured = Secured::read(&Secured::parse(&body)?)?;
-        let list = StatusList::read(&secured.document)?;
-        if list.issuer != terms.issuer {
+    async fn read_status_list(&self, issuer: &Did, url: &str) -> Result<StatusList, Invalid> {
+        let body = self.trust.fetched.get_until(url, stale_at).await.map_err(Invalid::new)??;
+        let (secured, list) = status_list_in(&body)?;
+        if list.issuer != *issuer {
             return Err(Invalid::new("it is another issuer's"));
         }
-        let dated = list.valid_from.unwrap_or(self.trust.core.now());
-        self.trust.check_proof(&secured, &terms.issuer, dated).await?;
+        let now = self.trust.core.now();
+        secured.check_time(now)?;
+        self.trust.check_proof(&secured, issuer, list.period.start.unwrap_or(now)).await?;
         Ok(list)
     }
+}
+
+fn status_list_in(body: &[u8]) -> Result<(Secured, StatusList), Invalid> {
+    let secured = Secured::read(&Secured::parse(body)?)?;
+    let list = StatusList::read(&secured.document)?;
+    Ok((secured, list))
+}
+
+fn stale_at(body: &[u8], fetched: Timestamp) -> Option<Timestamp> {
+    let (secured, list) = status_list_in(body).ok()?;
+    list.stale_at(fetched).into_iter().chain(secured.period().ok()?.end).min()
 }

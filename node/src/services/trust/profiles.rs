@@ -158,6 +158,7 @@ impl Resolution<'_> {
             return Err(Invalid::new("expected a DataIntegrityProof"));
         }
         let secured = Secured::read(document)?;
+        secured.check_time(self.trust.core.now())?;
         if secured.key_owner().is_some_and(|signer| signer != owner) {
             return Err(Invalid::new("the key is not the owner's"));
         }

@@ -1,12 +1,15 @@
 //! Checking CoCivium claims against their bundle, in the order of that draft's §5.
 
+use std::sync::Arc;
+
 use factmesh_protocol::{
-    cocivium::{Claim, Head, KeySet, KeyStatus, Ledger, Sealed, SignedHead},
+    cocivium::{Claim, Head, Key, KeySet, KeyStatus, Ledger, QrPayload, Sealed, SignedHead},
     foreign::{Failure, FailureCode},
-    log::Hash,
 };
 
 use super::{
+    dns::KeyRecords,
+    issuer::{Issuer, check_address},
     location::{BundleLocation, HEAD, KEYS, LOG},
     report::{Checked, Report},
 };
@@ -19,6 +22,8 @@ pub(crate) struct Pins {
     pub keys: Option<(KeySet, String)>,
     /// The text of the issuer's DNS TXT records. Only the keys in it count.
     pub dns_txt: Option<String>,
+    /// Where to look those records up, if neither of the above is given.
+    pub dns: Option<Arc<KeyRecords>>,
 }
 
 /// A bundle's keys and log. What is wrong with either counts only once a check comes to it.
@@ -27,6 +32,7 @@ pub(super) struct Bundle {
     keys: Result<KeySet, Failure>,
     keys_from: String,
     is_pinned: bool,
+    dns: Option<Arc<KeyRecords>>,
     log: Result<Log, Failure>,
 }
 
@@ -88,7 +94,8 @@ impl Bundle {
         let log = Log::read(&location, keys.as_ref().unwrap_or(&KeySet::default()))?
             .and_then(|log| log.ok_or_else(|| FailureCode::NotInLog.because(location.lacks(LOG))));
         let is_pinned = pins.keys.is_some() || pins.dns_txt.is_some();
-        Ok(Self { location, keys, keys_from, is_pinned, log })
+        let dns = pins.dns.clone().filter(|_| !is_pinned);
+        Ok(Self { location, keys, keys_from, is_pinned, dns, log })
     }
 
     pub fn keys(&self) -> Result<&KeySet, Failure> {
@@ -99,19 +106,34 @@ impl Bundle {
         self.log.as_ref().map_err(Clone::clone)
     }
 
-    /// Checks one claim. `expected` is the hash that a QR code gives for it.
-    pub fn check(&self, claim: &Claim, expected: Option<Hash>, report: &mut Report) -> Checked {
+    /// Checks one claim, and the QR code that led to it.
+    pub fn check(&self, claim: &Claim, qr: Option<&QrPayload>, report: &mut Report) -> Checked {
         report.fact("id", claim.id());
         claim.check_hash()?;
         // Another issuer's key may have the same id, so say whose keys were tried.
-        let sealed = claim.verify(self.keys()?).map_err(|Failure { code, detail }| {
-            code.because(format!("{detail} (the keys are those in {})", self.keys_from))
-        })?;
-        if expected.is_some_and(|expected| expected != sealed.sha256) {
-            Err(FailureCode::BadHash.because("the QR code is for another text than this claim"))?;
+        let verified = self.keys().and_then(|keys| {
+            claim.verify(keys).map_err(|Failure { code, detail }| {
+                code.because(format!("{detail} (the keys are those in {})", self.keys_from))
+            })
+        });
+        let issuer = Issuer::of_claim(claim);
+        let sealed = verified
+            .map_err(|it| self.unless_others(&issuer, it, FailureCode::KeyUnknown, report))?;
+        if let Some(qr) = qr {
+            if qr.sha256 != sealed.sha256 {
+                let other =
+                    FailureCode::BadHash.because("the QR code is for another text than this claim");
+                Err(self.unless_others(&Issuer::of_qr(qr), other, FailureCode::NoClaim, report))?;
+            }
+            check_address(qr, claim, report)?;
         }
+        let is_in_dns = self.check_dns(Some(issuer), &sealed.key, report)?;
         describe(claim, &sealed, report);
-        self.describe_keys(&format!("The key {} signed this claim.", sealed.key.id), report);
+        self.describe_keys(
+            &format!("The key {} signed this claim.", sealed.key.id),
+            is_in_dns,
+            report,
+        );
 
         let log = self.log()?;
         let mut of_this_id =
@@ -128,11 +150,28 @@ impl Bundle {
         self.check_current(claim, index, report)
     }
 
+    /// Gives whether the key was found in the DNS of `issuer`, or else of the bundle's.
+    pub fn check_dns(
+        &self,
+        issuer: Option<Issuer>,
+        key: &Key,
+        report: &mut Report,
+    ) -> Checked<bool> {
+        let Some(dns) = &self.dns else { return Ok(false) };
+        let host = issuer
+            .and_then(|it| it.host())
+            .or_else(|| self.issuers().iter().find_map(Issuer::host));
+        Ok(host.map_or(Ok(false), |host| dns.check(&host, key, report))?)
+    }
+
     /// Says where the keys came from, after `finding`.
-    pub fn describe_keys(&self, finding: &str, report: &mut Report) {
+    pub fn describe_keys(&self, finding: &str, is_in_dns: bool, report: &mut Report) {
         report.establish(format!("{finding} The keys are those in {}.", self.keys_from));
         match &self.location {
             _ if self.is_pinned => {}
+            _ if is_in_dns => {
+                report.leave_open("That the domain is the issuer's, or that DNS answered truly.");
+            }
             BundleLocation::Site { base, .. } => report.leave_open(format!(
                 "That {base} is the issuer's site: any site can list its own keys under any name."
             )),
@@ -174,6 +213,7 @@ fn describe(claim: &Claim, sealed: &Sealed, report: &mut Report) {
     for (name, pointer) in members {
         claim.text(pointer).into_iter().for_each(|text| report.fact(name, text));
     }
+    claim.text("/body").into_iter().for_each(|text| report.body(text));
     report.fact("key id", &sealed.key.id);
     report.fact("fingerprint", sealed.key.fingerprint());
     report.fact("sha256", hex::encode(sealed.sha256));

@@ -1,11 +1,12 @@
 //! Splitting an input into its items, and checking many.
 
-use std::{collections::HashMap, convert::Infallible};
+use std::{cmp::Reverse, collections::HashMap, convert::Infallible};
 
 use factmesh_protocol::{
-    Body, Record, RecordHash,
+    AssertionId, Body, Record, RecordHash,
     foreign::{Failure, FailureCode, proof::Secured, signed::Signed},
     identity::{PublicKey, standing},
+    site::is_unsigned_event,
 };
 use rayon::prelude::*;
 use serde::Deserialize;
@@ -13,10 +14,11 @@ use serde_json::{Value, value::RawValue};
 
 use super::{
     Verifier,
+    question::Question,
     report::{Outcome, Report},
-    signed::revoked,
+    signed::{news, revoked},
 };
-use crate::Result;
+use crate::{Result, core::query::gravity};
 
 const MAX_ITEM_BYTES: usize = 16 << 20;
 const MAX_ITEMS: usize = 1_000_000;
@@ -83,7 +85,9 @@ impl Item {
         match Record::verify(text.as_bytes()) {
             Ok(record) => Self::Record(Ok(record)),
             Err(refusal) => match Secured::parse(text.as_bytes()) {
-                Ok(value) if value.get("atomicEventTime").is_some() => {
+                Ok(value)
+                    if value.get("atomicEventTime").is_some() && !is_unsigned_event(&value) =>
+                {
                     Self::Record(Err(refusal.into()))
                 }
                 other => Self::Other(other.map_err(Failure::from)),
@@ -101,10 +105,15 @@ impl Verifier<'_> {
             return Ok(report);
         }
         let mut revocations = Revocations::default();
+        let mut first_items = HashMap::new();
         for chunk in items.chunks(AT_ONCE) {
             let read: Vec<_> = chunk.par_iter().map(|(_, text)| Item::read(text)).collect();
             for (&(number, text), item) in chunk.iter().zip(read) {
-                let one = self.item(&item, text)?;
+                let mut one = self.item(&item, text)?;
+                if let Some(origin) = one.origin.take() {
+                    let id = AssertionId { claim: origin.claim_hash, author: origin.author };
+                    first_items.entry(id).or_insert(number);
+                }
                 if let (Item::Record(Ok(record)), Outcome::Pass) = (item, one.result) {
                     revocations.note(number, record);
                 }
@@ -114,8 +123,23 @@ impl Verifier<'_> {
         for number in revocations.set_aside() {
             report.fail(Some(format!("{unit} {number}")), revoked());
         }
+        report.warn_first(self.news_of(first_items, unit)?);
         report.leave_open("That the list is complete: each item is signed alone.");
         Ok(report)
+    }
+
+    /// A warning for each claim that is flagged, at the first item about it, the gravest first.
+    fn news_of(&self, first_items: HashMap<AssertionId, usize>, unit: &str) -> Result<Vec<String>> {
+        let mut flagged = Vec::new();
+        for chunk in Vec::from_iter(first_items).chunks(AT_ONCE) {
+            let assertions = chunk.iter().map(|(id, _)| id.clone()).collect();
+            let statuses = (self.signers.ask)(Question::Statuses { assertions })?.statuses;
+            let held =
+                chunk.iter().zip(statuses).filter_map(|((_, at), status)| Some((*at, status?)));
+            flagged.extend(held.filter_map(|(at, it)| Some((Reverse(gravity(it)), at, news(it)?))));
+        }
+        flagged.sort();
+        Ok(flagged.into_iter().map(|(_, at, news)| format!("{unit} {at}: {news}")).collect())
     }
 }
 

@@ -4,6 +4,8 @@
 //! putting questions to a node, and fetches only what its maker allowed.
 
 mod bundle;
+mod dns;
+mod issuer;
 mod list;
 mod location;
 mod question;
@@ -17,18 +19,20 @@ use factmesh_protocol::{
     Timestamp,
     cocivium::{Claim, ClaimId, QrPayload},
     foreign::{FailureCode, signed::Signed},
-    log::Hash,
+    site::{is_entry, is_unsigned_event},
 };
 use serde_json::Value;
 use tokio::{runtime::Handle, sync::Semaphore};
 
 use self::{
     bundle::Bundle,
+    issuer::Issuer,
     list::{Item, List},
     report::{Checked, Superseded},
 };
 pub(crate) use self::{
     bundle::{Log, Pins},
+    dns::KeyRecords,
     location::{BundleLocation, BundlePart, HEAD, KEYS, LOG},
     question::{Answer, Question, Verification},
     report::{Outcome, Report},
@@ -124,6 +128,13 @@ impl<'a> Verifier<'a> {
             }
             Item::Other(Ok(value)) => match self.document(value, Some(text))? {
                 Some(report) => return Ok(report),
+                None if is_unsigned_event(value) => FailureCode::Malformed.because(
+                    "it is a site's event, which has no `schema` or `author`, and so no signature that can be \
+                     checked; `factmesh import` reads it as the site's word",
+                ),
+                None if is_entry(value) => FailureCode::Malformed.because(
+                    "it is one claim of a factcheck.json, which has no signature of its own; give the whole file",
+                ),
                 None => FailureCode::Malformed.because(
                     "expected a record, a log proof, a CoCivium claim or QR payload, a JWS, a \
                      Strata packet, or a document with a `proof`",
@@ -145,7 +156,7 @@ impl<'a> Verifier<'a> {
         } else if QrPayload::is_one(value) {
             Report::on(CLAIM, |report| {
                 let qr = QrPayload::read(value)?;
-                self.check_id(&qr.id, Some(qr.sha256), report)
+                self.check_id(&qr.id, Some(&qr), report)
             })
         } else if value.get("inclusionPath").is_some() {
             Report::on("inclusion proof", |report| self.check_inclusion(value, report))
@@ -165,16 +176,24 @@ impl<'a> Verifier<'a> {
         })
     }
 
-    fn check_id(&mut self, id: &ClaimId, expected: Option<Hash>, report: &mut Report) -> Checked {
+    fn check_id(&mut self, id: &ClaimId, qr: Option<&QrPayload>, report: &mut Report) -> Checked {
         let claim = match self.location.claim(id)? {
             Err(absent) if absent.code == FailureCode::NoClaim => {
-                let Some(by) = self.bundle()?.eraser_of(id) else { return Err(absent.into()) };
+                let bundle = self.bundle()?;
+                let absent = match qr.map(Issuer::of_qr) {
+                    Some(issuer) => {
+                        bundle.unless_others(&issuer, absent, FailureCode::NoClaim, report)
+                    }
+                    None => absent,
+                };
+                let eraser = bundle.eraser_of(id).filter(|_| report.other_issuer.is_none());
+                let Some(by) = eraser else { return Err(absent.into()) };
                 report.superseded = Some(Superseded { by: by.to_string(), diff: String::new() });
                 Err(FailureCode::Superseded.because(format!("{by} erased it")))
             }
             read => read,
         }?;
-        self.bundle()?.check(&claim, expected, report)
+        self.bundle()?.check(&claim, qr, report)
     }
 
     fn bundle(&mut self) -> Result<&Bundle> {

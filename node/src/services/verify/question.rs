@@ -41,6 +41,12 @@ pub(crate) enum Question {
         #[schema(value_type = Object)]
         origin: Origin,
     },
+    /// The status of each of these claims.
+    Statuses {
+        /// Each has `author` and `claimHash`.
+        #[schema(value_type = Vec<Object>)]
+        assertions: Vec<AssertionId>,
+    },
     /// Whether this credential's status list clears it. The list is fetched.
     Credential { credential: Value },
 }
@@ -59,6 +65,12 @@ pub(crate) struct Answer {
     pub fetched: Option<Timestamp>,
     #[schema(value_type = Option<String>)]
     pub status: Option<Verdict>,
+    #[serde(default)]
+    #[schema(value_type = Vec<Option<String>>)]
+    pub statuses: Vec<Option<Verdict>>,
+    /// Since when the DID has been deactivated.
+    #[schema(value_type = Option<String>)]
+    pub deactivated: Option<Timestamp>,
 }
 
 impl Question {
@@ -84,7 +96,11 @@ impl Verification {
                     answer.cause =
                         self.resolver.document(&did, FRESH).await.err().map(|why| why.to_string());
                 }
-                let held = self.core.read(move |query| Ok(query.binding(&did)?)).await?;
+                let held = self
+                    .core
+                    .read(move |query| Ok((query.binding(&did)?, query.deactivated(&did)?)));
+                let (held, deactivated) = held.await?;
+                answer.deactivated = deactivated;
                 (answer.document, answer.fetched) =
                     held.map(|held| (held.json, held.fetched)).unzip();
             }
@@ -104,6 +120,12 @@ impl Verification {
                     Ok((Some(held.status), is_named && held.content.is_none()))
                 });
                 (answer.status, answer.yes) = read.await?;
+            }
+            Question::Statuses { assertions } => {
+                let read = self
+                    .core
+                    .read(move |query| assertions.iter().map(|id| Ok(query.status(id)?)).collect());
+                answer.statuses = read.await?;
             }
             Question::Credential { credential } => {
                 let checks = self.trust.report_on_credential(&credential).await.checks;

@@ -16,6 +16,8 @@ use crate::{Error, Result, core::query::shortened};
 const FAILURES_LISTED: usize = 100;
 const REMARKS_LISTED: usize = 20;
 const TEXT_CHARS: usize = 500;
+/// A statement's thousand words.
+const BODY_CHARS: usize = 10_000;
 
 /// The result of verifying one thing, or each of a list.
 #[derive(Debug, Default, Serialize, ToSchema)]
@@ -45,6 +47,9 @@ pub(crate) struct Report {
     #[schema(value_type = Option<String>)]
     pub claim_hash: Option<ClaimHash>,
     pub superseded: Option<Superseded>,
+    /// Who issued it, if it fails only because it belongs to another bundle than the one at hand.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub other_issuer: Option<String>,
     /// The assertion behind it, of which a node may have later news.
     #[serde(skip)]
     pub(super) origin: Option<Origin>,
@@ -122,6 +127,11 @@ impl Report {
         self.facts.push(Fact { name: name.to_owned(), value });
     }
 
+    /// What a statement says, in full.
+    pub(super) fn body(&mut self, text: &str) {
+        self.facts.push(Fact { name: "body".to_owned(), value: shortened(text, BODY_CHARS) });
+    }
+
     pub(super) fn establish(&mut self, text: impl Into<String>) {
         remark(&mut self.establishes, text.into());
     }
@@ -134,10 +144,21 @@ impl Report {
         remark(&mut self.warnings, text.into());
     }
 
+    /// Puts warnings about claims before the others, and counts any that there is no room for.
+    pub(super) fn warn_first(&mut self, mut texts: Vec<String>) {
+        let unlisted = texts.len().saturating_sub(REMARKS_LISTED);
+        texts.truncate(REMARKS_LISTED);
+        texts.extend(
+            (unlisted > 0).then(|| format!("{unlisted} more claims are retracted or flagged.")),
+        );
+        self.warnings.splice(..0, texts);
+    }
+
     /// Takes out all that quotes the claim.
     pub(super) fn withhold_text(&mut self) {
-        self.facts
-            .retain(|fact| !matches!(fact.name.as_str(), "title" | "claim" | "qualifications"));
+        self.facts.retain(|fact| {
+            !matches!(fact.name.as_str(), "title" | "body" | "claim" | "qualifications")
+        });
         self.superseded.iter_mut().for_each(|newer| newer.diff.clear());
         self.warn("Its author has since erased the text, so that is not shown.");
     }

@@ -19,7 +19,7 @@ use super::{
     question::{Answer, Question},
     report::{Checked, Report},
 };
-use crate::Result;
+use crate::{Result, core::query::gravity};
 
 impl Verifier<'_> {
     /// Checks that the key of a record, whose signature holds, speaks for its author.
@@ -35,6 +35,9 @@ impl Verifier<'_> {
             && (self.signers.ask)(Question::Void { record: record.json().to_owned() })?.yes
         {
             Err(revoked())?;
+        }
+        if !record.body().only_corrects() {
+            known.check_active(Some(record.time()))?;
         }
         known.describe(report);
         report.fact("hash", record.hash());
@@ -74,11 +77,7 @@ impl Verifier<'_> {
         let Some(origin) = report.origin.take() else { return Ok(()) };
         let Answer { status, yes: is_erased, .. } =
             (self.signers.ask)(Question::Status { origin })?;
-        if let Some(status @ (Verdict::Retracted | Verdict::Disputed | Verdict::CascadePending)) =
-            status
-        {
-            report.warn(format!("The node holds this author's claim as {status}."));
-        }
+        status.and_then(news).into_iter().for_each(|news| report.warn(news));
         if is_erased {
             report.withhold_text();
         }
@@ -134,11 +133,12 @@ impl Verifier<'_> {
         if key.map(|key| self.signers.is_revoked(key)).transpose()? == Some(true) {
             Err(revoked())?;
         }
+        known.check_active(signed.dated)?;
         known.describe(report);
         report.fact("signer", &signed.signer);
         key.into_iter().for_each(|key| report.fact("key", key));
         signed.dated.into_iter().for_each(|time| report.fact("dated", time));
-        signed.expires.into_iter().for_each(|time| report.fact("expires", time));
+        signed.period.end.into_iter().for_each(|time| report.fact("expires", time));
         signed.facts.iter().for_each(|(name, value)| report.fact(name, value));
         if signed.has_unsigned_cover {
             report.warn("Only the payload of its first JWS is checked, and nothing around that.");
@@ -168,6 +168,11 @@ impl Verifier<'_> {
         }
         Ok(())
     }
+}
+
+/// What to tell of a claim that the node holds with this status.
+pub(super) fn news(status: Verdict) -> Option<String> {
+    (gravity(status) > 0).then(|| format!("The node holds this author's claim as {status}."))
 }
 
 pub(super) fn revoked() -> Failure {

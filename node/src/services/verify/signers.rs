@@ -3,7 +3,7 @@
 use std::{collections::HashMap, sync::Arc};
 
 use factmesh_protocol::{
-    Did,
+    Did, Timestamp,
     foreign::{Failure, FailureCode},
     identity::{DidDocument, PublicKey},
 };
@@ -35,6 +35,7 @@ pub(super) struct Known {
     pub document: DidDocument,
     /// `None` for a DID that is its own key.
     source: Option<String>,
+    deactivated: Option<Timestamp>,
 }
 
 impl<'a> Signers<'a> {
@@ -45,7 +46,10 @@ impl<'a> Signers<'a> {
     /// Takes the keys of one DID from the reader's own file.
     pub fn pin(&mut self, document: DidDocument, file: &str) {
         let source = Some(format!("the document in {file}"));
-        self.known.insert(document.did.clone(), Ok(Arc::new(Known { document, source })));
+        self.known.insert(
+            document.did.clone(),
+            Ok(Arc::new(Known { document, source, deactivated: None })),
+        );
     }
 
     pub(super) fn of(&mut self, did: &Did) -> Checked<Arc<Known>> {
@@ -65,7 +69,7 @@ impl<'a> Signers<'a> {
 
     fn find(&mut self, did: &Did) -> Result<Result<Known, Failure>> {
         if let Some(document) = DidDocument::implied(did) {
-            return Ok(Ok(Known { document, source: None }));
+            return Ok(Ok(Known { document, source: None, deactivated: None }));
         }
         let fetch = self.online && self.fetched < DIDS_FETCHED;
         self.fetched += usize::from(fetch);
@@ -74,7 +78,7 @@ impl<'a> Signers<'a> {
             (Some((json, fetched)), _) => {
                 let source = Some(format!("its DID document, as the node had it at {fetched}"));
                 let read = DidDocument::read(did, &json).map_err(|cause| cause.0);
-                read.map(|document| Known { document, source })
+                read.map(|document| Known { document, source, deactivated: answer.deactivated })
             }
             (None, Some(cause)) => Err(cause),
             (None, None) if self.online => {
@@ -87,9 +91,21 @@ impl<'a> Signers<'a> {
 }
 
 impl Known {
+    /// Fails for what is dated after the DID's end, or not at all.
+    pub fn check_active(&self, dated: Option<Timestamp>) -> Result<(), Failure> {
+        match self.deactivated {
+            Some(since) if dated.is_none_or(|dated| dated >= since) => Err(FailureCode::KeyUnknown
+                .because(format!("{} was deactivated by {since}", self.document.did))),
+            _ => Ok(()),
+        }
+    }
+
     /// Says what a good signature by one of these keys shows.
     pub fn describe(&self, report: &mut Report) {
         let did = &self.document.did;
+        if let Some(since) = self.deactivated {
+            report.warn(format!("{did} was deactivated by {since}, and a signer can backdate."));
+        }
         match &self.source {
             Some(source) => {
                 report.establish(format!("A key of {did} signed. It is listed in {source}."));

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use factmesh_protocol::{
-    cocivium::{ClaimId, Entry},
+    cocivium::{ClaimId, Entry, KeyStatus},
     foreign::{Failure, FailureCode},
 };
 use rayon::prelude::*;
@@ -88,8 +88,12 @@ impl Bundle {
                  to check the other {skipped}."
             ));
         }
+        let mut are_in_dns = true;
+        for key in keys.iter().filter(|key| key.status != KeyStatus::Revoked) {
+            are_in_dns &= self.check_dns(None, key, report)?;
+        }
         if report.failed == 0 {
-            self.describe_keys("A listed key signed each claim that stands.", report);
+            self.describe_keys("A listed key signed each claim that stands.", are_in_dns, report);
         }
         describe_log(log, report);
         Ok(())

@@ -10,17 +10,19 @@ use super::{
     split::{JsonPath, MAX_VALUE_BYTES, split},
 };
 use crate::{
-    foreign::one_or_many,
+    ClaimHash, cocivium,
+    foreign::{one_or_many, strata},
     formats::{
-        Unusable,
+        Claim, Unusable,
         claim_review::{self, Graph, has_type},
         crossref::Work,
         dates::{Order, Survey},
-        google, letters, openalex, opencitations,
+        google, letters, openalex, opencitations, origin_of,
         retraction_watch::JsonRow,
         text,
     },
     json::parse_object,
+    site,
 };
 
 /// Lines looked at to tell JSON Lines from a document, since the first few may be damaged.
@@ -30,6 +32,10 @@ const LISTS_OF_ITEMS: [&str; 3] = ["claims", "dataFeedElement", "items"];
 const NEXT_PAGE: &str = "warning: the reply has a `nextPageToken`, so it is one page of a longer \
     list; fetch the next with `pageToken`, and import that too";
 
+const COCIVIUM: &str = "it is a CoCivium claim, which counts only in its issuer's bundle; \
+    `factmesh verify` checks it";
+const SITE_EVENT: &str = "it is a site's unsigned event; import such events in a file of their own";
+
 /// What a JSON value was recognised as.
 pub(super) enum Found<'a> {
     Review(&'a Value),
@@ -38,6 +44,8 @@ pub(super) enum Found<'a> {
     Work(Work<'a>),
     OpenAlex(&'a Value),
     Citation(&'a Value),
+    /// A site's claim, outside its list.
+    Entry(&'a Value),
     /// These three come as text, so that a duplicate key is seen.
     Record(String),
     Jws(String),
@@ -184,7 +192,10 @@ fn recognise<'a>(place: &JsonPath, value: &'a Value, json: Option<&[u8]>) -> Opt
     Some(match value {
         Value::String(token) if is_compact_jws(token.trim()) => Found::Jws(text()),
         _ if !value.is_object() => return None,
-        _ if has("packet_id") || has("attestor_id") => Found::Strata(text()),
+        _ if strata::is_one(value) => Found::Strata(text()),
+        _ if cocivium::Claim::is_one(value) => Found::Nothing(COCIVIUM.into()),
+        _ if site::is_entry(value) => Found::Entry(value),
+        _ if site::is_unsigned_event(value) => Found::Nothing(SITE_EVENT.into()),
         _ if is_jws && !has("schema") => Found::Jws(text()),
         _ if has("atomicEventTime") || (has("signature") && place.member.is_none()) => {
             Found::Record(text())
@@ -267,6 +278,7 @@ impl Found<'_> {
                 let notice = row.read(options.dates.unwrap_or(Order::MonthFirst));
                 (Some(Format::RetractionWatch), notice.map(Content::Notice))
             }
+            Self::Entry(entry) => (Some(Format::Claims), lone_claim(entry).map(Content::Claim)),
             Self::Record(json) => (Some(Format::Records), Ok(Content::Record(json))),
             Self::Jws(json) => (Some(Format::Jws), document(&json)),
             Self::Strata(json) => (Some(Format::Strata), document(&json)),
@@ -275,6 +287,16 @@ impl Found<'_> {
         };
         give(place.to_string(), format, content)
     }
+}
+
+/// Unlike a site's whole list, it says nothing of the site's other claims.
+fn lone_claim(entry: &Value) -> Result<Claim, Unusable> {
+    let page = text(&entry["url"]).or_else(|| text(&entry["pageUrl"]));
+    Ok(Claim {
+        hash: ClaimHash::of(entry["claimText"].as_str().ok_or("`claimText`: expected text")?),
+        origin: page.and_then(origin_of).ok_or("the claim has no web address in `url`")?,
+        entry: entry.clone(),
+    })
 }
 
 fn document(json: &str) -> Result<Content, Unusable> {

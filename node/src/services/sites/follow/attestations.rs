@@ -105,7 +105,7 @@ impl SiteFollower {
         fn unusable(cause: impl ToString) -> Unusable {
             Unusable(cause.to_string())
         }
-        let body = self.fetcher.get(&reference.url, MAX_JWS_BYTES).await.map_err(unusable)?;
+        let body = self.crawler.get(&reference.url, MAX_JWS_BYTES).await.map_err(unusable)?;
         let (token, inner) = attestation_in(&body, reference.claim)?;
         let keys = self
             .resolver

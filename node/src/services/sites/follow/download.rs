@@ -63,7 +63,7 @@ impl SiteFollower {
             return named(url, url);
         }
         // A site may well have the file and no page that links to it.
-        let page = self.fetcher.download(url.as_str(), MAX_PAGE_BYTES, &Version::default()).await;
+        let page = self.crawler.download(url.as_str(), MAX_PAGE_BYTES, &Version::default()).await;
         let (site, text) = match page {
             Ok(Some(page)) => (page.url, decode(&page.body).unwrap_or_default()),
             _ => (url.clone(), String::new()),
@@ -128,7 +128,7 @@ impl SiteFollower {
     }
 
     async fn ask(&self, url: &Url, known: Option<&Version>) -> Answer {
-        self.fetcher
+        self.crawler
             .download(url.as_str(), MAX_FILE_BYTES, &known.cloned().unwrap_or_default())
             .await
     }

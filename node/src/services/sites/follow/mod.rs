@@ -15,7 +15,7 @@ use crate::{
     Error, Result,
     core::Core,
     services::{
-        fetch::Fetcher,
+        fetch::Crawler,
         identity::Resolver,
         polling::{Follower, check_period},
     },
@@ -90,7 +90,7 @@ struct Subscription {
 #[derive(Clone)]
 pub(crate) struct SiteFollower {
     pub core: Core,
-    pub fetcher: Fetcher,
+    pub crawler: Crawler,
     pub resolver: Resolver,
     pub importer: SiteImporter,
 }
