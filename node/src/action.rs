@@ -192,7 +192,22 @@ actions! {
             url: Option<String>,
             /// Why.
             reason: Option<String>,
+            /// For convenors to co-sign it: its class, such as `cascade:RETRACTED_BY_SOURCE`.
+            event_class: Option<String>,
+            /// `low`, `medium`, `high` or `critical`.
+            impact_tier: Option<String>,
         }
+    }
+
+    /// As a convenor, endorses anyone's notice. Enough co-signers make it count as an authority's.
+    Cosign {
+        required {
+            /// The hash of the notice's record.
+            record: String,
+            /// The node's convenor credential, or the hash of the `DOCUMENT` record that holds it.
+            credential: serde_json::Value,
+        }
+        optional {}
     }
 
     /// Passes some of the node's reputation on to a validator.

@@ -187,8 +187,9 @@ impl App {
             following: carrying.wanted().iter().filter(|feed| !policy.signs_for(feed)).count(),
             peers: net.map_or(0, Net::peer_count),
             remembered_peers: net.map_or(0, Net::remembered),
-            settled: self.core.is_settled(&head),
-            followed_settled: self.core.is_settled_for_followed(&head),
+            settled: self.core.is_settled(&head) && self.trust.has_reviewed(&head),
+            followed_settled: self.core.is_settled_for_followed(&head)
+                && self.trust.has_reviewed(&head),
             backlog: head.backlog,
             followed_backlog: head.followed_backlog,
             parked_feeds: head.parked,

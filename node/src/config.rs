@@ -12,7 +12,7 @@ use std::{
 use factmesh_protocol::{
     Did, Timestamp,
     policy::{FetchSettings, Quotas, Settings},
-    trust::quorum::Thresholds,
+    trust::{cosigning, quorum::Thresholds},
 };
 use libp2p::{Multiaddr, multiaddr::Protocol};
 
@@ -50,6 +50,8 @@ pub struct Config {
     pub trust: Vec<Did>,
     /// Issuers whose credentials count. Their feeds are carried.
     pub issuers: Vec<Did>,
+    /// Whose credentials make convenors, who can co-sign notices. Their feeds are carried.
+    pub foundations: Vec<Did>,
     /// Directories, by HTTPS URL or absolute path, whose issuers' credentials count.
     pub issuer_directories: Vec<String>,
     /// The node's own consensus profile, as a CPML document.
@@ -67,6 +69,7 @@ pub struct Config {
     /// How long a fetched document, directory or status list is used for: a day at most.
     pub refresh: Duration,
     pub(crate) quorum: Thresholds,
+    pub(crate) cosigning: cosigning::Thresholds,
     /// Sign `CASCADE_TRIGGERED` for this node's own claims.
     pub declare_cascades: bool,
     /// Feeds that were not named are refused once all feeds use four fifths of this many bytes.
@@ -110,6 +113,7 @@ impl Config {
             authorities: Vec::new(),
             trust: Vec::new(),
             issuers: Vec::new(),
+            foundations: Vec::new(),
             issuer_directories: Vec::new(),
             profile: None,
             profile_parents: Vec::new(),
@@ -119,6 +123,7 @@ impl Config {
             plc_directory: fetch.plc_directory,
             refresh: Duration::from_secs(fetch.refresh_seconds),
             quorum: Thresholds::new(),
+            cosigning: cosigning::Thresholds::default(),
             declare_cascades: true,
             max_disk: quotas.max_disk,
             max_feed_disk: quotas.max_feed_disk,
@@ -142,6 +147,8 @@ impl Config {
             authorities: set(&self.authorities),
             trusted: set(&self.trust),
             issuers: set(&self.issuers),
+            foundations: set(&self.foundations),
+            cosigning: self.cosigning,
             directories: self.issuer_directories.clone(),
             profile: self.profile.clone(),
             profile_parents: self.profile_parents.iter().cloned().collect(),

@@ -46,7 +46,13 @@ pub struct Node {
 impl Node {
     /// Opens the data folder and starts listening. It must be called within a Tokio runtime.
     pub async fn start(config: Config) -> Result<Self> {
-        let named = [&config.follow, &config.authorities, &config.trust, &config.issuers];
+        let named = [
+            &config.follow,
+            &config.authorities,
+            &config.trust,
+            &config.issuers,
+            &config.foundations,
+        ];
         for mistake in named.into_iter().flatten().filter_map(|did| dids::check(did).err()) {
             tracing::warn!("{mistake}");
         }

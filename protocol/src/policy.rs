@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Did, RecordHash};
+use crate::{Did, Record, RecordHash, trust::cosigning};
 
 /// The most feeds that a node follows only because held claims cite them.
 pub const MAX_UPSTREAM_FEEDS: usize = 10_000;
@@ -47,6 +47,10 @@ pub struct Settings {
     pub trusted: BTreeSet<Did>,
     /// Issuers whose credentials count.
     pub issuers: BTreeSet<Did>,
+    /// Whose credentials make convenors.
+    pub foundations: BTreeSet<Did>,
+    /// Changes to the co-signers that a notice needs.
+    pub cosigning: cosigning::Thresholds,
     /// Sign `CASCADE_TRIGGERED` for the node's own claims.
     pub declare_cascades: bool,
     /// Room for feeds that the operator did not name.
@@ -99,6 +103,8 @@ impl Default for Settings {
             authorities: BTreeSet::new(),
             trusted: BTreeSet::new(),
             issuers: BTreeSet::new(),
+            foundations: BTreeSet::new(),
+            cosigning: cosigning::Thresholds::default(),
             declare_cascades: true,
             quotas: Quotas::default(),
             directories: Vec::new(),
@@ -216,6 +222,9 @@ pub struct Policy {
     /// Authorities added by command, which outlast a restart.
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     pub added_authorities: BTreeSet<Did>,
+    /// The notices that convenors had made count when their credentials were last checked.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub cosigned: cosigning::Endorsements,
     /// The node's own mirrors.
     pub mirrors: BTreeMap<Did, Mirror>,
     /// Authors whose records are refused.
@@ -254,14 +263,19 @@ impl Policy {
             || self.added_authorities.contains(author)
     }
 
-    /// Whether the operator named this issuer, or a directory that lists it.
+    /// Whether this notice counts: as an authority's, or for its co-signers.
+    pub fn counts(&self, notice: &Record) -> bool {
+        self.is_authority(notice.author()) || self.cosigned.contains_key(&notice.hash())
+    }
+
+    /// Whether the operator named this issuer or foundation, or a directory that lists it.
     pub fn knows_issuer(&self, issuer: &Did) -> bool {
-        self.settings.issuers.contains(issuer) || self.listed_issuers.contains(issuer)
+        self.issuer_sets().iter().any(|set| set.contains(issuer))
     }
 
     /// Every such issuer.
     pub fn known_issuers(&self) -> BTreeSet<Did> {
-        self.settings.issuers.union(&self.listed_issuers).cloned().collect()
+        self.issuer_sets().into_iter().flatten().cloned().collect()
     }
 
     /// Everyone whose notices count.
@@ -286,7 +300,11 @@ impl Policy {
         named
     }
 
-    fn named_sets(&self) -> [&BTreeSet<Did>; 6] {
+    fn issuer_sets(&self) -> [&BTreeSet<Did>; 3] {
+        [&self.settings.issuers, &self.settings.foundations, &self.listed_issuers]
+    }
+
+    fn named_sets(&self) -> [&BTreeSet<Did>; 7] {
         let settings = &self.settings;
         [
             &self.followed,
@@ -295,6 +313,7 @@ impl Policy {
             &settings.authorities,
             &settings.trusted,
             &settings.issuers,
+            &settings.foundations,
         ]
     }
 }

@@ -232,6 +232,14 @@ pub(crate) enum Table {
     Words = 0xf2,
     /// claim hash, feed, hash of its new wording, seq → (): a publication that `revises` it.
     Revision = 0xe0,
+    /// feed, hash of a `DOCUMENT` → the known issuer whose credential in it makes that feed a convenor.
+    Convenor = 0xe1,
+    /// notice's hash, feed, record hash → the credential that a `COSIGNATURE` names.
+    Cosignature = 0xe2,
+    /// feed, last first → the notice that a `COSIGNATURE` names.
+    CosignedBy = 0xe3,
+    /// source, last first → seq of a notice that has this key, and that convenors have endorsed.
+    Endorsed = 0xe4,
 }
 
 /// Events that compete to be last share a kind.

@@ -7,6 +7,7 @@
 mod alert;
 mod allowance;
 mod chain;
+mod cosigning;
 mod disk;
 mod entry;
 mod error;
@@ -25,6 +26,7 @@ mod write;
 pub use self::{
     alert::Tag,
     chain::{LogId, is_checkpoint},
+    cosigning::Cosignature,
     disk::{Recovery, RecoveryCause, size_on_disk},
     entry::{Entry, StatusChange, StoredRecord, Via},
     error::{Error, Result},

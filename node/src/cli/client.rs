@@ -21,12 +21,7 @@ use tower::ServiceExt;
 
 use super::output::note;
 use crate::{
-    Clock, Error, api,
-    app::App,
-    core::{Core, data_dir::DataDir},
-    error::LOCKED,
-    services::Services,
-    view,
+    Clock, Error, api, app::App, core::data_dir::DataDir, error::LOCKED, services::Services, view,
 };
 
 /// How long to wait for another command, or for a node that is starting or stopping.
@@ -51,7 +46,7 @@ pub(super) struct Client {
 
 enum Link {
     Node { http: reqwest::Client, url: String },
-    InProcess { router: Router, core: Core },
+    InProcess { router: Router, services: Arc<Services> },
 }
 
 impl Target {
@@ -129,12 +124,9 @@ impl Client {
     }
 
     async fn in_process(services: Arc<Services>, token: String) -> Result<Self> {
-        let core = services.core.clone();
-        // A running node would have finished any cascade that was cut short.
-        core.settle(SETTLE_TIMEOUT).await;
-        core.drain(STRANGERS_TIMEOUT).await;
-        let router = api::router(App { services, net: None, token: token.as_str().into() });
-        Ok(Self { link: Link::InProcess { router, core }, token })
+        settle(&services).await;
+        let app = App { services: services.clone(), net: None, token: token.as_str().into() };
+        Ok(Self { link: Link::InProcess { router: api::router(app), services }, token })
     }
 
     /// Whether this process holds the store, and so keeps a node from starting.
@@ -143,10 +135,9 @@ impl Client {
     }
 
     pub async fn close(self) -> Result<()> {
-        if let Link::InProcess { core, .. } = self.link {
-            core.settle(SETTLE_TIMEOUT).await;
-            core.drain(STRANGERS_TIMEOUT).await;
-            core.stop().await?;
+        if let Link::InProcess { services, .. } = self.link {
+            settle(&services).await;
+            services.core.stop().await?;
         }
         Ok(())
     }
@@ -233,6 +224,15 @@ impl Client {
         Err(serde_json::from_slice::<Error>(&problem)
             .map_or_else(|_| anyhow!("the server answered {status}"), Into::into))
     }
+}
+
+/// Does what a running node would have done by now.
+async fn settle(services: &Services) {
+    if let Err(error) = services.trust.review_cosignatures().await {
+        note(format_args!("warning: co-signatures could not be reviewed: {error}"));
+    }
+    services.core.settle(SETTLE_TIMEOUT).await;
+    services.core.drain(STRANGERS_TIMEOUT).await;
 }
 
 async fn copy(mut body: Body, to: &mut impl Write) -> Result<()> {

@@ -91,6 +91,7 @@ impl Services {
         tasks.spawn("key resolver", self.resolver.clone().serve_waiting_room());
         tasks.spawn("key refresher", self.resolver.clone().keep_documents_fresh());
         tasks.spawn("directory reader", self.trust.directories.clone().keep_issuers_listed());
+        tasks.spawn("co-signature reviewer", self.trust.clone().keep_cosignatures_reviewed());
         if let Some(dir) = &config.site_dir {
             sites::prepare(dir, &self.core.identities())?;
             tasks.spawn("site writer", self.site_exporter.clone().keep_site_fresh(dir.clone()));

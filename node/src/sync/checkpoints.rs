@@ -3,7 +3,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use factmesh_protocol::wire::MAX_ITEMS;
+use factmesh_protocol::{RecordHash, wire::MAX_ITEMS};
 use factmesh_store::{LogId, Position, Via};
 
 use super::{fetch::fetch, peer::Peer, records::Update, syncer::Syncer};
@@ -51,6 +51,18 @@ pub(super) async fn fetch_awaited(syncer: &Syncer, peer: &Peer) -> Result<()> {
     Ok(())
 }
 
+/// Fetches co-signed notices, whose authors nobody need follow.
+pub(super) async fn fetch_cosigned(syncer: &Syncer, peer: &Peer) -> Result<()> {
+    fetch(syncer, peer, cosigned_but_missing(syncer).await?, Via::Sync).await.map(drop)
+}
+
+async fn cosigned_but_missing(syncer: &Syncer) -> Result<Vec<RecordHash>> {
+    match syncer.records.carrying().policy.settings.foundations.is_empty() {
+        true => Ok(Vec::new()),
+        false => syncer.read(|records| Ok(records.cosigned_but_missing(MAX_ITEMS)?)).await,
+    }
+}
+
 /// Our logs that wait to learn from peers how far they had come.
 pub(super) async fn recovering_logs(syncer: &Syncer) -> Result<Vec<LogId>> {
     match syncer.records.head().is_recovering {
@@ -80,7 +92,9 @@ pub(super) async fn watch_for_gaps(syncer: &Syncer) {
         known = syncer.until(|head| head.gaps_found != known).await.gaps_found;
         syncer.time.sleep(GRACE).await;
         let first = syncer.read(|records| Ok(records.missing(&Position::default(), 1)?)).await;
-        if first.is_ok_and(|page| !page.items.is_empty()) {
+        if first.is_ok_and(|page| !page.items.is_empty())
+            || cosigned_but_missing(syncer).await.is_ok_and(|missing| !missing.is_empty())
+        {
             syncer.call_for_rounds();
         }
     }

@@ -33,6 +33,10 @@ pub trait RecordStore: Send + Sync {
     fn outbox(&self, feed: &Did, after: &Position, limit: usize) -> store::Result<Page<Record>>;
     fn missing(&self, after: &Position, limit: usize) -> store::Result<Page<(Did, RecordHash)>>;
     fn awaited_checkpoints(&self, limit: usize) -> store::Result<Vec<RecordHash>>;
+    /// Notices that convenors have co-signed, and that are not held.
+    fn cosigned_but_missing(&self, _limit: usize) -> store::Result<Vec<RecordHash>> {
+        Ok(Vec::new())
+    }
     fn attestations_on_claims_of(
         &self,
         author: &Did,

@@ -82,6 +82,7 @@ impl<'a> Round<'a> {
         for ((_, tier), list) in gaps.lists {
             self.peer.turn(tier).scope(self.close(list, gaps.stalemates)).await?;
         }
+        checkpoints::fetch_cosigned(self.syncer, self.peer).await?;
         Ok(!gaps.overflow)
     }
 

@@ -81,6 +81,10 @@ impl RecordStore for Stored {
         self.reader.missing(after, limit)
     }
 
+    fn cosigned_but_missing(&self, limit: usize) -> store::Result<Vec<RecordHash>> {
+        self.reader.cosigned_but_missing(limit)
+    }
+
     fn awaited_checkpoints(&self, limit: usize) -> store::Result<Vec<RecordHash>> {
         self.reader.awaited_checkpoints(limit)
     }

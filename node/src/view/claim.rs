@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use factmesh_protocol::{ClaimHash, ClaimType, Did, RecordHash, Timestamp, Verdict};
 use serde::{Deserialize, Serialize};
 
-use super::{AttestationState, Details, NoticeKind};
+use super::{AttestationState, Cosigning, Details, NoticeKind};
 
 /// How a claim was found.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -178,6 +178,9 @@ view! {
         /// The other notices that report the same event.
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         pub also: Vec<NoticeReport>,
+        /// Its co-signers, if convenors have co-signed it.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub cosigning: Option<Cosigning>,
     }
 
     /// A further notice of an event.
@@ -286,9 +289,10 @@ impl Author {
 }
 
 impl Notice {
-    /// Each authority that reports it.
+    /// Everyone who reports or co-signs it.
     pub(crate) fn authors(&self) -> impl Iterator<Item = &Did> {
-        [&self.author].into_iter().chain(self.also.iter().map(|report| &report.author))
+        let reporting = [&self.author].into_iter().chain(self.also.iter().map(|it| &it.author));
+        reporting.chain(self.cosigning.iter().flat_map(Cosigning::authors))
     }
 }
 

@@ -15,6 +15,7 @@ mod alert;
 mod bundle;
 mod changes;
 mod claim;
+mod cosigning;
 mod details;
 mod flagged_keys;
 mod list;
@@ -27,7 +28,9 @@ mod search;
 mod verdict;
 mod watchlist;
 
-pub use factmesh_protocol::{attest::AttestationState, record::NoticeKind};
+pub use factmesh_protocol::{
+    attest::AttestationState, record::NoticeKind, trust::cosigning::Diversity,
+};
 
 pub(crate) use self::flagged_keys::{Freshness, KeyClaim, KeyFlag, PrefixBucket, PrefixList};
 pub use self::{
@@ -38,6 +41,7 @@ pub use self::{
         Assertion, Attestation, Author, Cause, Claim, Event, Match, Notice, NoticeReport, Source,
         Step, Wording,
     },
+    cosigning::{Cosigner, Cosigning},
     details::{Artefact, Checker, Details},
     list::{FollowedList, ListAge, ListReading},
     node::{Completeness, Feed, Feeds, Peer, Repair, Status, Traffic},

@@ -126,6 +126,9 @@ view! {
         pub time: Timestamp,
         pub notice: NoticeKind,
         pub rationale: Option<String>,
+        /// Its co-signers, who are not yet enough.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub cosigning: Option<super::Cosigning>,
     }
 
     /// A notice in force that may be about a reference.

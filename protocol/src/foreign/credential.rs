@@ -7,7 +7,13 @@ use serde_json::{Value, json};
 use super::{
     Invalid, did_member, one_or_many, proof::Secured, status_list::StatusEntry, time_member,
 };
-use crate::{Did, Timestamp, hash::sha256, json::canonical, text_serde::keyword_enum};
+use crate::{
+    Did, Timestamp,
+    hash::sha256,
+    json::canonical,
+    text_serde::keyword_enum,
+    trust::cosigning::{Convenor, ImpactTier},
+};
 
 pub(super) const W3C_CONTEXT: &str = "https://www.w3.org/ns/credentials/v2";
 const VERITAS_CONTEXT: &str = "https://veritas-protocol.example/vc/v0.1";
@@ -15,7 +21,6 @@ const TYPES: [&str; 2] = ["VerifiableCredential", "VeritasValidatorCredential"];
 const MAX_YEARS: i8 = 2;
 const INSTITUTIONAL_TYPES: [&str; 6] =
     ["academic", "civil-society", "governmental", "journalistic", "religious", "professional"];
-const IMPACT_TIERS: [&str; 4] = ["low", "medium", "high", "critical"];
 
 keyword_enum! {
     /// What sort of validator holds a credential (§5.2).
@@ -70,6 +75,12 @@ impl Credential {
         Ok(Self { terms, status: StatusEntry::all_of(&secured.document)?, secured })
     }
 
+    /// Its extra claims, if it is a convenor's.
+    pub fn convenor(&self) -> Option<Convenor> {
+        let is_convenors = self.terms.tier == Tier::ChapterConvenor;
+        read_convenor(&self.secured.document["credentialSubject"]).ok().filter(|_| is_convenors)
+    }
+
     /// Whether it is in date, and so is its signature.
     pub fn check_time(&self, now: Timestamp) -> Result<(), Invalid> {
         self.terms.check_time(now).and(self.secured.check_time(now))
@@ -101,7 +112,7 @@ impl Terms {
         let tier =
             tier.map_err(|error| Invalid(format!("`credentialSubject.credentialTier`: {error}")))?;
         if tier == Tier::ChapterConvenor {
-            check_convenor(subject)?;
+            read_convenor(subject)?;
         }
         let StatusEntry { list: status_list, index: status_index, .. } =
             StatusEntry::all_of(document)?.remove(0);
@@ -179,26 +190,29 @@ impl Terms {
 }
 
 /// The extra claims of §5.4.
-fn check_convenor(subject: &Value) -> Result<(), Invalid> {
+fn read_convenor(subject: &Value) -> Result<Convenor, Invalid> {
     let text = |name: &str, expected: &str, is_good: fn(&str) -> bool| {
         subject[name]
             .as_str()
             .filter(|text| is_good(text))
-            .map(drop)
+            .map(str::to_owned)
             .ok_or_else(|| Invalid::field(&format!("credentialSubject.{name}"), expected))
     };
     text("chapter", "a DID", |did| did.parse::<Did>().is_ok())?;
-    text("jurisdictionISO", "a two-letter country code", |code| {
+    let jurisdiction = text("jurisdictionISO", "a two-letter country code", |code| {
         code.len() == 2 && code.bytes().all(|letter| letter.is_ascii_uppercase())
     })?;
-    text("institutionalType", &format!("one of {}", INSTITUTIONAL_TYPES.join(", ")), |kind| {
-        INSTITUTIONAL_TYPES.contains(&kind)
-    })?;
+    let institutional_type =
+        text("institutionalType", &format!("one of {}", INSTITUTIONAL_TYPES.join(", ")), |kind| {
+            INSTITUTIONAL_TYPES.contains(&kind)
+        })?;
     let is_class = |class: &str| class.starts_with("cascade:");
     let classes = "classes that start with `cascade:`";
-    texts(subject, "authorisedCascadeEventClasses", classes, is_class)?;
-    let is_tier = |tier: &str| IMPACT_TIERS.contains(&tier);
-    texts(subject, "authorisedImpactTiers", &IMPACT_TIERS.join(", "), is_tier).map(drop)
+    let event_classes = texts(subject, "authorisedCascadeEventClasses", classes, is_class)?;
+    let is_tier = |tier: &str| tier.parse::<ImpactTier>().is_ok();
+    let tiers = texts(subject, "authorisedImpactTiers", "low, medium, high, critical", is_tier)?;
+    let impact_tiers = tiers.iter().filter_map(|tier| tier.parse().ok()).collect();
+    Ok(Convenor { jurisdiction, institutional_type, event_classes, impact_tiers })
 }
 
 fn texts(

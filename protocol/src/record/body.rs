@@ -8,6 +8,7 @@ use super::{
 };
 use crate::{
     ClaimHash, ClaimType, Did, RecordHash, Verdict, foreign::one_or_many, text_serde::keyword_enum,
+    trust::cosigning::ImpactTier,
 };
 
 /// The members of a record that have a meaning.
@@ -20,6 +21,13 @@ pub enum Body {
     Notice(Notice),
     /// Corrects or withdraws one of its author's notices.
     Amendment(Box<Amendment>),
+    /// A convenor's endorsement of a notice.
+    Cosignature {
+        /// The notice.
+        target: RecordHash,
+        /// The `DOCUMENT` that holds the convenor's credential.
+        credential: RecordHash,
+    },
     /// A source's other names, and what it cites.
     Work(Box<Work>),
     /// A verdict on anyone's claim.
@@ -129,6 +137,10 @@ pub struct Notice {
     pub title: Option<String>,
     /// Where to read the notice.
     pub url: Option<String>,
+    /// What convenors must be authorised for to co-sign it, such as `cascade:RETRACTED_BY_SOURCE`.
+    pub event_class: Option<String>,
+    /// How much its author says rides on it.
+    pub impact_tier: Option<ImpactTier>,
 }
 
 keyword_enum! {
@@ -308,12 +320,19 @@ impl Body {
                     kind: members.required("notice")?,
                     title: members.optional("title")?,
                     url: members.optional("url")?,
+                    // Earlier releases accept these in any form.
+                    event_class: members.optional("eventClass").unwrap_or_default(),
+                    impact_tier: members.optional("impactTier").unwrap_or_default(),
                 };
                 let amendment = Amendment::read(members, Some(notice.kind));
                 amendment.map_or(Self::Notice(notice), |it| Self::Amendment(Box::new(it)))
             }
             "NOTICE_AMENDMENT" => Amendment::read(members, None)
                 .map_or(Self::Other, |it| Self::Amendment(Box::new(it))),
+            "COSIGNATURE" => match (members.required("target"), members.required("credential")) {
+                (Ok(target), Ok(credential)) => Self::Cosignature { target, credential },
+                _ => Self::Other,
+            },
             "WORK" => Work::read(members).map_or(Self::Other, |work| Self::Work(Box::new(work))),
             "ATTESTATION" => Self::Attestation(Box::new(Attestation::read(members)?)),
             "ATTESTATION_RETRACTION" => Self::AttestationRetraction {

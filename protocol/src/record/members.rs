@@ -3,7 +3,10 @@
 use serde_json::{Map, Value};
 
 use super::{NoticeKind, Refusal};
-use crate::{ClaimHash, ClaimType, Did, RecordHash, Timestamp, Verdict, identity::PublicKey};
+use crate::{
+    ClaimHash, ClaimType, Did, RecordHash, Timestamp, Verdict, identity::PublicKey,
+    trust::cosigning::ImpactTier,
+};
 
 #[derive(Clone, Copy)]
 pub(super) struct Members<'a>(&'a Map<String, Value>);
@@ -93,5 +96,6 @@ macro_rules! parsed_from_text {
 }
 
 parsed_from_text!(
-    String, ClaimHash, ClaimType, Did, NoticeKind, PublicKey, RecordHash, Timestamp, Verdict
+    String, ClaimHash, ClaimType, Did, ImpactTier, NoticeKind, PublicKey, RecordHash, Timestamp,
+    Verdict
 );

@@ -7,6 +7,7 @@ use super::{Amended, AssertionId, Link, Standing, links};
 use crate::{
     Body, Did, Record, RecordHash, SourceId, Verdict,
     record::{Content, Event, Severity},
+    trust::cosigning::{self, Endorsements},
 };
 
 type Hashes = BTreeSet<RecordHash>;
@@ -27,6 +28,15 @@ pub fn assess(
     records: &[Record],
     authorities: &BTreeSet<Did>,
 ) -> BTreeMap<AssertionId, Assessment> {
+    assess_with(records, authorities, &Endorsements::new())
+}
+
+/// As [`assess`], where convenors have co-signed some notices.
+pub fn assess_with(
+    records: &[Record],
+    authorities: &BTreeSet<Did>,
+    cosigned: &Endorsements,
+) -> BTreeMap<AssertionId, Assessment> {
     let erased = erased(records);
     let mut histories: BTreeMap<AssertionId, History<'_>> = BTreeMap::new();
     for record in records.iter().filter(|record| !erased.contains(&record.hash())) {
@@ -34,7 +44,7 @@ pub fn assess(
             histories.entry(assertion).or_default().0.push(record);
         }
     }
-    let graph = Graph::new(histories, records, authorities);
+    let graph = Graph::new(histories, records, authorities, cosigned);
     let mut causes = graph.least_causes(true);
     let mut grounded = graph.least_causes(false);
 
@@ -144,6 +154,7 @@ impl<'a> Graph<'a> {
         histories: BTreeMap<AssertionId, History<'a>>,
         records: &[Record],
         authorities: &BTreeSet<Did>,
+        cosigned: &Endorsements,
     ) -> Self {
         let mut in_force = BTreeMap::<Link, Hashes>::new();
         let mut lifted = Hashes::new();
@@ -165,16 +176,22 @@ impl<'a> Graph<'a> {
             records.iter().filter(|record| authorities.contains(record.author())).collect();
         let works = last_works(&counted);
         let notices = Amended::all_in(counted.iter().copied());
-        for cause in notices.iter().filter(|it| it.record.body().severity().is_some()) {
-            let own_keys = SourceId::keys(&cause.notice.source);
+        for cause in records.iter().filter(|record| record.body().severity().is_some()) {
+            let Body::Notice(notice) = cause.body() else { continue };
+            let own_keys = SourceId::keys(&notice.source);
             let listed = works.iter().filter(|work| work.iter().any(|key| own_keys.contains(key)));
             let keys: BTreeSet<_> = listed.flatten().chain(&own_keys).collect();
-            let shares_key = |other: &&Amended| {
-                SourceId::keys(&other.notice.source).iter().any(|key| keys.contains(key))
+            let shares_key = |other: &Record| matches!(other.body(), Body::Notice(it) if SourceId::keys(&it.source).iter().any(|key| keys.contains(key)));
+            let amended = notices.iter().find(|it| it.record == *cause);
+            let by_authority =
+                amended.map(|it| it.is_lifted(notices.iter().filter(|it| shares_key(&it.record))));
+            let by_convenors =
+                cosigning::is_lifted(cause, records.iter().filter(|it| shares_key(it)), cosigned);
+            let Some(is_lifted) = by_authority.into_iter().chain(by_convenors).min() else {
+                continue;
             };
-            let is_lifted = cause.is_lifted(notices.iter().filter(shares_key));
             for key in keys {
-                judge(Link::Source(key.clone()), &cause.record, is_lifted);
+                judge(Link::Source(key.clone()), cause, is_lifted);
             }
         }
 

@@ -40,6 +40,11 @@ impl Amended {
         records.into_iter().filter_map(amended).collect()
     }
 
+    /// A notice without its amendments.
+    pub fn as_signed(record: &Record) -> Option<Self> {
+        Self::all_in([record]).pop()
+    }
+
     /// Whether it has no effect, given the notices that share a key with it.
     pub fn is_lifted<'a>(&self, on_source: impl IntoIterator<Item = &'a Self>) -> bool {
         let lifts = |other: &Self| {

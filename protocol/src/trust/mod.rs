@@ -1,6 +1,7 @@
 //! Reputation, verdicts and quorums. All are local: they depend on whom this node's operator, or
 //! this reader, trusts.
 
+pub mod cosigning;
 pub mod cpml;
 pub mod quorum;
 pub mod reputation;

@@ -5,6 +5,7 @@ mod assertions;
 mod attestations;
 mod attested;
 mod browsing;
+mod cosignatures;
 mod erasures;
 mod feeds;
 mod flagged_keys;

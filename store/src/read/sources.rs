@@ -52,6 +52,7 @@ impl Reader {
 
     /// The authorities' notices on a source that are not withdrawn, oldest first, each with whether
     /// it is in force. Of each authority's, those in force are kept first, and then the latest.
+    /// Convenors are one more authority.
     pub fn amended_notices(
         &self,
         source: &SourceId,
@@ -67,6 +68,15 @@ impl Reader {
             notices
                 .extend(its.into_iter().take(per_authority).map(|(in_force, it)| (it, in_force)));
         }
+        let mut endorsed = Vec::new();
+        for notice in self.kv.endorsed_notices(&keys)?.iter().filter_map(Amended::as_signed) {
+            if notices.iter().all(|(listed, _): &(Amended, _)| listed.record != notice.record) {
+                let in_force = self.is_in_force(notice.record.hash())?;
+                endorsed.push((notice, in_force));
+            }
+        }
+        endorsed.sort_by_key(|(_, in_force)| !in_force);
+        notices.extend(endorsed.into_iter().take(per_authority));
         notices.sort_by_key(|(notice, _)| (notice.date, notice.record.hash()));
         Ok(notices)
     }
@@ -74,7 +84,8 @@ impl Reader {
     /// The hashes of all that authorities have signed about a source, whether it stands or not.
     pub fn notice_hashes(&self, source: &SourceId) -> Result<Vec<RecordHash>> {
         let keys = self.keys_of(source)?;
-        let mut hashes = Vec::new();
+        let mut hashes: Vec<_> =
+            self.kv.endorsed_notices(&keys)?.iter().map(Record::hash).collect();
         for feed in self.kv.noticing_authorities(&keys, &self.carrying())? {
             for row in
                 keys.iter().flat_map(|key| self.kv.scan(&source_key(Table::Notice, key).feed(feed)))
@@ -134,7 +145,7 @@ impl Reader {
         for (feed, names) in feeds {
             let last =
                 self.standing_notices(feed, &(&keys | &names), UNCOUNTED_READ)?.into_iter().next();
-            items.extend(last.map(|notice| notice.record));
+            items.extend(last.map(|it| it.record).filter(|it| !carrying.policy.counts(it)));
         }
         Ok(Limited { items, complete })
     }

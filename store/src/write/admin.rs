@@ -45,6 +45,7 @@ impl Batch<'_> {
         for issuer in issuers.symmetric_difference(&old.known_issuers()) {
             self.rejudge_credentials(issuer)?;
         }
+        self.rejudge_cosigned(&old)?;
         for author in authorities.symmetric_difference(&old.authorities()) {
             self.rejudge_authority(author, authorities.contains(author))?;
         }

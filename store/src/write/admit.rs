@@ -105,7 +105,8 @@ impl Batch<'_> {
         self.review_listings(record.hash())?;
         self.count_in(record, seq)?;
         self.words.added.extend(Text::of(record, seq));
-        self.take_effect(record, seq)
+        self.take_effect(record, seq)?;
+        self.set_cosigned_effect(record, seq, true)
     }
 
     /// Deletes a held record and all that was derived from it.
@@ -117,7 +118,8 @@ impl Batch<'_> {
         self.review_listings(record.hash())?;
         self.count_out(record, seq)?;
         self.words.removed.extend(Text::of(record, seq));
-        self.lose_effect(record, seq)
+        self.lose_effect(record, seq)?;
+        self.set_cosigned_effect(record, seq, false)
     }
 
     /// Admits a record, with the stake that it needed to get in, or says why not.
@@ -145,7 +147,7 @@ impl Batch<'_> {
         // Without its checkpoints a revocation would void what its author kept, and without what
         // they list a feed would never be complete. Either can be any length, so quotas still apply.
         let is_wanted = self.carrying.carries(author) || self.is_awaited(record)?;
-        if is_wanted && exceeded.is_none() {
+        if (is_wanted && exceeded.is_none()) || self.is_brought_by_convenors(record)? {
             return Ok(Ok(None));
         }
         if exceeded.is_none() && self.checks_own_claim(record)? {

@@ -77,6 +77,7 @@ impl Batch<'_> {
         match body {
             Body::Notice(notice) => self.set_notice_effect(record, notice, seq, on),
             Body::Amendment(amendment) => self.set_amendment_effect(record, amendment, seq, on),
+            Body::Cosignature { .. } => self.set_cosignature_effect(record, on),
             Body::Work(work) => self.set_work_effect(record, work, on),
             Body::Site(site) if self.carrying.policy.is_authority(author) => {
                 self.set_speaker(&site.origin, &site.did, seq, on)

@@ -6,6 +6,7 @@ mod admit;
 mod cascade;
 mod charges;
 mod checkpoints;
+mod cosignatures;
 mod counters;
 mod credentials;
 mod derive;

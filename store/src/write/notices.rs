@@ -10,6 +10,7 @@ use factmesh_protocol::{
     record::{Amendment, Notice, NoticeKind, Work},
     status::Amended,
     title,
+    trust::cosigning,
 };
 use serde::{Deserialize, Serialize};
 
@@ -133,10 +134,18 @@ impl Batch<'_> {
         })
     }
 
-    fn count_notice(&mut self, record: &Record, notice: &Notice, counts: bool) -> Result<()> {
+    /// `counts` says whether it does so as an authority's.
+    pub(super) fn count_notice(
+        &mut self,
+        record: &Record,
+        notice: &Notice,
+        counts: bool,
+    ) -> Result<()> {
         if record.body().severity().is_none() {
             return Ok(());
         }
+        let is_cosigned = self.carrying.policy.cosigned.contains_key(&record.hash());
+        let counts = counts || (is_cosigned && self.kv.seq_of(record.hash())?.is_some());
         let is_listed = counts && self.judge_notice(record, notice)?;
         if !counts {
             self.give_off(record.hash(), &BTreeSet::new())?;
@@ -147,7 +156,11 @@ impl Batch<'_> {
     }
 
     fn judge_notices(&mut self, feed: FeedId, keys: &BTreeSet<SourceId>) -> Result<()> {
-        for record in self.kv.notices_by(feed, keys, usize::MAX)? {
+        self.judge_each(self.kv.notices_by(feed, keys, usize::MAX)?)
+    }
+
+    pub(super) fn judge_each(&mut self, notices: Vec<Record>) -> Result<()> {
+        for record in notices {
             if let (Body::Notice(notice), Some(_)) = (record.body(), record.body().severity()) {
                 self.judge_notice(&record, notice)?;
             }
@@ -155,18 +168,33 @@ impl Batch<'_> {
         Ok(())
     }
 
-    /// Works out afresh whether an authority's retraction or dispute is in force, and on what.
+    /// Works out afresh whether a retraction or dispute that counts is in force, and on what.
     /// Gives false if it is withdrawn.
     fn judge_notice(&mut self, record: &Record, notice: &Notice) -> Result<bool> {
         let mut keys = self.kv.with_aliases(SourceId::keys(&notice.source))?;
-        let feed = FeedId::of(record.author());
-        let held = Amended::all_in(&self.kv.notices_by(feed, &keys, usize::MAX)?);
+        let policy = self.carrying.policy.clone();
+        let held = match policy.is_authority(record.author()) {
+            true => Amended::all_in(&self.kv.notices_by(
+                FeedId::of(record.author()),
+                &keys,
+                usize::MAX,
+            )?),
+            false => Vec::new(),
+        };
         let own = held.iter().find(|held| held.record == *record);
-        let is_lifted = own.is_some_and(|own| own.is_lifted(&held));
+        let by_convenors = match policy.cosigned.contains_key(&record.hash()) {
+            true => {
+                cosigning::is_lifted(record, &self.kv.endorsed_notices(&keys)?, &policy.cosigned)
+            }
+            false => None,
+        };
+        // If it counts in both ways, it must be lifted in both.
+        let is_lifted =
+            own.map(|own| own.is_lifted(&held)).into_iter().chain(by_convenors).min() == Some(true);
         keys.retain(|_| !is_lifted);
         self.give_off(record.hash(), &keys)?;
         self.set_lifted(record.hash(), is_lifted)?;
-        Ok(own.is_none_or(|own| !own.is_withdrawn))
+        Ok(by_convenors.is_some() || own.is_none_or(|own| !own.is_withdrawn))
     }
 
     /// Makes `keys`, and no others, give off the notice.
@@ -215,6 +243,9 @@ impl Batch<'_> {
         }
         // An authority that this batch named must be found among the followed.
         self.refresh_tiers()?;
+        if !self.carrying.policy.cosigned.is_empty() {
+            self.judge_endorsed(&named)?;
+        }
         let noticing = self.kv.noticing_authorities(&named, &self.carrying)?;
         noticing.into_iter().try_for_each(|feed| self.judge_notices(feed, &named))
     }

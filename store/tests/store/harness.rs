@@ -117,7 +117,8 @@ impl Store {
     /// Checks the indexes, and what a reader of the change log would believe, against the naive
     /// rules.
     pub fn assert_agrees_with(&self, records: &[Record]) {
-        let expected = naive::assess(records, &self.reader().carrying().policy.authorities());
+        let policy = self.policy();
+        let expected = naive::assess_with(records, &policy.authorities(), &policy.cosigned);
         let found: BTreeMap<_, _> =
             expected.keys().map(|id| (id.clone(), self.assessment(id))).collect();
         assert_eq!(found, expected);

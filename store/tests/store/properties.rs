@@ -3,7 +3,12 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
-use factmesh_protocol::{Body, Record, RecordHash, record::Event, status::naive};
+use factmesh_protocol::{
+    Body, Record, RecordHash,
+    record::Event,
+    status::naive,
+    trust::cosigning::{Endorsement, Endorsements},
+};
 use factmesh_store::Via;
 use rand::{
     RngExt, SeedableRng,
@@ -133,6 +138,16 @@ fn incremental_status_equals_the_naive_rules() {
                     batch
                         .change_policy(|policy| policy.settings.authorities = authorities.collect())
                         .unwrap();
+                }
+                if seed % 2 == 1 && rng.random_bool(0.4) {
+                    let mut cosigned = Endorsements::new();
+                    for notice in records.iter().filter(|it| matches!(it.body(), Body::Notice(_))) {
+                        let stands = Some(Endorsement::Stands);
+                        let drawn = [None, stands, stands, Some(Endorsement::Lapsed)]
+                            [rng.random_range(0..4)];
+                        cosigned.extend(drawn.map(|drawn| (notice.hash(), drawn)));
+                    }
+                    batch.change_policy(|policy| policy.cosigned = cosigned).unwrap();
                 }
             });
             if rng.random_bool(0.03) {

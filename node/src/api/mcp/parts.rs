@@ -67,6 +67,9 @@ answer! {
         #[serde(skip_serializing_if = "Option::is_none")]
         url: Option<Quoted>,
         in_force: bool,
+        /// The convenors whose co-signatures make it count, though its author is no authority.
+        #[serde(skip_serializing_if = "Vec::is_empty", default)]
+        cosigners: Vec<Signer>,
     }
 
     /// Why a claim is flagged.
@@ -132,6 +135,8 @@ impl Signer {
 
 impl Notice {
     pub fn new(notice: &view::Notice, authors: &Authors) -> Self {
+        let cosigners = notice.cosigning.iter().flat_map(|tally| &tally.cosigners);
+        let counted = cosigners.filter(|cosigner| cosigner.refusal.is_none());
         Self {
             record: notice.hash.to_string(),
             notice: notice.notice.to_string(),
@@ -141,6 +146,7 @@ impl Notice {
             reason: notice.rationale.as_ref().map(Quoted::new),
             url: notice.url.as_ref().map(Quoted::new),
             in_force: notice.in_force,
+            cosigners: counted.map(|it| Signer::new(&it.author, authors)).collect(),
         }
     }
 
@@ -163,6 +169,7 @@ impl Notice {
             reason: event.rationale.as_ref().map(Quoted::new),
             url: None,
             in_force: true,
+            cosigners: Vec::new(),
         })
     }
 }

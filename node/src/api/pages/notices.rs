@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     core::query::browse::Names,
-    view::{Likeness, Notice, NoticeKind, Possible, Uncounted},
+    view::{Cosigning, Likeness, Notice, NoticeKind, Possible, Uncounted},
 };
 
 /// The newest first, and those in force before the rest.
@@ -56,6 +56,7 @@ pub(super) fn uncounted(notices: &[Uncounted], is_cut: bool, names: &Names) -> M
                 }
                 @if let Some(reason) = &notice.rationale { blockquote { (passage(reason)) } }
                 p.note { "Its author is no authority here, so this notice flags nothing." }
+                (cosigners(notice.cosigning.as_ref(), names))
             }
         }
         @if is_cut { p.note { "More authors who are no authority have a notice on it." } }
@@ -84,6 +85,22 @@ pub(super) fn badge(notice: &Notice) -> Badge {
     }
 }
 
+fn cosigners(tally: Option<&Cosigning>, names: &Names) -> Markup {
+    html! {
+        @if let Some(tally) = tally {
+            p.note { (tally.summary()) }
+            ul.plain {
+                @for cosigner in &tally.cosigners {
+                    li.meta {
+                        (names.byline(&cosigner.author)) span { (said(&cosigner.standing())) }
+                        (links::record(cosigner.record))
+                    }
+                }
+            }
+        }
+    }
+}
+
 fn card(notice: &Notice, names: &Names) -> Markup {
     let badge = badge(notice);
     html! {
@@ -107,6 +124,7 @@ pub(super) fn details(notice: &Notice, names: &Names) -> Markup {
             @if let Some(url) = &notice.url { (outside_link(url)) }
             (links::record(notice.hash))
         }
+        (cosigners(notice.cosigning.as_ref(), names))
         @for report in &notice.also {
             p.meta {
                 span { "Also reported by " (names.byline(&report.author)) }

@@ -79,6 +79,7 @@ impl Badge {
             (_, "UPDATED") => plain("Updated"),
             (_, "ATTESTATION") => plain("Fact check"),
             (_, "ATTESTATION_RETRACTION") => plain("Fact check withdrawn"),
+            (_, "COSIGNATURE") => plain("Notice co-signed"),
             (_, "PROFILE") => plain("Profile"),
             (_, "SITE") => plain("Site linked"),
             (_, "DOCUMENT") => plain("Document"),

@@ -94,6 +94,17 @@ fn day(time: Timestamp) -> String {
     }
 }
 
+fn cosigning(text: &mut Text, indent: usize, tally: Option<&view::Cosigning>, authors: &Authors) {
+    let Some(tally) = tally else { return };
+    text.line(indent, tally.summary());
+    for cosigner in &tally.cosigners {
+        text.line(
+            indent + 2,
+            format!("{} {}", who(&cosigner.author, authors), cosigner.standing()),
+        );
+    }
+}
+
 fn notice(text: &mut Text, indent: usize, notice: &view::Notice, authors: &Authors) {
     let is_cause =
         matches!(notice.notice, view::NoticeKind::Retracted | view::NoticeKind::Disputed);
@@ -102,6 +113,7 @@ fn notice(text: &mut Text, indent: usize, notice: &view::Notice, authors: &Autho
     text.line(indent, format!("{} {}{lifted}, says {author}", notice.notice, day(notice.time)));
     text.maybe(indent + 2, notice.rationale.as_ref());
     text.maybe(indent + 2, notice.url.as_ref());
+    cosigning(text, indent + 2, notice.cosigning.as_ref(), authors);
     for report in &notice.also {
         let by = who(&report.author, authors);
         text.line(indent + 2, format!("also reported for {} by {by}", day(report.time)));

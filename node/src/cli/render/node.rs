@@ -167,6 +167,7 @@ pub(in crate::cli) fn policy(policy: &Policy) -> String {
     list(&mut text, "Authorities", policy.added_authorities.union(&settings.authorities));
     list(&mut text, "Validators", &settings.trusted);
     list(&mut text, "Issuers", &settings.issuers);
+    list(&mut text, "Foundations", &settings.foundations);
     let mirrors = policy.mirrors.iter().map(|(did, mirror)| format!("{did}  {}", mirror.origin));
     list(&mut text, "Mirrors", mirrors);
     list(&mut text, "Blocked authors", &policy.blocked_authors);

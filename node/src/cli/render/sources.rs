@@ -62,6 +62,8 @@ pub(super) fn uncounted(text: &mut Text, notices: &[Uncounted], is_cut: bool, au
         let says = format!("{} {}, says {}", one.notice, day(one.time), who(&one.author, authors));
         text.line(2, format!("{says}, who is {stranger}no authority here"));
         text.maybe(4, one.rationale.as_ref());
+        super::cosigning(text, 4, one.cosigning.as_ref(), authors);
+        text.line(4, format!("record {}", one.hash));
     }
     text.maybe(2, is_cut.then_some("More authors who are no authority have a notice on it."));
 }

@@ -7,7 +7,10 @@ use std::{
 };
 
 use clap::{Arg, Args, builder::BoolishValueParser};
-use factmesh_protocol::{Did, trust::quorum::Thresholds};
+use factmesh_protocol::{
+    Did,
+    trust::{cosigning, quorum::Thresholds},
+};
 use libp2p::Multiaddr;
 use serde::Deserialize;
 
@@ -69,6 +72,9 @@ pub(in crate::cli) struct RunFlags {
     /// Let the credentials of the issuers in this directory count
     #[arg(long, env = "FACTMESH_ISSUER_DIRECTORY", list_of("URL|FILE"))]
     pub(super) issuer_directory: Vec<String>,
+    /// Let this foundation's convenors make a notice count by co-signing it, and carry its feed
+    #[arg(long, env = "FACTMESH_FOUNDATION", list_of("DID"))]
+    pub(super) foundation: Vec<Did>,
     /// The consensus profile for queries that bring none [default: open]
     #[arg(long, env = "FACTMESH_PROFILE", value_name = "CPML")]
     pub(super) profile: Option<String>,
@@ -98,6 +104,8 @@ pub(in crate::cli) struct RunFlags {
     /// Only the file can set these.
     #[arg(skip)]
     pub(super) quorum: Thresholds,
+    #[arg(skip)]
+    pub(super) cosigning: cosigning::Thresholds,
     /// Tell peers that this address reaches the node, as through a forwarded port
     #[arg(long, env = "FACTMESH_ANNOUNCE", list_of("MULTIADDR"))]
     pub(super) announce: Vec<Multiaddr>,

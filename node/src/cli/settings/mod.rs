@@ -59,6 +59,7 @@ impl RunFlags {
         config.authorities = either(self.authority, file.authority);
         config.trust = either(self.trust, file.trust);
         config.issuers = either(self.issuer, file.issuer);
+        config.foundations = either(self.foundation, file.foundation);
         config.profile_parents = either(self.profile_parent, file.profile_parent);
         config.allow_private = self.allow_private.or(file.allow_private).unwrap_or_default();
         config.plc_directory =
@@ -67,6 +68,7 @@ impl RunFlags {
         let hosts = either(self.resolve, file.resolve);
         config.hosts = hosts.iter().map(|entry| host_override(entry)).collect::<Result<_>>()?;
         config.quorum = file.quorum;
+        config.cosigning = file.cosigning;
 
         // A path in the file starts from the data folder, wherever the command is run.
         let from_file = |name: String| {

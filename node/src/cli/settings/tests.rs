@@ -73,8 +73,11 @@ fn uncommented() -> String {
 fn the_template_has_every_flag_and_no_other_key() {
     parse(&uncommented()).unwrap();
     let command = RunFlags::augment_args(clap::Command::new("run"));
-    let flags: BTreeSet<_> =
-        command.get_arguments().filter_map(clap::Arg::get_long).chain(["quorum"]).collect();
+    let flags: BTreeSet<_> = command
+        .get_arguments()
+        .filter_map(clap::Arg::get_long)
+        .chain(["quorum", "cosigning"])
+        .collect();
     let keys: toml::Table = uncommented().parse().unwrap();
     assert_eq!(keys.keys().map(String::as_str).collect::<BTreeSet<_>>(), flags);
 }

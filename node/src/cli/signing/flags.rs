@@ -3,7 +3,10 @@
 use std::{convert::Infallible, str::FromStr};
 
 use clap::{ArgGroup, Args};
-use factmesh_protocol::{ClaimType, Did, ParseError, RecordHash, Verdict, record::NoticeKind};
+use factmesh_protocol::{
+    ClaimType, Did, ParseError, RecordHash, Verdict, record::NoticeKind,
+    trust::cosigning::ImpactTier,
+};
 use serde::Serialize;
 use serde_json::Value;
 
@@ -201,6 +204,7 @@ pub(in crate::cli) struct Withdraw {
 }
 
 #[derive(Args, Serialize)]
+#[serde(rename_all = "camelCase")]
 pub(in crate::cli) struct Notice {
     /// A DOI, pmid:ID, a URL, or a claim
     #[arg(value_parser = some_text)]
@@ -217,6 +221,21 @@ pub(in crate::cli) struct Notice {
     /// Why
     #[arg(long)]
     pub reason: Option<String>,
+    /// For convenors to co-sign it: its class, such as cascade:RETRACTED_BY_SOURCE
+    #[arg(long, value_name = "CLASS", value_parser = some_text)]
+    pub event_class: Option<String>,
+    /// high or critical, which needs more co-signers [default: high]
+    #[arg(long, value_name = "TIER", requires = "event_class")]
+    pub impact_tier: Option<ImpactTier>,
+}
+
+#[derive(Args, Serialize)]
+pub(in crate::cli) struct Cosign {
+    /// The notice's record hash
+    pub record: RecordHash,
+    /// My convenor's credential: its file, or the hash of the DOCUMENT record that holds it
+    #[arg(long, value_name = "FILE|RECORD", value_parser = json_string)]
+    pub credential: Value,
 }
 
 #[derive(Args, Serialize)]

@@ -9,7 +9,7 @@ use serde_json::Value;
 
 pub(super) use self::flags::keyword;
 use self::flags::{
-    Attest, Describe, Dispute, Notice, Publish, Retract, Reverify, Update, Vouch, Withdraw,
+    Attest, Cosign, Describe, Dispute, Notice, Publish, Retract, Reverify, Update, Vouch, Withdraw,
 };
 use super::{
     client::Client,
@@ -40,6 +40,8 @@ pub(super) enum Command {
     /// Say that a paper or page was retracted, disputed, corrected or reinstated
     #[serde(rename = "giveNotice")]
     Notice(Notice),
+    /// As a convenor, endorse anyone's notice. Enough co-signers make it count
+    Cosign(Cosign),
     /// Pass some of my reputation on to a validator
     Vouch(Vouch),
     /// Publish my name and home page
@@ -48,7 +50,8 @@ pub(super) enum Command {
 
 impl Command {
     pub async fn run(mut self, client: &Client, output: Output) -> Result<()> {
-        if let Self::Attest(Attest { credential: Some(credential), .. }) = &mut self
+        if let Self::Attest(Attest { credential: Some(credential), .. })
+        | Self::Cosign(Cosign { credential, .. }) = &mut self
             && let Some(name) = credential.as_str()
             && name.parse::<RecordHash>().is_err()
         {
@@ -79,6 +82,7 @@ impl Command {
             Self::Attest(_) => "Attested to",
             Self::Withdraw(_) => "Withdrew the attestation of",
             Self::Notice(_) => "Gave notice on",
+            Self::Cosign(_) => "Co-signed the notice",
             Self::Vouch(_) | Self::Describe(_) => "Signed a new profile",
         }
     }

@@ -129,7 +129,10 @@ impl Gathering<'_> {
             } else if self.seen.insert(record.hash()) {
                 let is_ruling =
                     matches!(record.body(), Body::Notice(_) | Body::Work(_) | Body::Site(_));
-                if is_ruling && policy.is_authority(record.author()) {
+                // The asker may know no foundation, so a co-signed notice goes as an authority's.
+                let is_endorsed = policy.cosigned.contains_key(&record.hash())
+                    && self.query.is_in_force(record.hash()).unwrap_or(true);
+                if is_endorsed || (is_ruling && policy.is_authority(record.author())) {
                     self.evidence.authorities.insert(record.author().clone());
                 }
                 self.bytes += record.json().len();

@@ -123,8 +123,10 @@ impl Proofs<'_> {
                 |it: &Record| matches!(it.body(), Body::Amendment(it) if it.amends == hash);
             let has_key = |names: Vec<SourceId>| names.iter().any(|name| keys.contains(name));
             let lists_key = |it: &Record| matches!(it.body(), Body::Work(it) if has_key(it.keys()));
-            let amendment =
-                self.query.notices_by(record.author(), &source)?.into_iter().find(amends);
+            let amendment = match self.query.carrying.policy.is_authority(record.author()) {
+                true => self.query.notices_by(record.author(), &source)?.into_iter().find(amends),
+                false => None,
+            };
             let work = match has_key(source.all_keys()) {
                 true => None,
                 false => self.query.works(&source)?.into_iter().find(lists_key),

@@ -7,6 +7,7 @@ mod case;
 mod causes;
 pub(crate) mod changes;
 mod claim;
+mod cosigning;
 mod details;
 mod evidence;
 pub(crate) mod feeds;
@@ -39,6 +40,7 @@ pub(crate) use self::{
     case::{Case, Statement},
     changes::cursor,
     claim::ClaimQuery,
+    cosigning::tally_names,
     details::details,
     evidence::Evidence,
     search::{Found, Held, gravity},

@@ -14,7 +14,10 @@ impl Query {
     /// The oldest first.
     pub(super) fn notice_views(&self, source: &SourceId) -> Result<Vec<view::Notice>> {
         let held = self.amended_notices(source, NOTICES_PER_AUTHORITY)?;
-        let mut reports: Vec<_> = held.into_iter().map(view_of).collect();
+        let mut reports = Vec::new();
+        for (amended, in_force) in held {
+            reports.push(view_of(self.cosigning(&amended.record)?, amended, in_force));
+        }
         // The fullest report leads. Of a list's own, the last is the one that others also give.
         reports.sort_by_key(|it| (it.rationale.is_none(), it.url.is_none(), Reverse(it.time)));
         let mut events: Vec<view::Notice> = Vec::new();
@@ -49,7 +52,9 @@ enum Likeness {
 }
 
 fn likeness(event: &view::Notice, report: &view::Notice) -> Option<Likeness> {
-    if event.notice != report.notice || event.in_force != report.in_force {
+    // Co-signers signed one record, so that is not merged with another.
+    let is_cosigned = event.cosigning.is_some() || report.cosigning.is_some();
+    if is_cosigned || event.notice != report.notice || event.in_force != report.in_force {
         return None;
     }
     let links = event.url.as_deref().zip(report.url.as_deref());
@@ -78,7 +83,7 @@ fn join(event: &mut view::Notice, report: view::Notice) {
     });
 }
 
-fn view_of((amended, in_force): (Amended, bool)) -> view::Notice {
+fn view_of(cosigning: Option<view::Cosigning>, amended: Amended, in_force: bool) -> view::Notice {
     view::Notice {
         hash: amended.record.hash(),
         author: amended.record.author().clone(),
@@ -89,5 +94,6 @@ fn view_of((amended, in_force): (Amended, bool)) -> view::Notice {
         rationale: amended.rationale.map(|reason| shortened(&reason, RATIONALE_CHARS)),
         url: amended.notice.url,
         also: Vec::new(),
+        cosigning,
     }
 }

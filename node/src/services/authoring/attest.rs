@@ -1,14 +1,9 @@
 //! What the node says of other people's work.
 
-use factmesh_protocol::{
-    Body, ClaimHash, Draft, Record, RecordHash, foreign::credential::Credential,
-};
+use factmesh_protocol::{Body, ClaimHash, RecordHash};
 use serde_json::{Value, json};
 
-use super::{
-    Authoring, Remarks,
-    drafter::{Drafter, own_records},
-};
+use super::{Authoring, Remarks, credential::Presented, drafter::Drafter};
 use crate::{
     Error, Result,
     action::{Attest, Withdraw},
@@ -85,52 +80,18 @@ impl Authoring {
         remarks: &mut Remarks,
     ) -> Result<()> {
         let Some(given) = attest.credential.clone() else { return Ok(()) };
-        let own = self.core.did();
-        let (secured, held) = self.core.read(move |query| find_credential(query, given)).await?;
-        let terms = Credential::read(&secured)
-            .map_err(|cause| Error::bad_request(format!("that holds no credential: {cause}")))?
-            .terms;
-        if terms.subject != own {
-            return Err(Error::bad_request(format!(
-                "that credential is for {}, and this node is {own}",
-                terms.subject
-            )));
-        }
+        let presented = Presented::find(&self.core, given).await?;
+        let terms = presented.credential.terms.clone();
         if !attest.domain.as_ref().is_some_and(|domain| terms.domains.contains(domain)) {
             remarks.warn("the credential does not cover this domain, so it adds no weight here");
         }
-        // Whether this node names the issuer is no matter; other nodes decide that for themselves.
-        let checks = self.trust.report_on_credential(&secured).await.checks.into_iter();
-        for why in checks.filter(|one| one.check != "issuer").filter_map(|one| one.failure) {
-            remarks.warn(format!("the credential may not count: {why}"));
-        }
-        let record = match held {
-            Some(hash) => hash,
-            None => {
-                let wrapper = Draft::new(&json!({"type": "DOCUMENT", "document": secured}))?;
-                self.core.signer().sign(wrapper).await?.hash()
-            }
-        };
+        let record = self.present(presented, remarks).await?;
         for draft in drafts {
             draft["credential"] = json!(record);
             draft["statusList"] = json!(terms.status_list);
         }
         Ok(())
     }
-}
-
-/// The credential that `given` is or names, and the record that holds it.
-fn find_credential(query: &Query, given: Value) -> Result<(Value, Option<RecordHash>)> {
-    if let Some(Ok(hash)) = given.as_str().map(str::parse) {
-        let missing = || Error::new(404, "NORECORD", format!("this node does not hold {hash}"));
-        let record = query.record(hash)?.ok_or_else(missing)?;
-        return Ok((members(&record)["document"].take(), Some(hash)));
-    }
-    let own = query.carrying.policy.own.as_ref();
-    let wraps_it =
-        |record: &Record| Some(record.author()) == own && members(record)["document"] == given;
-    let held = own_records(query, "DOCUMENT", wraps_it)?.first().copied();
-    Ok((given, held))
 }
 
 fn looks_like_a_hash(typed: &str) -> bool {

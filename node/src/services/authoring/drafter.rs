@@ -33,6 +33,7 @@ impl<'a> Drafter<'a> {
             Action::Attest(attest) => vec![attest.draft(&mut drafter)?],
             Action::Withdraw(withdraw) => vec![withdraw.draft(query)?],
             Action::GiveNotice(notice) => vec![notice.draft(&mut drafter)?],
+            Action::Cosign(cosign) => vec![cosign.draft(query)?],
             Action::Vouch(vouch) => vec![vouch.draft(query)?],
             Action::Describe(describe) => vec![describe.draft(query)?],
         };

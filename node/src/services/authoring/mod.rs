@@ -2,6 +2,8 @@
 //! know.
 
 mod attest;
+mod cosign;
+mod credential;
 mod details;
 mod drafter;
 mod notice;
@@ -47,6 +49,10 @@ impl Authoring {
         let (mut drafts, mut remarks) = drafted.await?;
         if let Action::Attest(attest) = &action {
             self.present_credential(attest, &mut drafts, &mut remarks).await?;
+        }
+        if let Action::Cosign(cosign) = &action {
+            let credential = self.present_as_convenor(cosign, &mut remarks).await?;
+            drafts.iter_mut().for_each(|draft| draft["credential"] = serde_json::json!(credential));
         }
         let mut last = Err(Error::internal("an action made no draft"));
         for draft in drafts {

@@ -1,6 +1,8 @@
 //! Saying what has happened to a source.
 
-use factmesh_protocol::{ClaimHash, SourceId, formats::references::Reference};
+use factmesh_protocol::{
+    ClaimHash, SourceId, formats::references::Reference, trust::cosigning::ImpactTier,
+};
 use serde_json::{Value, json};
 
 use super::drafter::Drafter;
@@ -8,6 +10,8 @@ use crate::{Error, Result, action::GiveNotice};
 
 impl GiveNotice {
     pub(super) fn draft(self, drafter: &mut Drafter<'_>) -> Result<Value> {
+        let tier = self.impact_tier.map(|tier| tier.trim().to_lowercase().parse::<ImpactTier>());
+        let tier = tier.transpose().map_err(|it| Error::bad_request(format!("the tier: {it}")))?;
         Ok(json!({
             "type": "SOURCE_NOTICE",
             "source": source(self.source.trim(), drafter)?,
@@ -15,7 +19,17 @@ impl GiveNotice {
             "title": self.title,
             "url": self.url,
             "rationale": self.reason,
+            "eventClass": self.event_class.as_deref().map(event_class),
+            "impactTier": tier,
         }))
+    }
+}
+
+/// People leave out the prefix that every credential's classes have.
+fn event_class(typed: &str) -> String {
+    match typed.trim() {
+        whole if whole.starts_with("cascade:") => whole.to_owned(),
+        name => format!("cascade:{}", name.to_uppercase().replace(['-', ' '], "_")),
     }
 }
 

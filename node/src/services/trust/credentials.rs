@@ -8,7 +8,7 @@ use factmesh_protocol::{
     Did, Timestamp,
     foreign::{
         Invalid,
-        credential::{Credential, Terms},
+        credential::{Credential, Terms, Tier},
         directory::Directory,
         proof::Secured,
         status_list::{StatusList, Uncleared},
@@ -51,7 +51,11 @@ impl Trust {
         let mut results = vec![("shape", credential.as_ref().map(drop).map_err(Clone::clone))];
         if let Ok(credential @ Credential { secured, terms, .. }) = &credential {
             results.push(("dates", credential.check_time(self.core.now())));
-            results.push(("issuer", checker.vetted_domains(terms).await.map(drop)));
+            let vetted = match terms.tier {
+                Tier::ChapterConvenor => self.check_foundation(&terms.issuer),
+                _ => checker.vetted_domains(terms).await.map(drop),
+            };
+            results.push(("issuer", vetted));
             let proof = self.check_proof(secured, &terms.issuer, terms.valid_from).await;
             results.push(("proof", proof.clone()));
             if proof.is_ok() {
@@ -70,6 +74,13 @@ impl Trust {
             valid: checks.iter().all(|check| check.failure.is_none()),
             terms: credential.ok().map(|credential| credential.terms),
             checks,
+        }
+    }
+
+    fn check_foundation(&self, issuer: &Did) -> Result<(), Invalid> {
+        match self.core.policy().settings.foundations.contains(issuer) {
+            true => Ok(()),
+            false => Err(Invalid(format!("this node does not name {issuer} with --foundation"))),
         }
     }
 

@@ -6,7 +6,7 @@
 use std::{collections::HashSet, path::PathBuf, time::Duration};
 
 use factmesh_protocol::{
-    Did, RecordHash, Timestamp,
+    Did, Draft, RecordHash, Timestamp,
     foreign::{
         credential::{Credential, Terms, Tier},
         jws, proof,
@@ -15,7 +15,7 @@ use factmesh_protocol::{
     json::canonical,
 };
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 
 use crate::{
     Error, Result,
@@ -86,8 +86,10 @@ pub(crate) struct CredentialIssuer {
 impl CredentialIssuer {
     pub async fn apply(&self, request: IssuerRequest) -> Result<IssuerReport> {
         let _lock = self.core.signer().lock_planning().await;
+        let makes_convenor =
+            matches!(&request, IssuerRequest::Issue(it) if it.tier == Tier::ChapterConvenor);
         let this = self.clone();
-        blocking(move || {
+        let report = blocking(move || {
             let mut ledger: Ledger = this.core.dir().read_json(LEDGER)?.unwrap_or_default();
             let credential = match request {
                 IssuerRequest::Issue(application) => Some(this.issue(&mut ledger, *application)?),
@@ -99,9 +101,15 @@ impl CredentialIssuer {
                 this.core.dir().write_json(LEDGER, &ledger, false)?;
                 file = Some(this.core.dir().write_json(STATUS_LIST, &list, true)?);
             }
-            Ok(IssuerReport { ledger, credential, file })
-        })
-        .await?
+            Ok::<_, Error>(IssuerReport { ledger, credential, file })
+        });
+        let report = report.await??;
+        // Nodes that name this foundation learn from its feed whose co-signatures to carry.
+        if let Some(credential) = report.credential.as_ref().filter(|_| makes_convenor) {
+            let document = json!({"type": "DOCUMENT", "document": credential});
+            self.core.signer().sign(Draft::new(&document)?).await?;
+        }
+        Ok(report)
     }
 
     /// The status list as of now, for an issuer who has its web server ask the node.

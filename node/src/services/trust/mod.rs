@@ -3,6 +3,7 @@
 
 mod ballots;
 mod cache;
+mod cosigning;
 mod credentials;
 mod directories;
 mod issuing;
@@ -42,6 +43,9 @@ pub(crate) struct Trust {
     pub directories: Directories,
     /// The web of trust as last built.
     web: Arc<Mutex<Option<Built>>>,
+    reviewing: Arc<tokio::sync::Mutex<()>>,
+    /// Where the store stood at the last review of co-signatures.
+    reviewed: Arc<Mutex<Option<Revisions>>>,
 }
 
 type Built = (Revisions, Arc<WebOfTrust>);
@@ -58,14 +62,24 @@ impl Trust {
             resolver: resolver.clone(),
             fetched: fetched.clone(),
         };
-        Self { core, resolver, fetched, directories, web: Arc::default() }
+        Self {
+            core,
+            resolver,
+            fetched,
+            directories,
+            web: Arc::default(),
+            reviewing: Arc::default(),
+            reviewed: Arc::default(),
+        }
     }
 
     /// Fetches every DID document and directory again now, and status lists at their next use.
     pub async fn refresh(&self) -> Result<Refreshed> {
         self.fetched.expire().await?;
         self.directories.list_issuers().await?;
-        self.resolver.refresh().await
+        let refreshed = self.resolver.refresh().await?;
+        self.review_cosignatures().await?;
+        Ok(refreshed)
     }
 
     /// Reads our own store's case on `target`.

@@ -51,6 +51,9 @@ pub(super) fn digest(carrying: &Carrying) -> String {
         .map(|feed| (policy.is_authority(&feed), feed))
         .collect();
     feeds.sort_unstable();
-    let judging = serde_json::json!([feeds, policy.blocked_authors, policy.blocked_records]);
+    let mut judging = serde_json::json!([feeds, policy.blocked_authors, policy.blocked_records]);
+    if !policy.cosigned.is_empty() {
+        judging = serde_json::json!([judging, policy.cosigned]);
+    }
     hex::encode(sha256(&[judging.to_string().as_bytes()]))
 }

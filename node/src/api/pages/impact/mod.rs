@@ -95,8 +95,11 @@ impl Found {
         let resting = impact.dependents.iter().chain(&impact.on_page).map(|one| &one.author);
         let notices = impact.notices.iter().chain(impact.possible.iter().map(|one| &one.notice));
         let noticing = notices.flat_map(view::Notice::authors);
-        let others =
-            impact.uncounted.iter().map(|one| &one.author).chain(&coverage.non_authorities);
+        let others = impact
+            .uncounted
+            .iter()
+            .flat_map(view::Uncounted::authors)
+            .chain(&coverage.non_authorities);
         let named: Vec<_> = stating.chain(resting).chain(noticing).chain(others).cloned().collect();
         let listed = impact.on_page.iter().chain(&impact.dependents);
         let stated =

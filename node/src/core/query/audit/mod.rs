@@ -222,6 +222,9 @@ fn standing_of(notice: &Notice) -> (Standing, &'static str) {
         }
         (NoticeKind::Disputed, true) => (Standing::Disputed, "a notice expresses concern about it"),
         (NoticeKind::Corrected, _) => (Standing::Corrected, "it has a correction"),
+        (NoticeKind::Retracted | NoticeKind::Disputed, false) if notice.cosigning.is_some() => {
+            (Standing::Reinstated, "its co-signed notice is lifted")
+        }
         _ => (Standing::Reinstated, "it was reinstated"),
     }
 }

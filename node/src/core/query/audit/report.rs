@@ -220,7 +220,7 @@ impl Finding {
             .claims
             .iter()
             .flat_map(|claim| named_authors(&claim.causes).chain([&claim.author]));
-        let uncounted = self.uncounted.iter().map(|notice| &notice.author);
+        let uncounted = self.uncounted.iter().flat_map(crate::view::Uncounted::authors);
         notices.flat_map(Notice::authors).chain(of_claims).chain(uncounted)
     }
 

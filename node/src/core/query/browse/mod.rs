@@ -158,7 +158,7 @@ impl Query {
         let Some(severity) = record.body().severity() else { return Ok(None) };
         let (target, is_lifted) = match (record.body(), record.event()) {
             (Body::Notice(notice), _) => {
-                if !self.carrying.policy.authorities().contains(record.author()) {
+                if !self.carrying.policy.counts(record) {
                     return Ok(Some(Effect::Ignored));
                 }
                 (Link::Source(SourceId::new(&notice.source)), !self.is_in_force(record.hash())?)

@@ -156,9 +156,7 @@ impl Filter {
         };
         let is_alert = || match record.body() {
             // Anyone can sign a notice on any paper, so a stranger's must be asked for by name.
-            Body::Notice(_) | Body::Amendment(_) => {
-                asked.author.is_some() || policy.is_authority(record.author())
-            }
+            Body::Notice(_) | Body::Amendment(_) => asked.author.is_some() || policy.counts(record),
             // It passes the source filter only if it brings a notice to a watched name.
             Body::Work(_) => asked.source.is_some(),
             body => body.severity().is_some() || checked.is_some(),

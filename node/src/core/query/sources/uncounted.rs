@@ -23,7 +23,12 @@ impl Query {
         let Limited { items: latest, complete } =
             self.uncounted_notices(source, AUTHORS_READ.min(*budget))?;
         *budget -= latest.len();
+        // No crowd of other notices can hide one that convenors have begun to co-sign.
         let mut items = Vec::new();
+        for notice in self.short_of_cosigners(source)? {
+            let cosigning = self.cosigning(&notice)?;
+            items.extend(self.uncounted_view(&notice).map(|view| Uncounted { cosigning, ..view }));
+        }
         for last in latest {
             // A correction leaves an earlier retraction standing.
             let notices = match last.body() {
@@ -34,7 +39,13 @@ impl Query {
             };
             let views = notices.iter().filter_map(|record| self.uncounted_view(record));
             let mut unlifted = views.take_while(|view| view.notice != NoticeKind::Reinstated);
-            items.extend(unlifted.find(|view| view.notice != NoticeKind::Corrected));
+            let found = unlifted.find(|view| view.notice != NoticeKind::Corrected);
+            let is_told = |view: &Uncounted| {
+                self.carrying.policy.cosigned.contains_key(&view.hash)
+                    || items.iter().any(|it| it.hash == view.hash)
+            };
+            let found = found.filter(|view| !is_told(view));
+            items.extend(found);
         }
         Ok(Limited { items, complete })
     }
@@ -48,6 +59,7 @@ impl Query {
             time: record.time(),
             notice: notice.kind,
             rationale: record.rationale().map(excerpt),
+            cosigning: None,
         })
     }
 }

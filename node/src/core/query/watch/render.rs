@@ -234,7 +234,9 @@ fn cause_line(cause: &view::Cause, alert: &view::Alert) -> String {
     };
     match &cause.notice {
         Some(notice) => {
-            told(&news, &notice.author, notice.time, notice.rationale.as_deref(), alert)
+            let line = told(&news, &notice.author, notice.time, notice.rationale.as_deref(), alert);
+            let tally = notice.cosigning.iter().map(view::Cosigning::summary);
+            [line].into_iter().chain(tally).collect::<Vec<_>>().join(" ")
         }
         None => told(&news, &event.author, event.time, event.rationale.as_deref(), alert),
     }

@@ -95,7 +95,7 @@ impl Query {
 
     /// For a record that is no event.
     fn subjects_of(&self, record: &Record) -> Result<Vec<Subject>> {
-        let counts = self.carrying.policy.is_authority(record.author());
+        let counts = self.carrying.policy.counts(record);
         Ok(match record.body() {
             Body::Notice(notice) if counts => self.sources_noticed(&notice.source)?,
             Body::Amendment(amendment) if counts => self.sources_noticed(&amendment.source)?,
