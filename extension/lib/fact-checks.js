@@ -25,6 +25,7 @@ import { LABELS, TONES, dateOf, nameOf, quotes, unboundKey } from "./words.js";
  * @typedef {object} ClaimView
  * @property {string | null} claimText
  * @property {Statement[]} assertions
+ * @property {{hash: string, underReview?: boolean}[]} attestations
  * @property {{hash: string, notice: string, inForce: boolean}[]} notices
  * @property {Record<string, Author>} authors
  */
@@ -97,6 +98,8 @@ async function describe({ node, profile }, hash) {
     !isQuoted && "The claim's text could not be verified, and is not shown.",
     records.length < wanted.length && `${wanted.length - records.length} of the signed records behind this could not be verified here.`,
     isFlagged && "The node says that it rests on work that is retracted or disputed.",
+    claim.attestations.some(({ hash, underReview }) => underReview && counted.includes(hash)) &&
+      "The node says that a fact check is under review: its evidence is retracted or disputed.",
     composed.contested && "The fact checks disagree.",
     counted.length > CHECKS_SHOWN && `${counted.length - CHECKS_SHOWN} more fact checks count, and are not shown.`,
     uncounted > 0 && `Fact checks that do not count under this profile: ${uncounted}.`,

@@ -11,7 +11,7 @@ use crate::view::{Artefact, Checker};
 
 /// Declares the actions. Each can gain optional fields in a later release.
 macro_rules! actions {
-    ($(#[doc = $doc:literal] $name:ident {
+    ($($(#[doc = $doc:literal])+ $name:ident {
         required { $($(#[$required_doc:meta])* $required:ident: $required_type:ty,)* }
         optional { $($(#[$optional_doc:meta])* $optional:ident: $optional_type:ty,)* }
     })+) => {
@@ -22,11 +22,11 @@ macro_rules! actions {
         pub enum Action {
             /// States a claim, with the sources that it rests on.
             Publish(NewClaim),
-            $(#[doc = $doc] $name($name),)+
+            $($(#[doc = $doc])+ $name($name),)+
         }
 
         $(
-            #[doc = $doc]
+            $(#[doc = $doc])+
             #[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
             #[serde(rename_all = "camelCase", deny_unknown_fields)]
             #[non_exhaustive]
@@ -123,10 +123,11 @@ actions! {
         }
     }
 
-    /// Stands by one of the node's claims, having reviewed all that flags it now.
+    /// Stands by one of the node's claims or fact checks, having reviewed all that flags it now.
     Reverify {
         required {
-            /// The reviewed claim.
+            /// The reviewed claim, or the record of the reviewed fact check. A claim that the node
+            /// has rated and not stated means its fact check.
             claim: String,
         }
         optional {
@@ -137,7 +138,9 @@ actions! {
         }
     }
 
-    /// Judges anyone's claim. It needs a verdict with a domain, or a subject, or both.
+    /// Judges anyone's claim. It needs a verdict, a rating that implies one, or a subject. One that
+    /// replaces an earlier verdict keeps its address, title, topic and evidence, unless it gives
+    /// others; an empty text removes one. With none of the three, it keeps the verdict too.
     Attest {
         required {
             /// The claim, which nobody need have published.
@@ -146,7 +149,7 @@ actions! {
         optional {
             /// A false claim is `DISPUTED`, with the subject `FACTUAL_INACCURACY`.
             verdict: Option<Verdict>,
-            /// The consensus domain, such as `journalism-default`.
+            /// The consensus domain: by default that of the earlier verdict, or `journalism-default`.
             domain: Option<String>,
             /// What is wrong, such as `OUT_OF_CONTEXT`.
             subject: Option<String>,
@@ -160,6 +163,16 @@ actions! {
             confidence: Option<f64>,
             /// The node's credential, or the hash of the `DOCUMENT` record that holds it.
             credential: Option<serde_json::Value>,
+            /// Present no credential, though the node holds one that covers the domain.
+            no_credential: bool,
+            /// The review's title.
+            title: Option<String>,
+            /// Its evidence, named as a claim's sources are. Unless empty, these replace what it had.
+            sources: Vec<String>,
+            /// Evidence to add.
+            add_sources: Vec<String>,
+            /// Evidence to remove, and with it any flag that came through it.
+            drop_sources: Vec<String>,
             /// The claim's topic.
             topic: Option<String>,
         }
@@ -168,7 +181,7 @@ actions! {
     /// Withdraws one of the node's attestations.
     Withdraw {
         required {
-            /// The hash of its record.
+            /// The hash of its record, the start of that, or the claim that it rates.
             record: String,
         }
         optional {

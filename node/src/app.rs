@@ -80,16 +80,33 @@ impl App {
     }
 
     pub async fn perform(&self, action: Action) -> Result<view::Signed> {
-        let (record, remarks) = self.authoring.perform(action).await?;
+        self.perform_as_previewed(action, None).await
+    }
+
+    /// With the digest of a preview, it signs only what that showed.
+    pub async fn perform_as_previewed(
+        &self,
+        action: Action,
+        digest: Option<&str>,
+    ) -> Result<view::Signed> {
+        let (record, remarks) = self.authoring.perform(action, digest).await?;
         self.deliver(&record, remarks).await
     }
 
-    async fn deliver(&self, record: &Record, remarks: Remarks) -> Result<view::Signed> {
+    async fn deliver(&self, record: &Record, mut remarks: Remarks) -> Result<view::Signed> {
         let peers = match &self.net {
             Some(net) => crate::sync::deliver(&net.syncer, record).await?,
             None => 0,
         };
+        let refusals = self.refusals().into_iter().filter(|it| it.feed == *record.author());
+        remarks.warnings.extend(refusals.filter(|_| peers == 0).map(|it| it.in_words()));
         Ok(remarks.receipt(record, peers))
+    }
+
+    /// The connected peers that refuse records of ours which no other has taken.
+    fn refusals(&self) -> Vec<view::Refused> {
+        let net = self.net.as_ref().filter(|_| self.core.reader().head().outbox > 0);
+        net.map(|net| net.syncer.refusals()).unwrap_or_default()
     }
 
     pub async fn changes(&self, mut query: ChangeQuery, wait: Duration) -> Result<view::Changes> {
@@ -182,6 +199,7 @@ impl App {
             peer_id: net.map(|net| net.peer_id().to_string()),
             listen: net.iter().flat_map(|net| net.addresses()).map(|it| it.to_string()).collect(),
             relay: policy.settings.relay,
+            members_only: policy.settings.members_only,
             records: head.records,
             feeds: head.usage.feeds,
             following: carrying.wanted().iter().filter(|feed| !policy.signs_for(feed)).count(),
@@ -201,6 +219,7 @@ impl App {
                 cause: recovery.cause.to_string(),
             }),
             outbox: head.outbox,
+            refused: self.refusals(),
             disk: head.usage.disk,
             max_disk: policy.settings.quotas.max_disk,
             lists: self.core.list_ages(),

@@ -42,6 +42,8 @@ pub struct Config {
     pub mdns: bool,
     /// Carry every feed, within quotas, and relay connections for nodes behind NAT.
     pub relay: bool,
+    /// As a relay, carry only members and other named feeds, their mirrors, and what they cite.
+    pub members_only: bool,
     /// Feeds to carry.
     pub follow: Vec<Did>,
     /// Whose notices count, besides this node's own. Their feeds are carried.
@@ -109,6 +111,7 @@ impl Config {
             discovery: true,
             mdns: false,
             relay: false,
+            members_only: false,
             follow: Vec::new(),
             authorities: Vec::new(),
             trust: Vec::new(),
@@ -143,6 +146,7 @@ impl Config {
         let longest_refresh = FetchSettings::default().refresh_seconds;
         Settings {
             relay: self.relay,
+            members_only: self.relay && self.members_only,
             follow: set(&self.follow),
             authorities: set(&self.authorities),
             trusted: set(&self.trust),

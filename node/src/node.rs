@@ -61,6 +61,11 @@ impl Node {
         let services =
             Services::open(dir.clone(), Some(config.settings()), options, config.clock.clone())
                 .await?;
+        for author in &services.core.policy().unfollowed {
+            tracing::warn!(
+                "{author} stays unfollowed, though the settings name it; `factmesh follow` undoes that"
+            );
+        }
         let tasks = Tasks::default();
         let started = Self::serve(&config, &dir, services.clone(), tasks.clone()).await;
         if started.is_err() {
@@ -254,6 +259,16 @@ impl Node {
     /// Carries a feed from now on, and after a restart too.
     pub async fn follow(&self, author: Did) -> Result<()> {
         self.app.operator.apply(PolicyCommand::Follow(author)).await.map(drop)
+    }
+
+    /// Makes an author a member of this relay, from now on and after a restart too.
+    pub async fn add_member(&self, author: Did) -> Result<()> {
+        self.app.operator.apply(PolicyCommand::AddMember(author)).await.map(drop)
+    }
+
+    /// With [`Config::members_only`], takes only the author's retractions from now on.
+    pub async fn remove_member(&self, author: Did) -> Result<()> {
+        self.app.operator.apply(PolicyCommand::RemoveMember(author)).await.map(drop)
     }
 
     /// Lets an author's notices flag claims, from now on and after a restart too.

@@ -39,6 +39,9 @@ impl Tier {
 pub struct Settings {
     /// Carry every feed, within quotas.
     pub relay: bool,
+    /// As a relay, carry only the named and upstream feeds.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub members_only: bool,
     /// Feeds to carry.
     pub follow: BTreeSet<Did>,
     /// Whose notices count, besides the node's own and its mirrors'.
@@ -99,6 +102,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             relay: false,
+            members_only: false,
             follow: BTreeSet::new(),
             authorities: BTreeSet::new(),
             trusted: BTreeSet::new(),
@@ -166,9 +170,14 @@ impl Quotas {
         }
     }
 
+    /// How much all feeds may use before those that are not named are refused.
+    pub fn shared_room(&self) -> u64 {
+        self.max_disk / 5 * 4
+    }
+
     /// Whether the room that the feeds of a tier share is used up.
     pub fn is_full(&self, tier: Tier, usage: Usage) -> bool {
-        let room = self.max_disk / 5 * 4;
+        let room = self.shared_room();
         match tier {
             Tier::Named => false,
             Tier::Upstream => usage.followed_disk >= room,
@@ -215,6 +224,15 @@ pub struct Policy {
     pub settings: Settings,
     /// Feeds followed by command, which outlast a restart.
     pub followed: BTreeSet<Did>,
+    /// Feeds that the last `run` named and a command unfollowed, which outlasts a restart too.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub unfollowed: BTreeSet<Did>,
+    /// The members of a relay.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub members: BTreeSet<Did>,
+    /// Those who were members, and have been removed.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub former_members: BTreeSet<Did>,
     /// The issuers that the directories listed when they were last read. They and those whom they
     /// credential are upstream; whether a credential counts is judged on reading.
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
@@ -288,6 +306,24 @@ impl Policy {
             .collect()
     }
 
+    /// Whether the node takes strangers' feeds.
+    pub fn carries_strangers(&self) -> bool {
+        self.settings.relay && !self.settings.members_only
+    }
+
+    /// Whether `author` has been removed from a relay for members. Then only its corrections are
+    /// taken, whoever cites it.
+    pub fn has_removed(&self, author: &Did) -> bool {
+        self.settings.members_only && self.former_members.contains(author) && !self.names(author)
+    }
+
+    /// Takes the settings of a new `run`, less the feeds that a command has unfollowed since they
+    /// were first named there.
+    pub fn run_with(&mut self, settings: Settings) {
+        self.settings = settings;
+        self.unfollowed.retain(|author| self.settings.follow.remove(author));
+    }
+
     /// Whether the operator named this feed, which frees it from quotas.
     pub fn names(&self, author: &Did) -> bool {
         self.signs_for(author) || self.named_sets().iter().any(|set| set.contains(author))
@@ -304,9 +340,10 @@ impl Policy {
         [&self.settings.issuers, &self.settings.foundations, &self.listed_issuers]
     }
 
-    fn named_sets(&self) -> [&BTreeSet<Did>; 7] {
+    fn named_sets(&self) -> [&BTreeSet<Did>; 8] {
         let settings = &self.settings;
         [
+            &self.members,
             &self.followed,
             &self.added_authorities,
             &settings.follow,

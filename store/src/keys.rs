@@ -161,6 +161,11 @@ pub(crate) enum Table {
     Attestation = b't',
     /// attestation's hash, feed, last first → seq of its retraction.
     Withdrawal = b'w',
+    /// source, feed, record hash → seq of an attestation that has evidence, under each key that it
+    /// cites and under that of its own page.
+    Evidence = 0xe0,
+    /// feed, record hash → seq of such an attestation.
+    FeedEvidence = 0xe1,
     /// feed, last first → seq.
     Profile = b'r',
     /// hash of the author and the DID named, last first → seq.

@@ -36,8 +36,9 @@ pub use self::{
     },
     read::{
         Alerted, Assertion, AttestationList, AttestationRow, Binding, Brief, Cause, Completeness,
-        Dependent, FlaggedKey, Impact, Index, IndexedKey, KeyIndex, Latest, Limited, Matches, Page,
-        Path, Position, Ranking, Reach, Reader, Slot, Step, Timeline, Toward, Whose,
+        Dependent, EvidenceCause, FlaggedKey, Impact, Index, IndexedKey, KeyIndex, Latest, Limited,
+        Matches, Page, Path, Position, Ranking, Reach, Reader, Review, Slot, Step, Timeline, Toward,
+        Whose,
     },
     shared::{Carrying, Feed, Head},
     snapshot::{Interest, Snapshot},

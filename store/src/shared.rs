@@ -121,7 +121,7 @@ impl Carrying {
 
     /// Whether the node takes this feed's records, room allowing.
     pub fn carries(&self, author: &Did) -> bool {
-        self.policy.settings.relay || self.follows(author)
+        self.policy.carries_strangers() || self.follows(author)
     }
 
     /// Whether anything but an exempt correction would be refused for the sake of its feed, which

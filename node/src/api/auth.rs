@@ -7,7 +7,11 @@ use axum::{
 };
 use subtle::ConstantTimeEq;
 
-use crate::{Error, Result, app::App, services::trust::Asker};
+use crate::{
+    Error, Result,
+    app::App,
+    services::{audit_log::Actor, trust::Asker},
+};
 
 #[derive(Clone)]
 pub(crate) enum Caller {
@@ -24,7 +28,19 @@ pub(crate) struct Signing(pub Caller);
 /// Admits the owner alone, who may also change keys, tokens and policy.
 pub(crate) struct Owning;
 
+/// As [`Signing`], for a route that logs who called it.
+pub(crate) struct Acting(pub Actor);
+
 impl Caller {
+    /// None for a stranger.
+    pub fn actor(&self) -> Option<Actor> {
+        match self {
+            Self::Stranger => None,
+            Self::Staff(name) => Some(Actor::Staff(name.clone())),
+            Self::Owner => Some(Actor::Operator),
+        }
+    }
+
     pub fn asker(&self) -> Asker {
         if matches!(self, Self::Stranger) { Asker::Stranger } else { Asker::Operator }
     }
@@ -42,7 +58,7 @@ impl FromRequestParts<App> for Caller {
         let bearer = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
         Ok(match bearer.map(|(_, token)| token.trim()) {
             None => Self::Stranger,
-            Some(token) if token.as_bytes().ct_eq(app.token.as_bytes()).into() => Self::Owner,
+            Some(token) if is_owners(token, app) => Self::Owner,
             Some(token) => app.tokens.holder(token).await?.map_or(Self::Stranger, Self::Staff),
         })
     }
@@ -64,6 +80,15 @@ impl FromRequestParts<App> for Signing {
     }
 }
 
+impl FromRequestParts<App> for Acting {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        let Signing(caller) = Signing::from_request_parts(parts, app).await?;
+        caller.actor().map(Self).ok_or_else(not_owner)
+    }
+}
+
 impl FromRequestParts<App> for Owning {
     type Rejection = Error;
 
@@ -73,6 +98,10 @@ impl FromRequestParts<App> for Owning {
             _ => Err(not_owner()),
         }
     }
+}
+
+pub(super) fn is_owners(token: &str, app: &App) -> bool {
+    token.as_bytes().ct_eq(app.token.as_bytes()).into()
 }
 
 pub(crate) fn not_owner() -> Error {

@@ -2,6 +2,7 @@
 //! own process.
 
 mod auth;
+mod deeds;
 mod extract;
 mod http;
 #[cfg(feature = "mcp")]
@@ -12,6 +13,7 @@ mod pages;
 mod parameters;
 mod problem;
 mod server;
+mod session;
 
 use std::net::SocketAddr;
 
@@ -33,7 +35,7 @@ use crate::{
 
 /// The routes for a command that has the store open itself.
 pub(crate) fn router(app: App) -> Router {
-    with_fallbacks(http::routes().0).with_state(app)
+    with_fallbacks(logged(http::routes().0, &app)).with_state(app)
 }
 
 /// Serves until the node stops, and says where.
@@ -46,8 +48,9 @@ pub(crate) fn serve(
 ) -> Result<SocketAddr> {
     let address = listener.local_addr().map_err(Error::setup)?;
     let (routes, description) = http::routes();
+    let routes = logged(routes, &app);
     #[cfg(feature = "pages")]
-    let routes = routes.merge(pages::routes());
+    let routes = routes.merge(pages::routes(&app));
     let cors = Cors::new(options.cors_origins.as_deref(), http::public_routes(description))?;
     let server = Server::new(live, options, tasks);
     let router = server.guard(with_fallbacks(routes), cors, app);
@@ -56,6 +59,10 @@ pub(crate) fn serve(
     let router = router.layer(middleware::map_response(forbid_sniffing));
     tasks.spawn("HTTP", server.accept(listener, router));
     Ok(address)
+}
+
+fn logged(routes: Router<App>, app: &App) -> Router<App> {
+    routes.route_layer(middleware::from_fn_with_state(app.clone(), deeds::log_by_route))
 }
 
 fn with_fallbacks(routes: Router<App>) -> Router<App> {

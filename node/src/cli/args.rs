@@ -9,7 +9,7 @@ use directories::ProjectDirs;
 use super::{
     bundle, check,
     client::Target,
-    import, list, logs, operating, reading,
+    desk, import, list, logs, moderation, operating, reading,
     settings::{self, RunFlags},
     signing, site, store, trust, verify, watch, watchlist,
 };
@@ -104,10 +104,16 @@ pub(super) enum ClientCommand {
     Read(reading::Command),
     /// Read fact-checks, retraction lists, spreadsheets or signed records
     Import(import::Files),
+    /// List the imports that signed as my own, which `withdraw --import` takes back
+    Imports,
+    /// Print a link that signs me in to the desk, the pages on which to write and to operate
+    Desk(desk::Args),
     /// Save sets of papers, stories and authors to hear about, and send their alerts to webhooks
     Watchlist(watchlist::Args),
     #[command(flatten)]
     Operate(operating::Command),
+    #[command(flatten)]
+    Moderate(moderation::Command),
     #[command(flatten)]
     Log(logs::Command),
     #[command(flatten)]

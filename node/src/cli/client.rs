@@ -134,6 +134,14 @@ impl Client {
         matches!(self.link, Link::InProcess { .. })
     }
 
+    /// Where the node answers, if one is running.
+    pub fn address(&self) -> Option<&str> {
+        match &self.link {
+            Link::Node { url, .. } => Some(url),
+            Link::InProcess { .. } => None,
+        }
+    }
+
     pub async fn close(self) -> Result<()> {
         if let Link::InProcess { services, .. } = self.link {
             settle(&services).await;

@@ -4,11 +4,13 @@ mod args;
 mod bundle;
 mod check;
 mod client;
+mod desk;
 mod import;
 mod list;
 mod logs;
 #[cfg(feature = "mcp")]
 mod mcp;
+mod moderation;
 mod operating;
 mod output;
 mod reading;
@@ -94,6 +96,9 @@ impl args::ClientCommand {
             Self::Sign(command) => command.run(client, output).await,
             Self::Read(command) => command.run(client, output).await,
             Self::Import(files) => files.run(client, output).await,
+            Self::Imports => import::list(client, output).await,
+            Self::Desk(command) => command.run(client, output).await,
+            Self::Moderate(command) => command.run(client, output).await,
             Self::Log(command) => command.run(client, output).await,
             Self::Trust(command) => command.run(client, output).await,
             Self::Watchlist(command) => command.run(client, output).await,

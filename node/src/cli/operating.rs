@@ -1,11 +1,9 @@
 //! An operator's commands, which need no restart.
 
-use std::str::FromStr;
-
-use anyhow::{Result, bail};
+use anyhow::Result;
 use clap::Subcommand;
-use factmesh_protocol::{Did, RecordHash, policy::Policy};
-use libp2p::PeerId;
+use factmesh_protocol::{Did, policy::Policy};
+use serde_json::json;
 
 use super::{
     client::Client,
@@ -13,7 +11,10 @@ use super::{
     render,
 };
 use crate::{
-    services::operator::{PolicyCommand, PolicyOutcome},
+    services::{
+        moderation::Target,
+        operator::{PolicyCommand, PolicyOutcome},
+    },
     view,
 };
 
@@ -26,20 +27,13 @@ pub(super) enum Command {
     /// Say whose notices flag claims here
     #[command(subcommand)]
     Authority(AuthorityCommand),
-    /// Refuse an author's new records, or a peer's connections
-    Block {
-        #[arg(value_name = "DID|PEER")]
-        whom: Subject,
-    },
-    /// Undo `block` or `purge`
+    /// Say whose feeds a relay for members carries
+    #[command(subcommand)]
+    Member(MemberCommand),
+    /// Lift a block. `undo` also brings back what a purge deleted
     Unblock {
         #[arg(value_name = "DID|PEER|RECORD")]
-        whom: Subject,
-    },
-    /// Delete a record or a whole feed from this node, and block it
-    Purge {
-        #[arg(value_name = "RECORD|DID")]
-        what: Subject,
+        whom: Target,
     },
     /// List the connected peers
     Peers,
@@ -55,22 +49,14 @@ pub(super) enum AuthorityCommand {
     Remove { did: Did },
 }
 
-#[derive(Clone)]
-pub(super) enum Subject {
-    Author(Did),
-    Peer(PeerId),
-    Record(RecordHash),
-}
-
-impl FromStr for Subject {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let parsed = text.parse().map(Self::Author).or_else(|_| text.parse().map(Self::Record));
-        parsed
-            .or_else(|_| text.parse().map(Self::Peer))
-            .map_err(|_| "expected a DID, a whole record hash or a peer id")
-    }
+#[derive(Subcommand)]
+pub(super) enum MemberCommand {
+    /// Carry an author's feed, its mirrors and the feeds that it cites, free of quotas
+    Add { did: Did },
+    /// Take only an author's retractions from now on. What is held stays
+    Remove { did: Did },
+    /// List the members
+    List,
 }
 
 impl Command {
@@ -96,37 +82,26 @@ impl Command {
                     format!("The notices of {did} flag nothing"),
                 )
             }
-            Self::Block { whom: Subject::Author(did) } => (
-                PolicyCommand::BlockAuthor(did.clone()),
-                format!(
-                    "Blocked {did}. Its held records stay, and it can still \
-                     retract them; `purge` deletes them"
-                ),
+            Self::Member(MemberCommand::Add { did }) => {
+                (PolicyCommand::AddMember(did.clone()), format!("{did} is a member"))
+            }
+            Self::Member(MemberCommand::Remove { did }) => (
+                PolicyCommand::RemoveMember(did.clone()),
+                format!("{did} is no member. Its held records stay, and it can still retract them"),
             ),
-            Self::Block { whom: Subject::Peer(peer) } => {
-                (PolicyCommand::BlockPeer(peer.to_string()), format!("Blocked the peer {peer}"))
+            Self::Member(MemberCommand::List) => {
+                let Policy { members, former_members, settings, .. } =
+                    client.get("/v1/policy", &[]).await?;
+                let json = json!({"membersOnly": settings.members_only, "members": members, "formerMembers": former_members});
+                return output.result(&json, || {
+                    let lines: String = members.iter().map(|did| format!("\n  {did}")).collect();
+                    format!("{}.{lines}", render::count(members.len(), "member"))
+                });
             }
-            Self::Block { whom: Subject::Record(_) } => {
-                bail!("a single record is blocked by `factmesh purge`")
+            Self::Unblock { whom: Target::Peer(peer) } => {
+                (Target::Peer(peer).unblocking(), format!("Unblocked the peer {peer}"))
             }
-            Self::Unblock { whom: Subject::Author(did) } => {
-                (PolicyCommand::UnblockAuthor(did.clone()), format!("Unblocked {did}"))
-            }
-            Self::Unblock { whom: Subject::Peer(peer) } => {
-                (PolicyCommand::UnblockPeer(peer.to_string()), format!("Unblocked the peer {peer}"))
-            }
-            Self::Unblock { whom: Subject::Record(hash) } => {
-                (PolicyCommand::UnblockRecord(hash), format!("Unblocked {hash}"))
-            }
-            Self::Purge { what: Subject::Author(did) } => {
-                (PolicyCommand::PurgeAuthor(did.clone()), format!("Purged and blocked {did}"))
-            }
-            Self::Purge { what: Subject::Record(hash) } => {
-                (PolicyCommand::PurgeRecord(hash), format!("Purged and blocked {hash}"))
-            }
-            Self::Purge { what: Subject::Peer(_) } => bail!(
-                "records belong to authors, not peers; to keep a peer out, use `factmesh block`"
-            ),
+            Self::Unblock { whom } => (whom.unblocking(), format!("Unblocked {whom}")),
             Self::Peers => {
                 let connected: view::Peers = client.get("/v1/peers", &[]).await?;
                 return output.result(&connected, || render::peers(&connected.peers));
@@ -142,26 +117,20 @@ impl Command {
 
 async fn apply(client: &Client, command: &PolicyCommand, done: &str, output: Output) -> Result<()> {
     let result: PolicyOutcome = client.post("/v1/orders", command).await?;
-    if result.corrections > 0 {
-        note(format_args!(
-            "warning: {} of the records deleted were corrections; what rested on \
-             them is no longer flagged here",
-            result.corrections
-        ));
-    }
-    if let PolicyCommand::Unfollow(did) = command
+    if let PolicyCommand::Unfollow(did) | PolicyCommand::RemoveMember(did) = command
         && client.get::<Policy>("/v1/policy", &[]).await?.names(did)
     {
         note(
             "note: the feed is still carried, as this node's own or as an \
-             authority, validator or issuer",
+             authority, member, validator or issuer",
         );
     }
-    output.result(&result, || match command {
-        PolicyCommand::PurgeAuthor(_) | PolicyCommand::PurgeRecord(_) => {
-            format!("{done}: {} deleted.", render::count(result.purged, "record"))
-        }
-        _ if result.changed => format!("{done}."),
-        _ => format!("{done} (no change)."),
+    if matches!(command, PolicyCommand::RemoveMember(_)) && !client.status().await?.members_only {
+        note(
+            "note: the node does not run with --members-only, so a relay still takes its records as a stranger's",
+        );
+    }
+    output.result(&result, || {
+        if result.changed { format!("{done}.") } else { format!("{done} (no change).") }
     })
 }

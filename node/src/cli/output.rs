@@ -2,10 +2,10 @@
 
 use std::{
     fmt::Display,
-    io::{self, Write},
+    io::{self, IsTerminal, Write},
 };
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use serde::Serialize;
 
 #[derive(Clone, Copy)]
@@ -37,6 +37,20 @@ pub(super) fn line(text: impl Display) -> Result<()> {
 pub(super) fn note(text: impl Display) {
     // With stderr gone there is nobody left to tell.
     let _ = writeln!(io::stderr().lock(), "{text}");
+}
+
+/// Whether a person is there to answer.
+pub(super) fn can_ask() -> bool {
+    io::stdin().is_terminal() && io::stderr().is_terminal()
+}
+
+/// Fails unless the person at the terminal says yes.
+pub(super) fn confirm(question: &str) -> Result<()> {
+    write!(io::stderr(), "{question} [y/N] ")?;
+    let mut answer = String::new();
+    io::stdin().read_line(&mut answer)?;
+    ensure!(["y", "yes"].contains(&answer.trim().to_lowercase().as_str()), "nothing was done");
+    Ok(())
 }
 
 pub(super) fn warn_of<'a>(warnings: impl IntoIterator<Item = &'a String>) {

@@ -3,11 +3,17 @@
 use std::io::{self, BufWriter, Write};
 
 use anyhow::Result;
-use clap::Subcommand;
+use clap::{Subcommand, ValueEnum};
 use factmesh_protocol::{Did, json};
 
-use super::{client::Client, output::Output, render, search::Search, show::Show};
-use crate::{view, view::Change};
+use super::{
+    client::Client,
+    output::{Output, note},
+    render,
+    search::Search,
+    show::Show,
+};
+use crate::{services::sites::ClaimReviews, view, view::Change};
 
 #[derive(Subcommand)]
 pub(super) enum Command {
@@ -15,7 +21,7 @@ pub(super) enum Command {
     Show(Show),
     /// Find claims by their words
     Search(Search),
-    /// List my claims that rest on something retracted or disputed
+    /// List my claims and fact checks that rest on something retracted or disputed
     Pending,
     /// List all that rests on a source
     Impact {
@@ -25,16 +31,27 @@ pub(super) enum Command {
         #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
         limit: Option<u32>,
     },
-    /// Print records as JSON Lines, which `import` reads
+    /// Print records, or fact checks as ClaimReview. `import` reads both
     Export {
-        /// Only this author's
+        /// Only this author's [default for claimreview: mine]
         #[arg(long, value_name = "DID")]
         author: Option<Did>,
+        /// What to print
+        #[arg(long, default_value = "records")]
+        format: ExportFormat,
     },
     /// List the feeds held
     Feeds,
     /// Show counts, and whether work is outstanding
     Status,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum ExportFormat {
+    /// Signed records, as JSON Lines
+    Records,
+    /// The live fact checks, as a schema.org DataFeed
+    Claimreview,
 }
 
 impl Command {
@@ -48,7 +65,10 @@ impl Command {
                     limit.map_or(if output.json { usize::MAX } else { 50 }, |limit| limit as usize);
                 impact(client, source, limit, output).await
             }
-            Self::Export { author } => export(client, author).await,
+            Self::Export { author, format: ExportFormat::Records } => export(client, author).await,
+            Self::Export { author, format: ExportFormat::Claimreview } => {
+                claim_reviews(client, author, output).await
+            }
             Self::Feeds => feeds(client, output).await,
             Self::Status => {
                 let status = client.status().await?;
@@ -115,4 +135,33 @@ async fn export(client: &Client, author: Option<Did>) -> Result<()> {
         }
         after = Some(page.cursor);
     }
+}
+
+async fn claim_reviews(client: &Client, author: Option<Did>, output: Output) -> Result<()> {
+    let authors = match author {
+        Some(author) => vec![author],
+        None => client.status().await.map(|status| [vec![status.did], status.former].concat())?,
+    };
+    let mut items = Vec::new();
+    let mut textless = 0;
+    for author in authors {
+        let mut after = None;
+        loop {
+            let params = [("author", Some(author.to_string())), ("after", after)];
+            let page: ClaimReviews = client.get("/v1/claim-reviews", &params).await?;
+            let item = |review| serde_json::json!({"@type": "DataFeedItem", "item": [review]});
+            items.extend(page.reviews.into_iter().map(item));
+            textless += page.textless;
+            after = page.next;
+            if after.is_none() {
+                break;
+            }
+        }
+    }
+    if textless > 0 {
+        let checks = render::count(textless, "fact check");
+        note(format_args!("warning: {checks} left out, as this node holds no text of the claim"));
+    }
+    let feed = serde_json::json!({"@context": "https://schema.org", "@type": "DataFeed", "dataFeedElement": items});
+    output.document(&feed)
 }

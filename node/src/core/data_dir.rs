@@ -51,6 +51,16 @@ impl DataDir {
         self.0.join("bundle")
     }
 
+    /// The audit log, and the file that it was before it last filled up.
+    pub fn audit_logs(&self) -> [PathBuf; 2] {
+        ["audit.jsonl", "audit.old.jsonl"].map(|name| self.0.join(name))
+    }
+
+    /// Where purged records are kept for a while, so that a purge can be undone.
+    pub fn purged(&self) -> PathBuf {
+        self.0.join("purged")
+    }
+
     pub fn models(&self) -> PathBuf {
         self.0.join("models")
     }
@@ -127,6 +137,15 @@ impl DataDir {
         self.secret(PEER_KEY)
     }
 
+    pub fn save_peer_seed(&self, seed: &[u8; 32]) -> Result<()> {
+        let path = self.0.join(PEER_KEY);
+        let write = || {
+            AtomicFile::private(&path)?.with(&(hex::encode(seed) + "\n"))?.commit()?;
+            sync_parent(&path)
+        };
+        write().map_err(|error| failed("write", &path, &error))
+    }
+
     /// The bearer token for routes that sign or change settings.
     pub fn token(&self) -> Result<String> {
         self.secret(TOKEN).map(hex::encode)
@@ -183,6 +202,11 @@ pub(crate) fn random_secret() -> Result<[u8; 32]> {
     let mut secret = [0; 32];
     getrandom::fill(&mut secret).map_err(Error::setup)?;
     Ok(secret)
+}
+
+/// A short name for something that people will type.
+pub(crate) fn random_id() -> Result<String> {
+    Ok(hex::encode(&random_secret()?[..5]))
 }
 
 fn reachable(mut address: SocketAddr) -> SocketAddr {

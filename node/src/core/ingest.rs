@@ -11,7 +11,9 @@ use rayon::prelude::*;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{
-    Core, Rank, Share, Slots, Turn, blocking, cores, dids,
+    Core, Rank, Share, Slots, Turn,
+    arrivals::Arrivals,
+    blocking, cores, dids,
     jobs::{Allowance, Terms},
 };
 use crate::{
@@ -158,7 +160,11 @@ impl Core {
             let terms = Terms { rank, records_per_step: 1, allowance: Allowance::Ordinary };
             self.0.writer.run_each(terms, records, add)
         });
+        let (sender, now) = (Arrivals::sender(), self.now());
         for (place, record, receipt) in try_join_all(jobs).await?.into_iter().flatten() {
+            sender
+                .iter()
+                .for_each(|sender| self.arrivals().note(sender, record.author(), &receipt, now));
             self.ask_for_keys(record, &receipt);
             receipts.push((place, receipt));
         }

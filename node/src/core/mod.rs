@@ -1,6 +1,7 @@
 //! The core of a node: one way in to the store, and one way out. It knows nothing of peers, HTTP or
 //! the command line.
 
+pub mod arrivals;
 pub mod atomic_file;
 mod background;
 pub mod data_dir;
@@ -73,6 +74,7 @@ struct Inner {
     reading: TaskTracker,
     intake: ingest::Intake,
     outcomes: gauges::Outcomes,
+    arrivals: arrivals::Arrivals,
     keys: SharedKeys,
     dir: DataDir,
     clock: Clock,
@@ -117,7 +119,7 @@ impl Core {
         }
         keys.register(&mut batch, clock.now())?;
         settings
-            .map_or(Ok(()), |settings| batch.change_policy(|policy| policy.settings = settings))?;
+            .map_or(Ok(()), |settings| batch.change_policy(|policy| policy.run_with(settings)))?;
         batch.commit()?;
         dir.mark_used()?;
         upgrade(&mut writer, &keys, clock.now())?;
@@ -136,6 +138,7 @@ impl Core {
             reading: TaskTracker::new(),
             intake: Default::default(),
             outcomes: Default::default(),
+            arrivals: Default::default(),
             reader,
             keys,
             dir: dir.clone(),
@@ -173,6 +176,10 @@ impl Core {
     /// The records that wait for their authors' keys.
     pub fn waiting(&self) -> &waiting::WaitingRoom {
         &self.0.waiting
+    }
+
+    pub fn arrivals(&self) -> &arrivals::Arrivals {
+        &self.0.arrivals
     }
 
     pub fn now(&self) -> Timestamp {

@@ -128,6 +128,7 @@ async fn judge(net: &Net, arrivals: Vec<Arrival>) -> Result<()> {
     let mut verdicts: Vec<_> =
         ignored.into_iter().map(|arrival| verdict_on(arrival, MessageAcceptance::Ignore)).collect();
     for (arrival, receipt) in judged.into_iter().zip(receipts) {
+        net.core.arrivals().note(arrival.from.sync.name(), &arrival.feed, &receipt, net.core.now());
         net.syncer.counts().gossiped += u64::from(receipt.outcome == Outcome::Stored);
         let verdict = match (receipt.outcome, receipt.code) {
             (Outcome::Invalid, _) => {

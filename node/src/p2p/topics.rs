@@ -38,7 +38,7 @@ impl Topics {
         }
         let carrying = net.core.reader().carrying();
         // Another relay's topics are not demand: two relays would keep each other's alive for ever.
-        clients.retain(|_| carrying.policy.settings.relay);
+        clients.retain(|_| carrying.policy.carries_strangers());
         let demands =
             clients.iter().map(|peer| peer.sync.state.lock().topics.iter().cloned().collect());
         let own = carrying.policy.own.iter().cloned().chain(carrying.wanted());

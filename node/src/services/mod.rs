@@ -1,6 +1,7 @@
 //! What a node does beyond storing and answering. Each service holds the core and the other
 //! services that it uses.
 
+pub mod audit_log;
 pub mod authoring;
 pub mod bundles;
 pub mod fetch;
@@ -9,11 +10,14 @@ pub mod identity;
 pub mod import;
 pub mod lists;
 pub mod maintenance;
+pub mod moderation;
 pub mod operator;
 mod polling;
 pub mod scope;
 pub mod search;
+pub mod sessions;
 pub mod sites;
+mod throttle;
 pub mod tokens;
 pub mod trust;
 pub mod verify;
@@ -27,6 +31,7 @@ use factmesh_store::Options;
 use tokio::sync::Semaphore;
 
 use self::{
+    audit_log::AuditLog,
     authoring::Authoring,
     bundles::Bundles,
     fetch::{Crawler, Fetcher},
@@ -35,9 +40,11 @@ use self::{
     import::Importer,
     lists::ListFollower,
     maintenance::Maintenance,
+    moderation::Moderation,
     operator::Operator,
     polling::keep_polling,
     search::Searcher,
+    sessions::Sessions,
     sites::{SiteExporter, SiteFollower, SiteImporter},
     tokens::Tokens,
     trust::{CredentialIssuer, Trust},
@@ -51,6 +58,7 @@ use crate::{
 
 pub(crate) struct Services {
     pub core: Core,
+    pub audit: AuditLog,
     pub authoring: Authoring,
     pub bundles: Bundles,
     pub flagged_keys: FlaggedKeys,
@@ -59,9 +67,11 @@ pub(crate) struct Services {
     pub keys: OwnKeys,
     pub lists: ListFollower,
     pub maintenance: Maintenance,
+    pub moderation: Moderation,
     pub operator: Operator,
     pub resolver: Resolver,
     pub searcher: Searcher,
+    pub sessions: Sessions,
     pub site_exporter: SiteExporter,
     pub site_follower: SiteFollower,
     pub site_importer: SiteImporter,
@@ -98,6 +108,7 @@ impl Services {
         }
         tasks.spawn("site poller", keep_polling(self.site_follower.clone()));
         tasks.spawn("list poller", keep_polling(self.lists.clone()));
+        tasks.spawn("purged copies", self.moderation.clone().keep_sweeping());
         self.watchlists.start(tasks);
         Ok(())
     }
@@ -109,6 +120,8 @@ impl Services {
         let trust = Trust::new(core(), resolver.clone());
         let keys = OwnKeys { core: core() };
         let operator = Operator { core: core() };
+        let audit = AuditLog::new(core());
+        let tokens = Tokens { core: core(), editing: Default::default() };
         let site_importer =
             SiteImporter { core: core(), resolver: resolver.clone(), operator: operator.clone() };
         let importer = Importer {
@@ -134,17 +147,20 @@ impl Services {
                 resolver: resolver.clone(),
                 importer: site_importer.clone(),
             },
-            tokens: Tokens { core: core(), editing: Default::default() },
+            moderation: Moderation::new(core(), operator.clone(), audit.clone()),
+            sessions: Sessions::new(core(), tokens.clone(), audit.clone()),
             verification: Verification {
                 core: core(),
                 resolver: resolver.clone(),
                 trust: trust.clone(),
             },
             watchlists: Watchlists::new(core()),
+            audit,
             keys,
             operator,
             resolver,
             site_importer,
+            tokens,
             trust,
         }
     }

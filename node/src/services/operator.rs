@@ -19,6 +19,8 @@ const PURGE_STEP: usize = 512;
 pub(crate) enum PolicyCommand {
     Follow(Did),
     Unfollow(Did),
+    AddMember(Did),
+    RemoveMember(Did),
     AddAuthority(Did),
     RemoveAuthority(Did),
     BlockAuthor(Did),
@@ -30,7 +32,7 @@ pub(crate) enum PolicyCommand {
     PurgeRecord(RecordHash),
 }
 
-#[derive(Debug, Default, Serialize, Deserialize, utoipa::ToSchema)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, utoipa::ToSchema)]
 #[schema(as = OrderResult)]
 pub(crate) struct PolicyOutcome {
     /// False if the policy already said so.
@@ -74,7 +76,10 @@ impl Operator {
     pub async fn follow_new(&self, authors: Vec<&Did>) -> Result<BTreeSet<Did>> {
         let carrying = self.core.reader().carrying();
         let is_new = |author: &&Did| {
-            !carrying.carries(author) && !carrying.policy.blocked_authors.contains(author)
+            let policy = &carrying.policy;
+            !carrying.carries(author)
+                && !policy.blocked_authors.contains(author)
+                && !policy.has_removed(author)
         };
         let new: BTreeSet<_> = authors.into_iter().filter(is_new).cloned().collect();
         if !new.is_empty() {
@@ -86,7 +91,12 @@ impl Operator {
         Ok(new)
     }
 
-    fn check(&self, command: &PolicyCommand) -> Result<()> {
+    fn has_carried(&self, author: &Did) -> bool {
+        let carrying = self.core.reader().carrying();
+        carrying.follows(author) || carrying.policy.former_members.contains(author)
+    }
+
+    pub fn check(&self, command: &PolicyCommand) -> Result<()> {
         match command {
             PolicyCommand::BlockAuthor(author) | PolicyCommand::PurgeAuthor(author)
                 if self.core.policy().is_own(author) =>
@@ -95,19 +105,29 @@ impl Operator {
                     "that is this node's own identity; to take a claim back, use `retract --erase`",
                 ))
             }
+            PolicyCommand::RemoveMember(author) if self.core.policy().signs_for(author) => {
+                Err(Error::bad_request("that is this node's own identity or mirror"))
+            }
+            PolicyCommand::RemoveMember(author) if !self.has_carried(author) => {
+                Err(Error::bad_request(format!(
+                    "{author} is no member; `factmesh member list` shows who is"
+                )))
+            }
             PolicyCommand::RemoveAuthority(author) if self.core.policy().signs_for(author) => {
                 Err(Error::bad_request(
                     "that is this node's own identity or mirror, whose notices always count here",
                 ))
             }
-            PolicyCommand::Follow(author) | PolicyCommand::AddAuthority(author)
+            PolicyCommand::Follow(author)
+            | PolicyCommand::AddMember(author)
+            | PolicyCommand::AddAuthority(author)
                 if self.core.policy().blocked_authors.contains(author) =>
             {
                 Err(Error::bad_request(format!("{author} is blocked; `unblock` it first")))
             }
-            PolicyCommand::Follow(author) | PolicyCommand::AddAuthority(author) => {
-                dids::check(author)
-            }
+            PolicyCommand::Follow(author)
+            | PolicyCommand::AddMember(author)
+            | PolicyCommand::AddAuthority(author) => dids::check(author),
             _ => Ok(()),
         }
     }
@@ -129,6 +149,7 @@ impl PolicyCommand {
     fn allowance(&self) -> Allowance {
         match self {
             Self::Follow(_)
+            | Self::AddMember(_)
             | Self::AddAuthority(_)
             | Self::UnblockAuthor(_)
             | Self::UnblockPeer(_)
@@ -139,9 +160,21 @@ impl PolicyCommand {
 
     fn amend(self, policy: &mut Policy) -> bool {
         match self {
-            Self::Follow(author) => policy.followed.insert(author),
+            Self::Follow(author) => {
+                policy.unfollowed.remove(&author) | policy.followed.insert(author)
+            }
             Self::Unfollow(author) => {
-                policy.followed.remove(&author) | policy.settings.follow.remove(&author)
+                let was_set = policy.settings.follow.remove(&author);
+                policy.unfollowed.extend(was_set.then(|| author.clone()));
+                policy.followed.remove(&author) | was_set
+            }
+            Self::AddMember(author) => {
+                policy.former_members.remove(&author) | policy.members.insert(author)
+            }
+            Self::RemoveMember(author) => {
+                let was_named =
+                    policy.members.remove(&author) | Self::Unfollow(author.clone()).amend(policy);
+                policy.former_members.insert(author) | was_named
             }
             Self::AddAuthority(author) => policy.added_authorities.insert(author),
             Self::RemoveAuthority(author) => {

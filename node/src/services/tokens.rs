@@ -39,9 +39,10 @@ pub(crate) struct TokenList {
     pub token: Option<String>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Tokens {
     pub core: Core,
-    pub editing: tokio::sync::Mutex<()>,
+    pub editing: std::sync::Arc<tokio::sync::Mutex<()>>,
 }
 
 impl Tokens {
@@ -52,10 +53,16 @@ impl Tokens {
         Ok(tokens.find(|(_, held)| held.hash == hash).map(|(name, _)| name))
     }
 
+    /// The hash of the token that has this name now. One made again under an old name has another.
+    pub async fn hash_of(&self, name: &str) -> Result<Option<String>> {
+        Ok(self.tokens().await?.remove(name).map(|token| token.hash))
+    }
+
     pub async fn apply(&self, request: TokenRequest) -> Result<TokenList> {
         let _lock = self.editing.lock().await;
         let mut tokens = self.tokens().await?;
         let mut made = None;
+        let is_change = !matches!(request, TokenRequest::List {});
         match request {
             TokenRequest::Create(name) => {
                 let is_plain = name.chars().all(|c| c.is_alphanumeric() || "-_.@".contains(c))
@@ -78,7 +85,9 @@ impl Tokens {
             }
             TokenRequest::List {} => {}
         }
-        self.core.remember(NOTE, &tokens).await?;
+        if is_change {
+            self.core.remember(NOTE, &tokens).await?;
+        }
         Ok(TokenList {
             tokens: tokens.into_iter().map(|(name, token)| (name, token.created)).collect(),
             token: made,
@@ -90,6 +99,6 @@ impl Tokens {
     }
 }
 
-fn digest(token: &str) -> String {
+pub(super) fn digest(token: &str) -> String {
     hex::encode(sha256(&[token.as_bytes()]))
 }

@@ -15,7 +15,7 @@ use super::{
     records::RecordStore,
     syncer::Syncer,
 };
-use crate::{Error, Result, view::Outcome};
+use crate::{Error, Result, core::arrivals::Arrivals, view::Outcome};
 
 /// How long to leave a record to the peer that was asked first. It may be stalling on purpose.
 const ANNOUNCED_PATIENCE: Duration = Duration::from_millis(300);
@@ -85,7 +85,8 @@ async fn download(
         };
         left = left.get(covered..).unwrap_or_default();
 
-        let admitted = syncer.records.admit(records, via).await?;
+        let admitted =
+            Arrivals::from_peer(peer.name.clone(), syncer.records.admit(records, via)).await?;
         if let Some(refusal) = admitted.iter().find_map(|(receipt, _)| receipt.refusal()) {
             syncer.note_exchange(peer, format!("refused a record: {:.200}", refusal.to_string()));
         }

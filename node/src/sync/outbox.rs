@@ -15,13 +15,19 @@ use futures::{StreamExt, stream::FuturesUnordered};
 use rand::seq::SliceRandom;
 
 use super::{link::Channel, peer::Peer, records::Update, syncer::Syncer};
-use crate::{Result, view::Outcome};
+use crate::{
+    Result,
+    view::{Outcome, Refused},
+};
 
 /// The most peers that a record is offered to in one try.
 const CARRIERS_TRIED: usize = 8;
 /// How long signing waits to learn who holds the record.
 const SIGNING_PATIENCE: Duration = Duration::from_secs(2);
 const RECORDS_PER_STEP: usize = 512;
+/// Waiting mends none of these, so the operator is told.
+const REFUSALS: [Code; 3] = [Code::NotCarried, Code::Blocked, Code::Quota];
+const REFUSALS_LISTED: usize = 20;
 const LEAST_PAUSE: Duration = Duration::from_millis(250);
 /// Peers that refuse our records, as a full relay does, are asked ever less often, up to this.
 const LONGEST_PAUSE: Duration = Duration::from_secs(3600);
@@ -100,6 +106,8 @@ fn carriers(syncer: &Syncer, feed: &Did) -> Vec<Arc<Peer>> {
 /// It stops at the first sign of failure.
 async fn hand_over(syncer: &Syncer, peer: &Peer, mut records: &[Record]) -> Handed {
     let mut handed = Handed::default();
+    let Some(feed) = records.first().map(Record::author) else { return handed };
+    let mut refusal = None;
     while !records.is_empty() {
         let mut bytes = 0;
         let fitting = records.iter().take_while(|record| {
@@ -117,11 +125,41 @@ async fn hand_over(syncer: &Syncer, peer: &Peer, mut records: &[Record]) -> Hand
                 handed.held.push(record.hash());
             } else if result.code.as_deref() == Some(Code::Future.as_str()) {
                 handed.ahead = handed.ahead.max(Some(record.time()));
+            } else if let Some(code) = result.code.and_then(|code| code.parse().ok()) {
+                refusal = Some(code).filter(|code| REFUSALS.contains(code)).or(refusal);
             }
         }
         records = rest;
     }
+    let refused = &mut peer.state.lock().refused;
+    match refusal {
+        Some(code) if refused.insert(feed.clone(), code) != Some(code) => {
+            let refused = Refused { peer: peer.name.to_string(), feed: feed.clone(), code };
+            tracing::warn!("{}", refused.in_words());
+        }
+        None if !handed.held.is_empty() => _ = refused.remove(feed),
+        _ => {}
+    }
     handed
+}
+
+impl Syncer {
+    /// The first few feeds of ours that connected peers refused when last they were offered.
+    pub(crate) fn refusals(&self) -> Vec<Refused> {
+        let mut all = Vec::new();
+        for peer in self.connected() {
+            let state = peer.state.lock();
+            all.extend(state.refused.iter().map(|(feed, code)| Refused {
+                peer: peer.name.to_string(),
+                feed: feed.clone(),
+                code: *code,
+            }));
+        }
+        let policy = self.records.carrying().policy;
+        all.sort_by_key(|refused| !policy.is_own(&refused.feed));
+        all.truncate(REFUSALS_LISTED);
+        all
+    }
 }
 
 /// Offers each waiting record to one carrier after another, until one takes it. Gives the date of

@@ -1,13 +1,13 @@
 //! What sync knows of one connected peer.
 
 use std::{
-    collections::HashSet,
+    collections::{BTreeMap, HashSet},
     hash::{BuildHasher, RandomState},
     sync::{Arc, LazyLock},
     time::Duration,
 };
 
-use factmesh_protocol::{Did, Timestamp, policy::Tier, wire::sync::Announced};
+use factmesh_protocol::{Code, Did, Timestamp, policy::Tier, wire::sync::Announced};
 use parking_lot::Mutex;
 use tokio::sync::{Notify, Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
@@ -56,6 +56,8 @@ pub(crate) struct State {
     /// Records that it is known to have and that we have yet to fetch.
     pub behind: u64,
     pub synced_at: Option<Timestamp>,
+    /// Our own feeds whose records it refused when last they were offered.
+    pub refused: BTreeMap<Did, Code>,
 }
 
 impl Peer {
@@ -78,6 +80,10 @@ impl Peer {
             asking: Semaphore::new(REQUESTS_ASKED_AT_ONCE),
         };
         (Arc::new(peer), queues)
+    }
+
+    pub(crate) fn name(&self) -> &Arc<str> {
+        &self.name
     }
 
     /// The turn in which work for this peer waits, when it concerns feeds of `tier`.

@@ -94,7 +94,7 @@ impl<'a> Round<'a> {
     ) -> Result<bool> {
         let policy = &self.carrying.policy;
         let mut gaps = Gaps::new(false, stalemates);
-        if policy.settings.relay {
+        if policy.carries_strangers() {
             self.compare_all(&mut gaps).await?;
         } else {
             // A feed that is no longer followed is still shown, so its corrections must still come.
@@ -120,7 +120,7 @@ impl<'a> Round<'a> {
             self.peer.state.lock().behind = lead(&rest);
         }
         self.close(rest, gaps.stalemates).await?;
-        if !policy.settings.relay {
+        if !policy.carries_strangers() {
             checkpoints::fetch_awaited(self.syncer, self.peer).await?;
         }
         Ok(!gaps.overflow)

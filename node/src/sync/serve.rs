@@ -19,7 +19,11 @@ use super::{
     records::{RecordStore, shared_filter},
     syncer::Syncer,
 };
-use crate::{Error, Result, core::query::cursor, view::Outcome};
+use crate::{
+    Error, Result,
+    core::{arrivals::Arrivals, query::cursor},
+    view::Outcome,
+};
 
 /// Answers a request of the sync protocol. One that we cannot read may be from a later version, so
 /// it is no offence.
@@ -74,7 +78,8 @@ pub async fn take_records(
     peer: &Peer,
     records: Vec<RawRecord>,
 ) -> Result<query::Response> {
-    let admitted = syncer.records.admit(records, Via::Submission).await?;
+    let admitting = syncer.records.admit(records, Via::Submission);
+    let admitted = Arrivals::from_peer(peer.name.clone(), admitting).await?;
     let invalid = admitted.iter().filter(|(receipt, _)| receipt.outcome == Outcome::Invalid);
     syncer.punish(peer, invalid.count(), "invalid records").await;
     let results = admitted.iter().map(|(receipt, _)| query::Submitted {

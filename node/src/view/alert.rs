@@ -32,6 +32,12 @@ pub enum AlertKind {
     /// They have taken that back.
     #[serde(rename = "attestation.withdrawn")]
     AttestationWithdrawn,
+    /// A fact check's evidence is retracted or disputed, or rests on work that is.
+    #[serde(rename = "evidence.flagged")]
+    EvidenceFlagged,
+    /// Nothing flags it any more, or the fact check is withdrawn.
+    #[serde(rename = "evidence.cleared")]
+    EvidenceCleared,
     /// The list no longer covers the subject, or its records no longer count here. This is no
     /// all-clear.
     #[serde(rename = "subject.untracked")]
@@ -45,7 +51,11 @@ impl AlertKind {
     }
 
     pub(crate) fn is_flag(self) -> bool {
-        matches!(self, Self::ClaimFlagged | Self::SourceFlagged)
+        matches!(self, Self::ClaimFlagged | Self::SourceFlagged | Self::EvidenceFlagged)
+    }
+
+    pub(crate) fn is_all_clear(self) -> bool {
+        matches!(self, Self::ClaimCleared | Self::SourceCleared | Self::EvidenceCleared)
     }
 }
 

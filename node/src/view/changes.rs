@@ -61,6 +61,9 @@ view! {
         /// The signed record.
         #[schema(value_type = factmesh_protocol::Record)]
         pub record: serde_json::Value,
+        /// The fact checks that it puts under review, or may have cleared.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub fact_checks: Vec<CheckChange>,
         /// For a watch list, the subjects that it touches, as they stand now.
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         pub alerts: Vec<Alert>,
@@ -87,9 +90,24 @@ view! {
         pub causes_gained: Vec<RecordHash>,
         /// Causes that no longer do.
         pub causes_lost: Vec<RecordHash>,
+        /// The fact checks that it puts under review, or may have cleared.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub fact_checks: Vec<CheckChange>,
         /// For a watch list, the claim as it stands now.
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         pub alerts: Vec<Alert>,
+    }
+
+    /// A followed feed's fact check whose evidence a change bears on.
+    pub struct CheckChange {
+        /// The attestation.
+        pub attestation: RecordHash,
+        /// Who gave it.
+        pub author: Did,
+        /// The claim that it rates.
+        pub claim_hash: ClaimHash,
+        /// Whether it is under review now.
+        pub under_review: bool,
     }
 
     /// The watch list or the node's policy changed here, and flags with it. Read them again.

@@ -253,6 +253,30 @@ view! {
         pub credential: Option<RecordHash>,
         /// For a JWS or a Strata attestation, the `DOCUMENT` that it came in.
         pub wrapper: Option<RecordHash>,
+        /// The review's title.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub title: Option<String>,
+        /// Its evidence.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub sources: Vec<Source>,
+        /// Whether it is live, and its evidence is retracted or disputed. It still counts.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        pub under_review: bool,
+        /// The gravest of the retractions and disputes that put it under review.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub causes: Vec<Cause>,
+        /// How many it has, listed or not.
+        #[serde(default, skip_serializing_if = "super::is_zero")]
+        pub cause_count: u64,
+        /// True if waiting cascade work, or a limit on reading strangers' records, may hide a cause.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        pub unsettled: bool,
+        /// The retractions and disputes of its evidence that its author has reviewed.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub acknowledges: Vec<RecordHash>,
+        /// Why its author stood by it then.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub review_note: Option<String>,
     }
 
     /// Who is behind a DID, as far as records say.
@@ -288,6 +312,16 @@ impl Author {
     }
 }
 
+impl Attestation {
+    /// Its author, and everyone whom its evidence names.
+    pub(crate) fn authors(&self) -> impl Iterator<Item = &Did> {
+        let cited = self.sources.iter().flat_map(|source| {
+            source.notices.iter().flat_map(Notice::authors).chain(&source.author)
+        });
+        self.causes.iter().flat_map(Cause::authors).chain(cited).chain([&self.author])
+    }
+}
+
 impl Notice {
     /// Everyone who reports or co-signs it.
     pub(crate) fn authors(&self) -> impl Iterator<Item = &Did> {
@@ -297,6 +331,14 @@ impl Notice {
 }
 
 impl Cause {
+    /// Everyone whom it names.
+    pub(crate) fn authors(&self) -> impl Iterator<Item = &Did> {
+        let on_path = self.path.iter().filter_map(|step| step.author.as_ref());
+        on_path
+            .chain(self.event.iter().map(|event| &event.author))
+            .chain(self.notice.iter().flat_map(Notice::authors))
+    }
+
     /// The first of `causes` for each event, since several lists may report one.
     pub(crate) fn distinct(causes: &[Self]) -> Vec<&Self> {
         let mut events = std::collections::HashSet::new();

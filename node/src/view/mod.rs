@@ -21,6 +21,7 @@ mod flagged_keys;
 mod list;
 mod maintenance;
 mod node;
+mod operating;
 mod page;
 mod receipt;
 mod reports;
@@ -36,7 +37,7 @@ pub(crate) use self::flagged_keys::{Freshness, KeyClaim, KeyFlag, PrefixBucket, 
 pub use self::{
     alert::{Alert, AlertKind, Flags},
     bundle::{BundleSummary, LoggedClaim},
-    changes::{Change, Changes, RecordChange, Reset, StatusChange},
+    changes::{Change, Changes, CheckChange, RecordChange, Reset, StatusChange},
     claim::{
         Assertion, Attestation, Author, Cause, Claim, Event, Match, Notice, NoticeReport, Source,
         Step, Wording,
@@ -44,7 +45,7 @@ pub use self::{
     cosigning::{Cosigner, Cosigning},
     details::{Artefact, Checker, Details},
     list::{FollowedList, ListAge, ListReading},
-    node::{Completeness, Feed, Feeds, Peer, Repair, Status, Traffic},
+    node::{Completeness, Feed, Feeds, Peer, Refused, Repair, Status, Traffic},
     page::{Page, PageClaim, Standing},
     receipt::{Outcome, Receipt, Signed},
     search::{Basis, Closeness, Lead, PaperHit, Rated, SearchHit, SearchResults, Stated},
@@ -56,9 +57,14 @@ pub(crate) use self::{
     details::in_words,
     maintenance::{Checkpointed, StoreCheck},
     node::Peers,
+    operating::{Consequences, FeedUsage, Sender, Unflagged, Usage},
     reports::{
         CitedRetraction, CitingPaper, Coverage, Dependent, Impact, Likeness, Linked, Paper,
-        Pending, PendingClaim, Possible, Uncounted,
+        Pending, PendingClaim, Possible, Preview, RestingCheck, Uncounted,
     },
     verdict::{Composed, Dissent, DomainVerdict, Ground, Reason},
 };
+
+fn is_zero(count: &u64) -> bool {
+    *count == 0
+}

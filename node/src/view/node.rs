@@ -1,6 +1,6 @@
 //! The state of the node itself, its feeds and its peers.
 
-use factmesh_protocol::{Did, RecordHash, Timestamp};
+use factmesh_protocol::{Code, Did, RecordHash, Timestamp};
 
 use super::{Author, ListAge};
 
@@ -17,6 +17,9 @@ view! {
         pub listen: Vec<String>,
         /// Whether it carries every feed.
         pub relay: bool,
+        /// Whether, as a relay, it carries only its members and what they rely on.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        pub members_only: bool,
         /// Records held.
         pub records: u64,
         /// Feeds of which records are held.
@@ -54,6 +57,9 @@ view! {
         pub last_repair: Option<Repair>,
         /// Own records that no peer has acknowledged.
         pub outbox: u64,
+        /// The connected peers that refuse those records, for up to 20 feeds.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub refused: Vec<Refused>,
         /// The bytes that feeds are charged, for their records and the work that these cause.
         pub disk: u64,
         /// The budget for them.
@@ -65,6 +71,16 @@ view! {
         pub cursor: String,
         /// What the network has done since the node started.
         pub traffic: Traffic,
+    }
+
+    /// A peer's refusal of a feed that this node signs.
+    pub struct Refused {
+        /// The peer's id.
+        pub peer: String,
+        /// The feed.
+        pub feed: Did,
+        /// `NOTCARRIED`, `BLOCKED` or `QUOTA`.
+        pub code: Code,
     }
 
     /// A time when the store made its database or its journal again from the other. It lost
@@ -166,5 +182,16 @@ view! {
         /// For a forked feed, two checkpoints that follow the same one.
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         pub fork: Vec<RecordHash>,
+    }
+}
+
+impl Refused {
+    pub(crate) fn in_words(&self) -> String {
+        let why = match self.code {
+            Code::Blocked => "its operator has blocked that feed, or purged a record of it",
+            Code::Quota => "it has no more room for that feed; ask its operator to follow you",
+            _ => "it does not carry that feed; ask its operator to add you as a member",
+        };
+        format!("the peer {} refuses records of {} ({}): {why}", self.peer, self.feed, self.code)
     }
 }

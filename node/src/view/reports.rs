@@ -19,7 +19,7 @@ pub(crate) enum Likeness {
 }
 
 view! {
-    /// The node's own claims that are due for review.
+    /// The node's own claims, and then its fact checks, that are due for review.
     pub(crate) struct Pending {
         pub pending: Vec<PendingClaim>,
         /// False while cascade work is outstanding that could flag more.
@@ -40,12 +40,31 @@ view! {
         pub status: Verdict,
         pub causes: Vec<Cause>,
         pub cause_count: u64,
+        /// If it is the node's fact check of the claim that is due, that record.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub attestation: Option<RecordHash>,
+        /// That fact check's own words, or else its verdict.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub rating: Option<String>,
+    }
+
+    /// A live fact check that has a source among its evidence, directly or not.
+    pub(crate) struct RestingCheck {
+        pub attestation: RecordHash,
+        pub author: Did,
+        pub claim_hash: ClaimHash,
+        pub excerpt: Option<String>,
+        pub rating: String,
+        pub under_review: bool,
     }
 
     /// How much an empty list of pending claims is worth.
     #[derive(Default)]
     pub(crate) struct Coverage {
         pub claims: u64,
+        /// Live fact checks that have evidence.
+#[serde(default)]
+pub fact_checks: u64,
         /// Sources whose retraction this node would hear of.
         pub checked: u64,
         /// Sources that link to no held claim, and that no authority covers.
@@ -99,6 +118,12 @@ view! {
         /// True if there are more of those.
         #[serde(default)]
         pub cited_by_cut: bool,
+        /// Followed feeds' fact checks that rest on it, on the first page only.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        pub fact_checks: Vec<RestingCheck>,
+        /// True if there may be more of those.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        pub fact_checks_cut: bool,
         pub authors: BTreeMap<Did, Author>,
         pub next: Option<String>,
     }
@@ -160,6 +185,18 @@ view! {
         pub depth: usize,
         /// The papers between them, from one that it cites.
         pub path: Vec<Paper>,
+    }
+
+    /// What an action would do.
+    pub(crate) struct Preview {
+        /// The records that would be signed, without their dates and signatures.
+        pub drafts: Vec<serde_json::Value>,
+        /// Names those drafts.
+        pub digest: String,
+        pub notes: Vec<String>,
+        pub warnings: Vec<String>,
+        /// For a retraction, a dispute or a notice of either, all that it would flag.
+        pub impact: Option<Impact>,
     }
 
     /// What a source that a person typed links to.

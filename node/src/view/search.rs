@@ -86,6 +86,9 @@ view! {
         pub rating: Option<String>,
         /// Whether checks that count stand on opposite sides.
         pub contested: bool,
+        /// Whether a check behind the verdict is under review, as its evidence is retracted or disputed.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        pub under_review: bool,
     }
 
     /// An assertion, in brief.
@@ -115,6 +118,9 @@ view! {
         /// Whether it counts toward the profile's verdict.
         #[serde(default)]
         pub counted: bool,
+        /// Whether its evidence is retracted or disputed.
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        pub under_review: bool,
         /// The verdict.
         pub verdict: Option<Verdict>,
         /// The checker's own words.

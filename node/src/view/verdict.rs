@@ -68,6 +68,8 @@ pub(crate) enum Ground {
     Retracted(Did),
     Flagged(Did),
     Unsettled(Did),
+    /// This checker's attestation counts, and its evidence is retracted or disputed.
+    UnderReview(Did),
     StatementsCut,
     TopicIgnored,
     AttestationsCut,

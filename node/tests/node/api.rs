@@ -9,10 +9,11 @@ use serde_json::{Value, json};
 use crate::harness::*;
 
 /// The only routes that take a body from anyone. None of them signs or changes a setting.
-const OPEN_TO_POSTS: [&str; 5] = [
+const OPEN_TO_POSTS: [&str; 6] = [
     "/v1/claims/{claimHash}/verdict",
     "/v1/profiles/check",
     "/v1/records",
+    "/v1/reports",
     "/v1/sources/check",
     "/v1/verify",
 ];

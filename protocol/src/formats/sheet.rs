@@ -28,9 +28,12 @@ pub struct Columns {
     subject: Option<usize>,
     claim_type: Option<usize>,
     sources: Option<usize>,
+    /// In a sheet of verdicts, `source` is often whoever made the claim, and so is not read.
+    evidence: Option<usize>,
     topic: Option<usize>,
     language: Option<usize>,
     reason: Option<usize>,
+    title: Option<usize>,
 }
 
 /// One row of a sheet of claims.
@@ -59,6 +62,8 @@ impl Columns {
             subject: column(&["subject"]),
             claim_type: column(&["type", "claimType"]),
             sources: column(&["sources", "source"]),
+            evidence: column(&["sources", "evidence", "citation", "citations"]),
+            title: column(&["title", "headline"]),
             topic: column(&["topic"]),
             language: column(&["language"]),
             reason: column(&["reason", "rationale"]),
@@ -84,7 +89,7 @@ impl Columns {
         let common =
             [self.claim, self.url, self.date, self.verdict, self.topic, self.language, self.reason];
         let particular: &[_] = match self.is_of_verdicts() {
-            true => &[self.rating, self.domain, self.subject],
+            true => &[self.rating, self.domain, self.subject, self.evidence, self.title],
             false => &[self.claim_type, self.sources],
         };
         common.iter().chain(particular).any(|column| *column == Some(place))
@@ -114,6 +119,8 @@ impl Columns {
             "topic": cell(self.topic),
             "language": cell(self.language),
             "rationale": cell(self.reason),
+            "title": cell(self.title),
+            "sources": cell(self.evidence).map(sources).transpose()?,
         });
         let publisher = cell(self.url)
             .and_then(origin_of)

@@ -193,6 +193,12 @@ pub struct Attestation {
     pub language: Option<String>,
     /// The `DOCUMENT` that holds the attestor's credential.
     pub credential: Option<RecordHash>,
+    /// The review's evidence. While any of it is retracted or disputed, it is under review.
+    pub sources: Vec<Citation>,
+    /// The causes that its author has reviewed.
+    pub acknowledges: Vec<RecordHash>,
+    /// Why it stood by the review then.
+    pub review_note: Option<String>,
 }
 
 /// A `PROFILE`; an author's last one counts.
@@ -392,13 +398,7 @@ impl Content {
         let self_declared = |(domain, entry): (&String, &Value)| {
             Some((domain.clone(), entry["verdict"].as_str()?.parse().ok()?))
         };
-        let citation = |entry: Members<'_>| {
-            Ok(Citation {
-                claim: entry.optional("claimHash")?,
-                author: entry.optional("author")?,
-                uri: entry.optional("uri")?,
-            })
-        };
+
         Ok(Self {
             text: claim.required("claimText")?,
             claim_type: claim.required("claimType")?,
@@ -407,7 +407,7 @@ impl Content {
             sources: claim
                 .list("sources")?
                 .into_iter()
-                .map(citation)
+                .map(Citation::read)
                 .collect::<Result<_, Refusal>>()?,
             topic: claim.optional("topic").unwrap_or_default(),
             language: claim.optional("language").unwrap_or_default(),
@@ -424,6 +424,24 @@ fn caveats(written: &Value) -> Option<String> {
     let texts = one_or_many(written).iter().filter_map(Value::as_str).map(str::trim);
     let texts: Vec<_> = texts.filter(|text| !text.is_empty()).collect();
     (!texts.is_empty()).then(|| texts.join("; "))
+}
+
+impl Citation {
+    fn read(entry: Members<'_>) -> Result<Self, Refusal> {
+        Ok(Self {
+            claim: entry.optional("claimHash")?,
+            author: entry.optional("author")?,
+            uri: entry.optional("uri")?,
+        })
+    }
+
+    /// Earlier releases accept any `sources` on an attestation, so an ill-formed entry is passed
+    /// over. The others keep their effect.
+    fn read_evidence(members: &Members<'_>) -> Vec<Self> {
+        let entries: Vec<&Value> = members.list("sources").unwrap_or_default();
+        let read = |entry: &Value| Self::read(Members::of(entry.as_object()?)).ok();
+        entries.into_iter().filter_map(read).collect()
+    }
 }
 
 impl Attestation {
@@ -445,6 +463,9 @@ impl Attestation {
             topic: members.optional("topic")?,
             language: members.optional("language")?,
             credential: members.optional("credential")?,
+            sources: Citation::read_evidence(members),
+            acknowledges: members.list("acknowledges").unwrap_or_default(),
+            review_note: members.optional("reviewNote").unwrap_or_default(),
             url: members.optional("url")?,
         };
         match (&attestation.verdict, &attestation.consensus_domain, &attestation.subject) {

@@ -45,8 +45,13 @@ impl Citation {
 
 /// What the sources of `content`, as stated by `author`, link to, in their order.
 pub fn links(author: &Did, content: &Content) -> Vec<Link> {
+    links_of(author, &content.sources)
+}
+
+/// As [`links`], for the sources of a claim or of an attestation.
+pub fn links_of(author: &Did, sources: &[Citation]) -> Vec<Link> {
     let mut links = Vec::new();
-    for citation in &content.sources {
+    for citation in sources {
         links.extend(citation.assertion(author).map(Link::Assertion));
         links.extend(citation.claim.map(|claim| Link::Source(claim.into())));
         links.extend(citation.uri.iter().flat_map(|uri| SourceId::keys(uri)).map(Link::Source));

@@ -12,9 +12,9 @@ use crate::{
 };
 
 /// Of an assertion with very many causes, this many are ranked.
-const CAUSES_RANKED: usize = 10_000;
+pub(super) const CAUSES_RANKED: usize = 10_000;
 /// Ranking a cause takes about as long as reading this many bytes of a record.
-const RANKING_BYTES: usize = 256;
+pub(super) const RANKING_BYTES: usize = 256;
 
 /// An assertion of which at least one event is held.
 #[derive(Debug, Clone)]
@@ -96,16 +96,21 @@ impl Reader {
             if ranked.len() >= limit && !self.may_spend(RANKING_BYTES) {
                 break;
             }
-            let (tier, kind) = match self.kv.locate(cause.record)?.and_then(|found| found.event) {
-                Some((node, kind)) => (self.tier_of(self.kv.owner(node)?), kind),
-                None => (Tier::Named, self.kind_of_notice(cause.record)?),
-            };
-            ranked.push((!cause.grounded, tier, kind as u8, cause.record));
+            ranked.push(self.rank_of(cause)?);
         }
         ranked.sort_unstable();
         let cause =
             |(is_declared, _, _, record): (bool, _, _, _)| Cause { record, grounded: !is_declared };
         Ok(ranked.into_iter().take(limit).map(cause).collect())
+    }
+
+    /// Causes sort by this, the gravest first.
+    pub(super) fn rank_of(&self, cause: Cause) -> Result<(bool, Tier, u8, RecordHash)> {
+        let (tier, kind) = match self.kv.locate(cause.record)?.and_then(|found| found.event) {
+            Some((node, kind)) => (self.tier_of(self.kv.owner(node)?), kind),
+            None => (Tier::Named, self.kind_of_notice(cause.record)?),
+        };
+        Ok((!cause.grounded, tier, kind as u8, cause.record))
     }
 
     /// One that cannot be read may be a retraction.

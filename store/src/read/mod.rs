@@ -7,6 +7,7 @@ mod attested;
 mod browsing;
 mod cosignatures;
 mod erasures;
+mod evidence;
 mod feeds;
 mod flagged_keys;
 mod flags;
@@ -33,6 +34,7 @@ pub use self::{
     attestations::AttestationRow,
     attested::AttestationList,
     browsing::{Timeline, Toward},
+    evidence::{EvidenceCause, Review},
     flagged_keys::{FlaggedKey, IndexedKey, KeyIndex},
     flags::Brief,
     identities::Binding,

@@ -26,7 +26,7 @@ pub struct Path {
 pub struct Step {
     /// Whose statement of what.
     pub id: AssertionId,
-    content: Option<Seq>,
+    pub(super) content: Option<Seq>,
 }
 
 impl Reader {

@@ -34,8 +34,9 @@ impl Reader {
         if carrying.is_upstream_cut() || parked.next().transpose()?.is_some() {
             return Ok(false);
         }
-        // A blocked author is a stranger, whoever cites it.
-        for blocked in carrying.policy.blocked_authors.iter().map(FeedId::of) {
+        // A blocked author or a removed member is a stranger, whoever cites it.
+        let policy = &carrying.policy;
+        for blocked in policy.blocked_authors.iter().chain(&policy.former_members).map(FeedId::of) {
             if self.is_waiting(blocked)? {
                 for citing in carrying.followed.keys() {
                     if self.kv.any(&Table::Cites.key().feed(*citing).feed(blocked))? {

@@ -150,12 +150,15 @@ impl Batch<'_> {
         if (is_wanted && exceeded.is_none()) || self.is_brought_by_convenors(record)? {
             return Ok(Ok(None));
         }
-        if exceeded.is_none() && self.checks_own_claim(record)? {
+        if exceeded.is_none() && !policy.settings.members_only && self.checks_own_claim(record)? {
             return Ok(Ok(Some(Stake::Checked)));
         }
         match (self.stake(record)?, exceeded) {
             (Some(stake), _) => Ok(Ok(Some(stake))),
             (None, Some(limit)) if is_wanted => refuse(Code::Quota, limit),
+            _ if policy.settings.members_only => {
+                refuse(Code::NotCarried, "this relay is for its members, and the author is none")
+            }
             _ => refuse(Code::NotCarried, "this node does not follow the author, and is no relay"),
         }
     }
@@ -202,6 +205,7 @@ impl Batch<'_> {
         let Some(stake) = self.first_correction(record)? else { return Ok(None) };
         let is_followed = match record.event() {
             _ if self.carrying.tier(record.author()) != Tier::Stranger => true,
+            _ if self.carrying.policy.has_removed(record.author()) => true,
             Some((assertion, _)) => match self.kv.assertion_node(&assertion)? {
                 Some(node) => self.is_cited(node, Among::Followed)?,
                 None => false,

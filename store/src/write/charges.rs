@@ -3,7 +3,7 @@
 use factmesh_protocol::{
     Body, Did, Record, SourceId,
     policy::{Tier, Usage, disk_cost},
-    record::Event,
+    record::{Citation, Event},
     sync::{Lane, Summary},
 };
 
@@ -153,11 +153,15 @@ fn cost(record: &Record) -> u64 {
         true => SourceId::keys(name).len() / 2,
         false => 0,
     };
+    let of_sources = |sources: &[Citation]| {
+        let uris = sources.iter().filter_map(|source| source.uri.as_deref());
+        sources.len() + uris.map(spare_keys).sum::<usize>()
+    };
     let links = match record.body() {
         Body::Event(_, Event::Published(content) | Event::Updated(content)) => {
-            let uris = content.sources.iter().filter_map(|source| source.uri.as_deref());
-            content.sources.len() + uris.map(spare_keys).sum::<usize>()
+            of_sources(&content.sources)
         }
+        Body::Attestation(attestation) => of_sources(&attestation.sources),
         Body::Event(_, Event::Retracted { erases: hashes, .. })
         | Body::Event(_, Event::ReVerified { acknowledges: hashes })
         | Body::Event(_, Event::CascadeTriggered { causes: Some(hashes) }) => hashes.len(),

@@ -79,6 +79,7 @@ impl Batch<'_> {
             Body::Amendment(amendment) => self.set_amendment_effect(record, amendment, seq, on),
             Body::Cosignature { .. } => self.set_cosignature_effect(record, on),
             Body::Work(work) => self.set_work_effect(record, work, on),
+            Body::Attestation(attestation) => self.index_evidence(record, attestation, seq, on),
             Body::Site(site) if self.carrying.policy.is_authority(author) => {
                 self.set_speaker(&site.origin, &site.did, seq, on)
             }

@@ -10,6 +10,7 @@ mod cosignatures;
 mod counters;
 mod credentials;
 mod derive;
+mod evidence;
 mod links;
 mod migrate;
 mod names;

@@ -9,6 +9,7 @@ use std::{
 use factmesh_protocol::{
     Body, Did, Record,
     policy::{MAX_UPSTREAM_FEEDS, Tier},
+    record::Citation,
     trust::reputation::MAX_TRUSTS,
 };
 
@@ -122,7 +123,7 @@ impl Batch<'_> {
                     continue;
                 }
                 let cited = self.kv.author_of(feed)?;
-                if policy.blocked_authors.contains(&cited) {
+                if policy.blocked_authors.contains(&cited) || policy.has_removed(&cited) {
                     continue;
                 }
                 if may_have_mirrors && self.is_mirror(&cited, &citing)? {
@@ -164,12 +165,15 @@ impl Batch<'_> {
 
 fn cited_by(record: &Record) -> BTreeSet<&Did> {
     match (record.body(), record.body().content()) {
-        (_, Some(content)) => {
-            let of_claims = content.sources.iter().filter(|source| source.claim.is_some());
-            of_claims.filter_map(|source| source.author.as_ref()).collect()
-        }
+        (_, Some(content)) => authors_in(&content.sources),
+        (Body::Attestation(attestation), _) => authors_in(&attestation.sources),
         (Body::Profile(profile), _) => profile.trusts.iter().take(MAX_TRUSTS).collect(),
         (Body::Site(site), _) => BTreeSet::from([&site.did]),
         _ => BTreeSet::new(),
     }
+}
+
+fn authors_in(sources: &[Citation]) -> BTreeSet<&Did> {
+    let of_claims = sources.iter().filter(|source| source.claim.is_some());
+    of_claims.filter_map(|source| source.author.as_ref()).collect()
 }

@@ -5,6 +5,7 @@ mod audit;
 mod flagged_keys;
 mod lists;
 mod log;
+mod moderation;
 mod monitoring;
 mod openapi;
 mod operator;
@@ -16,6 +17,7 @@ mod store;
 mod stories;
 mod stream;
 mod trust;
+mod validators;
 mod verify;
 mod watchlists;
 
@@ -40,6 +42,8 @@ pub(super) fn routes() -> (Router<App>, OpenApi) {
         .merge(monitoring::routes())
         .merge(trust::routes())
         .merge(operator::routes())
+        .merge(moderation::routes())
+        .merge(validators::routes())
         .merge(audit::routes())
         .merge(flagged_keys::routes())
         .merge(sites::routes())

@@ -8,11 +8,13 @@ use crate::{
     Error, Multiaddr, Result,
     action::Action,
     api::{
-        auth::{Caller, Owning, Signing, not_owner},
+        auth::{Acting, Owning, Signing, not_owner},
+        deeds::check_may,
         extract::{Posted, read_body},
     },
     app::{App, Inquiry, Judged},
     services::{
+        audit_log::Actor,
         import::{ImportBatch, ImportResult},
         operator::{PolicyCommand, PolicyOutcome},
     },
@@ -26,6 +28,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
         .routes(routes!(sign))
         .routes(routes!(perform))
+        .routes(routes!(preview))
         .routes(routes!(import))
         .routes(routes!(apply))
         .routes(routes!(inquire))
@@ -44,14 +47,19 @@ pub(super) fn routes() -> OpenApiRouter<App> {
 )]
 async fn sign(
     State(app): State<App>,
-    Signing(caller): Signing,
+    Acting(who): Acting,
     body: Body,
 ) -> Result<(StatusCode, Json<view::Signed>)> {
     let draft = Draft::parse(&read_body(body, MAX_INPUT_BYTES).await?)?;
     // These decide which of the node's records count, and whom it vouches for.
     let is_owners =
         matches!(draft.body(), Says::KeyRevoked { .. } | Says::Checkpoint(_) | Says::Profile(_));
-    sign_for(caller, is_owners, app.author(draft)).await
+    if is_owners && who != Actor::Operator {
+        return Err(not_owner());
+    }
+    let signed = app.author(draft).await?;
+    app.log_signing(&who, "sign a draft", &signed).await;
+    Ok((StatusCode::CREATED, Json(signed)))
 }
 
 /// Publish, update, retract, erase, review, attest or give notice, as the commands do.
@@ -65,28 +73,30 @@ async fn sign(
 )]
 async fn perform(
     State(app): State<App>,
-    Signing(caller): Signing,
+    Acting(who): Acting,
     Posted(action): Posted<Action>,
 ) -> Result<(StatusCode, Json<view::Signed>)> {
-    let is_owners = matches!(action, Action::Vouch(_) | Action::Describe(_));
     // An erasure of several records must not end halfway.
-    let performed = to_the_end(async move { app.perform(action).await });
-    sign_for(caller, is_owners, async { Ok(performed.await?.0) }).await
+    let performed = to_the_end(async move { app.perform_for(&who, action, None).await });
+    Ok((StatusCode::CREATED, performed.await?))
 }
 
-async fn sign_for(
-    caller: Caller,
-    is_owners: bool,
-    signing: impl Future<Output = Result<view::Signed>>,
-) -> Result<(StatusCode, Json<view::Signed>)> {
-    if is_owners && !matches!(caller, Caller::Owner) {
-        return Err(not_owner());
-    }
-    let signed = signing.await?;
-    if let Caller::Staff(name) = caller {
-        tracing::info!(token = name, record = %signed.hash, "signed a record for a member of staff");
-    }
-    Ok((StatusCode::CREATED, Json(signed)))
+/// Say what an action would sign and flag, and do nothing.
+#[utoipa::path(
+    post,
+    path = "/v1/actions/preview",
+    tag = "Signing",
+    security(("token" = [])),
+    request_body = Action,
+    responses((status = 200, body = view::Preview, description = "The drafts, and their effect")),
+)]
+async fn preview(
+    State(app): State<App>,
+    Acting(who): Acting,
+    Posted(action): Posted<Action>,
+) -> Result<Json<view::Preview>> {
+    check_may(&who, &action)?;
+    app.authoring.preview(action).await.map(Json)
 }
 
 /// Store one batch of an import.
@@ -100,7 +110,7 @@ async fn sign_for(
 )]
 async fn import(
     State(app): State<App>,
-    _: Signing,
+    Acting(who): Acting,
     Posted(batch): Posted<ImportBatch>,
 ) -> Result<Json<ImportResult>> {
     if batch.items.len() > MAX_IMPORT_ITEMS {
@@ -108,12 +118,12 @@ async fn import(
             "an import takes at most {MAX_IMPORT_ITEMS} items at a time"
         )));
     }
-    let result = app.importer.import(batch).await?;
-    app.lists.recheck_after(&result).await?;
-    Ok(Json(result))
+    to_the_end(async move { app.import_for(&who, batch).await }).await
 }
 
-/// Follow, block or purge, or add or remove an authority.
+/// Follow, block or purge, or add or remove an authority or a member.
+///
+/// A purge by this route keeps no copy. `/v1/moderation` has those that can be undone.
 #[utoipa::path(
     post,
     path = "/v1/orders",
@@ -127,7 +137,7 @@ async fn apply(
     _: Owning,
     Posted(command): Posted<PolicyCommand>,
 ) -> Result<Json<PolicyOutcome>> {
-    to_the_end(async move { app.operator.apply(command).await }).await
+    to_the_end(async move { app.order(command).await }).await
 }
 
 /// Ask other nodes about a claim, and judge their answer here.

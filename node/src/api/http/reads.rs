@@ -221,7 +221,7 @@ async fn source(
     app.core.read(move |query| query.link(&source, url.as_deref())).await.map(Json)
 }
 
-/// List the node's own claims that are due for review.
+/// List the node's own claims and fact checks that are due for review.
 #[utoipa::path(
     get,
     path = "/v1/pending",

@@ -251,7 +251,7 @@ async fn change_tokens(
     _: Owning,
     Posted(request): Posted<TokenRequest>,
 ) -> Result<Json<TokenList>> {
-    to_the_end(async move { app.tokens.apply(request).await }).await
+    to_the_end(async move { app.change_tokens(request).await }).await
 }
 
 /// Fetch DID documents, directories and status lists again.

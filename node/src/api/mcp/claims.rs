@@ -121,6 +121,11 @@ answer! {
         #[serde(skip_serializing_if = "Option::is_none")]
         reason: Option<Quoted>,
         url: Option<Quoted>,
+        /// True if its evidence is retracted or disputed, and the checker has not reviewed that.
+        #[serde(skip_serializing_if = "std::ops::Not::not", default)]
+        under_review: bool,
+        #[serde(skip_serializing_if = "Vec::is_empty", default)]
+        causes: Vec<Cause>,
     }
 
     struct Statement {
@@ -289,6 +294,10 @@ fn caveats_on(claim: &view::Claim) -> Vec<String> {
     applying([
         (is_cut, "It has more fact checks or statements than are listed."),
         (is_unsettled, "Waiting work may yet flag a statement of it."),
+        (
+            claim.attestations.iter().any(|check| check.under_review && !check.stranger),
+            "A fact check of it is under review: its evidence is retracted or disputed.",
+        ),
     ])
 }
 
@@ -302,6 +311,8 @@ fn fact_check(attestation: &view::Attestation, counts: bool, authors: &Authors) 
         rating: attestation.rating.as_ref().map(Quoted::new),
         reason: attestation.rationale.as_ref().map(Quoted::new),
         url: attestation.url.as_ref().map(Quoted::new),
+        under_review: attestation.under_review,
+        causes: Cause::first(&attestation.causes, authors),
     }
 }
 

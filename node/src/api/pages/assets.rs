@@ -26,6 +26,7 @@ const ASSETS: [Asset; 3] = [
             include_str!("assets/pages.css"),
             include_str!("assets/claim.css"),
             include_str!("assets/graph.css"),
+            include_str!("assets/desk.css"),
         ),
     },
     Asset {

@@ -6,11 +6,14 @@ use maud::{Markup, html};
 use super::{
     links::{self, Address},
     text::{claims_rest, date, passage, passage_in, qualifications, said},
-    words::Badge,
+    words::{Badge, UNDER_REVIEW},
 };
-use crate::core::query::{
-    browse::{Effect, Entry, Names},
-    shortened,
+use crate::{
+    core::query::{
+        browse::{Effect, Entry, Names},
+        shortened,
+    },
+    view::RestingCheck,
 };
 
 const REASON_CHARS: usize = 160;
@@ -19,6 +22,23 @@ const TITLE_CHARS: usize = 100;
 
 pub(super) fn list(entries: &[Entry], names: &Names) -> Markup {
     html! { ol.rows { @for entry in entries { (row(entry, names)) } } }
+}
+
+/// Fact checks that rest on something.
+pub(super) fn resting_checks(checks: &[RestingCheck], names: &Names) -> Markup {
+    html! {
+        ul.plain {
+            @for check in checks {
+                li.body {
+                    a.headline href=(links::claim(check.claim_hash)) { (names.claim(check.excerpt.as_deref(), check.claim_hash)) }
+                    p.meta {
+                        @if check.under_review { (UNDER_REVIEW) }
+                        span { "Rated “" (said(&check.rating)) "” by " (names.byline(&check.author)) }
+                    }
+                }
+            }
+        }
+    }
 }
 
 /// The heading of a claim's or a source's page.
@@ -50,7 +70,7 @@ fn row(entry: &Entry, names: &Names) -> Markup {
     let news = format!("{}: {}", badge.1, entry.text.as_deref().unwrap_or("a new record"));
     html! {
         li id={ "record-" (hex::encode(event.hash.0)) } data-news=(news) {
-            div.margin { (badge) (date(event.time)) }
+            div.margin { (badge) @if entry.is_under_review { (UNDER_REVIEW) } (date(event.time)) }
             div.body {
                 @if let Some(about) = &entry.about {
                     a.headline href=(target(entry, about)) {

@@ -96,6 +96,13 @@ fn error_page(status: StatusCode, error: &Error) -> Page {
             "A node holds only the feeds that it carries, so another may have it.",
         ),
         (_, "BADPROFILE") => ("That profile cannot be used", "Go back, mend it and try again."),
+        (_, "NOTOWNER") => {
+            ("That is for the operator", "A named token can write, but it cannot run the node.")
+        }
+        (_, "OTHERORIGIN") => (
+            "That form came from another site",
+            "Nothing was done. Open this node’s own page, and try there.",
+        ),
         (404, _) => ("There is no page here", "Check the address, or search for a claim."),
         (413, _) => ("That is too large", "Go back and send less."),
         (429 | 503, _) => ("The node is busy", "Wait a moment, then load the page again."),

@@ -152,7 +152,12 @@ pub(super) async fn show(
                         dt { "Identifier" } dd { code { (did.as_str()) } }
                         @if let Some(feed) = &feed { (facts(feed, &names)) }
                     }
-                    @if feed.is_some() { p.meta { a href=(Address::new("/v1/feeds").join(&did)) { "JSON" } } }
+                    @if feed.is_some() {
+                        p.meta {
+                            a href=(Address::new("/v1/feeds").join(&did)) { "JSON" }
+                            a href=(Address::new("/report").with("feed", &did)) rel="nofollow" { "Report abuse" }
+                        }
+                    }
                 }
             }
         }

@@ -18,9 +18,10 @@ use crate::{
 /// Room for the field's name, and for other fields.
 const SLACK_BYTES: usize = 1024;
 /// Fields past this many are not read.
-const MAX_FIELDS: usize = 16;
+const MAX_FIELDS: usize = 48;
 
-/// A posted form, which may have a file.
+/// A posted form, which may have a file. A file's own name is in the field `NAME-name`.
+#[derive(Clone, Default)]
 pub(super) struct Posted(Vec<(String, Bytes)>);
 
 impl Posted {
@@ -28,8 +29,7 @@ impl Posted {
         let body = read_body(body, MAX_BODY_BYTES).await?;
         let media_type = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
         let Some(boundary) = media_type.and_then(|value| multer::parse_boundary(value).ok()) else {
-            let fields = url::form_urlencoded::parse(&body).into_owned().take(MAX_FIELDS);
-            return Ok(Self(fields.map(|(name, value)| (name, value.into())).collect()));
+            return Ok(Self::decode(&body));
         };
         let unreadable = |error| Error::bad_request(format!("cannot read the form: {error}"));
         let chunks = futures::stream::iter([Ok::<_, Infallible>(body)]);
@@ -39,9 +39,44 @@ impl Posted {
             && let Some(field) = form.next_field().await.map_err(unreadable)?
         {
             let name = field.name().unwrap_or_default().to_owned();
+            fields.extend(
+                field.file_name().map(|file| (format!("{name}-name"), file.to_owned().into())),
+            );
             fields.push((name, field.bytes().await.map_err(unreadable)?));
         }
         Ok(Self(fields))
+    }
+
+    pub fn decode(urlencoded: &[u8]) -> Self {
+        let fields = url::form_urlencoded::parse(urlencoded).into_owned().take(MAX_FIELDS);
+        Self(fields.map(|(name, value)| (name, value.into())).collect())
+    }
+
+    /// The text without the space around it, and with the line ends that a browser added undone.
+    pub fn typed(&self, name: &str) -> String {
+        self.text(name).trim().replace("\r\n", "\n")
+    }
+
+    /// As [`Self::typed`], unless it was left empty.
+    pub fn filled(&self, name: &str) -> Option<String> {
+        Some(self.typed(name)).filter(|text| !text.is_empty())
+    }
+
+    pub fn lines(&self, name: &str) -> Vec<String> {
+        self.text(name).lines().map(str::trim).filter(|it| !it.is_empty()).map(Into::into).collect()
+    }
+
+    pub fn is_ticked(&self, name: &str) -> bool {
+        self.filled(name).is_some()
+    }
+
+    pub fn set(&mut self, name: &str, value: impl Into<String>) {
+        self.0.retain(|(known, _)| known != name);
+        self.0.push((name.to_owned(), value.into().into()));
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().map(|(name, _)| name.as_str())
     }
 
     /// Empty if the field is absent.

@@ -1,11 +1,13 @@
 //! The explorer: pages for people, made on the server from the query layer.
 //!
-//! Pages take no token, so they show only what the public API does. Whatever a record's author
+//! Outside [`desk`], pages take no token, so they show only what the public API does.
+//! Whatever a record's author
 //! wrote reaches a page through [`text::said`] or [`text::outside_link`].
 
 mod assets;
 mod check;
 mod claim;
+mod desk;
 mod entries;
 mod errors;
 mod feeds;
@@ -18,6 +20,7 @@ mod node;
 mod notices;
 mod page;
 mod papers;
+mod report;
 mod search;
 mod text;
 mod verify;
@@ -29,7 +32,7 @@ use axum::{Router, middleware, routing::get};
 pub(crate) use self::errors::error_pages_for_browsers;
 use crate::app::App;
 
-pub(crate) fn routes() -> Router<App> {
+pub(crate) fn routes(app: &App) -> Router<App> {
     Router::new()
         .route("/", get(home::show))
         .route("/search", get(search::show))
@@ -40,6 +43,8 @@ pub(crate) fn routes() -> Router<App> {
         .route("/feeds/{did}", get(feeds::show))
         .route("/verify", get(verify::ask).post(verify::answer))
         .route("/node", get(node::show))
+        .route("/report", get(report::ask).post(report::file))
+        .merge(desk::routes(app))
         .route("/assets/{name}", get(assets::serve))
         .route_layer(middleware::map_response(errors::as_page))
 }

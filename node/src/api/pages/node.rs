@@ -54,7 +54,9 @@ pub(super) async fn show(State(app): State<App>) -> Result<Page> {
         header.heading {
             h1 { "This node" }
             p.lede {
-                @if status.relay {
+                @if status.members_only {
+                    "It is a relay for its members: it carries their feeds, their mirrors and what they cite."
+                } @else if status.relay {
                     "It is a relay: it carries every feed that it has room for."
                 } @else {
                     "It carries its own feeds, and follows " (count(status.following, "other")) "."

@@ -28,6 +28,9 @@ pub(super) struct Page {
     /// The entry of the menu that this page belongs under.
     section: Option<&'static str>,
     has_own_search: bool,
+    posts_to_node: bool,
+    /// Where the link that skips the menus leads.
+    skip: &'static str,
     stream: Option<Address>,
     alerts: Option<Address>,
 }
@@ -35,7 +38,16 @@ pub(super) struct Page {
 impl Page {
     pub fn new(title: &str, content: Markup) -> Self {
         let title = plain(&shortened(title, TITLE_CHARS));
-        Self { title, content, section: None, has_own_search: false, stream: None, alerts: None }
+        Self {
+            title,
+            content,
+            section: None,
+            has_own_search: false,
+            posts_to_node: false,
+            skip: "#content",
+            stream: None,
+            alerts: None,
+        }
     }
 
     pub fn under(self, section: &'static str) -> Self {
@@ -44,6 +56,16 @@ impl Page {
 
     pub fn with_own_search(self) -> Self {
         Self { has_own_search: true, ..self }
+    }
+
+    /// For a page whose forms are checked for their origin, which a browser hides with the referrer.
+    pub fn with_checked_forms(self) -> Self {
+        Self { posts_to_node: true, ..self }
+    }
+
+    /// For a page that has a menu of its own.
+    pub fn skipping_to(self, skip: &'static str) -> Self {
+        Self { skip, ..self }
     }
 
     /// Has the script renew the page's `data-live` parts: at once when a change matches the filter,
@@ -76,7 +98,7 @@ impl Page {
                     }
                 }
                 body {
-                    a.skip href="#content" { "Skip to the content" }
+                    a.skip href=(self.skip) { "Skip to the content" }
                     (self.masthead())
                     main #content tabindex="-1" data-stream=[&self.stream] { (self.content) }
                     p #announcer .unseen role="status" {}
@@ -113,7 +135,10 @@ impl IntoResponse for Page {
         let headers = [
             (header::CONTENT_TYPE, "text/html; charset=utf-8"),
             (header::CONTENT_SECURITY_POLICY, POLICY),
-            (header::REFERRER_POLICY, "no-referrer"),
+            (
+                header::REFERRER_POLICY,
+                if self.posts_to_node { "same-origin" } else { "no-referrer" },
+            ),
             // A kept copy could hide a retraction, or show erased text.
             (header::CACHE_CONTROL, "no-store"),
         ];
@@ -141,6 +166,7 @@ fn footer(alerts: Option<&Address>) -> Markup {
             }
             p.meta {
                 @if let Some(feed) = alerts { a href=(feed) { "Alerts for this page (Atom)" } }
+                a href="/desk" { "Desk" }
                 a href="/openapi.json" { "API" }
             }
         }

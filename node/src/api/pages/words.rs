@@ -19,6 +19,9 @@ pub(super) enum Tone {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Badge(pub Tone, pub &'static str);
 
+/// For a fact check whose evidence is retracted or disputed.
+pub(super) const UNDER_REVIEW: Badge = Badge(Tone::Review, "Under review");
+
 impl Tone {
     pub fn class(self) -> &'static str {
         match self {

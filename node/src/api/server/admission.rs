@@ -1,4 +1,4 @@
-//! What one stranger may ask of the node. Token holders are free of these limits, and programs on
+//! What one stranger may ask of the node. Token holders and sessions are free of these limits, and programs on
 //! this machine of all but the shared room for bodies. Whoever shows no token takes turns.
 
 use std::{
@@ -21,7 +21,13 @@ use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::{MAX_CONNECTIONS, Server, connection::Connection, metered::BodyRoom};
-use crate::{Error, HttpOptions, Result, api::auth::Caller, app::App, core, core::Turn};
+use crate::{
+    Error, HttpOptions, Result,
+    api::{auth::Caller, session},
+    app::App,
+    core,
+    core::Turn,
+};
 
 /// Addresses whose use is remembered. One that is forgotten starts afresh.
 const CLIENTS_KEPT: NonZeroUsize = NonZeroUsize::new(16_384).expect("it is not zero");
@@ -64,10 +70,16 @@ pub(super) async fn admit(
     let address = client_of(connection.peer, &parts.headers, &admission.options.proxies);
     let client = address.map_or(core::Client::Local, core::Client::Address);
     // A token may be anyone's guess, so it is looked up after the owner's reads but before strangers'.
-    let identifying = Caller::from_request_parts(&mut parts, &app);
-    let caller = Turn::new(Tier::Named, client).scope(identifying).await?;
-    parts.extensions.insert(caller.clone());
-    if !matches!(caller, Caller::Stranger) {
+    let identifying = async {
+        let caller = Caller::from_request_parts(&mut parts, &app).await?;
+        Ok::<_, Error>((caller, session::of(&parts, &app).await?))
+    };
+    let (caller, session) = Turn::new(Tier::Named, client).scope(identifying).await?;
+    let is_known = !matches!(caller, Caller::Stranger) || session.is_some();
+    parts.extensions.insert(caller);
+    parts.extensions.insert(session);
+    parts.extensions.insert(client);
+    if is_known {
         parts.extensions.insert(Admitted::default());
         return Ok(next.run(Request::from_parts(parts, body)).await);
     }

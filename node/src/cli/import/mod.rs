@@ -3,12 +3,13 @@
 mod render;
 
 use std::{
-    io::IsTerminal,
+    fs::File,
+    io::{IsTerminal, Seek},
     path::{Path, PathBuf},
     sync::Arc,
 };
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueEnum};
 use encoding_rs::Encoding;
 use factmesh_protocol::formats::{
@@ -20,13 +21,13 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
 use super::{
     client::Client,
-    output::{Output, clean, note},
+    output::{Output, can_ask, clean, confirm, note, warn_of},
     site,
 };
 use crate::{
     services::import::{
-        ImportBatch,
-        file::{Ending, FileReader, MAX_RATINGS_BYTES, Report, SiteFile, encoding_named},
+        ImportRuns, RunWithdrawn, WithdrawRun,
+        file::{MAX_RATINGS_BYTES, Manner, Passed, Report, SiteFile, encoding_named, pass},
     },
     text_file,
 };
@@ -38,6 +39,12 @@ pub(super) struct Files {
     files: Vec<PathBuf>,
     #[command(flatten)]
     flags: ImportFlags,
+    /// Say what would be stored and flagged, and whose it is, and store nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Do not ask before signing other sites' items as my own
+    #[arg(long, short)]
+    yes: bool,
 }
 
 // These are also the flags of `list follow`.
@@ -82,6 +89,9 @@ impl Files {
             let checked = imported.and_then(|()| report.check());
             failures.extend(checked.with_context(|| path.display().to_string()).err());
         }
+        if let Ok(status) = client.status().await {
+            warn_of(&Vec::from_iter(status.refused.iter().map(|refused| refused.in_words())));
+        }
         let last = failures.pop();
         for failure in failures {
             note(format_args!("error: {}", clean(&format!("{failure:#}"))));
@@ -97,28 +107,67 @@ impl Files {
         report: &mut Report,
     ) -> Result<()> {
         let ImportFlags { as_mine, local, .. } = self.flags;
+        let manner = Manner { options, local, dry_run: self.dry_run };
         let file = text_file::open(path, MAX_FILE_BYTES)?;
-        let file = progress_bar(file.metadata()?.len()).wrap_read(file);
-        let mut reader = FileReader::start(file, options, Ending::Whole);
-        while let Some(batch) = reader.next().await {
-            let (places, items): (Vec<_>, Vec<_>) =
-                report.set_aside_unusable(batch)?.into_iter().unzip();
-            if items.is_empty() {
-                continue;
+        if as_mine && !self.dry_run && !self.yes && can_ask() {
+            let mut rehearsed = Report::new(report.file.clone());
+            send(
+                client,
+                file.try_clone()?,
+                Manner { dry_run: true, ..manner.clone() },
+                &mut rehearsed,
+            )
+            .await?;
+            if let Some(whose) = rehearsed.whose() {
+                note(clean(&format!("{}: {whose}", path.display())));
+                confirm("Sign them as your own?")?;
             }
-            let result = client.post("/v1/imports", &ImportBatch { local, items }).await?;
-            report.add(places, result)?;
         }
-        let (ended, remarks) = reader.finish().await?;
-        for remark in &remarks.lines {
+        let Passed { remarks, ending } = send(client, file, manner, report).await?;
+        for remark in &remarks {
             note(clean(&format!("{}: {remark}", path.display())));
         }
-        report.add_remarks(&remarks);
-        if let Some(SiteFile { format, text }) = ended? {
+        if let Some(whose) = report.whose().filter(|_| self.dry_run || report.stored > 0) {
+            let signed = if self.dry_run { "They would be" } else { "They are now" };
+            note(clean(&format!("warning: {whose}. {signed} signed as your own.")));
+        }
+        if let Some(SiteFile { format, text }) = ending? {
+            ensure!(!self.dry_run, "a site's file has no dry run; nothing was stored");
             report.add_site(format, site::import(client, text, as_mine, local).await?);
         }
         Ok(())
     }
+}
+
+async fn send(
+    client: &Client,
+    mut file: File,
+    manner: Manner,
+    report: &mut Report,
+) -> Result<Passed> {
+    file.rewind()?;
+    let file = progress_bar(file.metadata()?.len()).wrap_read(file);
+    pass(file, manner, report, |batch| async move { client.post("/v1/imports", &batch).await })
+        .await
+}
+
+/// `factmesh imports`.
+pub(super) async fn list(client: &Client, output: Output) -> Result<()> {
+    let runs: ImportRuns = client.get("/v1/imports", &[]).await?;
+    output.result(&runs, || render::runs(&runs))
+}
+
+/// `factmesh withdraw --import`.
+pub(super) async fn withdraw(
+    client: &Client,
+    id: String,
+    reason: Option<String>,
+    output: Output,
+) -> Result<()> {
+    let id: String = url::form_urlencoded::byte_serialize(id.trim().as_bytes()).collect();
+    let request = WithdrawRun { reason, dry_run: false };
+    let done: RunWithdrawn = client.post(&format!("/v1/imports/{id}/withdraw"), &request).await?;
+    output.result(&done, || done.in_words().join(".\n") + ".")
 }
 
 impl ImportFlags {

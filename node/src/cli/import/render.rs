@@ -4,7 +4,10 @@ use factmesh_protocol::formats::read::Format;
 
 use crate::{
     cli::{output::clean, render::count},
-    services::import::file::{Remark, Report, Tally},
+    services::import::{
+        ImportRuns, WouldFlag,
+        file::{Remark, Report, Tally},
+    },
 };
 
 const LINES_SHOWN: usize = 20;
@@ -13,8 +16,9 @@ const RATINGS_SHOWN: usize = 5;
 /// The warnings on the file as a whole have gone to stderr already.
 pub(super) fn report(report: &Report) -> String {
     let Report { file, stored, duplicates, skipped, .. } = report;
+    let verb = if report.dry_run { "would be stored at most" } else { "stored" };
     let mut lines = vec![format!(
-        "{file}: read {}; {stored} stored, {duplicates} already held, {} skipped.",
+        "{file}: read {}; {stored} {verb}, {duplicates} already held, {} skipped.",
         count(report.read, report.format.map_or("item", noun)),
         skipped.len()
     )];
@@ -30,6 +34,19 @@ pub(super) fn report(report: &Report) -> String {
     lines.extend(some_of(&report.mirrors, |(origin, did)| {
         format!("  {origin} is mirrored as {did}")
     }));
+    lines.extend(some_of(&report.would_flag, |WouldFlag { source, claims, fact_checks }| {
+        format!(
+            "  it would flag {} and {} that rest on {source}",
+            count(*claims, "claim"),
+            count(*fact_checks, "fact check")
+        )
+    }));
+    lines.extend(
+        report
+            .import
+            .iter()
+            .map(|id| format!("  to take it back: factmesh withdraw --import {id}")),
+    );
     if !report.followed.is_empty() {
         lines.push(format!(
             "  now following {}, so that their retractions arrive too",
@@ -37,6 +54,19 @@ pub(super) fn report(report: &Report) -> String {
         ));
     }
     lines.iter().map(|line| clean(line)).collect::<Vec<_>>().join("\n")
+}
+
+pub(super) fn runs(runs: &ImportRuns) -> String {
+    let lines = runs.imports.iter().map(|past| {
+        let state = if past.withdrawn.is_some() { ", withdrawn" } else { "" };
+        let records = count(past.records, "record");
+        format!("\n  {}  {}  {records} from {}{state}", past.id, past.time, clean(&past.file))
+    });
+    format!(
+        "{} signed as your own.{}",
+        count(runs.imports.len(), "import"),
+        lines.collect::<String>()
+    )
 }
 
 fn unmapped(ratings: &Tally) -> Vec<String> {

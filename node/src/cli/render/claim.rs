@@ -51,6 +51,7 @@ fn attestation(text: &mut Text, attestation: &view::Attestation, authors: &Autho
     let finding =
         verdict.into_iter().chain(attestation.subject.clone()).collect::<Vec<_>>().join(", ");
     let state = match attestation.state {
+        AttestationState::Live if attestation.under_review => "(UNDER REVIEW) ".into(),
         AttestationState::Live => String::new(),
         state => format!("({state}) "),
     };
@@ -60,8 +61,13 @@ fn attestation(text: &mut Text, attestation: &view::Attestation, authors: &Autho
     }
     let author = marked(&attestation.author, attestation.stranger, authors);
     text.line(4, format!("{author}, {}", day(attestation.time)));
+    text.maybe(4, attestation.title.as_ref());
     text.maybe(4, attestation.rationale.as_ref());
     text.maybe(4, attestation.url.as_ref());
+    text.maybe(4, attestation.unsettled.then_some(UNSETTLED));
+    causes(text, 4, &attestation.causes, attestation.cause_count, authors);
+    text.maybe(4, attestation.review_note.as_ref().map(|note| format!("reviewed: {note}")));
+    sources(text, "Evidence", &attestation.sources, authors);
     for withdrawal in
         attestation.withdrawals.iter().filter(|withdrawal| withdrawal.author == attestation.author)
     {
@@ -89,17 +95,7 @@ fn assertion(text: &mut Text, assertion: &view::Assertion, leads: bool, authors:
     }
     text.maybe(4, details.details_cut.then_some("Its record has more evidence or disputes."));
     causes(text, 4, &assertion.causes, assertion.cause_count, authors);
-    if !assertion.sources.is_empty() {
-        text.line(4, "Sources");
-    }
-    for source in &assertion.sources {
-        text.maybe(6, source.uri.as_ref());
-        source.notices.iter().for_each(|one| notice(text, 8, one, authors));
-        if let (Some(claim), Some(author)) = (source.claim_hash, &source.author) {
-            let status = source.status.map_or("not held here", |status| status.as_str());
-            text.line(6, format!("claim {} ({status}) by {}", short(claim), who(author, authors)));
-        }
-    }
+    sources(text, "Sources", &assertion.sources, authors);
     text.line(4, "History");
     for event in &assertion.history {
         let successor = event.superseded_by.map(|by| format!(", superseded by {}", short(by)));
@@ -150,4 +146,18 @@ pub(super) fn causes(
 
 fn because(event: &view::Event) -> String {
     event.rationale.as_ref().map(|reason| format!(": {reason}")).unwrap_or_default()
+}
+
+fn sources(text: &mut Text, heading: &str, sources: &[view::Source], authors: &Authors) {
+    if !sources.is_empty() {
+        text.line(4, heading);
+    }
+    for source in sources {
+        text.maybe(6, source.uri.as_ref());
+        source.notices.iter().for_each(|one| notice(text, 8, one, authors));
+        if let (Some(claim), Some(author)) = (source.claim_hash, &source.author) {
+            let status = source.status.map_or("not held here", |status| status.as_str());
+            text.line(6, format!("claim {} ({status}) by {}", short(claim), who(author, authors)));
+        }
+    }
 }

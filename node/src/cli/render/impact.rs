@@ -28,6 +28,7 @@ pub(in crate::cli) fn impact(impact: &Impact) -> String {
         text.line(2, "Not settled: cascade work is outstanding, so this answer may yet change.");
     }
     dependents(&mut text, impact);
+    fact_checks(&mut text, impact);
     citing_papers(&mut text, impact);
     text.finish()
 }
@@ -61,6 +62,21 @@ fn dependents(text: &mut Text, impact: &Impact) {
     }
     if let unlisted @ 1.. = impact.total.saturating_sub(impact.dependents.len()) {
         text.heading(&format!("And {}; raise --limit to see them.", count(unlisted, "other")));
+    }
+}
+
+fn fact_checks(text: &mut Text, impact: &Impact) {
+    if impact.fact_checks.is_empty() {
+        return;
+    }
+    let at_least = if impact.fact_checks_cut { "at least " } else { "" };
+    let checks = count(impact.fact_checks.len(), "fact check");
+    text.heading(&format!("It is evidence, directly or not, of {at_least}{checks}."));
+    for check in &impact.fact_checks {
+        let words = quoted(check.excerpt.as_deref(), check.claim_hash);
+        let state = if check.under_review { " (under review)" } else { "" };
+        text.line(2, format!("{} “{}”{state}: {words}", short(check.claim_hash), check.rating));
+        text.line(4, format!("by {}", who(&check.author, &impact.authors)));
     }
 }
 

@@ -4,6 +4,7 @@ mod audit;
 mod claim;
 mod impact;
 mod lists;
+mod moderation;
 mod node;
 mod pending;
 mod search;
@@ -20,6 +21,7 @@ pub(super) use self::{
     claim::claim,
     impact::impact,
     lists::change,
+    moderation::{audit_log, consequences, measures, reports, usage},
     node::{feeds, followed_lists, peers, policy, signed, status},
     pending::pending,
     search::search,

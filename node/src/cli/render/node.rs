@@ -21,7 +21,9 @@ pub(in crate::cli) fn signed(done: &str, subject: &str, signed: &view::Signed) -
 
 pub(in crate::cli) fn status(status: &view::Status) -> String {
     let mut text = Text::default();
-    let role = if status.relay {
+    let role = if status.members_only {
+        "a relay for members".into()
+    } else if status.relay {
         "a relay".into()
     } else {
         format!("following {}", count(status.following, "feed"))
@@ -48,6 +50,7 @@ pub(in crate::cli) fn status(status: &view::Status) -> String {
         text.line(0, format!("parked    {feeds} past a quota, whose flags may be out of date"));
     }
     text.line(0, format!("outbox    {} waiting for a peer", count(status.outbox, "record")));
+    status.refused.iter().for_each(|it| text.line(0, format!("REFUSED   {}", it.in_words())));
     let waiting =
         "log       no checkpoints until a peer has shown how far this node's feeds had come";
     text.maybe(0, status.recovering.then_some(waiting));
@@ -160,9 +163,14 @@ pub(in crate::cli) fn policy(policy: &Policy) -> String {
     let mut text = Text::default();
     let settings = &policy.settings;
     match settings.relay {
+        true if settings.members_only => {
+            text.line(0, "Relays the feeds below, their mirrors, and those that they cite.")
+        }
         true => text.line(0, "Carries every feed, within quotas."),
         false => text.line(0, "Carries its own feeds, those below, and those that they cite."),
     }
+    list(&mut text, "Members", &policy.members);
+    list(&mut text, "Former members", &policy.former_members);
     list(&mut text, "Follows", policy.followed.union(&settings.follow));
     list(&mut text, "Authorities", policy.added_authorities.union(&settings.authorities));
     list(&mut text, "Validators", &settings.trusted);

@@ -12,7 +12,9 @@ use crate::view::Pending;
 
 pub(in crate::cli) fn pending(report: &Pending) -> String {
     let mut text = Text::default();
-    text.line(0, format!("{} due for review.", count(report.pending.len(), "claim")));
+    let checks = report.pending.iter().filter(|due| due.attestation.is_some()).count();
+    let due = with_checks(count(report.pending.len() - checks, "claim"), checks as u64);
+    text.line(0, format!("{due} due for review."));
     if !report.settled {
         text.line(0, "Not settled: cascade work is outstanding, and may flag more.");
     }
@@ -25,20 +27,32 @@ pub(in crate::cli) fn pending(report: &Pending) -> String {
         text.line(0, "");
         text.line(0, format!("{}  {words}{status}", short(claim.claim_hash)));
         super::qualified(&mut text, 2, claim.qualifications.as_ref());
+        if let Some((record, rating)) = claim.attestation.zip(claim.rating.as_ref()) {
+            text.line(
+                2,
+                format!("your fact check, “{rating}”: record {}", hex::encode(&record.0[..6])),
+            );
+        }
         text.maybe(2, claim.url.as_ref());
         causes(&mut text, 2, &claim.causes, claim.cause_count, &report.authors);
     }
-    if !report.pending.is_empty() {
+    if report.pending.len() > checks {
         text.heading(
             "If a claim still holds, run `factmesh reverify CLAIM`; if not, `factmesh \
              retract CLAIM --reason …`.",
+        );
+    }
+    if checks > 0 {
+        text.heading(
+            "If a fact check still holds, run `factmesh reverify RECORD`; if not, correct it with \
+             `factmesh attest`, or `factmesh withdraw RECORD`.",
         );
     }
     if let Some(coverage) = &report.coverage {
         text.heading(&format!(
             "Of the sources of {} {}: {} checked, {} unlinked and so not watched.",
             if coverage.complete { "your" } else { "your first" },
-            count(coverage.claims, "claim"),
+            with_checks(count(coverage.claims, "claim"), coverage.fact_checks),
             count(coverage.checked, "source"),
             coverage.unlinked
         ));
@@ -49,4 +63,8 @@ pub(in crate::cli) fn pending(report: &Pending) -> String {
         list_ages(&mut text, &coverage.lists);
     }
     text.finish()
+}
+
+fn with_checks(claims: String, checks: u64) -> String {
+    if checks == 0 { claims } else { format!("{claims} and {}", count(checks, "fact check")) }
 }

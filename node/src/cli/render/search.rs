@@ -71,14 +71,16 @@ fn add_claim(text: &mut Text, hit: &SearchHit, authors: &Authors) {
         Basis::Checks => format!("{verdict}, by the fact checks that count"),
         Basis::Unchecked => "No fact check counts here".into(),
     };
-    text.line(2, format!("{lead}{contested}"));
+    let review = if hit.lead.under_review { "; under review" } else { "" };
+    text.line(2, format!("{lead}{contested}{review}"));
     for rated in &hit.attestations {
         let words = rated.rating.as_ref().map(|rating| format!("“{rating}”"));
         let words = words.or(rated.verdict.map(|verdict| verdict.to_string()));
         let words = words.unwrap_or_else(|| "checked".into());
         let author = marked(&rated.author, rated.stranger, authors);
         let weight = if rated.counted || rated.stranger { "" } else { " (not counted)" };
-        text.line(4, format!("{words}, says {author}{weight}"));
+        let review = if rated.under_review { " (under review)" } else { "" };
+        text.line(4, format!("{words}, says {author}{weight}{review}"));
         text.maybe(6, rated.url.as_deref());
     }
     for stated in &hit.assertions {

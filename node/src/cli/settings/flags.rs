@@ -26,6 +26,9 @@ pub(in crate::cli) struct RunFlags {
     /// Carry every feed, within quotas, and listen for peers on all interfaces
     #[arg(long, env = "FACTMESH_RELAY", switch())]
     pub(super) relay: Option<bool>,
+    /// As a relay, carry only members, their mirrors and the feeds that they cite
+    #[arg(long, env = "FACTMESH_MEMBERS_ONLY", switch())]
+    pub(super) members_only: Option<bool>,
     /// Listen for peers here [default: TCP and QUIC on port 7420]
     #[arg(long, env = "FACTMESH_LISTEN", list_of("MULTIADDR"))]
     pub(super) listen: Vec<Multiaddr>,

@@ -43,6 +43,10 @@ impl RunFlags {
         let mut config = Config::new(data_dir);
         config.http_options = self.http_options(&file);
         config.relay = self.relay.or(file.relay).unwrap_or_default();
+        config.members_only = self.members_only.or(file.members_only).unwrap_or_default();
+        if config.members_only && !config.relay {
+            bail!("--members-only is a setting of a relay; add --relay");
+        }
         config.mdns = self.mdns.or(file.mdns).unwrap_or_default();
         config.discovery = !self.no_discovery.or(file.no_discovery).unwrap_or_default();
         config.declare_cascades = !self.no_declare.or(file.no_declare).unwrap_or_default();

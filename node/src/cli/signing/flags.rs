@@ -145,6 +145,8 @@ pub(in crate::cli) struct Dispute {
 
 #[derive(Args, Serialize)]
 pub(in crate::cli) struct Reverify {
+    /// My claim, or the claim or record of my fact check
+    #[arg(value_name = "CLAIM|RECORD")]
     pub claim: String,
     /// Also lift my own retraction
     #[arg(long)]
@@ -155,6 +157,7 @@ pub(in crate::cli) struct Reverify {
 }
 
 #[derive(Args, Serialize)]
+#[serde(rename_all = "camelCase")]
 pub(in crate::cli) struct Attest {
     /// The claim, which nobody need have published
     #[arg(value_parser = some_text)]
@@ -164,21 +167,21 @@ pub(in crate::cli) struct Attest {
     #[arg(
         long,
         value_parser = keyword::<Verdict>,
-        requires = "domain",
-        required_unless_present = "subject",
+        required_unless_present_any = ["subject", "rating", "url", "title", "sources", "add_sources", "drop_sources"],
     )]
     pub verdict: Option<Verdict>,
-    /// The consensus domain, such as journalism-default or scientific-default
-    #[arg(long, value_parser = some_text, requires = "verdict")]
+    /// The consensus domain, such as journalism-default or scientific-default [default: that of my
+    /// earlier verdict, or journalism-default]
+    #[arg(long, value_parser = some_text)]
     pub domain: Option<String>,
     /// What is wrong, such as FACTUAL_INACCURACY or OUT_OF_CONTEXT
     #[arg(long, value_parser = some_text)]
     pub subject: Option<String>,
-    /// My own words for the verdict, such as "Mostly false"
+    /// My own words for the verdict, such as "Mostly false". Usual ones imply --verdict
     #[arg(long, value_name = "TEXT")]
     pub rating: Option<String>,
-    /// Where to read my review
-    #[arg(long, value_parser = web_address)]
+    /// Where to read my review. An earlier verdict's stays, unless this is given or empty
+    #[arg(long, value_parser = web_address_or_none)]
     pub url: Option<String>,
     /// Why
     #[arg(long)]
@@ -189,6 +192,26 @@ pub(in crate::cli) struct Attest {
     /// My credential: its file, or the hash of the DOCUMENT record that holds it
     #[arg(long, value_name = "FILE|RECORD", value_parser = json_string)]
     pub credential: Option<Value>,
+    /// Present no credential, though I hold one that covers the domain
+    #[arg(long, conflicts_with = "credential")]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub no_credential: bool,
+    /// The review's title
+    #[arg(long)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub title: Option<String>,
+    /// Its evidence: a DOI, pmid:ID, a URL, a citation that has one, or CLAIM[@DID]
+    #[arg(long = "source", value_name = "SOURCE")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub sources: Vec<String>,
+    /// Add to the evidence of my earlier verdict
+    #[arg(long = "add-source", value_name = "SOURCE")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub add_sources: Vec<String>,
+    /// Remove evidence, and with it any flag that came through it
+    #[arg(long = "drop-source", value_name = "SOURCE")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub drop_sources: Vec<String>,
     /// The claim's topic, such as medicine:vaccines
     #[arg(long)]
     pub topic: Option<String>,
@@ -196,8 +219,13 @@ pub(in crate::cli) struct Attest {
 
 #[derive(Args, Serialize)]
 pub(in crate::cli) struct Withdraw {
-    /// The attestation's record hash
-    pub record: RecordHash,
+    /// The attestation's record hash, the start of that, or the claim that it rates
+    #[arg(value_name = "RECORD|CLAIM", required_unless_present = "import")]
+    pub record: Option<String>,
+    /// Withdraw all that one `import --as-mine` signed. `factmesh imports` lists them
+    #[arg(long, value_name = "ID", conflicts_with = "record")]
+    #[serde(skip)]
+    pub import: Option<String>,
     /// Why
     #[arg(long)]
     pub reason: Option<String>,
@@ -266,6 +294,10 @@ fn web_address(text: &str) -> Result<String, String> {
     url::Url::parse(text)
         .map(|_| text.to_owned())
         .map_err(|error| format!("{error}; give a whole URL, such as https://example.org/story"))
+}
+
+fn web_address_or_none(text: &str) -> Result<String, String> {
+    if text.is_empty() { Ok(String::new()) } else { web_address(text) }
 }
 
 fn some_text(text: &str) -> Result<String, &'static str> {

@@ -31,11 +31,11 @@ pub(super) enum Command {
     Retract(Retract),
     /// Mark my claim as contested, which flags all that rests on it
     Dispute(Dispute),
-    /// Stand by my flagged claim after reviewing it
+    /// Stand by my flagged claim or fact check after reviewing it
     Reverify(Reverify),
     /// Give my verdict on anyone's claim
     Attest(Attest),
-    /// Withdraw my attestation
+    /// Withdraw my attestation, or all that one import signed
     Withdraw(Withdraw),
     /// Say that a paper or page was retracted, disputed, corrected or reinstated
     #[serde(rename = "giveNotice")]
@@ -50,6 +50,9 @@ pub(super) enum Command {
 
 impl Command {
     pub async fn run(mut self, client: &Client, output: Output) -> Result<()> {
+        if let Self::Withdraw(Withdraw { import: Some(id), reason, .. }) = self {
+            return super::import::withdraw(client, id, reason, output).await;
+        }
         if let Self::Attest(Attest { credential: Some(credential), .. })
         | Self::Cosign(Cosign { credential, .. }) = &mut self
             && let Some(name) = credential.as_str()

@@ -95,6 +95,7 @@ impl Command {
                 warn_of(&site.warnings);
                 let result = json!({
                     "dir": dir.to_string_lossy(), "url": site.url, "claims": site.claims, "events": site.events,
+                    "factChecks": site.fact_checks,
                     "link": site.link, "written": changes.written, "removed": changes.removed,
                 });
                 output.result(&result, || render::exported(&dir, &site, &changes))

@@ -12,7 +12,10 @@ pub(super) fn exported(dir: &Path, site: &SiteFiles, changes: &Written) -> Strin
         0 => "no file changed".to_owned(),
         files => format!("{} changed", count(files, "file")),
     };
-    let (claims, events) = (count(site.claims, "claim"), count(site.events, "event"));
+    let (mut claims, events) = (count(site.claims, "claim"), count(site.events, "event"));
+    if site.fact_checks > 0 {
+        claims = format!("{}, {claims}", count(site.fact_checks, "fact check"));
+    }
     clean_lines([
         format!("Exported {claims} and {events} to {}; {changed}.", dir.display()),
         format!("Serve that folder at {}.", site.url.as_deref().unwrap_or("the root of your site")),

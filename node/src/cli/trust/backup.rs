@@ -1,4 +1,4 @@
-//! Backups of the signing keys, in the age format, which the `age` tool can also open.
+//! Backups of the signing keys and the peer key, in the age format, which `age` can also open.
 
 use std::{
     fs::File,
@@ -10,8 +10,10 @@ use age::{scrypt, secrecy::SecretString};
 use anyhow::{Context, Result, anyhow, ensure};
 use clap::Args;
 use factmesh_protocol::Did;
+use serde::{Deserialize, Serialize};
 
 use crate::{
+    cli::output::note,
     core::{data_dir::DataDir, keyring::Keyring},
     text_file,
 };
@@ -30,6 +32,16 @@ pub(in crate::cli) struct Passphrase {
     /// terminal
     #[arg(long, value_name = "FILE")]
     passphrase_file: Option<PathBuf>,
+}
+
+/// The keyring's members are at the top, where an earlier release reads and writes them.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Backup {
+    #[serde(flatten)]
+    keyring: Keyring,
+    /// The key behind the node's peer id, in hex.
+    peer_key: Option<String>,
 }
 
 impl Passphrase {
@@ -61,18 +73,24 @@ impl Passphrase {
 
 pub(super) fn write(dir: &DataDir, path: &Path, passphrase: &Passphrase) -> Result<Did> {
     ensure!(dir.has_keys(), "this data folder has no keys yet, so there is nothing to back up");
-    let keyring = dir.keyring()?;
+    let backup = Backup { keyring: dir.keyring()?, peer_key: Some(hex::encode(dir.peer_seed()?)) };
     let mut recipient = scrypt::Recipient::new(passphrase.read(true)?);
     recipient.set_work_factor(WORK_FACTOR);
-    let sealed = age::encrypt(&recipient, &serde_json::to_vec(&keyring)?)?;
+    let sealed = age::encrypt(&recipient, &serde_json::to_vec(&backup)?)?;
     // An earlier backup may be the only copy of other keys, so none is ever overwritten.
     let written = File::create_new(path)
         .and_then(|mut file| file.write_all(&sealed).and_then(|()| file.sync_all()));
     written.with_context(|| format!("cannot write {}", path.display()))?;
-    Ok(keyring.did().clone())
+    Ok(backup.keyring.did().clone())
 }
 
-pub(super) fn restore(dir: &DataDir, path: &Path, passphrase: &Passphrase) -> Result<Did> {
+/// With `new_address`, the node keeps or makes a peer id of its own, as a second machine must.
+pub(super) fn restore(
+    dir: &DataDir,
+    path: &Path,
+    passphrase: &Passphrase,
+    new_address: bool,
+) -> Result<Did> {
     let mut sealed = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut sealed))
@@ -85,12 +103,22 @@ pub(super) fn restore(dir: &DataDir, path: &Path, passphrase: &Passphrase) -> Re
         }
         other => anyhow!("{} is not a key backup, or is damaged: {other}", path.display()),
     })?;
-    let keyring: Keyring = serde_json::from_slice(&opened)
+    let Backup { keyring, peer_key } = serde_json::from_slice(&opened)
         .map_err(|_| anyhow!("{} does not hold factmesh keys", path.display()))?;
     ensure!(
         !dir.has_keys() || dir.keyring()? == keyring,
         "this data folder already has other keys, which would be lost; restore into a new --data-dir"
     );
     dir.save_keyring(&keyring)?;
+    match peer_key.map(<[u8; 32] as hex::FromHex>::from_hex) {
+        _ if new_address => {}
+        Some(Ok(seed)) => {
+            dir.save_peer_seed(&seed)?;
+            note(
+                "note: from its next start the node has its old peer id, so keep the old machine stopped",
+            );
+        }
+        _ => note("note: this backup has no peer key, so the node will have a new peer id"),
+    }
     Ok(keyring.did().clone())
 }

@@ -21,6 +21,7 @@ use crate::{
         output::{Output, clean, clean_lines, note},
         render::count,
     },
+    services::authoring::{ApplyCredential, CredentialApplied},
     services::trust::{Application, CredentialReport, IssuerReport, IssuerRequest},
     text_file,
 };
@@ -36,6 +37,11 @@ pub(in crate::cli) enum Command {
     },
     /// List the credentials that this node issued, and rewrite the status list
     List,
+    /// Hold a credential of mine, and sign my live attestations again with it, keeping their dates
+    Apply {
+        /// The credential [default: those that I hold]
+        file: Option<PathBuf>,
+    },
     /// Run every check on a credential, as this node would before counting it
     Verify { file: PathBuf },
     /// Print the fields of the credential's on-chain registration event
@@ -71,6 +77,7 @@ pub(in crate::cli) struct Issue {
 impl Command {
     pub async fn run(self, client: &Client, output: Output) -> Result<()> {
         let request = match self {
+            Self::Apply { file } => return apply(client, file.as_deref(), output).await,
             Self::Verify { file } => return verify(client, &file, output).await,
             Self::Commitment { file } => {
                 let (secured, credential) = read_credential(&file)?;
@@ -122,6 +129,20 @@ fn read_secured(path: &Path) -> Result<Value> {
     let read =
         || anyhow::Ok(Secured::parse(text_file::read(path, MAX_RECORD_BYTES as u64)?.as_bytes())?);
     read().with_context(|| path.display().to_string())
+}
+
+async fn apply(client: &Client, path: Option<&Path>, output: Output) -> Result<()> {
+    let request = ApplyCredential { credential: path.map(read_secured).transpose()? };
+    let applied: CredentialApplied = client.post("/v1/credentials/apply", &request).await?;
+    output::warn_of(&applied.warnings);
+    output.result(&applied, || {
+        format!(
+            "Signed {} again with the credential; {} had it already, and it does not cover {}.",
+            count(applied.signed, "attestation"),
+            applied.unchanged,
+            applied.uncovered
+        )
+    })
 }
 
 async fn verify(client: &Client, path: &Path, output: Output) -> Result<()> {

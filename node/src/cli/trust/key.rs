@@ -42,7 +42,7 @@ pub(in crate::cli) enum KeyCommand {
         #[arg(long)]
         keep_nothing: bool,
     },
-    /// Write the signing keys to a new file, encrypted with a passphrase
+    /// Write the signing keys and the peer key to a new file, encrypted with a passphrase
     Backup {
         file: PathBuf,
         #[command(flatten)]
@@ -51,6 +51,9 @@ pub(in crate::cli) enum KeyCommand {
     /// Put the keys from a backup into a data folder that has none
     Restore {
         file: PathBuf,
+        /// Leave the peer key out, for a machine that will run beside the old one
+        #[arg(long)]
+        new_address: bool,
         #[command(flatten)]
         passphrase: Passphrase,
     },
@@ -83,8 +86,8 @@ impl KeyCommand {
             Self::Backup { file, passphrase } => {
                 (backup::write(&dir()?, &file, &passphrase)?, "Backed up")
             }
-            Self::Restore { file, passphrase } => {
-                (backup::restore(&dir()?, &file, &passphrase)?, "Restored")
+            Self::Restore { file, passphrase, new_address } => {
+                (backup::restore(&dir()?, &file, &passphrase, new_address)?, "Restored")
             }
         };
         output.result(&json!({"did": did}), || format!("{done} the keys of {did}"))

@@ -114,7 +114,7 @@ impl Entry {
     fn is_followed(&self, query: &Query) -> bool {
         query.carrying.follows(match &self.happened {
             Happened::Record { record, .. } => record.author(),
-            Happened::Status(change) => &change.assertion.author,
+            Happened::Status(change, _) => &change.assertion.author,
         })
     }
 }

@@ -6,7 +6,7 @@ use factmesh_protocol::{
     Body, Did, RecordHash, Timestamp, attest::AttestationState, foreign::wrapped::Wrapped,
     identity::PublicKey, policy::Tier, record::Attestation,
 };
-use factmesh_store::{AttestationRow, Limited};
+use factmesh_store::{AttestationRow, Limited, Review};
 
 use super::{Query, RATIONALE_CHARS, claim::event_view, rationale, shortened};
 use crate::{Result, view};
@@ -30,6 +30,14 @@ pub(crate) struct Attested {
     pub withdrawals: Vec<view::Event>,
     /// The `DOCUMENT` that it came in.
     pub wrapper: Option<RecordHash>,
+    /// Empty unless it is live.
+    pub review: Review,
+}
+
+impl Attested {
+    pub fn is_under_review(&self) -> bool {
+        !self.review.causes.is_empty()
+    }
 }
 
 /// Something from inside a `DOCUMENT`, whose signature holds.
@@ -88,6 +96,7 @@ impl Query {
                 || attested.withdrawals.iter().any(|event| event.author == attested.author);
             attested.state = AttestationState::of(is_last, is_withdrawn);
         }
+        all.iter_mut().try_for_each(|attested| self.add_review(attested))?;
         Ok(Limited { items: all, complete })
     }
 
@@ -160,6 +169,7 @@ impl Query {
             rationale: reason(inner),
             withdrawals,
             wrapper: Some(*wrapper),
+            review: Review::default(),
         }))
     }
 
@@ -180,6 +190,7 @@ impl Query {
             rationale: rationale(&record),
             withdrawals: withdrawals.iter().map(event_view).collect(),
             wrapper: None,
+            review: Review::default(),
         })
     }
 }
@@ -220,6 +231,14 @@ impl From<Attested> for view::Attestation {
             rationale: one.rationale,
             withdrawals: one.withdrawals,
             wrapper: one.wrapper,
+            title: one.attestation.title,
+            sources: Vec::new(),
+            under_review: !one.review.causes.is_empty(),
+            causes: Vec::new(),
+            cause_count: one.review.causes.len() as u64,
+            unsettled: one.review.is_unsettled,
+            acknowledges: one.attestation.acknowledges,
+            review_note: one.attestation.review_note.map(|note| shortened(&note, RATIONALE_CHARS)),
         }
     }
 }

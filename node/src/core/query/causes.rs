@@ -1,7 +1,7 @@
 //! An assertion's causes, each with the chain that leads to it.
 
 use factmesh_protocol::{AssertionId, Body, Did};
-use factmesh_store::{Assertion, Cause, Path, Step};
+use factmesh_store::{Assertion, Cause, EvidenceCause, Path, Review, Step};
 
 use super::{Query, claim::event_view, content, excerpt};
 use crate::{Result, view};
@@ -43,7 +43,33 @@ impl Query {
         cause: Cause,
         budget: &mut Budget,
     ) -> Result<view::Cause> {
-        let found = shorten_path(self.path(assertion, cause, &mut budget.links)?);
+        let path = self.path(assertion, cause, &mut budget.links)?;
+        self.cause_at_end_of(path, cause, budget)
+    }
+
+    /// As [`Self::cause_views`], for an attestation.
+    pub(super) fn evidence_cause_views(
+        &self,
+        review: &Review,
+        most: usize,
+        budget: &mut Budget,
+    ) -> Result<Vec<view::Cause>> {
+        let listed = review.causes.len().min(most).min(budget.causes.max(1));
+        budget.causes = budget.causes.saturating_sub(listed);
+        let view = |found: &EvidenceCause| {
+            let path = self.evidence_path(found, &mut budget.links)?;
+            self.cause_at_end_of(path, found.cause, budget)
+        };
+        review.causes.iter().take(listed).map(view).collect()
+    }
+
+    fn cause_at_end_of(
+        &self,
+        path: Path,
+        cause: Cause,
+        budget: &mut Budget,
+    ) -> Result<view::Cause> {
+        let found = shorten_path(path);
         let path = found.steps.into_iter().map(|step| self.step(step, budget));
         self.cause_along(cause, path.collect::<Result<_>>()?, found.complete)
     }
@@ -102,12 +128,5 @@ pub(super) fn shorten_path(mut path: Path) -> Path {
 
 /// Everyone whom `causes` name.
 pub(super) fn named_authors(causes: &[view::Cause]) -> impl Iterator<Item = &Did> {
-    causes.iter().flat_map(|cause| {
-        cause
-            .path
-            .iter()
-            .filter_map(|step| step.author.as_ref())
-            .chain(cause.event.iter().map(|event| &event.author))
-            .chain(cause.notice.iter().flat_map(view::Notice::authors))
-    })
+    causes.iter().flat_map(view::Cause::authors)
 }

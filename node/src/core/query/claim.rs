@@ -85,14 +85,14 @@ impl Query {
                 self.about(&assertion.id.author).assertion_view(assertion, causes, &mut budget)
             })
             .collect::<Result<_>>()?;
-        let attestations: Vec<view::Attestation> = attested.into_iter().map(Into::into).collect();
+        let attestations = self.attestation_views(attested, causes)?;
 
         let asserting = assertions.iter().flat_map(|assertion| {
             let notices = assertion.sources.iter().flat_map(|source| &source.notices);
             let noticing = notices.flat_map(view::Notice::authors);
             named_authors(&assertion.causes).chain(noticing).chain([&assertion.author])
         });
-        let attesting = attestations.iter().map(|attestation| &attestation.author);
+        let attesting = attestations.iter().flat_map(view::Attestation::authors);
         let authors = self.authors(
             asserting.chain(attesting).chain(notices.iter().flat_map(view::Notice::authors)),
         )?;

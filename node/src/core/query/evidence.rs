@@ -4,11 +4,14 @@ use std::collections::{BTreeSet, HashSet};
 
 use factmesh_protocol::{
     Body, ClaimHash, Did, Record, RecordHash, SourceId, Timestamp,
+    attest::AttestationState,
     policy::Quotas,
     record::Event,
     wire::{MAX_ITEMS, MAX_RESPONSE_BYTES},
 };
-use factmesh_store::{Assertion, AttestationRow, Binding, Page, Position, Via, Writer};
+use factmesh_store::{
+    Assertion, AttestationRow, Binding, Page, Path, Position, Review, Via, Writer,
+};
 
 use super::{
     Case, ClaimQuery, Query,
@@ -166,18 +169,23 @@ impl Gathering<'_> {
         self.evidence.truncated |= assertion.causes > CAUSES_PER_ASSERTION as u64;
         self.evidence.truncated |= !self.query.is_settled(assertion)?;
         for cause in self.query.gravest_causes(assertion, CAUSES_PER_ASSERTION)? {
-            let record = self.query.record(cause.record)?;
-            if let Some(Body::Notice(notice)) = record.as_ref().map(Record::body) {
-                self.add(self.query.works(&SourceId::new(&notice.source))?);
-            }
-            self.add(record);
-            let path = self.query.path(assertion, cause, &mut budget.links)?;
-            self.evidence.truncated |= !path.complete;
-            for step in path.steps.into_iter().map(|step| step.id) {
-                if let Some(cited) = self.query.assertion(&step)? {
-                    self.events(&cited)?;
-                    self.speakers(&cited)?;
-                }
+            self.chain(cause.record, self.query.path(assertion, cause, &mut budget.links)?)?;
+        }
+        Ok(())
+    }
+
+    /// A cause, and the assertions on the way to it.
+    fn chain(&mut self, cause: RecordHash, path: Path) -> Result<()> {
+        let record = self.query.record(cause)?;
+        if let Some(Body::Notice(notice)) = record.as_ref().map(Record::body) {
+            self.add(self.query.works(&SourceId::new(&notice.source))?);
+        }
+        self.add(record);
+        self.evidence.truncated |= !path.complete;
+        for step in path.steps.into_iter().map(|step| step.id) {
+            if let Some(cited) = self.query.assertion(&step)? {
+                self.events(&cited)?;
+                self.speakers(&cited)?;
             }
         }
         Ok(())
@@ -188,11 +196,24 @@ impl Gathering<'_> {
         rows: Vec<AttestationRow>,
         wrappers: &[(Record, Timestamp)],
     ) -> Result<()> {
+        let mut budget = Budget::default();
         for row in rows {
             let Body::Attestation(attestation) = row.record.body() else { continue };
             let credential =
                 attestation.credential.map_or(Ok(None), |hash| self.query.record(hash))?;
+            let review = match row.state {
+                AttestationState::Live => self.query.review(row.record.author(), attestation)?,
+                _ => Review::default(),
+            };
             self.add(row.withdrawals.into_iter().chain([row.record]).chain(credential));
+            self.evidence.truncated |=
+                review.is_unsettled || review.causes.len() > CAUSES_PER_ASSERTION;
+            for found in review.causes.iter().take(CAUSES_PER_ASSERTION) {
+                self.chain(
+                    found.cause.record,
+                    self.query.evidence_path(found, &mut budget.links)?,
+                )?;
+            }
         }
         self.add(wrappers.iter().map(|(record, _)| record.clone()));
         Ok(())

@@ -42,6 +42,10 @@ impl Query {
             0 => self.citing_papers(&source)?,
             _ => Limited { items: Vec::new(), complete: true },
         };
+        let checks = match start {
+            0 => self.checks_resting_on(&source, author.as_ref())?,
+            _ => Limited { items: Vec::new(), complete: true },
+        };
         let finding = self.check_one(typed)?;
         let flagged = finding.claims.iter().filter(|_| source.is_page());
         let on_page: Vec<_> = flagged
@@ -57,6 +61,7 @@ impl Query {
             })
             .collect();
         let resting = dependents.iter().chain(&on_page).map(|one| &one.author);
+        let resting = resting.chain(checks.items.iter().map(|one| &one.author));
         let noticing = notices.iter().flat_map(view::Notice::authors);
         let head = self.head();
         let is_idle = head.backlog == 0 && head.parked == 0;
@@ -78,6 +83,8 @@ impl Query {
             dependents,
             cited_by: cited_by.items,
             cited_by_cut: !cited_by.complete,
+            fact_checks_cut: !checks.complete,
+            fact_checks: checks.items,
             next: (end < total).then(|| end.to_string()),
         })
     }

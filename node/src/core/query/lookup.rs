@@ -71,7 +71,7 @@ pub(super) fn no_claim(name: &str) -> Error {
     Error::new(404, NO_CLAIM, format!("nothing is known here of the claim {name}"))
 }
 
-fn hash_prefix(typed: &str) -> Option<String> {
+pub(crate) fn hash_prefix(typed: &str) -> Option<String> {
     let typed = typed.trim().to_ascii_lowercase();
     let digits = typed.strip_prefix("sha256:").unwrap_or(&typed);
     let is_hex = digits.bytes().all(|digit| digit.is_ascii_hexdigit());

@@ -7,6 +7,7 @@ mod case;
 mod causes;
 pub(crate) mod changes;
 mod claim;
+pub(crate) mod claim_reviews;
 mod cosigning;
 mod details;
 mod evidence;
@@ -16,19 +17,23 @@ mod freshness;
 mod impact;
 mod lookup;
 mod notices;
+pub(crate) mod own_work;
 mod pages;
 mod pending;
 mod proofs;
+mod purging;
+mod review;
 pub(crate) mod search;
 pub(crate) mod site;
 mod sources;
+pub(crate) mod usage;
 pub(crate) mod watch;
 mod wrappers;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
     ops::Deref,
-    sync::Arc,
+    sync::{Arc, OnceLock},
 };
 
 use factmesh_protocol::{Body, Did, Record, Timestamp};
@@ -43,6 +48,8 @@ pub(crate) use self::{
     cosigning::tally_names,
     details::details,
     evidence::Evidence,
+    lookup::hash_prefix,
+    review::{Check, said},
     search::{Found, Held, gravity},
     sources::{typed::names_in, works::as_work},
 };
@@ -66,6 +73,8 @@ pub(crate) struct Query {
     reputable: Arc<BTreeSet<Did>>,
     /// The followed lists, and the time at which to tell their ages.
     lists: Option<(Arc<[view::ListAge]>, Timestamp)>,
+    /// Asked for each entry of the log, and nearly always false.
+    has_evidence: Arc<OnceLock<bool>>,
 }
 
 impl Deref for Query {
@@ -79,7 +88,13 @@ impl Deref for Query {
 impl Query {
     pub fn new(reader: Reader) -> Self {
         let reader = reader.pinned().with_allowance(STRANGERS_BYTES);
-        Self { carrying: reader.carrying(), reader, reputable: Arc::default(), lists: None }
+        Self {
+            carrying: reader.carrying(),
+            reader,
+            reputable: Arc::default(),
+            lists: None,
+            has_evidence: Arc::default(),
+        }
     }
 
     pub fn with_lists(self, lists: Arc<[view::ListAge]>, now: Timestamp) -> Self {

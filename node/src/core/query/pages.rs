@@ -68,7 +68,7 @@ impl Query {
         }
         let end = start.saturating_add(CLAIMS_LISTED);
         let of_claims = claims.iter().flat_map(|claim| {
-            let checkers = claim.attestations.iter().map(|attestation| &attestation.author);
+            let checkers = claim.attestations.iter().flat_map(view::Attestation::authors);
             named_authors(&claim.causes).chain(checkers).chain([&claim.author])
         });
         let noticing = finding.notices.iter().flat_map(view::Notice::authors);
@@ -205,7 +205,8 @@ impl Query {
         live.sort_by_key(|one| (one.is_stranger, Reverse((one.time, one.hash))));
         Ok(Limited {
             complete: complete && rows.next.is_none() && live.len() <= ATTESTATIONS_LISTED,
-            items: live.into_iter().take(ATTESTATIONS_LISTED).map(Into::into).collect(),
+            items: self
+                .attestation_views(live.into_iter().take(ATTESTATIONS_LISTED), CAUSES_LISTED)?,
         })
     }
 }

@@ -1,36 +1,91 @@
-//! The node's own claims that are due for review.
+//! The node's own claims and fact checks that are due for review.
 
 use factmesh_protocol::{Did, Verdict};
 use factmesh_store::{Assertion, Position};
 
 use super::{
-    Query,
+    Check, Query,
     audit::Covering,
+    bad_after,
     causes::{Budget, named_authors},
-    content, position,
+    content, position, said,
 };
 use crate::{Result, view};
 
 const CLAIMS_PER_PAGE: usize = 100;
 const CAUSES_PER_CLAIM: usize = 10;
+/// Starts a `next` that is past the claims, among the fact checks.
+const AMONG_CHECKS: &str = "checks.";
 /// Own records read to count sources.
 const RECORDS_COUNTED: usize = 100_000;
+const CHECKS_COUNTED: usize = 10_000;
 
 impl Query {
     pub fn pending(&self, after: Option<&str>) -> Result<view::Pending> {
-        let page = self.own_flagged(&position(after)?, CLAIMS_PER_PAGE)?;
         let mut budget = Budget::default();
-        // To retract a claim is to have reviewed it.
-        let due = page.items.iter().filter(|assertion| assertion.status != Verdict::Retracted);
-        let pending: Vec<_> = due
-            .map(|assertion| self.pending_claim(assertion, &mut budget))
-            .collect::<Result<_>>()?;
+        let mut pending = Vec::new();
+        let mut next = after.filter(|after| after.starts_with(AMONG_CHECKS)).map(str::to_owned);
+        if next.is_none() {
+            let page = self.own_flagged(&position(after)?, CLAIMS_PER_PAGE)?;
+            // To retract a claim is to have reviewed it.
+            for assertion in page.items.iter().filter(|it| it.status != Verdict::Retracted) {
+                pending.push(self.pending_claim(assertion, &mut budget)?);
+            }
+            next = Some(page.next.map_or(format!("{AMONG_CHECKS}0."), |next| next.to_string()));
+        }
+        if let Some(place) = next.as_deref().and_then(|next| next.strip_prefix(AMONG_CHECKS)) {
+            next = self.add_pending_checks(place, &mut pending, &mut budget)?;
+        }
         Ok(view::Pending {
             authors: self.authors(pending.iter().flat_map(|claim| named_authors(&claim.causes)))?,
             pending,
             settled: self.is_settled_for_followed()?,
             coverage: after.is_none().then(|| self.coverage()).transpose()?,
-            next: page.next.map(|next| next.to_string()),
+            next,
+        })
+    }
+
+    /// `place` is an identity's number and a place among its attestations. Gives the page's `next`.
+    fn add_pending_checks(
+        &self,
+        place: &str,
+        pending: &mut Vec<view::PendingClaim>,
+        budget: &mut Budget,
+    ) -> Result<Option<String>> {
+        let (first, after) = place.split_once('.').ok_or_else(bad_after)?;
+        let first: usize = first.parse().map_err(|_| bad_after())?;
+        let mut next = Some(position(Some(after))?);
+        for (number, own) in self.carrying.policy.identities().enumerate().skip(first) {
+            while let Some(after) = next {
+                if pending.len() >= CLAIMS_PER_PAGE {
+                    return Ok(Some(format!("{AMONG_CHECKS}{number}.{after}")));
+                }
+                let page = self.checks_with_evidence(own, &after, CLAIMS_PER_PAGE)?;
+                for check in page.items.iter().filter(|check| check.is_under_review()) {
+                    pending.push(self.pending_check(check, budget)?);
+                }
+                next = page.next;
+            }
+            next = Some(Position::default());
+        }
+        Ok(None)
+    }
+
+    /// The gravest few, each with its chain.
+    pub fn causes_of_check(&self, check: &Check) -> Result<Vec<view::Cause>> {
+        self.evidence_cause_views(&check.review, CAUSES_PER_CLAIM, &mut Budget::default())
+    }
+
+    fn pending_check(&self, check: &Check, budget: &mut Budget) -> Result<view::PendingClaim> {
+        Ok(view::PendingClaim {
+            claim_hash: check.slot.claim,
+            claim_text: self.checked_text(check)?,
+            url: check.says.url.clone(),
+            status: Verdict::CascadePending,
+            causes: self.evidence_cause_views(&check.review, CAUSES_PER_CLAIM, budget)?,
+            cause_count: check.review.causes.len() as u64,
+            attestation: Some(check.record.hash()),
+            rating: Some(said(&check.says)),
         })
     }
 
@@ -47,6 +102,8 @@ impl Query {
             status: assertion.status,
             causes: self.cause_views(assertion, CAUSES_PER_CLAIM, budget)?,
             cause_count: assertion.causes,
+            attestation: None,
+            rating: None,
         })
     }
 
@@ -55,6 +112,11 @@ impl Query {
         let mut coverage = view::Coverage { complete: true, ..covering.held.clone() };
         for own in self.carrying.policy.identities() {
             self.count_feed(own, &covering, &mut coverage)?;
+            let checks = self.checks_with_evidence(own, &Position::default(), CHECKS_COUNTED)?;
+            coverage.complete &= checks.next.is_none();
+            for check in &checks.items {
+                self.count_evidence(check, &covering, &mut coverage)?;
+            }
         }
         Ok(coverage)
     }

@@ -1,15 +1,38 @@
 //! What the node says of other people's work.
 
-use factmesh_protocol::{Body, ClaimHash, RecordHash};
+use std::collections::BTreeSet;
+
+use factmesh_protocol::{
+    ClaimHash, Draft, Record, RecordHash, Verdict,
+    formats::{claim_review::CONSENSUS_DOMAIN, ratings, without_nulls},
+};
 use serde_json::{Value, json};
 
-use super::{Authoring, Remarks, credential::Presented, drafter::Drafter};
+use super::{
+    Authoring, Remarks,
+    credentials::{HeldCredentials, without_credential},
+    drafter::{Drafter, own_records},
+    own_checks::{live_checks, restated},
+    publish::SourceEdit,
+};
 use crate::{
     Error, Result,
-    action::{Attest, Withdraw},
-    core::query::{Query, members},
+    action::Attest,
+    core::query::{Check, Query, excerpt, members, said},
     error::NO_CLAIM,
 };
+
+/// What a new verdict takes over from the one that it replaces.
+const KEPT: [&str; 7] =
+    ["claimText", "language", "topic", "url", "title", "sources", "acknowledges"];
+
+/// What an attestation says, once the defaults are filled in.
+struct Stance {
+    verdict: Option<Verdict>,
+    domain: Option<String>,
+    subject: Option<String>,
+    replaced: Option<Check>,
+}
 
 impl Attest {
     pub(super) fn draft(self, drafter: &mut Drafter<'_>) -> Result<Value> {
@@ -28,51 +51,123 @@ impl Attest {
                 }
             },
         };
-        Ok(json!({
+        self.check()?;
+        let stance = self.stance(target, drafter)?;
+        let mut draft = match &stance.replaced {
+            Some(replaced) if self.is_amendment() => restated(&replaced.record),
+            Some(replaced) => {
+                let last = members(&replaced.record);
+                KEPT.iter().map(|name| (*name, last[name].clone())).collect()
+            }
+            None => json!({}),
+        };
+        let given = json!({
             "type": "ATTESTATION",
             "target": target,
             // A text that we were not given is not copied: its author could not erase our copy.
-            "claimText": Some(self.claim).filter(|text| ClaimHash::of(text) == target),
-            "verdict": self.verdict,
-            "consensusDomain": self.domain,
-            "subject": self.subject.map(|subject| subject.to_ascii_uppercase().replace('-', "_")),
+            "claimText": Some(&self.claim).filter(|text| ClaimHash::of(text) == target),
+            "verdict": stance.verdict,
+            "consensusDomain": stance.domain,
+            "subject": stance.subject,
             "rating": self.rating,
+            "title": self.title,
             "url": self.url,
             "rationale": self.reason,
             "confidence": self.confidence,
             "topic": self.topic,
-        }))
-    }
-}
-
-impl Withdraw {
-    pub(super) fn draft(self, query: &Query) -> Result<Value> {
-        const ADVICE: &str =
-            "give the hash of the attestation's record, which `factmesh show` lists";
-        let hash: RecordHash = self.record.parse().map_err(|_| Error::bad_request(ADVICE))?;
-        let held = query.record(hash)?.ok_or_else(|| {
-            Error::new(404, "NORECORD", format!("this node does not hold {hash}; {ADVICE}"))
-        })?;
-        if !matches!(held.body(), Body::Attestation(_)) {
-            return Err(Error::bad_request(
-                "that record is not an attestation; to take back a claim, use `factmesh retract`",
+        });
+        for (name, value) in without_nulls(given).as_object().into_iter().flatten() {
+            draft[name] = if value == "" { Value::Null } else { value.clone() };
+        }
+        let edit =
+            SourceEdit { all: &self.sources, add: &self.add_sources, drop: &self.drop_sources };
+        let sources = edit.apply(draft["sources"].take(), draft["url"].as_str(), drafter)?;
+        draft["sources"] = json!((!sources.is_empty()).then_some(sources));
+        if let Some(replaced) = &stance.replaced {
+            drafter.remarks.note(format!(
+                "it replaces your fact check “{}”, and keeps the address, title and evidence that you did not change",
+                said(&replaced.says)
             ));
         }
-        if !query.carrying.policy.is_own(held.author()) {
-            return Err(Error::bad_request("only its author can withdraw that attestation"));
+        draft = without_credential(draft);
+        if self.credential.is_none() && !self.no_credential {
+            let held = HeldCredentials::of(drafter.query, drafter.now)?;
+            if let Some(issuer) = held.present_in(&mut draft) {
+                drafter.remarks.note(format!("it presents your credential from {issuer}"));
+            }
         }
-        Ok(json!({
-            "type": "ATTESTATION_RETRACTION",
-            "target": members(&held)["target"],
-            "attestation": hash,
-            "rationale": self.reason,
-        }))
+        drafter.remark_on_evidence(&draft)?;
+        Ok(draft)
+    }
+
+    fn is_amendment(&self) -> bool {
+        self.verdict.is_none() && self.rating.is_none() && self.subject.is_none()
+    }
+
+    fn check(&self) -> Result<()> {
+        match self.url.as_deref().filter(|url| !url.is_empty()).map(url::Url::parse) {
+            Some(Err(error)) => Err(Error::bad_request(format!(
+                "the review's URL: {error}; give a whole one, such as https://example.org/review"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    fn stance(&self, claim: ClaimHash, drafter: &mut Drafter<'_>) -> Result<Stance> {
+        let mut live = live_checks(drafter.query, claim)?;
+        let mut subject = self.subject.as_ref().map(|it| it.to_ascii_uppercase().replace('-', "_"));
+        if self.verdict.is_none() && self.domain.is_none() && subject.is_some() {
+            live.retain(|check| check.says.verdict.is_none() && check.says.subject == subject);
+            return Ok(Stance { verdict: None, domain: None, subject, replaced: live.pop() });
+        }
+        let mut verdict = self.verdict;
+        if let (None, Some(rating)) = (verdict, &self.rating) {
+            let meaning = ratings::meaning(rating).ok_or_else(|| {
+                Error::bad_request(format!(
+                    "the rating “{}” does not imply a verdict; choose one as well",
+                    excerpt(rating)
+                ))
+            })?;
+            drafter.remarks.note(format!(
+                "the rating “{}” is read as {}",
+                excerpt(rating),
+                meaning.verdict
+            ));
+            verdict = Some(meaning.verdict);
+            subject = subject.or(meaning.subject.map(str::to_owned));
+        }
+        let meant =
+            self.rating.as_deref().and_then(ratings::meaning).map(|meaning| meaning.verdict);
+        if let Some((meant, given)) =
+            meant.zip(self.verdict).filter(|(meant, given)| meant != given)
+        {
+            drafter
+                .remarks
+                .note(format!("that rating usually means {meant}, and you give {given}"));
+        }
+        live.retain(|Check { says, .. }| {
+            says.verdict.is_some()
+                && (self.domain.is_none() || says.consensus_domain == self.domain)
+        });
+        let domains: BTreeSet<_> =
+            live.iter().filter_map(|it| it.says.consensus_domain.clone()).collect();
+        if domains.len() > 1 {
+            let domains = Vec::from_iter(domains).join(" and ");
+            return Err(Error::bad_request(format!(
+                "you have rated this claim in {domains}; name the domain"
+            )));
+        }
+        if self.is_amendment() && live.is_empty() {
+            return Err(Error::bad_request("a fact check needs a rating, a verdict or a subject"));
+        }
+        let domain = self.domain.clone().or(domains.into_iter().next());
+        let domain = domain.unwrap_or_else(|| CONSENSUS_DOMAIN.into());
+        Ok(Stance { verdict, domain: Some(domain), subject, replaced: live.into_iter().next() })
     }
 }
 
 impl Authoring {
-    /// Has `drafts` name the attestation's credential, which is first signed into a `DOCUMENT` if
-    /// none holds it.
+    /// Has `drafts` name the attestation's credential.
     pub(super) async fn present_credential(
         &self,
         attest: &Attest,
@@ -80,13 +175,12 @@ impl Authoring {
         remarks: &mut Remarks,
     ) -> Result<()> {
         let Some(given) = attest.credential.clone() else { return Ok(()) };
-        let presented = Presented::find(&self.core, given).await?;
-        let terms = presented.credential.terms.clone();
-        if !attest.domain.as_ref().is_some_and(|domain| terms.domains.contains(domain)) {
-            remarks.warn("the credential does not cover this domain, so it adds no weight here");
-        }
-        let record = self.present(presented, remarks).await?;
+        let (record, terms) = self.hold_credential(given, remarks).await?;
         for draft in drafts {
+            if !terms.domains.iter().any(|domain| draft["consensusDomain"] == *domain) {
+                remarks
+                    .warn("the credential does not cover this domain, so it adds no weight here");
+            }
             draft["credential"] = json!(record);
             draft["statusList"] = json!(terms.status_list);
         }

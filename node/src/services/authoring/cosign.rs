@@ -3,7 +3,7 @@
 use factmesh_protocol::{Body, Record, RecordHash};
 use serde_json::{Value, json};
 
-use super::{Authoring, Remarks, credential::Presented};
+use super::{Authoring, Remarks, presenting::Presented};
 use crate::{
     Error, Result,
     action::Cosign,

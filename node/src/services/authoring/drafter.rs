@@ -1,6 +1,6 @@
 //! Looking up what an action names.
 
-use factmesh_protocol::{AssertionId, ClaimHash, Record, RecordHash};
+use factmesh_protocol::{AssertionId, ClaimHash, Record, RecordHash, Timestamp};
 use factmesh_store::{Assertion, Position};
 use serde_json::Value;
 
@@ -18,12 +18,17 @@ const RECORDS_PER_READ: usize = 1000;
 pub(super) struct Drafter<'a> {
     pub query: &'a Query,
     pub remarks: Remarks,
+    pub now: Timestamp,
 }
 
 impl<'a> Drafter<'a> {
     /// The drafts as JSON, in which a null stands for an absent member.
-    pub fn draft(query: &'a Query, action: Action) -> Result<(Vec<Value>, Remarks)> {
-        let mut drafter = Self { query, remarks: Remarks::default() };
+    pub fn draft(
+        query: &'a Query,
+        action: Action,
+        now: Timestamp,
+    ) -> Result<(Vec<Value>, Remarks)> {
+        let mut drafter = Self { query, remarks: Remarks::default(), now };
         let drafts = match action {
             Action::Publish(claim) => vec![claim.draft(&mut drafter)?],
             Action::Update(update) => update.drafts(&mut drafter)?,
@@ -31,7 +36,7 @@ impl<'a> Drafter<'a> {
             Action::Dispute(dispute) => vec![dispute.draft(&mut drafter)?],
             Action::Reverify(reverify) => reverify.drafts(&mut drafter)?,
             Action::Attest(attest) => vec![attest.draft(&mut drafter)?],
-            Action::Withdraw(withdraw) => vec![withdraw.draft(query)?],
+            Action::Withdraw(withdraw) => vec![withdraw.draft(&mut drafter)?],
             Action::GiveNotice(notice) => vec![notice.draft(&mut drafter)?],
             Action::Cosign(cosign) => vec![cosign.draft(query)?],
             Action::Vouch(vouch) => vec![vouch.draft(query)?],

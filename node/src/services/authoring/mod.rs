@@ -3,10 +3,13 @@
 
 mod attest;
 mod cosign;
-mod credential;
+mod credentials;
 mod details;
 mod drafter;
 mod notice;
+mod own_checks;
+mod presenting;
+mod preview;
 mod profile;
 mod publish;
 mod review;
@@ -18,6 +21,10 @@ use factmesh_protocol::{
 };
 
 use self::drafter::Drafter;
+pub(crate) use self::{
+    credentials::{ApplyCredential, CredentialApplied, HeldCredentials, without_credential},
+    own_checks::{restated, withdrawal},
+};
 use super::trust::Trust;
 use crate::{
     Error, Result,
@@ -42,11 +49,17 @@ pub(crate) struct Remarks {
 }
 
 impl Authoring {
-    /// Gives the last record, where so long a list of hashes took several.
-    pub async fn perform(&self, action: Action) -> Result<(Record, Remarks)> {
-        let asked = action.clone();
-        let drafted = self.core.read(move |query| Drafter::draft(query, asked));
+    /// Gives the last record, where so long a list of hashes took several. With the digest of a
+    /// preview, it signs only what that showed.
+    pub async fn perform(
+        &self,
+        action: Action,
+        previewed: Option<&str>,
+    ) -> Result<(Record, Remarks)> {
+        let (asked, now) = (action.clone(), self.core.now());
+        let drafted = self.core.read(move |query| Drafter::draft(query, asked, now));
         let (mut drafts, mut remarks) = drafted.await?;
+        previewed.map_or(Ok(()), |digest| preview::check_unchanged(&drafts, digest))?;
         if let Action::Attest(attest) = &action {
             self.present_credential(attest, &mut drafts, &mut remarks).await?;
         }

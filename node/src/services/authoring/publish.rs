@@ -59,7 +59,9 @@ impl Update {
             entry[name] = value.clone();
         }
         let held = entry["sources"].take();
-        entry["sources"] = self.sources(held, entry["url"].as_str(), drafter)?.into();
+        let edit =
+            SourceEdit { all: &self.sources, add: &self.add_sources, drop: &self.drop_sources };
+        entry["sources"] = edit.apply(held, entry["url"].as_str(), drafter)?.into();
 
         if is_successor {
             entry["revises"] = json!(claim);
@@ -76,18 +78,28 @@ impl Update {
         }));
         Ok(drafts)
     }
+}
 
-    fn sources(
+/// Changes to the sources of a claim or of an attestation, as they were typed.
+pub(super) struct SourceEdit<'a> {
+    /// Unless empty, these replace those held.
+    pub all: &'a [String],
+    pub add: &'a [String],
+    pub drop: &'a [String],
+}
+
+impl SourceEdit<'_> {
+    pub fn apply(
         &self,
         held: Value,
         page: Option<&str>,
         drafter: &mut Drafter<'_>,
     ) -> Result<Vec<Value>> {
         let mut sources = match held {
-            Value::Array(kept) if self.sources.is_empty() => kept,
-            _ => link_all(&self.sources, page, drafter)?,
+            Value::Array(kept) if self.all.is_empty() => kept,
+            _ => link_all(self.all, page, drafter)?,
         };
-        for typed in &self.drop_sources {
+        for typed in self.drop {
             let unwanted = drafter.query.link(typed, page)?.entries;
             let names_author = typed.contains("@did:");
             let is_named = |entry: &mut Value| {
@@ -97,11 +109,11 @@ impl Update {
             };
             if sources.extract_if(.., is_named).count() == 0 {
                 return Err(Error::bad_request(format!(
-                    "{typed} is not among the claim's sources; `factmesh show` lists them"
+                    "{typed} is not among its sources; `factmesh show` lists them"
                 )));
             }
         }
-        sources.extend(link_all(&self.add_sources, page, drafter)?);
+        sources.extend(link_all(self.add, page, drafter)?);
         Ok(sources)
     }
 }

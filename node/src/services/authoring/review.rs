@@ -3,10 +3,15 @@
 use factmesh_protocol::{Record, RecordHash, record::Severity};
 use serde_json::{Value, json};
 
-use super::drafter::{Drafter, own_records};
+use super::{
+    drafter::{Drafter, own_records},
+    own_checks::live_checks,
+};
 use crate::{
     Error, Result,
     action::{Dispute, Retract, Reverify},
+    core::query::Check,
+    error::NO_CLAIM,
 };
 
 /// Hashes in one record, which keeps it well within the size limit.
@@ -40,7 +45,21 @@ impl Dispute {
 
 impl Reverify {
     pub(super) fn drafts(self, drafter: &mut Drafter<'_>) -> Result<Vec<Value>> {
-        let own = drafter.own_assertion(&self.claim)?;
+        let own = match drafter.own_assertion(&self.claim) {
+            Err(unstated) if unstated.code() == NO_CLAIM => {
+                return match drafter.own_attestation(&self.claim) {
+                    Ok(check) => Ok(vec![drafter.uphold(check, self.reason)?]),
+                    Err(error) if error.code() == "NORECORD" => Err(unstated),
+                    Err(error) => Err(error),
+                };
+            }
+            own => own?,
+        };
+        let checks = live_checks(drafter.query, own.id.claim)?.into_iter();
+        for check in checks.filter(Check::is_under_review) {
+            let record = check.record.hash();
+            drafter.remarks.note(format!("your fact check of it, {record}, stays under review"));
+        }
         let mut reviewed = drafter.query.own_in_force(&own, Severity::Retracted, usize::MAX)?;
         if !reviewed.is_empty() && !self.reinstate {
             return Err(Error::bad_request(

@@ -11,7 +11,9 @@ mod offer;
 mod papers;
 mod pending;
 mod prepare;
+mod rehearsal;
 mod rows;
+mod runs;
 pub(crate) mod upgrade;
 mod works;
 
@@ -29,7 +31,11 @@ use serde_json::Value;
 
 use self::{
     papers::{NoticeItem, PaperItem},
-    prepare::{Prepared, Signers},
+    prepare::{Prepared, Signers, with_credentials},
+};
+pub(crate) use self::{
+    rehearsal::WouldFlag,
+    runs::{ImportRun, ImportRuns, RunWithdrawn, WithdrawRun},
 };
 use crate::{
     Result,
@@ -40,13 +46,19 @@ use crate::{
 /// The origin of the local mirror that wraps signed documents which must stay off the network.
 const LOCAL_DOCUMENTS: &str = "urn:factmesh:imported-documents";
 
-#[derive(Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
 pub(crate) struct ImportBatch {
     /// Keep the mirrors off the network.
     #[serde(default)]
     pub local: bool,
     pub items: Vec<ImportItem>,
+    /// Say what would become of the items, and store nothing.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub dry_run: bool,
+    /// The import that it is part of, under which the node's own records can be withdrawn.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub run: Option<ImportRun>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -90,6 +102,12 @@ pub(crate) struct ImportResult {
     pub mirrors: BTreeMap<String, Did>,
     /// Authors of imported records whom the node now follows, lest it miss their retractions.
     pub followed: BTreeSet<Did>,
+    /// For a dry run or a named import, the origins that the node calls its own.
+    #[serde(default, rename = "ownSites", skip_serializing_if = "BTreeSet::is_empty")]
+    pub own_sites: BTreeSet<String>,
+    /// For a dry run, the sources that it would newly flag, and on which something rests.
+    #[serde(default, rename = "wouldFlag", skip_serializing_if = "Vec::is_empty")]
+    pub would_flag: Vec<WouldFlag>,
 }
 
 /// Stores batches of items that a reader of files has made.
@@ -102,7 +120,17 @@ pub(crate) struct Importer {
 }
 
 impl Importer {
-    pub async fn import(&self, ImportBatch { local, items }: ImportBatch) -> Result<ImportResult> {
+    pub async fn import(&self, batch: ImportBatch) -> Result<ImportResult> {
+        let ImportBatch { local, items, dry_run, run } = batch;
+        let result = match run {
+            _ if dry_run => self.rehearse(items, local).await?,
+            Some(run) => self.store_as_part_of(run, items, local).await?,
+            None => return self.store(items, local).await,
+        };
+        Ok(ImportResult { own_sites: self.core.read(runs::own_sites).await?, ..result })
+    }
+
+    async fn store(&self, items: Vec<ImportItem>, local: bool) -> Result<ImportResult> {
         if matches!(items.first(), Some(ImportItem::Claim { .. })) {
             return self.import_claims(items, local).await;
         }
@@ -128,7 +156,13 @@ impl Importer {
                 .extend((!taken.warnings.is_empty()).then(|| (place, taken.warnings.join("; "))));
         }
         let results = results.into_values().collect();
-        Ok(ImportResult { results, warnings, mirrors: named, followed: others.followed })
+        Ok(ImportResult {
+            results,
+            warnings,
+            mirrors: named,
+            followed: others.followed,
+            ..ImportResult::default()
+        })
     }
 
     /// Imports items that each make one record.
@@ -150,6 +184,7 @@ impl Importer {
         let signers =
             Signers { own: self.core.signer().keys().own.clone(), mirrors, now: self.core.now() };
         let prepare = move |query: &_| {
+            let items = with_credentials(items, query, signers.now)?;
             items.into_par_iter().map(|item| signers.prepare(item, query)).collect()
         };
         let prepared: Vec<Prepared> = self.core.read(prepare).await?;

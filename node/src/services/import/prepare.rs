@@ -8,10 +8,11 @@ use factmesh_protocol::{
 use factmesh_store::Via;
 use serde_json::{Value, json};
 
-use super::{ImportItem, LOCAL_DOCUMENTS, Verified, claims, documents};
+use super::{ImportItem, LOCAL_DOCUMENTS, Verified, claims, documents, runs::WITHDRAWN_IMPORT};
 use crate::{
     Result,
     core::query::{Query, members},
+    services::authoring::{HeldCredentials, without_credential},
 };
 
 /// A review that changes under one date is signed again a millisecond later, so that the new
@@ -81,10 +82,26 @@ impl Signers {
             Err(refusal) => return Ok(Prepared::signed(Err(refusal))),
         };
         let mut rivals = last_first_in_slot(&draft, signer.did(), query)?;
+        // Our own export gives a corrected review its first date, and the record has the last.
+        if signer.did() == self.own.did()
+            && rivals.first().is_some_and(|last| says(last, &draft, &[MODIFIED]))
+            && !query.is_withdrawn(rivals[0].hash(), signer.did())?
+        {
+            return Ok(Prepared::signed(Ok(rivals.swap_remove(0))));
+        }
         if let Some(date) = dated {
             rivals.retain(|rival| (date..date.plus(REVISIONS)).contains(&rival.time()));
         }
-        if let Some(place) = rivals.iter().position(|rival| says(rival, &draft)) {
+        // An import that was withdrawn can be made again.
+        let is_given_anew = |rival: &Record| {
+            let withdrawals = query.withdrawals(rival.hash(), rival.author()).unwrap_or_default();
+            withdrawals.first().is_some_and(|it| {
+                it.author() == rival.author() && members(it)[WITHDRAWN_IMPORT].is_string()
+            })
+        };
+        if let Some(place) =
+            rivals.iter().position(|rival| says(rival, &draft, &[]) && !is_given_anew(rival))
+        {
             let is_overruled = place > 0 && signer.did() == self.own.did();
             let warning = is_overruled.then(|| {
                 "you gave this verdict before and then another, which stands; give the row a later \
@@ -106,6 +123,25 @@ impl Signers {
     }
 }
 
+/// Has the node's own attestations present the credential that it holds for their domain.
+pub(super) fn with_credentials(
+    mut items: Vec<ImportItem>,
+    query: &Query,
+    now: Timestamp,
+) -> Result<Vec<ImportItem>> {
+    if items.iter().any(|item| matches!(item, ImportItem::Mine { .. })) {
+        let held = HeldCredentials::of(query, now)?;
+        for item in &mut items {
+            if let ImportItem::Mine { draft, .. } = item
+                && draft.get("credential").is_none()
+            {
+                held.present_in(draft);
+            }
+        }
+    }
+    Ok(items)
+}
+
 fn last_first_in_slot(draft: &Draft, author: &Did, query: &Query) -> Result<Vec<Record>> {
     let Body::Attestation(attestation) = draft.body() else { return Ok(Vec::new()) };
     let slot = attestation.slot(author);
@@ -114,20 +150,24 @@ fn last_first_in_slot(draft: &Draft, author: &Did, query: &Query) -> Result<Vec<
     Ok(held.into_iter().map(|row| row.record).filter(shares_slot).collect())
 }
 
-/// A title is not compared: publishers reword theirs, and earlier releases left them out.
-fn says(record: &Record, draft: &Draft) -> bool {
+/// A title is not compared: publishers reword theirs, and earlier releases left them out. Nor
+/// is a credential, or what is `ignored`.
+fn says(record: &Record, draft: &Draft, ignored: &[&str]) -> bool {
     let untitled = |body: &Body| {
         let mut body = body.clone();
         if let Body::Attestation(attestation) = &mut body {
             attestation.title = None;
+            attestation.credential = None;
         }
         body
     };
     let has_members = || {
         let held = members(record);
-        let drafted = json!(draft);
+        let drafted = without_credential(json!(draft));
         let mut drafted = drafted.as_object().into_iter().flatten();
-        drafted.all(|(name, value)| name == "title" || held[name] == *value)
+        drafted.all(|(name, value)| {
+            name == "title" || ignored.contains(&name.as_str()) || held[name] == *value
+        })
     };
     untitled(record.body()) == untitled(draft.body()) && has_members()
 }

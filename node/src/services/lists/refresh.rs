@@ -155,7 +155,11 @@ impl Pass<'_> {
         }
         self.before_storing().await?;
         let local = self.subscription.source.local;
-        let result = self.follower.importer.import(ImportBatch { local, items }).await?;
+        let result = self
+            .follower
+            .importer
+            .import(ImportBatch { local, items, ..ImportBatch::default() })
+            .await?;
         for (sent, receipt) in places.iter().zip(&result.results) {
             if matches!(receipt.outcome, Outcome::Stored | Outcome::Duplicate) {
                 self.held.add(sent.digest);

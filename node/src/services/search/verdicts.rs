@@ -66,6 +66,7 @@ fn attestations(held: &Held, composed: &Composed, rules: &Profile) -> Vec<Rated>
             author: one.author.clone(),
             stranger: held.strangers.contains(&one.author),
             counted: counted.contains(&one.hash),
+            under_review: one.is_under_review(),
             verdict: one.attestation.verdict,
             rating: one.attestation.rating.as_deref().map(excerpt),
             title: one.attestation.title.as_deref().map(excerpt),
@@ -79,6 +80,7 @@ fn attestations(held: &Held, composed: &Composed, rules: &Profile) -> Vec<Rated>
 fn by_checks(composed: &Composed, attestations: &[Rated]) -> Lead {
     let mut counted = attestations.iter().filter(|rated| rated.counted).peekable();
     let basis = if counted.peek().is_some() { Basis::Checks } else { Basis::Unchecked };
+    let under_review = counted.clone().any(|rated| rated.under_review);
     let agreeing = counted.find(|rated| rated.verdict == composed.verdict);
     Lead {
         verdict: composed.verdict,
@@ -86,6 +88,7 @@ fn by_checks(composed: &Composed, attestations: &[Rated]) -> Lead {
         by: agreeing.map(|rated| rated.author.clone()),
         rating: agreeing.and_then(|rated| rated.rating.clone()),
         contested: composed.contested,
+        under_review,
     }
 }
 

@@ -15,7 +15,7 @@ use serde_json::Value;
 
 pub(crate) use self::{
     check::{Conformance, SiteLocation, State},
-    export::{ExportRequest, SiteExporter, SiteFiles, Written, prepare},
+    export::{ClaimReviews, ExportRequest, SITE_URL, SiteExporter, SiteFiles, Written, prepare},
     follow::{FollowRequest, FollowedSite, FollowedSites, SiteFollower, SiteName},
     take::{Reading, SiteImport, SiteImporter},
 };

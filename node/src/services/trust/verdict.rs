@@ -58,6 +58,14 @@ impl Trust {
         add_self_declared(&mut domains, heeded, rules);
         let mut explanation = vec![remark(Ground::Summary, summary(&composed))];
         explanation.extend(heeded.iter().filter_map(standing));
+        let weighed = case.attested.iter().zip(&ballots).filter(|(_, it)| has_weight(it, rules));
+        for (one, _) in weighed.filter(|(one, _)| one.is_under_review()) {
+            let author = &one.author;
+            let text = format!(
+                "The fact check by {author} is under review: its evidence is retracted or disputed."
+            );
+            explanation.push(remark(Ground::UnderReview(author.clone()), text));
+        }
         if known.is_empty() && !case.statements.complete {
             explanation.push(remark(Ground::StatementsCut, STATEMENTS_CUT.into()));
         }

@@ -205,13 +205,15 @@ impl Watcher {
             None if snapshot.kind.is_news() => true,
             None => {
                 hint.has_lost_flag
-                    && matches!(snapshot.kind, AlertKind::ClaimCleared | AlertKind::SourceCleared)
+                    && snapshot.kind.is_all_clear()
                     && told.as_ref().is_none_or(|told| told.id != snapshot.id)
             }
         };
         Ok(match snapshot.kind {
             _ if !has_changed => Due::Nothing,
-            AlertKind::ClaimCleared if snapshot.unsettled => Due::Later,
+            AlertKind::ClaimCleared | AlertKind::EvidenceCleared if snapshot.unsettled => {
+                Due::Later
+            }
             _ => Due::Now(Box::new(snapshot), told),
         })
     }

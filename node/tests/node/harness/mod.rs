@@ -92,6 +92,10 @@ impl Local {
         format!("http://{}{path}", self.http_address().unwrap())
     }
 
+    pub fn data_dir(&self) -> &std::path::Path {
+        self.dir.path()
+    }
+
     pub fn token(&self) -> String {
         std::fs::read_to_string(self.dir.path().join("token")).unwrap().trim().to_owned()
     }

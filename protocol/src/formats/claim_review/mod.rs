@@ -1,7 +1,9 @@
 //! schema.org `ClaimReview` in JSON-LD, read as an attestation by its publisher's mirror.
 
+mod citations;
 mod graph;
 mod publisher;
+pub mod writing;
 
 use serde_json::{Value, json};
 
@@ -21,8 +23,6 @@ pub const CONSENSUS_DOMAIN: &str = "journalism-default";
 /// The member in which an attestation says which version of its review it was read from.
 pub const MODIFIED: &str = "dateModified";
 const MAX_CLAIMS: usize = 100;
-/// Members that name a review's evidence.
-const EVIDENCE: [&str; 2] = ["citation", "isBasedOn"];
 
 /// A text, and its language if it is tagged with one.
 type Tagged<'a> = (&'a str, Option<&'a str>);
@@ -83,14 +83,14 @@ fn read_claim(
         "url": address(review),
         "language": language.or_else(|| text(&review["inLanguage"])),
         MODIFIED: modified.filter(|_| modified > time),
+        "sources": citations::read(review, &mut warnings),
     });
-    let is_given = |member: &&str| {
-        one_or_many(&review[*member]).iter().any(|one| one.is_object() || text(one).is_some())
-    };
-    warnings.extend(EVIDENCE.into_iter().filter(is_given).map(|member| {
-        format!("`{member}` is dropped, so a retraction of what it names will not flag the review")
-    }));
-    let read = ratings.review(claim_text, members, publisher::of(review, address(review)), time)?;
+    let exact = writing::read_exact(review, claim_text, &members, &mut warnings);
+    let mut read =
+        ratings.review(claim_text, members, publisher::of(review, address(review)), time)?;
+    if let Some(draft) = exact {
+        (read.draft, read.unmapped) = (draft, false);
+    }
     Ok(Review { warnings, first_origin: publisher::first_origin(review), ..read })
 }
 

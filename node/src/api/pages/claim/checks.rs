@@ -4,12 +4,13 @@ use std::collections::HashMap;
 
 use maud::{Markup, html};
 
+use super::{Choices, standing};
 use crate::{
     api::pages::{
         links,
         text::{count, date, outside_link, passage, said},
         words,
-        words::Badge,
+        words::{Badge, UNDER_REVIEW},
     },
     core::query::{browse::Names, shortened},
     view::{Attestation, AttestationState, Claim, Composed},
@@ -22,7 +23,12 @@ const RATING_CHARS: usize = 400;
 const SHORT_RATING_CHARS: usize = 48;
 const KEYWORD_CHARS: usize = 60;
 
-pub(super) fn section(claim: &Claim, composed: &Composed, names: &Names) -> Markup {
+pub(super) fn section(
+    claim: &Claim,
+    composed: &Composed,
+    choices: &Choices,
+    names: &Names,
+) -> Markup {
     let counted: HashMap<_, _> =
         composed.explanation.iter().filter_map(|one| one.attestation.zip(one.counted)).collect();
     let mut live: Vec<_> = claim
@@ -34,7 +40,7 @@ pub(super) fn section(claim: &Claim, composed: &Composed, names: &Names) -> Mark
     live.sort_by_key(|(_, counts)| !counts);
     let (open, folded) = live.split_at(live.len().min(CHECKS_OPEN));
     let list = |checks: &[(&Attestation, bool)]| {
-        html! { ul.checks { @for (one, counts) in checks { (check(one, *counts, names)) } } }
+        html! { ul.checks { @for (one, counts) in checks { (check(one, *counts, choices, names)) } } }
     };
     html! {
         section {
@@ -55,16 +61,18 @@ pub(super) fn rating(check: &Attestation) -> String {
     shortened(&words.unwrap_or_default(), RATING_CHARS)
 }
 
-fn check(check: &Attestation, counts: bool, names: &Names) -> Markup {
+fn check(check: &Attestation, counts: bool, choices: &Choices, names: &Names) -> Markup {
     let rating = rating(check);
     let is_long = rating.chars().count() > SHORT_RATING_CHARS;
     let brief = |word: &str| said(&shortened(word, KEYWORD_CHARS));
     html! {
-        li id={ "check-" (hex::encode(check.hash.0)) } data-news={ "Fact check: " (rating) } {
+        li id={ "check-" (hex::encode(check.hash.0)) } data-news={ "Fact check: " (rating) @if check.under_review { ", under review" } } {
             p.rating.long[is_long].uncounted[!counts] { (passage(&rating)) }
             p.meta { (names.byline(&check.author)) (date(check.time)) }
+            @if let Some(title) = &check.title { p.cited { (passage(&shortened(title, RATING_CHARS))) } }
             @if let Some(reason) = &check.rationale { p.reason { (passage(reason)) } }
             @if let Some(url) = &check.url { p { (outside_link(url)) } }
+            (evidence(check, choices, names))
             p.meta {
                 @if let Some((verdict, domain)) = check.verdict.zip(check.consensus_domain.as_deref()) {
                     span { "Read as " (Badge::of(verdict)) " in " (brief(words::domain(domain))) }
@@ -75,6 +83,31 @@ fn check(check: &Attestation, counts: bool, names: &Names) -> Markup {
                 }
                 @if !counts { span.tag { "not counted in the verdict" } }
                 (links::record(check.wrapper.unwrap_or(check.hash)))
+            }
+        }
+    }
+}
+
+fn evidence(check: &Attestation, choices: &Choices, names: &Names) -> Markup {
+    html! {
+        @if check.under_review {
+            article.card.is-review {
+                p.meta { (UNDER_REVIEW) span { "Its evidence is retracted or disputed." } }
+                (standing::chains(&check.causes, check.cause_count, choices, names))
+                p.note { "That does not mean that the rating is wrong. It stays so until the checker reviews it." }
+            }
+        } @else if check.unsettled {
+            p.note { strong { "Not settled. " } "This node cannot yet tell whether all its evidence stands." }
+        } @else if !check.acknowledges.is_empty() {
+            p.note {
+                "The checker has reviewed it since some of its evidence was retracted or disputed"
+                @if let Some(note) = &check.review_note { ": " (said(note)) } @else { "." }
+            }
+        }
+        @if !check.sources.is_empty() {
+            details id={ "evidence-" (hex::encode(&check.hash.0[..8])) } {
+                summary { "Its evidence: " (count(check.sources.len(), "source")) }
+                ul.plain { @for one in &check.sources { (standing::source(one, choices, names)) } }
             }
         }
     }

@@ -22,7 +22,10 @@ pub(super) fn authors(composed: &Composed) -> impl Iterator<Item = &Did> {
     let reasons = composed.explanation.iter().take(REASONS_SHOWN);
     let named = reasons.flat_map(|reason| {
         let other = match &reason.ground {
-            Ground::Retracted(did) | Ground::Flagged(did) | Ground::Unsettled(did) => Some(did),
+            Ground::Retracted(did)
+            | Ground::Flagged(did)
+            | Ground::Unsettled(did)
+            | Ground::UnderReview(did) => Some(did),
             Ground::Attestation { credential: Some(Ok((issuer, _))), .. } => Some(issuer),
             _ => None,
         };
@@ -66,6 +69,9 @@ fn sentence(reason: &Reason, composed: &Composed, names: &Names) -> Markup {
             Ground::Unsettled(author) => {
                 "The node is still working out whether, as " (names.byline(author))
                 " states it, it rests on anything retracted."
+            }
+            Ground::UnderReview(author) => {
+                "The fact check by " (names.byline(author)) " is under review: its evidence is retracted or disputed."
             }
             Ground::StatementsCut => {
                 "Too many authors whom this node does not follow state this claim to read them all."

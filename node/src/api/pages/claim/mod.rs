@@ -47,7 +47,7 @@ use crate::{
 };
 
 /// The reader's choices, which the page's links to itself keep.
-#[derive(Clone, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 pub(super) struct Choices {
     /// Whose statement comes first, and is drawn.
     author: Option<Did>,
@@ -152,7 +152,7 @@ async fn page(app: &App, hash: ClaimHash, choices: Choices, own: Own) -> Result<
                         (standing::card(hash, assertion, at == 0 && leading.is_some(), &choices, &names))
                     }
                 }
-                div #checks data-live { (checks::section(&claim, &composed, &names)) }
+                div #checks data-live { (checks::section(&claim, &composed, &choices, &names)) }
                 div #rest data-live {
                     @if claim.abridged {
                         p.note { "Authors whom this node does not follow have signed more than is shown." }
@@ -250,6 +250,11 @@ impl Found {
     }
 }
 
+/// The chains to the gravest few of `causes`, of which there are `total`.
+pub(super) fn chains(causes: &[view::Cause], total: u64, names: &Names) -> Markup {
+    standing::chains(causes, total, &Choices::default(), names)
+}
+
 fn calmness(status: Verdict) -> u8 {
     match status {
         Verdict::Retracted => 0,
@@ -275,7 +280,10 @@ fn identifiers(hash: ClaimHash) -> Markup {
         section {
             header.rule { h2 { "Details" } }
             dl.facts { dt { "Claim hash" } dd { code { (hash.to_string()) } } }
-            p.meta { a href=(Address::new("/v1/claims").join(hash)) { "JSON" } }
+            p.meta {
+                a href=(Address::new("/v1/claims").join(hash)) { "JSON" }
+                a href=(Address::new("/report").with("claim", hash)) rel="nofollow" { "Report abuse" }
+            }
         }
     }
 }

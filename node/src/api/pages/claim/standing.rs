@@ -89,6 +89,16 @@ pub(super) fn card(
     }
 }
 
+pub(super) fn chains(causes: &[Cause], total: u64, choices: &Choices, names: &Names) -> Markup {
+    let distinct = Cause::distinct(causes);
+    let shown = &distinct[..distinct.len().min(CAUSES_SHOWN)];
+    let unlisted = total.saturating_sub((shown.len() + causes.len() - distinct.len()) as u64);
+    html! {
+        @for cause in shown { (chain(cause, choices, names)) }
+        @if unlisted > 0 { p.note { "And " (count(unlisted, "more cause")) "." } }
+    }
+}
+
 fn summary(assertion: &Assertion, is_mirror: bool) -> String {
     let says = if is_mirror { "The mirror reports that its publisher" } else { "Its author" };
     match (assertion.status, assertion.causes.first()) {
@@ -186,7 +196,7 @@ fn outcome(event: &Event, choices: &Choices, names: &Names) -> Markup {
     }
 }
 
-fn source(source: &Source, choices: &Choices, names: &Names) -> Markup {
+pub(super) fn source(source: &Source, choices: &Choices, names: &Names) -> Markup {
     html! {
         li.meta {
             @if let (Some(claim), Some(author)) = (source.claim_hash, &source.author) {

@@ -68,6 +68,15 @@ pub(super) async fn show(State(app): State<App>, Params(asked): Params<Asked>) -
         }
         div #standing .stack data-live { (found.standing(&source)) }
         (found.dependents.sections(&found.names))
+        div #fact-checks data-live {
+            @if !impact.fact_checks.is_empty() {
+                section {
+                    header.rule { h2 { "Fact checks that rest on it" } }
+                    (super::entries::resting_checks(&impact.fact_checks, &found.names))
+                    @if impact.fact_checks_cut { p.note { "More may rest on it than are listed." } }
+                }
+            }
+        }
         div #citing data-live { (papers::citing(&impact.cited_by, impact.cited_by_cut)) }
     };
     let page = Page::new(text.unwrap_or(source.as_str()), content);
@@ -93,6 +102,7 @@ impl Found {
         let coverage = query.notices_held();
         let stating = claim.iter().flat_map(|claim| &claim.assertions).map(|one| &one.author);
         let resting = impact.dependents.iter().chain(&impact.on_page).map(|one| &one.author);
+        let resting = resting.chain(impact.fact_checks.iter().map(|one| &one.author));
         let notices = impact.notices.iter().chain(impact.possible.iter().map(|one| &one.notice));
         let noticing = notices.flat_map(view::Notice::authors);
         let others = impact

@@ -8,7 +8,7 @@ use crate::{
     api::pages::{
         links, notices,
         text::{count, date, number, outside_link, passage, passage_in, qualifications, said},
-        words::{Badge, Tone},
+        words::{Badge, Tone, UNDER_REVIEW},
     },
     core::query::{browse::Names, gravity, shortened},
     view::{Basis, Closeness, Lead, PaperHit, Rated, SearchHit, SearchResults, Stated},
@@ -149,6 +149,7 @@ fn lead(lead: &Lead, names: &Names) -> Markup {
                 (Basis::Author, _) => span { "as its author states it" },
                 _ => {}
             }
+            @if lead.under_review { (UNDER_REVIEW) }
             @if lead.contested { span.tag { "checkers disagree" } }
         }
     }
@@ -162,6 +163,7 @@ fn rated(rated: &Rated, names: &Names) -> Markup {
                 @if let Some(words) = words { "Rated “" (said(&shortened(words, RATING_CHARS))) "”" } @else { "Checked" }
                 " by " (names.byline(&rated.author))
             }
+            @if rated.under_review { (UNDER_REVIEW) }
             @if rated.stranger { span.tag { "not followed by this node" } }
             @else if !rated.counted { span.tag { "not counted" } }
             @if let Some(title) = &rated.title { cite { (said(&shortened(title, TITLE_CHARS))) } }

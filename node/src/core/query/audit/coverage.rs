@@ -2,16 +2,13 @@
 
 use std::{cell::OnceCell, collections::BTreeSet};
 
-use factmesh_protocol::{
-    Did, SourceId, SourceKind,
-    record::{Citation, Content},
-};
+use factmesh_protocol::{Did, SourceId, SourceKind, record::Citation};
 use factmesh_store::Assertion;
 
 use super::pubmed;
 use crate::{
     Result,
-    core::query::{Query, content},
+    core::query::{Check, Query, content},
     view::Coverage,
 };
 
@@ -74,7 +71,29 @@ impl Query {
         count.claims += 1;
         let Some(content) = content(assertion) else { return Ok(()) };
         for citation in &content.sources {
-            match self.is_watched(&assertion.id.author, content, citation, covering)? {
+            match self.is_watched(&assertion.id.author, Some(&content.url), citation, covering)? {
+                true => count.checked += 1,
+                false => count.unlinked += 1,
+            }
+        }
+        Ok(())
+    }
+
+    /// As [`Self::count_sources`], for a fact check.
+    pub(in crate::core::query) fn count_evidence(
+        &self,
+        check: &Check,
+        covering: &Covering<'_>,
+        count: &mut Coverage,
+    ) -> Result<()> {
+        count.fact_checks += 1;
+        for citation in &check.says.sources {
+            match self.is_watched(
+                &check.slot.author,
+                check.says.url.as_deref(),
+                citation,
+                covering,
+            )? {
                 true => count.checked += 1,
                 false => count.unlinked += 1,
             }
@@ -85,7 +104,7 @@ impl Query {
     fn is_watched(
         &self,
         citing: &Did,
-        content: &Content,
+        own_page: Option<&str>,
         citation: &Citation,
         covering: &Covering<'_>,
     ) -> Result<bool> {
@@ -97,7 +116,7 @@ impl Query {
         let Some(source) = citation.uri.as_deref().map(SourceId::new) else { return Ok(false) };
         Ok(covering.covers(&self.keys_of(&source)?)?
             || !self.notices(&source, 1)?.is_empty()
-            || !self.linked_by_page(citing, content, &source)?.is_empty())
+            || !self.linked_by_page(citing, own_page, &source)?.is_empty())
     }
 
     /// A few followed authors of whom notices are held. The reader is told to make one of them an

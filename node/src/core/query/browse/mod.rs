@@ -51,6 +51,7 @@ pub(crate) struct Entry {
     /// For an attestation, its verdict and the checker's own words.
     pub verdict: Option<Verdict>,
     pub rating: Option<String>,
+    pub is_under_review: bool,
     /// For a retraction or dispute, by an event or a notice.
     pub effect: Option<Effect>,
 }
@@ -132,6 +133,7 @@ impl Query {
                 .map(excerpt),
             verdict: None,
             rating: None,
+            is_under_review: false,
             effect: self.effect(record, budget)?,
         };
         match record.body() {
@@ -141,6 +143,8 @@ impl Query {
             }
             Body::Attestation(attestation) => {
                 entry.verdict = attestation.verdict;
+                entry.is_under_review = !attestation.sources.is_empty()
+                    && self.as_check(record.clone())?.is_some_and(|check| check.is_under_review());
                 entry.rating = attestation.rating.as_deref().map(excerpt);
             }
             _ => {}

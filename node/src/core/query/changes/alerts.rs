@@ -14,7 +14,7 @@ use factmesh_store::{Alerted, Entry, Position, StatusChange, Tag, Whose};
 use super::{ChangeQuery, ENTRIES_SCANNED, Filter, Happened, cursor, read_cursor, size};
 use crate::{
     Result,
-    core::query::{Query, excerpt, page_size, qualifications, rationale},
+    core::query::{Query, excerpt, page_size, qualifications, rationale, said},
     view,
 };
 
@@ -23,7 +23,7 @@ pub(super) const MAX_ALERTS: usize = 500;
 /// Rows of the index that one page looks at. Most filters are settled by the row alone.
 const ROWS_SCANNED: usize = 500_000;
 /// The causes that one alert spells out.
-const CAUSES_TOLD: usize = 3;
+pub(super) const CAUSES_TOLD: usize = 3;
 /// Of a watched claim: the assertions, and the corrections of each, that are looked for by name.
 const WATCHED: usize = 100;
 /// Ends a place among strangers' alerts.
@@ -88,6 +88,9 @@ impl Query {
                 page.alerts.push(self.feed_entry(id, &happened, seen)?);
             }
         }
+        if is_first_page {
+            page.alerts.extend(self.review_entries(asked, &filter)?);
+        }
         page.alerts.sort_by_key(|alert| (alert.is_stranger, Reverse(alert.seen)));
         Ok(FeedPage { warnings: filter.warnings, ..page })
     }
@@ -136,7 +139,7 @@ impl Query {
                 let happened = self.happened(entry)?;
                 if query.matches(filter, &happened)? {
                     alerts.push(query.feed_entry(cursor(&head, seq), &happened, seen)?);
-                    if let Happened::Status(change) = &happened {
+                    if let Happened::Status(change, _) = &happened {
                         for cause in change.gained.iter().take(CAUSES_TOLD) {
                             *causes.entry(*cause).or_insert(true) &= are_strangers;
                         }
@@ -204,7 +207,7 @@ impl Query {
                 claim: record.body().claim(),
                 source: super::subject(record).map(|source| source.to_string()),
             }),
-            Happened::Status(change) => self.status_entry(cursor, change, seen),
+            Happened::Status(change, _) => self.status_entry(cursor, change, seen),
         }
     }
 
@@ -251,7 +254,7 @@ impl Query {
         })
     }
 
-    fn headline(&self, record: &Record) -> Result<String> {
+    pub(super) fn headline(&self, record: &Record) -> Result<String> {
         let (news, subject) = match record.body() {
             Body::Notice(notice) => {
                 let news = match notice.kind {
@@ -275,10 +278,10 @@ impl Query {
                 )
             }
             Body::Attestation(attestation) => {
-                let verdict = attestation.verdict.map(|verdict| verdict.to_string());
-                let said = attestation.rating.clone().or(verdict).or(attestation.subject.clone());
-                let said = excerpt(&said.unwrap_or_default());
-                ("Checked", format!("{}, as “{said}”", self.quoted_own(record)?))
+                let quoted =
+                    attestation.claim_text.as_deref().map(|it| format!("“{}”", excerpt(it)));
+                let claim = quoted.map_or_else(|| self.quoted_own(record), Ok)?;
+                ("Checked", format!("{claim}, as “{}”", said(attestation)))
             }
             Body::AttestationRetraction { .. } => ("Check withdrawn", self.quoted_own(record)?),
             Body::Amendment(amendment) => ("Notice amended", excerpt(&amendment.source)),

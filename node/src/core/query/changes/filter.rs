@@ -19,6 +19,7 @@ use crate::{
             watch::{Watching, no_watchlist},
         },
     },
+    view::CheckChange,
 };
 
 /// The most sources in one filter.
@@ -52,8 +53,8 @@ pub struct ChangeQuery {
     /// That list, once the caller's right to it is known.
     #[serde(skip)]
     pub(crate) watching: Option<Watching>,
-    /// Only retractions, disputes, authorities' notices, flags raised or lifted, and others'
-    /// attestations on the node's own claims.
+    /// Only retractions, disputes, authorities' notices, flags raised or lifted on claims and fact
+    /// checks, and others' attestations on the node's own claims.
     #[serde(default)]
     pub alerts: bool,
     /// The most changes in a page. A stream has no pages.
@@ -135,12 +136,13 @@ impl Filter {
 
     /// Every filter but the source, which takes reads of the store.
     pub fn wants(&self, happened: &Happened, policy: &Policy) -> bool {
-        match happened {
-            Happened::Record { record, checked, .. } => {
-                self.wants_record(record, checked.as_ref(), policy)
+        self.wants_review(happened.fact_checks())
+            || match happened {
+                Happened::Record { record, checked, .. } => {
+                    self.wants_record(record, checked.as_ref(), policy)
+                }
+                Happened::Status(change, _) => self.wants_status(change),
             }
-            Happened::Status(change) => self.wants_status(change),
-        }
     }
 
     /// Whether an entry that concerns these keys passes the source filter.
@@ -166,6 +168,16 @@ impl Filter {
         asked.type_name.as_ref().map_or(asked.status.is_none(), has_type)
             && self.wants_subject(author, record.body().claim())
             && (!asked.alerts || is_alert())
+    }
+
+    /// What puts a fact check under review, or clears it, is an alert for its author and its claim.
+    fn wants_review(&self, checks: &[CheckChange]) -> bool {
+        let asked = &self.asked;
+        let is_wanted = |it: &CheckChange| self.wants_subject(&it.author, Some(it.claim_hash));
+        asked.alerts
+            && asked.type_name.is_none()
+            && asked.status.is_none()
+            && checks.iter().any(is_wanted)
     }
 
     fn wants_status(&self, change: &StatusChange) -> bool {

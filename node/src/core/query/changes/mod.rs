@@ -3,8 +3,11 @@
 mod alerts;
 mod checks;
 mod filter;
+mod reviews;
 mod subjects;
 mod watchlist_feed;
+
+use std::collections::HashSet;
 
 use factmesh_protocol::{Body, Did, Record, SourceId, Timestamp};
 use factmesh_store::{Entry, Head, StatusChange};
@@ -34,8 +37,18 @@ pub(crate) enum Happened {
         seen: Timestamp,
         /// For another's attestation on a claim of the node's own, the identity that states it.
         checked: Option<Did>,
+        fact_checks: Vec<view::CheckChange>,
     },
-    Status(StatusChange),
+    Status(StatusChange, Vec<view::CheckChange>),
+}
+
+impl Happened {
+    /// The fact checks whose evidence it bears on.
+    fn fact_checks(&self) -> &[view::CheckChange] {
+        match self {
+            Self::Record { fact_checks, .. } | Self::Status(_, fact_checks) => fact_checks,
+        }
+    }
 }
 
 /// The entries that matched in one stretch of the log, each with its number.
@@ -139,9 +152,10 @@ impl Query {
                 cursor,
                 hash: record.hash(),
                 record: serde_json::from_str(record.json()).map_err(Error::internal)?,
+                fact_checks: happened.fact_checks().to_vec(),
                 alerts: Vec::new(),
             }),
-            Happened::Status(change) => {
+            Happened::Status(change, _) => {
                 let assertion = self.assertion(&change.assertion)?;
                 let content = assertion.as_ref().and_then(content);
                 view::Change::Status(view::StatusChange {
@@ -154,6 +168,7 @@ impl Query {
                     previous: change.previous,
                     causes_gained: change.gained.clone(),
                     causes_lost: change.lost.clone(),
+                    fact_checks: happened.fact_checks().to_vec(),
                     alerts: Vec::new(),
                 })
             }
@@ -163,11 +178,16 @@ impl Query {
     pub(super) fn happened(&self, entry: Entry) -> Result<Happened> {
         let stored = match entry {
             Entry::Record(stored) => stored,
-            Entry::Status(change) => return Ok(Happened::Status(change)),
+            Entry::Status(change) => {
+                let touched = self.checks_touched_by_change(&change, &HashSet::new())?;
+                return Ok(Happened::Status(change, touched.into_iter().map(Into::into).collect()));
+            }
         };
         let seen = stored.seen;
         let record = stored.parse()?;
-        Ok(Happened::Record { checked: self.own_checked_by(&record)?, record, seen })
+        let touched = self.checks_touched_by(&record, &HashSet::new())?;
+        let fact_checks = touched.into_iter().map(Into::into).collect();
+        Ok(Happened::Record { checked: self.own_checked_by(&record)?, record, seen, fact_checks })
     }
 
     pub(super) fn matches(&self, filter: &Filter, happened: &Happened) -> Result<bool> {

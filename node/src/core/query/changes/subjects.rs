@@ -29,7 +29,7 @@ impl Query {
                     _ => None,
                 }));
             }
-            Happened::Status(change) => {
+            Happened::Status(change, _) => {
                 sources.push(change.assertion.claim.into());
                 sources.extend(self.page_of(&change.assertion)?);
                 for cause in change.gained.iter().chain(&change.lost) {

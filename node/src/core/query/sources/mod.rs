@@ -7,10 +7,7 @@ pub(super) mod works;
 
 use std::collections::BTreeSet;
 
-use factmesh_protocol::{
-    AssertionId, ClaimHash, Did, SourceId,
-    record::{Citation, Content},
-};
+use factmesh_protocol::{AssertionId, ClaimHash, Did, SourceId, record::Citation};
 use factmesh_store::{Assertion, Limited, Page, Position};
 
 use self::typed::Typed;
@@ -89,10 +86,12 @@ impl Query {
     pub(super) fn linked_by_page(
         &self,
         citing: &Did,
-        content: &Content,
-        key: &SourceId,
+        own_page: Option<&str>,
+        page: &SourceId,
     ) -> Result<Vec<Assertion>> {
-        let Some(page) = content.cited_page(key) else { return Ok(Vec::new()) };
+        if !page.is_page() || own_page.is_some_and(|own| SourceId::new(own) == *page) {
+            return Ok(Vec::new());
+        }
         let mut stated = self.followed_on_page(page)?.items;
         if !stated.is_empty() {
             let speakers = self.speakers(page)?;

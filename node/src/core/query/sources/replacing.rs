@@ -63,7 +63,7 @@ impl Query {
                     for (notice, _) in self.notices(&key, CAUSES_READ)? {
                         dropped.remove(&notice.hash());
                     }
-                    self.linked_by_page(author, new, &key)?
+                    self.linked_by_page(author, Some(&new.url), &key)?
                 }
             };
             for assertion in cited.iter().filter(|assertion| assertion.id != held.id) {

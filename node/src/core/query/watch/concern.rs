@@ -8,7 +8,7 @@ use factmesh_store::{Brief, Slot, SourceHash};
 use super::Subject;
 use crate::{
     Result,
-    core::query::{Query, causes::MAX_CAUSES, changes},
+    core::query::{Check, Query, causes::MAX_CAUSES, changes},
 };
 
 /// It depends on no list, so one is worked out for all of them.
@@ -27,6 +27,7 @@ impl Query {
                 Ok(Concern { keys: self.hashed_keys(&SourceId::new(name))?, ..Concern::default() })
             }
             Subject::Claim(id) => self.claim_concern(id),
+            Subject::Evidence(slot) => self.evidence_concern(slot),
             Subject::Attestation(slot) => {
                 let mut concern = Concern::default();
                 concern.keys.push(SourceHash::of(&slot.claim.into()));
@@ -75,6 +76,25 @@ impl Query {
             }
         }
         Ok(concern)
+    }
+
+    /// A fact check is watched by its author, its claim and its own page, and through what flags it.
+    fn evidence_concern(&self, slot: &Slot) -> Result<Concern> {
+        let Some(check) = self.check_in(slot)? else { return Ok(Concern::default()) };
+        let mut concern = self.check_concern(&check);
+        for found in
+            check.review.causes.iter().take(MAX_CAUSES).filter(|_| !self.is_stranger(&slot.author))
+        {
+            concern.keys.extend(self.cause_keys(found.cause.record)?.unwrap_or_default());
+        }
+        Ok(concern)
+    }
+
+    /// The fact check's own names, without those of its causes.
+    pub(super) fn check_concern(&self, check: &Check) -> Concern {
+        let pages = check.says.url.iter().map(|url| SourceHash::of(&SourceId::new(url))).collect();
+        let id = AssertionId { claim: check.slot.claim, author: check.slot.author.clone() };
+        self.own_concern(Brief { id, pages, is_flagged: check.is_under_review() })
     }
 
     fn hashed_keys(&self, source: &SourceId) -> Result<Vec<SourceHash>> {

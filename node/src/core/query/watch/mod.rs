@@ -38,6 +38,8 @@ pub(crate) enum Subject {
     Source(String),
     Claim(AssertionId),
     Attestation(Slot),
+    /// The evidence of the attestation in a slot.
+    Evidence(Slot),
 }
 
 impl Subject {
@@ -48,6 +50,9 @@ impl Subject {
             Self::Claim(id) => format!("claim:{}@{}", id.claim, id.author),
             Self::Attestation(Slot { claim, author, name }) => {
                 format!("attestation:{claim}@{author}#{}", hex::encode(&name[..8]))
+            }
+            Self::Evidence(Slot { claim, author, name }) => {
+                format!("evidence:{claim}@{author}#{}", hex::encode(&name[..8]))
             }
         }
     }

@@ -61,7 +61,17 @@ impl Query {
         let causes: Vec<view::Cause> = causes.collect::<Result<_>>()?;
         causing.iter().try_for_each(|cause| self.prove_amendment(cause, &mut proofs))?;
 
+        let check = match &snapshot.subject {
+            Subject::Evidence(slot) => self.check_in(slot)?,
+            _ => None,
+        };
+        let checked_text =
+            check.as_ref().map(|check| self.checked_text(check)).transpose()?.flatten();
+        let text = content.map(|content| &content.text).or(checked_text.as_ref());
+        let url =
+            content.map(|it| it.url.clone()).or(check.as_ref().and_then(|it| it.says.url.clone()));
         let author = snapshot.assertion.as_ref().map(|id| &id.author);
+        let author = author.or(check.as_ref().map(|check| &check.slot.author));
         let signers = events.iter().chain(&attestation).map(Record::author);
         let authors = self.authors(named_authors(&causes).chain(signers).chain(author))?;
         for (did, known) in &authors {
@@ -70,7 +80,7 @@ impl Query {
         let (claim_hash, source) = match &snapshot.subject {
             Subject::Source(name) => (None, Some(excerpt(name))),
             Subject::Claim(id) => (Some(id.claim), None),
-            Subject::Attestation(slot) => (Some(slot.claim), None),
+            Subject::Attestation(slot) | Subject::Evidence(slot) => (Some(slot.claim), None),
         };
         let mut alert = view::Alert {
             id: snapshot.id.clone(),
@@ -84,11 +94,11 @@ impl Query {
             summary: String::new(),
             claim_hash,
             author: author.cloned(),
-            text: content.map(|content| shortened(&content.text, TEXT_CHARS)),
+            text: text.map(|text| shortened(text, TEXT_CHARS)),
             qualifications: content
                 .and_then(|content| content.qualifications.as_deref())
                 .map(|caveats| shortened(caveats, TEXT_CHARS)),
-            url: content.map(|content| content.url.clone()),
+            url,
             source,
             status: snapshot.status,
             unsettled: snapshot.unsettled,
@@ -97,7 +107,8 @@ impl Query {
             causes,
             cause_count: snapshot.cause_count,
             events: events.iter().map(event_view).collect(),
-            attestation: attestation.and_then(|it| self.attestation_view(it, snapshot, events)),
+            attestation: attestation
+                .map_or(Ok(None), |it| self.attestation_view(it, snapshot, events))?,
             authors,
             records: proofs.records,
         };
@@ -152,11 +163,14 @@ impl Query {
         &self,
         record: Record,
         snapshot: &Snapshot,
-        withdrawals: Vec<Record>,
-    ) -> Option<view::Attestation> {
-        let state = AttestationState::of(true, !snapshot.events.is_empty());
+        mut withdrawals: Vec<Record>,
+    ) -> Result<Option<view::Attestation>> {
+        withdrawals.retain(|event| matches!(event.body(), Body::AttestationRetraction { .. }));
+        let state = AttestationState::of(true, !withdrawals.is_empty());
         let row = AttestationRow { record, seen: snapshot.seen, state, withdrawals };
-        self.attestation_of(row).map(Into::into)
+        let Some(mut attested) = self.attestation_of(row) else { return Ok(None) };
+        self.add_review(&mut attested)?;
+        Ok(self.attestation_views([attested], REASONS_TOLD)?.pop())
     }
 }
 
@@ -173,6 +187,8 @@ fn title(alert: &view::Alert) -> String {
         (AlertKind::AttestationLive, _) if alert.stranger => "Checked by a stranger",
         (AlertKind::AttestationLive, _) => "Checked",
         (AlertKind::AttestationWithdrawn, _) => "Check withdrawn",
+        (AlertKind::EvidenceFlagged, _) => "Fact check under review",
+        (AlertKind::EvidenceCleared, _) => "Fact check no longer under review",
         (AlertKind::Untracked, _) => "No longer tracked",
     };
     let paper = alert.causes.iter().find_map(|cause| cause.notice.as_ref()?.title.as_deref());

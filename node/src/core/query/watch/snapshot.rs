@@ -7,7 +7,7 @@ use factmesh_protocol::{
     AssertionId, Body, Did, Record, RecordHash, SourceId, Timestamp, Verdict,
     record::{Event, NoticeKind, Severity},
 };
-use factmesh_store::{Assertion, Cause, Slot};
+use factmesh_store::{Assertion, Cause, Path, Slot};
 use serde::{Deserialize, Serialize};
 
 use super::{Subject, Watchlist, short_digest};
@@ -123,6 +123,7 @@ impl Query {
         let unlisted = match subject {
             Subject::Source(name) => self.assess_source(&SourceId::new(name), &mut snapshot)?,
             Subject::Claim(id) => self.assess_claim(id, &mut snapshot)?,
+            Subject::Evidence(slot) => self.assess_evidence(slot, &mut snapshot)?,
             Subject::Attestation(slot) => self.assess_attestation(list, slot, &mut snapshot)?,
         };
         snapshot.flagged = snapshot.kind.is_flag();
@@ -130,6 +131,10 @@ impl Query {
         snapshot.watched_directly = match subject {
             Subject::Claim(id) => {
                 let concern = self.brief(id)?.map(|stated| self.own_concern(stated));
+                list.matches(&concern.unwrap_or_default())
+            }
+            Subject::Evidence(slot) => {
+                let concern = self.check_in(slot)?.map(|check| self.check_concern(&check));
                 list.matches(&concern.unwrap_or_default())
             }
             _ => snapshot.watched.clone(),
@@ -196,7 +201,7 @@ impl Query {
         snapshot.cause_count = snapshot.causes.len() as u64 + assertion.causes;
         let mut links = LINKS_SEARCHED;
         for cause in self.gravest_causes(&assertion, CAUSES_LISTED)? {
-            snapshot.causes.push(self.chain(&assertion, cause, &mut links)?);
+            snapshot.causes.push(self.chain(self.path(&assertion, cause, &mut links)?, cause)?);
         }
         snapshot.kind = match snapshot.cause_count {
             0 => AlertKind::ClaimCleared,
@@ -234,8 +239,25 @@ impl Query {
         Ok(Vec::new())
     }
 
-    fn chain(&self, assertion: &Assertion, cause: Cause, links: &mut usize) -> Result<Chain> {
-        let path = shorten_path(self.path(assertion, cause, links)?);
+    fn assess_evidence(&self, slot: &Slot, snapshot: &mut Snapshot) -> Result<Vec<RecordHash>> {
+        let Some(check) = self.check_in(slot)? else { return Ok(Vec::new()) };
+        let mut links = LINKS_SEARCHED;
+        for found in check.review.causes.iter().take(CAUSES_LISTED) {
+            snapshot.causes.push(self.chain(self.evidence_path(found, &mut links)?, found.cause)?);
+        }
+        snapshot.kind = match check.is_under_review() {
+            true => AlertKind::EvidenceFlagged,
+            false => AlertKind::EvidenceCleared,
+        };
+        snapshot.cause_count = check.review.causes.len() as u64;
+        snapshot.unsettled = check.review.is_unsettled;
+        snapshot.attestation = Some(check.record.hash());
+        snapshot.events.extend(check.withdrawal);
+        Ok(check.review.causes.iter().take(MAX_CAUSES).map(|found| found.cause.record).collect())
+    }
+
+    fn chain(&self, path: Path, cause: Cause) -> Result<Chain> {
+        let path = shorten_path(path);
         let mut steps = Vec::new();
         for step in path.steps {
             let content = self.content_at(&step)?.as_ref().map(Record::hash);

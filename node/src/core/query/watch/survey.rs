@@ -8,7 +8,7 @@ use factmesh_store::{Brief, SourceHash};
 use super::{Subject, Watchlist, entries::Examples, list::Watched};
 use crate::{
     Result,
-    core::query::{Query, audit::Covering, notices::NOTICES_PER_AUTHORITY},
+    core::query::{Check, Query, audit::Covering, notices::NOTICES_PER_AUTHORITY},
 };
 
 /// The most attestations by strangers that one list reports.
@@ -135,9 +135,10 @@ impl Query {
         let mut surveyor = Surveyor { query: self, covering: self.covering(), list, survey };
         for entry in list.entries().iter().skip(surveyor.survey.next).take(count) {
             surveyor.take(entry)?;
+            surveyor.take_checks(entry)?;
             surveyor.survey.next += 1;
         }
-        Ok(())
+        if surveyor.survey.is_done(list) { surveyor.take_checks_behind_flags() } else { Ok(()) }
     }
 
     /// Gives `found` each name under which the source has notices, and each followed claim that
@@ -179,6 +180,55 @@ impl Surveyor<'_> {
             }
             Watched::Source(source) => self.take_source(entry, &source),
         }
+    }
+
+    /// The fact checks under review that the entry names, or that cite it.
+    fn take_checks(&mut self, entry: &str) -> Result<()> {
+        let query = self.query;
+        if !query.holds_evidence()? {
+            return Ok(());
+        }
+        let (mut checks, slots) = match Watched::parse(entry) {
+            Watched::Author(author) => (query.under_review_by(&author)?, Vec::new()),
+            Watched::Assertion(id) => (Vec::new(), query.slots_by(id.claim, &id.author)?),
+            Watched::Source(source) => {
+                let keys: Vec<_> = query.keys_of(&source)?.iter().map(SourceHash::of).collect();
+                let slots =
+                    source.as_str().parse().ok().map(|claim| query.slots(claim)).transpose()?;
+                (
+                    query.checks_on(&keys, &HashSet::new())?,
+                    slots.map(|it| it.items).unwrap_or_default(),
+                )
+            }
+        };
+        for slot in slots.iter().filter(|slot| !query.is_stranger_to(self.list, &slot.author)) {
+            checks.extend(query.check_in(slot)?);
+        }
+        self.add_checks(checks)
+    }
+
+    /// Those that cite a claim which the list reports as flagged.
+    fn take_checks_behind_flags(&mut self) -> Result<()> {
+        if !self.query.holds_evidence()? {
+            return Ok(());
+        }
+        let mut checks = Vec::new();
+        for subject in self.survey.subjects.values() {
+            if let Subject::Claim(id) = subject {
+                checks.extend(self.query.checks_citing(id, &HashSet::new())?);
+            }
+        }
+        self.add_checks(checks)
+    }
+
+    fn add_checks(&mut self, checks: Vec<Check>) -> Result<()> {
+        for check in checks.into_iter().filter(Check::is_under_review) {
+            let subject = Subject::Evidence(check.slot);
+            if !self.list.matches(&self.query.concern(&subject, &self.list.named)?).is_empty() {
+                self.survey.add(Section::Flags, subject);
+            }
+        }
+        Ok(())
     }
 
     fn check_feed(&mut self, entry: &str, author: &Did) -> Result<()> {

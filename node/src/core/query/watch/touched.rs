@@ -10,7 +10,10 @@ use factmesh_store::{Entry, Slot, SourceHash, StatusChange};
 use super::{Concern, Former, Subject, Watchlist};
 use crate::{
     Result,
-    core::query::{Query, claim::EVENTS_PER_KIND, notices::NOTICES_PER_AUTHORITY},
+    core::query::{
+        Check, Query, causes::MAX_CAUSES, claim::EVENTS_PER_KIND, notices::NOTICES_PER_AUTHORITY,
+        review::Touched,
+    },
 };
 
 /// A subject to look at again.
@@ -37,6 +40,47 @@ impl Touch {
 impl Query {
     /// `named` are the strangers whose claims a list may cover. Other strangers' entries cost little.
     pub fn touched(&self, entry: &Entry, named: &HashSet<Did>) -> Result<Vec<Touch>> {
+        let mut touches = self.touched_directly(entry, named)?;
+        let checks = match entry {
+            _ if !self.holds_evidence()? => Vec::new(),
+            Entry::Status(change) => self.checks_touched_by_change(change, named)?,
+            Entry::Record(stored) if self.may_bear_on_flags(stored.hash)? => {
+                self.checks_touched_by(&stored.clone().parse()?, named)?
+            }
+            Entry::Record(_) => Vec::new(),
+        };
+        for Touched { check, has_lost_flag } in checks {
+            let mut touch = self.touch(Subject::Evidence(check.slot.clone()), named)?;
+            if has_lost_flag && !self.is_stranger(&check.slot.author) {
+                // Whoever watches what flagged it must hear the end.
+                touch.concern.keys.extend(self.former_cause_keys(&check)?);
+                touch.concern.keys.extend(
+                    touches
+                        .iter()
+                        .flat_map(|it| it.concern.keys.clone())
+                        .filter(|_| matches!(entry, Entry::Status(_))),
+                );
+            }
+            touches.push(Touch { has_lost_flag, ..touch });
+        }
+        Ok(touches)
+    }
+
+    /// The keys of what the slot's last two attestations cite, and of the causes behind that.
+    fn former_cause_keys(&self, check: &Check) -> Result<Vec<SourceHash>> {
+        let rows = self.attestations_by(&check.says.target, &check.slot.author)?;
+        let in_slot = rows.iter().filter(|row| Slot::of(&row.record).as_ref() == Some(&check.slot));
+        let mut keys: Vec<_> = check.cited_keys().collect();
+        for row in in_slot.take(2) {
+            let Body::Attestation(says) = row.record.body() else { continue };
+            for found in self.review(&check.slot.author, says)?.causes.iter().take(MAX_CAUSES) {
+                keys.extend(self.cause_keys(found.cause.record)?.unwrap_or_default());
+            }
+        }
+        Ok(keys)
+    }
+
+    fn touched_directly(&self, entry: &Entry, named: &HashSet<Did>) -> Result<Vec<Touch>> {
         let is_heard = |author: &Did| named.contains(author) || !self.is_stranger(author);
         let record = match entry {
             Entry::Status(change) if moves_a_flag(change) && is_heard(&change.assertion.author) => {

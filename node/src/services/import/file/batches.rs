@@ -45,6 +45,8 @@ pub(crate) struct Item {
     pub format: Option<Format>,
     /// None unless it is a review.
     pub(super) rating: Option<Rating>,
+    /// If it is to be signed as the node's own, the origin of the site that it is from.
+    pub(super) publisher: Option<String>,
     /// What the user should know of how it was read.
     pub warnings: Vec<String>,
     pub content: Result<(ImportItem, Digest), Unusable>,
@@ -164,10 +166,11 @@ impl Batcher<'_> {
             Ok(Content::Paper(paper)) => (None, std::mem::take(&mut paper.warnings)),
             _ => (None, Vec::new()),
         };
+        let publisher = content.as_ref().ok().filter(|_| self.as_mine).and_then(publisher_of);
         let content = content
             .and_then(|content| self.for_node(content))
             .and_then(|item| self.weigh(item, &mut warnings));
-        self.batch.push(Item { at, format, rating, warnings, content });
+        self.batch.push(Item { at, format, rating, publisher, warnings, content });
         if self.batch.len() == ITEMS_PER_BATCH || self.bytes > BYTES_PER_BATCH {
             self.send()?;
         }
@@ -258,6 +261,16 @@ impl Batcher<'_> {
         self.bytes += bytes;
         let hash = sha256(&[json.as_bytes()]);
         Ok((item, std::array::from_fn(|at| hash[at])))
+    }
+}
+
+fn publisher_of(content: &Content) -> Option<String> {
+    match content {
+        Content::Review(review) => Some(review.publisher.as_ref().ok()?.origin.clone()),
+        Content::Notice(notice) => Some(notice.item.publisher.origin.clone()),
+        Content::Paper(paper) => Some(paper.publisher.origin.clone()),
+        Content::Claim(claim) => Some(claim.origin.clone()),
+        Content::Record(_) | Content::Document(_) => None,
     }
 }
 

@@ -3,6 +3,7 @@
 //! file.
 
 mod batches;
+mod pass;
 mod report;
 mod row_ids;
 mod unmapped;
@@ -16,6 +17,7 @@ use tokio::{sync::mpsc, task::JoinHandle};
 
 pub(crate) use self::{
     batches::{Digest, Ending, Item, Remarks, SiteFile},
+    pass::{Manner, Passed, pass},
     report::{Remark, Report, Sent},
     unmapped::Tally,
 };

@@ -16,7 +16,7 @@ use super::{
 use crate::{
     core::query::shortened,
     services::{
-        import::{ImportItem, ImportResult},
+        import::{ImportItem, ImportResult, WouldFlag},
         sites::Reading,
     },
     view::Outcome,
@@ -25,6 +25,8 @@ use crate::{
 /// Every skipped item is listed, so a file with more is given up.
 const MAX_SKIPPED: usize = 100_000;
 const REASON_CHARS: usize = 300;
+const MAX_PUBLISHERS: usize = 2000;
+const PUBLISHERS_NAMED: usize = 20;
 
 #[derive(Default, Serialize)]
 pub(crate) struct Report {
@@ -50,6 +52,20 @@ pub(crate) struct Report {
     pub ratings: Tally,
     pub mirrors: BTreeMap<String, Did>,
     pub followed: BTreeSet<Did>,
+    /// With `--as-mine`, how many items each site published.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub publishers: BTreeMap<String, u64>,
+    /// Those that the node calls its own.
+    #[serde(rename = "ownSites", skip_serializing_if = "BTreeSet::is_empty")]
+    pub own_sites: BTreeSet<String>,
+    /// The id by which what it signed as the node's own can be withdrawn.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub import: Option<String>,
+    /// If set, nothing was stored, and `stored` is the most that would be.
+    #[serde(rename = "dryRun", skip_serializing_if = "std::ops::Not::not")]
+    pub dry_run: bool,
+    #[serde(rename = "wouldFlag", skip_serializing_if = "Vec::is_empty")]
+    pub would_flag: Vec<WouldFlag>,
 }
 
 #[derive(Serialize)]
@@ -91,11 +107,19 @@ impl Report {
     /// Counts the items that cannot be used, and gives the places and contents of the others.
     pub fn set_aside_unusable(&mut self, batch: Vec<Item>) -> Result<Vec<(Sent, ImportItem)>> {
         let mut usable = Vec::new();
-        for Item { at, format, rating, warnings, content } in batch {
+        for Item { at, format, rating, publisher, warnings, content } in batch {
             self.format = self.format.or(format);
             match content {
                 Ok((content, digest)) => {
                     rating.into_iter().for_each(|rating| self.ratings.add(rating));
+                    if let Some(origin) = publisher {
+                        let is_listed = self.publishers.len() < MAX_PUBLISHERS
+                            || self.publishers.contains_key(&origin);
+                        *self
+                            .publishers
+                            .entry(if is_listed { origin } else { "other sites".into() })
+                            .or_default() += 1;
+                    }
                     usable.push((Sent { at, warnings, digest }, content));
                 }
                 Err(unusable) => self.skip(at, &unusable.0)?,
@@ -108,6 +132,8 @@ impl Report {
         ensure!(result.results.len() == places.len(), "the node did not answer for every item");
         self.mirrors.extend(result.mirrors);
         self.followed.extend(result.followed);
+        self.own_sites.extend(result.own_sites);
+        self.would_flag.extend(result.would_flag);
         for (index, (mut sent, receipt)) in places.into_iter().zip(result.results).enumerate() {
             if matches!(receipt.outcome, Outcome::Deferred | Outcome::Invalid) {
                 let reason =
@@ -143,6 +169,34 @@ impl Report {
         self.removed = Some(reading.removed);
         self.mirrors.extend(reading.origin.zip(reading.mirror));
         self.followed = reading.followed;
+    }
+
+    /// Whose items are signed as the node's own, unless they are all from its own sites.
+    pub fn whose(&self) -> Option<String> {
+        let mut others: Vec<_> =
+            self.publishers.iter().filter(|(site, _)| !self.own_sites.contains(*site)).collect();
+        others.sort_by_key(|(_, items)| std::cmp::Reverse(**items));
+        let items: u64 = others.iter().map(|(_, items)| **items).sum();
+        let mut named: Vec<_> = others
+            .iter()
+            .take(PUBLISHERS_NAMED)
+            .map(|(site, items)| format!("{site} ({items})"))
+            .collect();
+        named.extend(
+            (others.len() > PUBLISHERS_NAMED)
+                .then(|| format!("and {} more", others.len() - PUBLISHERS_NAMED)),
+        );
+        let whose = match self.own_sites.is_empty() {
+            true => "that this node does not know to be yours",
+            false => "other than yours",
+        };
+        (items > 0).then(|| {
+            format!(
+                "{items} item(s) are from {} site(s) {whose}: {}",
+                others.len(),
+                named.join(", ")
+            )
+        })
     }
 
     /// Some skipped items are no failure; a file that gave nothing at all is one.

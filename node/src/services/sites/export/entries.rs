@@ -33,6 +33,8 @@ pub(super) struct Exported {
     pub entries: Vec<Value>,
     /// When the newest event was stored.
     pub as_of: Timestamp,
+    /// Its claims whose texts it has erased.
+    pub erased: HashSet<ClaimHash>,
     /// The entries that have attestations, by their place, each with its status.
     attested: Vec<(usize, ClaimHash, Verdict)>,
 }
@@ -72,13 +74,18 @@ impl Exported {
             Some(Body::Profile(profile)) => profile.name.clone(),
             _ => None,
         };
-        Ok(Self { name, records, entries, as_of, attested })
+        Ok(Self { name, records, entries, as_of, erased, attested })
     }
 
-    /// The host of a `did:web`, or else the one that most claims appear on.
+    /// The host of a `did:web`, or else the one that most claims and fact checks appear on.
     pub fn likely_url(&self, did: &Did) -> Option<String> {
         let mut counts = BTreeMap::<_, usize>::new();
-        let pages = self.entries.iter().filter_map(|entry| Url::parse(entry["url"].as_str()?).ok());
+        let reviews = self.records.iter().filter_map(|record| match record.body() {
+            Body::Attestation(attestation) => attestation.url.as_deref(),
+            _ => None,
+        });
+        let stories = self.entries.iter().filter_map(|entry| entry["url"].as_str());
+        let pages = stories.chain(reviews).filter_map(|page| Url::parse(page).ok());
         for page in pages.filter(|page| page.scheme() == "https") {
             *counts.entry(page.origin().ascii_serialization()).or_default() += 1;
         }

@@ -8,11 +8,15 @@ use std::{
 use factmesh_protocol::{Did, site::CLAIMS_PATH};
 use serde::{Deserialize, Serialize, de::IgnoredAny};
 
-use super::{ATTESTATIONS_PATH, SiteFiles};
+use super::{ATTESTATIONS_PATH, CHECKS_PATH, SiteFiles};
 use crate::{
     Error, Result,
     core::atomic_file::{AtomicFile, create_parent},
 };
+
+/// The folders whose files come and go, with how those names end and how long the rest is.
+const GENERATED: [(&str, &str, usize); 2] =
+    [(ATTESTATIONS_PATH, ".jws", 64), (CHECKS_PATH, ".html", 25)];
 
 /// The paths that an export changed.
 #[derive(Default, Serialize)]
@@ -68,15 +72,17 @@ impl SiteFiles {
             replace_file(&path, text).map_err(|error| failed(&path, &error))?;
             changes.written.push(name.clone());
         }
-        for file in fs::read_dir(dir.join(ATTESTATIONS_PATH)).into_iter().flatten().flatten() {
-            let name = file.file_name().to_string_lossy().into_owned();
-            let is_ours = name
-                .strip_suffix(".jws")
-                .is_some_and(|stem| stem.len() == 64 && hex::decode(stem).is_ok());
-            let name = format!("{ATTESTATIONS_PATH}/{name}");
-            if is_ours && !self.files.contains_key(&name) {
-                fs::remove_file(file.path()).map_err(|error| failed(&file.path(), &error))?;
-                changes.removed.push(name);
+        for (folder, ending, stem_chars) in GENERATED {
+            for file in fs::read_dir(dir.join(folder)).into_iter().flatten().flatten() {
+                let name = file.file_name().to_string_lossy().into_owned();
+                let is_ours = name.strip_suffix(ending).is_some_and(|stem| {
+                    stem.len() == stem_chars && hex::decode(stem.replace('-', "")).is_ok()
+                });
+                let name = format!("{folder}/{name}");
+                if is_ours && !self.files.contains_key(&name) {
+                    fs::remove_file(file.path()).map_err(|error| failed(&file.path(), &error))?;
+                    changes.removed.push(name);
+                }
             }
         }
         Ok(changes)

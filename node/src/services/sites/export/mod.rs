@@ -3,6 +3,7 @@
 mod entries;
 mod folder;
 mod page;
+mod reviews;
 
 use std::{
     collections::BTreeMap,
@@ -22,8 +23,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use url::Url;
 
-use self::entries::Exported;
-pub(crate) use self::folder::{Written, prepare};
+use self::{entries::Exported, reviews::ReviewPages};
+pub(crate) use self::{
+    folder::{Written, prepare},
+    reviews::ClaimReviews,
+};
 use super::typed_url;
 use crate::{
     Error, Result,
@@ -33,7 +37,8 @@ use crate::{
 
 const PAGE_PATH: &str = "factcheck/index.html";
 const ATTESTATIONS_PATH: &str = "factcheck/attestations";
-const SITE_URL: &str = "site-url";
+const CHECKS_PATH: &str = "factcheck/checks";
+pub(crate) const SITE_URL: &str = "site-url";
 const SITE_DATE: &str = "site-date";
 const LEAST_PAUSE: Duration = Duration::from_millis(500);
 /// The writer rests this many times as long as it worked, so a large site cannot take a core.
@@ -59,6 +64,9 @@ pub(crate) struct SiteFiles {
     pub authors: Vec<Did>,
     pub claims: usize,
     pub events: usize,
+    /// The live fact checks that have a page.
+    #[serde(default)]
+    pub fact_checks: usize,
     /// The tag for the `<head>` of each page that makes a claim.
     pub link: String,
     /// The text of each file, by its path.
@@ -115,6 +123,12 @@ impl SiteExporter {
         let mut files = exported.add_attestations(self, &base).await?;
 
         let keys = self.core.signer().keys();
+        let (site, erased) = (base.clone(), exported.erased.clone());
+        let reading = self.core.read(move |query| {
+            ReviewPages::read(query, &site, |one| erased.contains(&one.check.slot.claim))
+        });
+        let reviews = reading.await?;
+        files.extend(reviews.files);
         let made = blocking(move || -> Result<_> {
             let (claims, dated) = collection(&exported, &keys.own, &base, last, now)?;
             let folder = Url::parse(&base).map(|url| url.path().trim_end_matches('/').to_owned());
@@ -123,7 +137,10 @@ impl SiteExporter {
             let (events, others): (Vec<_>, Vec<_>) = exported.records.iter().partition(is_event);
             let (did_path, did_document) = did_file(&identity.did, identity.document, &folder);
             files.extend([
-                (PAGE_PATH.to_owned(), page::render(&exported, &identity.did, &folder, dated.date)),
+                (
+                    PAGE_PATH.to_owned(),
+                    page::render(&exported, &reviews.index, &identity.did, &folder, dated.date),
+                ),
                 (CLAIMS_PATH.to_owned(), claims),
                 (EVENTS_PATH.to_owned(), list(&events)),
                 (RECORDS_PATH.to_owned(), list(&others)),
@@ -134,14 +151,27 @@ impl SiteExporter {
                     .iter()
                     .any(|path| files[*path].len() > MAX_FILE_BYTES);
             let limit = MAX_FILE_BYTES >> 20;
-            let warnings = Vec::from_iter(is_too_large.then(|| {
+            let mut warnings = Vec::from_iter(is_too_large.then(|| {
 format!("followers read no file over {limit} MiB or {MAX_ITEMS} items; have them follow \
                      your DID")
 }));
+            let fact_checks = reviews.index.len();
+            if reviews.textless > 0 {
+                warnings.push(format!(
+                    "{} fact check(s) have no page, since this node holds no text of their claims",
+                    reviews.textless
+                ));
+            }
+            if fact_checks > 0 && url.is_none() {
+                warnings.push("search engines need whole addresses; say where the files will be served with --url".into());
+            }
             let claims = exported.entries.len();
             let events = events.len();
             let link = page::link(&folder).into_string();
-            Ok((SiteFiles { url, authors, claims, events, link, files, warnings }, dated))
+            Ok((
+                SiteFiles { url, authors, claims, events, fact_checks, link, files, warnings },
+                dated,
+            ))
         });
         let (files, dated) = made.await??;
         if Some(dated) != last {

@@ -13,7 +13,7 @@ use url::Url;
 use super::entries::Exported;
 use crate::core::query;
 
-const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
+pub(super) const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
 /// The discovery tag of a site that is served from `folder`, which is empty for the root.
 pub(super) fn link(folder: &str) -> Markup {
@@ -24,7 +24,13 @@ pub(super) fn day(time: Timestamp) -> String {
     time.to_string().chars().take(10).collect()
 }
 
-pub(super) fn render(exported: &Exported, did: &Did, folder: &str, updated: Timestamp) -> String {
+pub(super) fn render(
+    exported: &Exported,
+    checks: &[Markup],
+    did: &Did,
+    folder: &str,
+    updated: Timestamp,
+) -> String {
     let mut histories: HashMap<ClaimHash, Vec<&Record>> = HashMap::new();
     for record in &exported.records {
         if let Some((assertion, _)) = record.event() {
@@ -60,7 +66,9 @@ pub(super) fn render(exported: &Exported, did: &Did, folder: &str, updated: Time
                     p.quiet { "Updated " (day(updated)) ". Signed as " code { (did) } "." }
                 }
                 main {
-                    @if exported.entries.is_empty() { p { "No claims are published." } }
+                    @if !checks.is_empty() {
+                        article { h2 { "Our fact checks" } ul { @for line in checks { (line) } } }
+                    } @else if exported.entries.is_empty() { p { "No claims are published." } }
                     @for entry in exported.entries.iter().rev() { (claim(entry, &histories, &texts, &wordings)) }
                 }
                 footer.quiet {
@@ -141,7 +149,7 @@ fn source(cited: &Value, texts: &HashMap<&str, &str>) -> Markup {
 }
 
 /// Only a web address or a DOI becomes a link.
-fn address(text: &str) -> Markup {
+pub(super) fn address(text: &str) -> Markup {
     let source = SourceId::new(text);
     let target = match source.as_str().strip_prefix("doi:").filter(|_| source.is_doi()) {
         Some(doi) => Url::parse("https://doi.org").ok().map(|mut url| {

@@ -1,6 +1,6 @@
 //! Presenting the node's own credential with a record.
 
-use factmesh_protocol::{Draft, Record, RecordHash, foreign::credential::Credential};
+use factmesh_protocol::{Draft, Record, RecordHash, foreign::credential::{Credential, Terms}};
 use serde_json::{Value, json};
 
 use super::{Authoring, Remarks, drafter::own_records};
@@ -36,6 +36,17 @@ impl Presented {
 }
 
 impl Authoring {
+    /// Finds the credential that `given` is or names, and presents it.
+    pub(super) async fn hold_credential(
+        &self,
+        given: Value,
+        remarks: &mut Remarks,
+    ) -> Result<(RecordHash, Terms)> {
+        let presented = Presented::find(&self.core, given).await?;
+        let terms = presented.credential.terms.clone();
+        Ok((self.present(presented, remarks).await?, terms))
+    }
+
     /// Gives the hash of the credential's `DOCUMENT`, which is signed now if there is none.
     pub(super) async fn present(
         &self,

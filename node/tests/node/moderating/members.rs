@@ -1,0 +1,103 @@
+//! `--members-only`.
+
+use super::*;
+
+async fn relay_for_members() -> Local {
+    Local::start(|config| (config.relay, config.members_only) = (true, true)).await
+}
+
+#[tokio::test]
+async fn it_carries_members_and_what_they_cite_and_of_a_removed_one_only_retractions() {
+    let [member, colleague, cited, stranger] = [1, 2, 3, 4].map(person);
+    let relay = relay_for_members().await;
+    assert_eq!(refusal(&relay, publish(&member, "Early.")).await, Some(Code::NotCarried));
+    for one in [&member, &colleague] {
+        relay.command(&["member", "add", one.did().as_str()]).await;
+    }
+    relay.give(&[sign(&member, &publication("Ours.", &[(&cited, "Theirs.")]))]).await;
+    relay
+        .give(&[
+            publish(&cited, "Theirs."),
+            sign(&colleague, &publication("Repeated.", &[(&member, "Ours.")])),
+        ])
+        .await;
+    assert_eq!(refusal(&relay, publish(&stranger, "Spam.")).await, Some(Code::NotCarried));
+
+    relay.command(&["member", "remove", member.did().as_str()]).await;
+    let relay = relay.restart(|_| ()).await;
+    assert_eq!(relay.command(&["member", "list"]).await["members"], json!([colleague.did()]));
+    assert_eq!(
+        refusal(&relay, publish(&member, "Later.")).await,
+        Some(Code::NotCarried),
+        "though a member cites it"
+    );
+    assert_eq!(refusal(&relay, publish(&cited, "Later too.")).await, Some(Code::NotCarried));
+
+    // Its retraction is fetched, and need not be handed over.
+    let elsewhere = Local::relay(&[&relay]).await;
+    elsewhere
+        .give(&[
+            publish(&member, "Later."),
+            publish(&stranger, "Spam."),
+            sign(&member, &retraction("Ours.")),
+        ])
+        .await;
+    relay.until_status("Repeated.", Verdict::CascadePending).await;
+    assert_eq!([relay.status_of("Later.").await, relay.status_of("Spam.").await], [None, None]);
+
+    relay.command(&["member", "add", member.did().as_str()]).await;
+    relay.until_status("Later.", Verdict::Supported).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn both_sides_hear_of_a_refusal_and_a_new_members_import_then_arrives() {
+    let relay = relay_for_members().await;
+    let desk = Local::start(|config| config.peers = addresses(&[&relay])).await;
+    desk.until_met(1).await;
+    let signed = desk.command(&["attest", "Ours.", "--rating", "False"]).await;
+    assert!(
+        signed["warnings"].to_string().contains("ask its operator to add you as a member"),
+        "{signed}"
+    );
+    let reviews = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/data/reviews.jsonld");
+    let mirrors = desk.command(&["import", reviews]).await["mirrors"].take();
+    let mirrors = mirrors.as_object().unwrap();
+    until("each feed is refused", async || desk.status().refused.len() == 1 + mirrors.len()).await;
+    assert_eq!(desk.status().refused[0].feed, desk.did());
+
+    let refused = relay.command(&["usage"]).await["refused"].take();
+    let ours =
+        refused.as_array().unwrap().iter().find(|feed| feed["did"] == json!(desk.did())).unwrap();
+    assert_eq!(
+        (&ours["lastRefusal"], &ours["broughtBy"][0]["name"]),
+        (&json!("NOTCARRIED"), &json!(desk.peer_id().to_string()))
+    );
+
+    relay.add_member(desk.did()).await.unwrap();
+    until("the outbox is empty", async || desk.status().outbox == 0).await;
+    assert!(desk.status().refused.is_empty());
+    let held = relay.feeds(None).await.unwrap().feeds;
+    assert!(
+        mirrors
+            .values()
+            .all(|mirror| held.iter().any(|feed| json!(feed.did) == *mirror && feed.records > 1))
+    );
+}
+
+#[tokio::test]
+async fn unfollowing_a_feed_that_the_settings_name_outlasts_a_restart() {
+    let author = person(1);
+    let node = Local::follower(&author, &[]).await;
+    node.command(&["unfollow", author.did().as_str()]).await;
+    let node = node.restart(|_| ()).await;
+    assert_eq!(refusal(&node, publish(&author, "New.")).await, Some(Code::NotCarried));
+
+    let node = node.restart(|config| config.follow.clear()).await;
+    let node = node.restart(|config| config.follow.push(author.did().clone())).await;
+    assert_eq!(refusal(&node, publish(&author, "New.")).await, None, "naming it anew follows it");
+}
+
+#[test]
+fn it_is_a_setting_of_a_relay() {
+    assert!(Desk::new().error(&["run", "--members-only"]).contains("add --relay"));
+}
