@@ -143,7 +143,7 @@ test("a checker's approval never leads a claim that is retracted or disputed", a
   });
   const labelWith = async (/** @type {object} */ statement, /** @type {object[]} */ notices = []) => {
     const assertions = [{ status: "VERIFIED", retractions: [], disputes: [], causeCount: 0, ...statement }];
-    answers[`/v1/claims/${hash}`] = { claimText, assertions, notices, authors: {} };
+    answers[`/v1/claims/${hash}`] = { claimText, assertions, notices, attestations: [], authors: {} };
     const { hits } = await findFactChecks({ node: "http://node.example", profile: "" }, claimText);
     return hits[0]?.finding.label;
   };

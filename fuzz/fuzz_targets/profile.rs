@@ -23,6 +23,7 @@ fn ballot((at, (verdict, domain)): (u8, (Verdict, &str))) -> Ballot {
         time: Timestamp::UNIX_EPOCH,
         seen: now(),
         reputation: Reputation::FULL,
+        attestor_type: None,
         credential: None,
         operator: None,
         ties: Vec::new(),

@@ -167,8 +167,8 @@ impl App {
         let now = self.core.now();
         let (claim, case) = blocking(move || evidence.examine(&claim, keys, now)).await??;
         let case = self.core.read(move |query| query.apply_local_facts(case)).await?;
-        let verdict = self.trust.verdict(&case, &profile, None).await?;
-        let quorum = self.trust.quorum(&case, mode.unwrap_or(Mode::Standard)).await?;
+        let verdict = self.trust.verdict_for_reader(&case, &profile, None).await?;
+        let quorum = self.trust.quorum(&case, &profile, mode.unwrap_or(Mode::Standard)).await?;
         Ok(Judged { claim, verdict, quorum, peer_authorities, complete })
     }
 

@@ -11,6 +11,7 @@ use std::{
 
 use factmesh_protocol::{
     Did, Timestamp,
+    foreign::registry::Registry,
     policy::{FetchSettings, Quotas, Settings},
     trust::{cosigning, quorum::Thresholds},
 };
@@ -56,6 +57,8 @@ pub struct Config {
     pub foundations: Vec<Did>,
     /// Directories, by HTTPS URL or absolute path, whose issuers' credentials count.
     pub issuer_directories: Vec<String>,
+    /// The on-chain registry of credentials to read, if any.
+    pub registry: Option<Registry>,
     /// The node's own consensus profile, as a CPML document.
     pub profile: Option<serde_json::Value>,
     /// The only URLs that a stranger's profile may name as its parents.
@@ -118,6 +121,7 @@ impl Config {
             issuers: Vec::new(),
             foundations: Vec::new(),
             issuer_directories: Vec::new(),
+            registry: None,
             profile: None,
             profile_parents: Vec::new(),
             extra_roots: fetch.extra_roots,
@@ -154,6 +158,7 @@ impl Config {
             foundations: set(&self.foundations),
             cosigning: self.cosigning,
             directories: self.issuer_directories.clone(),
+            registry: self.registry.clone(),
             profile: self.profile.clone(),
             profile_parents: self.profile_parents.iter().cloned().collect(),
             quorum: self.quorum.clone(),

@@ -48,6 +48,7 @@ pub mod view;
 pub use factmesh_protocol::{
     ClaimHash, ClaimType, Code, Did, Draft, ParseError, Record, RecordHash, Refusal, Signer,
     Timestamp, Verdict,
+    foreign::registry::{Account, Registry},
 };
 pub use libp2p::{Multiaddr, PeerId};
 

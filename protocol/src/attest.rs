@@ -38,6 +38,12 @@ impl Attestation {
         sha256(&[author.as_str(), kind, name.as_deref().unwrap_or_default()].map(str::as_bytes))
     }
 
+    /// The subject, unless the domain that it states is unknown: then it is ignored (RFC-0003 §3.1).
+    pub fn subject_for_quorum(&self) -> Option<&str> {
+        let is_known = |domain| ["PROVENANCE", "CONTENT", "SPAM_ABUSE", "OTHER"].contains(&domain);
+        self.subject.as_deref().filter(|_| self.subject_domain.as_deref().is_none_or(is_known))
+    }
+
     /// The subject's domain: as stated, or else inferred.
     pub fn effective_subject_domain(&self) -> Option<&str> {
         self.subject_domain.as_deref().or_else(|| subject_domain(self.subject.as_deref()?))

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Did, Record, RecordHash, trust::cosigning};
+use crate::{Did, Record, RecordHash, foreign::registry::Registry, trust::cosigning};
 
 /// The most feeds that a node follows only because held claims cite them.
 pub const MAX_UPSTREAM_FEEDS: usize = 10_000;
@@ -54,6 +54,9 @@ pub struct Settings {
     pub foundations: BTreeSet<Did>,
     /// Changes to the co-signers that a notice needs.
     pub cosigning: cosigning::Thresholds,
+    /// Where credentials are registered, if the node reads that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub registry: Option<Registry>,
     /// Sign `CASCADE_TRIGGERED` for the node's own claims.
     pub declare_cascades: bool,
     /// Room for feeds that the operator did not name.
@@ -109,6 +112,7 @@ impl Default for Settings {
             issuers: BTreeSet::new(),
             foundations: BTreeSet::new(),
             cosigning: cosigning::Thresholds::default(),
+            registry: None,
             declare_cascades: true,
             quotas: Quotas::default(),
             directories: Vec::new(),

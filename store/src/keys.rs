@@ -163,9 +163,9 @@ pub(crate) enum Table {
     Withdrawal = b'w',
     /// source, feed, record hash → seq of an attestation that has evidence, under each key that it
     /// cites and under that of its own page.
-    Evidence = 0xe0,
+    Evidence = 0xe5,
     /// feed, record hash → seq of such an attestation.
-    FeedEvidence = 0xe1,
+    FeedEvidence = 0xe6,
     /// feed, last first → seq.
     Profile = b'r',
     /// hash of the author and the DID named, last first → seq.
@@ -245,6 +245,9 @@ pub(crate) enum Table {
     CosignedBy = 0xe3,
     /// source, last first → seq of a notice that has this key, and that convenors have endorsed.
     Endorsed = 0xe4,
+    /// feed, short hash of a handle, sequence inverted, record hash → the sequence and hash of a
+    /// `DOCUMENT` in which that feed publishes its consensus profile.
+    ProfileRevision = 0xe7,
 }
 
 /// Events that compete to be last share a kind.

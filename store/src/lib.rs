@@ -37,8 +37,8 @@ pub use self::{
     read::{
         Alerted, Assertion, AttestationList, AttestationRow, Binding, Brief, Cause, Completeness,
         Dependent, EvidenceCause, FlaggedKey, Impact, Index, IndexedKey, KeyIndex, Latest, Limited,
-        Matches, Page, Path, Position, Ranking, Reach, Reader, Review, Slot, Step, Timeline, Toward,
-        Whose,
+        Matches, Page, Path, Position, Ranking, Reach, Reader, Review, Slot, Step, Timeline,
+        Toward, Whose,
     },
     shared::{Carrying, Feed, Head},
     snapshot::{Interest, Snapshot},

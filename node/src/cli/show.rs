@@ -1,10 +1,16 @@
 //! `factmesh show`: a claim's view, with a profile's verdict and the quorums.
 
-use anyhow::Result;
+use std::collections::BTreeMap;
+
+use anyhow::{Result, ensure};
 use clap::Args;
-use factmesh_protocol::{ClaimHash, Did, trust::quorum::Mode};
+use factmesh_protocol::{
+    ClaimHash, Did,
+    foreign::PacketId,
+    trust::quorum::{Mode, Quorum},
+};
 use libp2p::Multiaddr;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::{
     client::Client,
@@ -23,6 +29,7 @@ const LONGEST_TYPED_BYTES: usize = 8000;
 
 #[derive(Args)]
 pub(super) struct Show {
+    /// A claim's text or hash, the start of its hash, or a Strata packet's id
     claim: String,
     /// Compose the verdict under this profile: a file, or open, newsroom, science or cautious
     #[arg(long, value_name = "CPML")]
@@ -41,6 +48,13 @@ pub(super) struct Show {
 impl Show {
     pub async fn run(self, client: &Client, output: Output) -> Result<()> {
         let profile = self.profile.as_deref().map(read_profile).transpose()?;
+        if let Ok(id) = self.claim.parse() {
+            ensure!(
+                self.via.is_none() && !self.network,
+                "peers cannot be asked about a packet; follow those who attest to it"
+            );
+            return show_packet(client, &id, profile.as_ref(), self.mode, output).await;
+        }
         let mut judged = match (self.via, self.network) {
             (None, false) => {
                 from_own_store(client, &self.claim, profile.as_ref(), self.mode).await?
@@ -51,16 +65,46 @@ impl Show {
                 from_peers(client, &inquiry).await?
             }
         };
-        // Without a token the node keeps its own profile to itself, and its verdict already leaves
-        // these out.
-        if let Ok(report) =
-            client.post_or_empty::<ProfileReport>("/v1/profiles/check", profile.as_ref()).await
-        {
-            let distrusted = report.resolved["validators"]["distrust"].clone();
-            let distrusted: Vec<Did> = serde_json::from_value(distrusted).unwrap_or_default();
-            drop_distrusted(&mut judged.claim, &distrusted);
-        }
+        let view::Claim { attestations, authors, .. } = &mut judged.claim;
+        drop_distrusted(client, profile.as_ref(), attestations, authors).await;
         output.result(&judged, || render::claim(&judged))
+    }
+}
+
+async fn show_packet(
+    client: &Client,
+    id: &PacketId,
+    profile: Option<&Value>,
+    mode: Mode,
+    output: Output,
+) -> Result<()> {
+    let path = format!("/v1/packets/{id}");
+    let mut packet: view::Packet = client.get(&path, &[]).await?;
+    while let after @ Some(_) = packet.next.take() {
+        let page: view::Packet = client.get(&path, &[("after", after)]).await?;
+        packet.attestations.extend(page.attestations);
+        packet.authors.extend(page.authors);
+        packet.abridged |= page.abridged;
+        packet.next = page.next;
+    }
+    let quorum = quorum(client, id.as_str(), profile, mode).await?;
+    drop_distrusted(client, profile, &mut packet.attestations, &packet.authors).await;
+    let mut shown = json!(packet);
+    shown["quorum"] = json!(quorum);
+    output.result(&shown, || render::packet(&packet, &quorum))
+}
+
+/// Without a profile it asks as the released nodes understand.
+async fn quorum(
+    client: &Client,
+    target: &str,
+    profile: Option<&Value>,
+    mode: Mode,
+) -> Result<Quorum> {
+    let path = format!("/v1/claims/{target}/quorum");
+    match profile {
+        Some(profile) => client.post(&format!("{path}?mode={mode}"), profile).await,
+        None => client.get(&path, &[("mode", Some(mode.to_string()))]).await,
     }
 }
 
@@ -93,7 +137,7 @@ async fn from_own_store(
         (claim.claim_text, claim.next) = (claim.claim_text.or(page.claim_text), page.next);
     }
     let verdict = client.post_or_empty(&format!("{path}/verdict"), profile).await?;
-    let quorum = client.get(&format!("{path}/quorum"), &[("mode", Some(mode.to_string()))]).await?;
+    let quorum = quorum(client, &claim.claim_hash.to_string(), profile, mode).await?;
     Ok(Judged { claim, verdict, quorum, peer_authorities: Vec::new(), complete: true })
 }
 
@@ -114,15 +158,24 @@ async fn from_peers(client: &Client, inquiry: &Inquiry) -> Result<Judged> {
     Ok(judged)
 }
 
-fn drop_distrusted(claim: &mut view::Claim, distrusted: &[Did]) {
-    let operator = |author| {
-        claim.authors.get(author).and_then(|known: &view::Author| known.mirrored_by.as_ref())
+async fn drop_distrusted(
+    client: &Client,
+    profile: Option<&Value>,
+    attestations: &mut Vec<view::Attestation>,
+    authors: &BTreeMap<Did, view::Author>,
+) {
+    // Without a token the node keeps its own profile to itself, and its verdict already leaves
+    // these out.
+    let Ok(report) = client.post_or_empty::<ProfileReport>("/v1/profiles/check", profile).await
+    else {
+        return;
     };
-    let kept = claim.attestations.iter().filter(|one| {
-        !distrusted.contains(&one.author)
-            && operator(&one.author).is_none_or(|did| !distrusted.contains(did))
+    let distrusted = report.resolved["validators"]["distrust"].clone();
+    let distrusted: Vec<Did> = serde_json::from_value(distrusted).unwrap_or_default();
+    attestations.retain(|one| {
+        let operator = authors.get(&one.author).and_then(|known| known.mirrored_by.as_ref());
+        !distrusted.contains(&one.author) && operator.is_none_or(|did| !distrusted.contains(did))
     });
-    claim.attestations = kept.cloned().collect();
 }
 
 fn remark_if_loose(claim: &view::Claim) {

@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 
 use factmesh_protocol::{
     Did, Signer, Timestamp,
+    foreign::registry::Account,
     identity::{DidDocument, PublicKey},
 };
 use serde::{Deserialize, Serialize};
@@ -19,6 +20,9 @@ use crate::{Error, Result};
 pub(crate) struct Keyring {
     earlier: Vec<Key>,
     current: Key,
+    /// Those on chains that its DID documents list. Their keys are kept elsewhere.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    accounts: BTreeSet<Account>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -65,7 +69,7 @@ impl Key {
 
 impl Keyring {
     pub fn of_one(secret: [u8; 32]) -> Self {
-        Self { earlier: Vec::new(), current: Key::new(secret, None) }
+        Self { earlier: Vec::new(), current: Key::new(secret, None), accounts: BTreeSet::new() }
     }
 
     pub fn did(&self) -> &Did {
@@ -97,8 +101,16 @@ impl Keyring {
     /// The `did.json` of one of our `did:web` identities.
     pub fn document(&self, did: &Did) -> Option<Value> {
         let listed = self.keys().filter(|key| key.dids().any(|own| own == did));
-        did.web_url()
-            .map(|_| DidDocument::write(did, listed.map(|key| (key.public(), key.retired_at))))
+        did.web_url()?;
+        let mut document = DidDocument::write(did, listed.map(|it| (it.public(), it.retired_at)));
+        let accounts = self.accounts.iter().map(|account| account.as_method(did));
+        document["verificationMethod"].as_array_mut()?.extend(accounts);
+        Some(document)
+    }
+
+    pub fn list_account(&mut self, account: Account, listed: bool) {
+        self.accounts.retain(|other| *other != account);
+        self.accounts.extend(listed.then_some(account));
     }
 
     pub fn views(&self) -> Vec<KeyView> {

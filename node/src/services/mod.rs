@@ -102,6 +102,7 @@ impl Services {
         tasks.spawn("key refresher", self.resolver.clone().keep_documents_fresh());
         tasks.spawn("directory reader", self.trust.directories.clone().keep_issuers_listed());
         tasks.spawn("co-signature reviewer", self.trust.clone().keep_cosignatures_reviewed());
+        tasks.spawn("registry reader", self.trust.registrar.clone().keep_reading());
         if let Some(dir) = &config.site_dir {
             sites::prepare(dir, &self.core.identities())?;
             tasks.spawn("site writer", self.site_exporter.clone().keep_site_fresh(dir.clone()));

@@ -52,12 +52,13 @@ async fn try_answer(
         Request::Verdict { claim, profile } => {
             let profile = profile.unwrap_or_default();
             let profile = trust.profile(profile.as_bytes(), Asker::Stranger).await?;
-            let (case, records) = shared_case(core, trust, claim, Some(&profile)).await?;
+            let (case, records) = shared_case(core, trust, claim, &profile).await?;
             judged(&trust.verdict(&case, &profile, None).await?, records)
         }
         Request::Quorum { claim, mode } => {
-            let (case, records) = shared_case(core, trust, claim, None).await?;
-            judged(&trust.quorum(&case, mode.unwrap_or(Mode::Standard)).await?, records)
+            let profile = trust.profile(&[], Asker::Stranger).await?;
+            let (case, records) = shared_case(core, trust, claim, &profile).await?;
+            judged(&trust.quorum(&case, &profile, mode.unwrap_or(Mode::Standard)).await?, records)
         }
         Request::Feed { author, after } => {
             core.read(move |query| feed(query, &author, after.as_deref())).await
@@ -73,10 +74,10 @@ async fn shared_case(
     core: &Core,
     trust: &Trust,
     typed: String,
-    profile: Option<&Resolved>,
+    profile: &Resolved,
 ) -> Result<(Case, Vec<RawRecord>)> {
     let (target, evidence) = core.read(move |query| shared_evidence(query, &typed)).await?;
-    let mut case = trust.case(target, profile).await?;
+    let mut case = trust.case(target, Some(profile)).await?;
     let policy = core.reader().carrying().policy;
     case.attested.retain(|attested| !policy.is_local(&attested.author));
     case.operators.retain(|mirror, _| !policy.is_local(mirror));

@@ -242,6 +242,15 @@ view! {
         pub subject_domain: Option<String>,
         /// From 0 to 1.
         pub confidence: Option<f64>,
+        /// What kind of attestor it says that it is, such as `LAB`. Nobody has checked it.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub attestor_type: Option<String>,
+        /// How the attestor found it out.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub method: Option<String>,
+        /// Whatever else it recorded. Past 4 KiB, the start of its JSON as text.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        pub metadata: Option<serde_json::Value>,
         /// Where to read the review.
         pub url: Option<String>,
         /// The reason given.
@@ -313,6 +322,18 @@ impl Author {
 }
 
 impl Attestation {
+    /// What it says of its attestor and method, each with a label.
+    pub(crate) fn particulars(&self) -> impl Iterator<Item = (&'static str, String)> {
+        let metadata = self.metadata.as_ref();
+        let metadata = metadata.map(|it| it.as_str().map_or_else(|| it.to_string(), Into::into));
+        let labelled = [
+            ("Calls itself", self.attestor_type.clone()),
+            ("Method", self.method.clone()),
+            ("Metadata", metadata),
+        ];
+        labelled.into_iter().filter_map(|(label, words)| Some((label, words?)))
+    }
+
     /// Its author, and everyone whom its evidence names.
     pub(crate) fn authors(&self) -> impl Iterator<Item = &Did> {
         let cited = self.sources.iter().flat_map(|source| {

@@ -22,6 +22,7 @@ mod list;
 mod maintenance;
 mod node;
 mod operating;
+mod packet;
 mod page;
 mod receipt;
 mod reports;
@@ -58,6 +59,7 @@ pub(crate) use self::{
     maintenance::{Checkpointed, StoreCheck},
     node::Peers,
     operating::{Consequences, FeedUsage, Sender, Unflagged, Usage},
+    packet::Packet,
     reports::{
         CitedRetraction, CitingPaper, Coverage, Dependent, Impact, Likeness, Linked, Paper,
         Pending, PendingClaim, Possible, Preview, RestingCheck, Uncounted,

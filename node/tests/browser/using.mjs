@@ -78,6 +78,8 @@ export async function look(page, name) {
 }
 
 function inspect() {
+  // What has just arrived is highlighted for a moment.
+  for (const animation of document.getAnimations()) animation.cancel();
   const paint = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
   const luminance = (colours) => {
     for (const colour of colours) {

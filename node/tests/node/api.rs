@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 use crate::harness::*;
 
 /// The only routes that take a body from anyone. None of them signs or changes a setting.
-const OPEN_TO_POSTS: [&str; 6] = [
+const OPEN_TO_POSTS: [&str; 7] = [
+    "/v1/claims/{claimHash}/quorum",
     "/v1/claims/{claimHash}/verdict",
     "/v1/profiles/check",
     "/v1/records",

@@ -127,6 +127,32 @@ fn a_credential_counts_in_its_domain_through_a_rotation_and_only_while_its_statu
 }
 
 #[test]
+fn an_attestation_names_its_status_list_and_a_revoked_credential_is_warned_of() {
+    let institute = Institute::new();
+    let validator = institute.reader("");
+    let credential = institute.issue(&validator.did(), &[]);
+    institute.desk.json(&["credential", "revoke", &credential]);
+    let args =
+        ["attest", CLAIM, "--verdict=SUPPORTED", "--domain=science", "--credential", &credential];
+    assert!(validator.text(&args).1.contains("has revoked it"));
+    assert!(
+        validator.records().concat().contains(&format!(r#""statusList":"https://{STATUS_LIST}""#))
+    );
+}
+
+#[tokio::test]
+async fn a_served_status_list_is_dated_as_it_is_asked_for() {
+    let node = Local::start(|_| ()).await;
+    let list = format!("--status-list=https://{STATUS_LIST}");
+    node.command(&["credential", "issue", INSTITUTE, "--domain=science", &list]).await;
+    let later = factmesh::Clock::system().now().plus(std::time::Duration::from_secs(3 * 86_400));
+    let node = node.restart(|config| config.clock = factmesh::Clock::new(move || later)).await;
+    let served = web().get(node.url("/v1/status-list")).send().await.unwrap();
+    let served: Value = served.json().await.unwrap();
+    assert_eq!(served["validFrom"].as_str().unwrap()[..10], later.to_string()[..10]);
+}
+
+#[test]
 fn a_revocation_is_noticed_unasked_once_the_cached_list_is_old() {
     let (institute, validator) = (Institute::new(), Desk::new());
     let reader = institute.reader(&format!("issuer = [{INSTITUTE:?}]\nrefresh = 1"));

@@ -67,3 +67,27 @@ fn the_wire_protocols_test_values_are_ours() {
         assert!(page.contains(&format!("`{value}`")), "{value}");
     }
 }
+
+#[test]
+fn each_test_that_the_conformance_tables_name_exists() {
+    fn read_all(dir: &std::path::Path, text: &mut String) {
+        for path in std::fs::read_dir(dir).unwrap().map(|entry| entry.unwrap().path()) {
+            match path.extension() {
+                Some(kind) if kind == "rs" => *text += &std::fs::read_to_string(path).unwrap(),
+                None if path.is_dir() => read_all(&path, text),
+                _ => {}
+            }
+        }
+    }
+    let mut tests = String::new();
+    for dir in ["tests/node", "../protocol/tests/protocol"] {
+        read_all(&std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(dir), &mut tests);
+    }
+    let rows = include_str!("../../../docs/conformance.md").lines();
+    let cells = rows.filter_map(|row| row.strip_prefix('|')?.rsplit('|').nth(1));
+    let names: Vec<_> = cells.flat_map(|cell| cell.split('`').skip(1).step_by(2)).collect();
+    assert!(!names.is_empty());
+    for name in names {
+        assert!(tests.contains(&format!("fn {name}(")), "{name}");
+    }
+}

@@ -191,10 +191,10 @@ fn the_report_names_each_encoding_and_all_that_is_dropped() {
     assert!(report.contains(r#""encoding":"windows-1250""#) && report.contains("Poznámka"));
     assert_eq!(live(&desk, CZECH, "verdict"), set(["DISPUTED"]));
 
-    let review = json!({"@type": "ClaimReview", "claimReviewed": PIER, "url": "https://a.example/2", "citation": "10.5555/1"});
+    let review = json!({"@type": "ClaimReview", "claimReviewed": PIER, "url": "https://a.example/2", "citation": "A phone call"});
     let file = desk.write("reply", json!({"claims": [review], "nextPageToken": "CAo"}).to_string());
     let warnings = desk.json(&["import", &file])["warnings"].to_string();
-    assert!(warnings.contains("nextPageToken") && warnings.contains("`citation`"), "{warnings}");
+    assert!(warnings.contains("nextPageToken") && warnings.contains("citations"), "{warnings}");
 }
 
 #[test]

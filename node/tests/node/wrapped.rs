@@ -190,14 +190,20 @@ impl Lab {
     }
 
     pub fn attestation(&self, target: &Value) -> Value {
-        self.signed(json!({
+        self.attestation_with(target, &json!({}))
+    }
+
+    pub fn attestation_with(&self, target: &Value, members: &Value) -> Value {
+        let mut attestation = json!({
             "attestation_id": "0x1",
             "attestor_id": self.did(),
             "target_packet": target,
             "subject": "MANIPULATED",
             "confidence": 0.9,
             "issued_at": 50,
-        }))
+        });
+        attestation.as_object_mut().unwrap().extend(members.as_object().unwrap().clone());
+        self.signed(attestation)
     }
 
     pub fn carrying(&self, target: &Value, attestation: Value) -> Value {

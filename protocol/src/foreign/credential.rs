@@ -5,12 +5,11 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{
-    Invalid, did_member, one_or_many, proof::Secured, status_list::StatusEntry, time_member,
+    Invalid, did_member, one_or_many, proof::Secured, registry::Commitment,
+    status_list::StatusEntry, time_member,
 };
 use crate::{
     Did, Timestamp,
-    hash::sha256,
-    json::canonical,
     text_serde::keyword_enum,
     trust::cosigning::{Convenor, ImpactTier},
 };
@@ -172,19 +171,16 @@ impl Terms {
     }
 
     /// The fields of §8's on-chain event, for the credential `secured` that has these terms.
-    /// The draft does not say how a DID becomes an account, so the DIDs stand in for them.
+    /// The DIDs stand in for the accounts, which differ by chain.
     pub fn commitment(&self, secured: &Value) -> Result<Value, Invalid> {
-        let hash = |value: &Value| {
-            Ok::<_, Invalid>(format!("0x{}", hex::encode(sha256(&[canonical(value)?.as_bytes()]))))
-        };
-        let domains: std::collections::BTreeSet<_> = self.domains.iter().collect();
+        let Commitment { credential, domains, issued, expires } = Commitment::of(secured, self)?;
         Ok(json!({
-            "credentialHash": hash(secured)?,
+            "credentialHash": format!("0x{}", hex::encode(credential)),
             "issuerAccount": self.issuer,
             "subjectAccount": self.subject,
-            "authorisedDomainsHash": hash(&json!(domains))?,
-            "issuanceTimestamp": self.valid_from.millis().div_euclid(1000),
-            "expirationTimestamp": self.valid_until.millis().div_euclid(1000),
+            "authorisedDomainsHash": format!("0x{}", hex::encode(domains)),
+            "issuanceTimestamp": issued,
+            "expirationTimestamp": expires,
         }))
     }
 }

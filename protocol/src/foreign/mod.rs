@@ -6,6 +6,7 @@ mod failure;
 pub mod jws;
 pub mod period;
 pub mod proof;
+pub mod registry;
 pub mod signed;
 pub mod status_list;
 pub(crate) mod strata;
@@ -13,7 +14,10 @@ pub mod wrapped;
 
 use serde_json::Value;
 
-pub use self::failure::{Failure, FailureCode};
+pub use self::{
+    failure::{Failure, FailureCode},
+    strata::PacketId,
+};
 use crate::Timestamp;
 
 /// Why a document cannot be relied on.

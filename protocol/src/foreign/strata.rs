@@ -1,5 +1,7 @@
 //! Strata packets (RFC-0003 §3): standalone and embedded attestations, and their retractions.
 
+use std::{fmt, str::FromStr};
+
 use serde_json::{Map, Value, json};
 
 use super::{
@@ -7,11 +9,42 @@ use super::{
     signed::{Kind, Signed, seconds},
     wrapped::{Signatures, Wrapped},
 };
-use crate::{Did, RecordHash, hash::sha256, json::canonical};
+use crate::{
+    Body, Did, ParseError, RecordHash, hash::sha256, json::canonical, record::Attestation,
+    text_serde::serde_as_text,
+};
 
 /// The multihash prefix of BLAKE3-256, which some packet ids have and some do not.
 const BLAKE3_PREFIX: &str = "1e20";
 const EMBEDDED_READ: usize = 64;
+
+/// A packet's id in its one spelling here: `0x` and 64 lowercase hex digits.
+#[derive(Clone, PartialEq, Eq)]
+pub struct PacketId(String);
+
+impl PacketId {
+    /// The target under which attestations on the packet are filed.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl FromStr for PacketId {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        let id = packet_id(&text.trim().into());
+        id.map(Self).ok_or(ParseError { expected: "a packet id: 0x and a BLAKE3 hash in hex" })
+    }
+}
+
+impl fmt::Display for PacketId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+serde_as_text!(PacketId);
 
 /// A packet whose id is the hash of its contents.
 struct Packet<'a> {
@@ -153,10 +186,15 @@ fn read_attestation(
         "subject": attestation["subject"].as_str()?,
         "confidence": attestation["confidence"].as_f64()?,
         "subjectDomain": attestation["domain"].as_str(),
+        "attestorType": attestation["attestor_type"].as_str(),
+        "method": attestation["method"].as_str(),
     });
     let name = attestation_name(&author, target, attestation["attestation_id"].as_str()?);
     let time = seconds(&attestation["issued_at"])?;
     let mut wrapped = Wrapped::new(name, author, time, members, Signatures::Strata(signatures))?;
+    if let Body::Attestation(read) = &mut wrapped.body {
+        read.metadata = Attestation::metadata_of(attestation.get("metadata"));
+    }
     wrapped.carrier = carrier.map(|packet| (packet.id.clone(), packet_name(&packet.id)));
     Some(wrapped)
 }

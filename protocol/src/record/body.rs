@@ -179,6 +179,12 @@ pub struct Attestation {
     pub subject_domain: Option<String>,
     /// From 0 to 1.
     pub confidence: Option<f64>,
+    /// What kind of attestor it says that it is, such as `LAB`.
+    pub attestor_type: Option<String>,
+    /// How the attestor found it out.
+    pub method: Option<String>,
+    /// Whatever else the attestor recorded, as JSON.
+    pub metadata: Option<String>,
     /// The text of the target claim.
     pub claim_text: Option<String>,
     /// The checker's own words for the verdict.
@@ -445,9 +451,13 @@ impl Citation {
 }
 
 impl Attestation {
-    fn read(members: &Members<'_>) -> Result<Self, Refusal> {
-        members.check::<&str>(&["method", "attestorType", "statusList"])?;
+    pub(crate) fn metadata_of(value: Option<&Value>) -> Option<String> {
+        let is_empty = |it: &Value| it.is_null() || it.as_object().is_some_and(|it| it.is_empty());
+        value.filter(|it| !is_empty(it)).map(Value::to_string)
+    }
 
+    fn read(members: &Members<'_>) -> Result<Self, Refusal> {
+        members.check::<&str>(&["statusList"])?;
         members.check::<Vec<&Value>>(&["evidence"])?;
         let attestation = Self {
             target: members.required("target")?,
@@ -456,6 +466,9 @@ impl Attestation {
             subject: members.optional("subject")?,
             subject_domain: members.optional("subjectDomain")?,
             confidence: members.optional("confidence")?.map(|Fraction(number)| number),
+            attestor_type: members.optional("attestorType")?,
+            method: members.optional("method")?,
+            metadata: Self::metadata_of(members.optional("metadata").unwrap_or_default()),
             claim_text: members.optional("claimText")?,
             rating: members.optional("rating")?,
             // Earlier releases accept any `title`, so an ill-typed one is passed over.

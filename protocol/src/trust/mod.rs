@@ -26,6 +26,8 @@ pub struct Ballot {
     pub verdict: Option<(Verdict, Arc<str>)>,
     /// Its subject.
     pub subject: Option<Arc<str>>,
+    /// What kind of attestor it says that it is.
+    pub attestor_type: Option<Arc<str>>,
     /// Its own date.
     pub time: Timestamp,
     /// When this node first saw it. Age runs from the later of the two, so backdating gains

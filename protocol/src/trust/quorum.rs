@@ -126,12 +126,9 @@ impl Mode {
 /// Counts the live ballots on one target.
 pub fn count(ballots: &[Ballot], mode: Mode, thresholds: &Thresholds, now: Timestamp) -> Quorum {
     let mut by_subject: BTreeMap<&str, Vec<&Ballot>> = BTreeMap::new();
-    for ballot in ballots.iter().filter(|ballot| ballot.state == AttestationState::Live) {
-        if let Some(subject) =
-            ballot.subject.as_deref().filter(|subject| subject_domain(subject).is_some())
-        {
-            let support = by_subject.entry(subject).or_default();
-            support.extend((ballot.reputation > Reputation::NONE).then_some(ballot));
+    for ballot in ballots {
+        if let Some(subject) = live_subject(ballot) {
+            by_subject.entry(subject).or_default().extend(counts(ballot).then_some(ballot));
         }
     }
     let judge = |(subject, support): (&&str, &Vec<&Ballot>)| {
@@ -163,6 +160,16 @@ pub fn count(ballots: &[Ballot], mode: Mode, thresholds: &Thresholds, now: Times
         contested: OPPOSED.iter().any(|(one, other)| is_backed(one) && is_backed(other)),
         action: if reached.iter().any(is_warning) { mode.action() } else { Action::None },
     }
+}
+
+/// Whether a ballot has a part in the quorum of its subject.
+pub fn counts(ballot: &Ballot) -> bool {
+    live_subject(ballot).is_some() && ballot.reputation > Reputation::NONE
+}
+
+fn live_subject(ballot: &Ballot) -> Option<&str> {
+    let subject = ballot.subject.as_deref().filter(|subject| subject_domain(subject).is_some());
+    subject.filter(|_| ballot.state == AttestationState::Live)
 }
 
 /// An attestor who names the subject in several domains counts once, at its best reputation.

@@ -148,7 +148,7 @@ fn each_language_of_a_claim_is_attested() {
 #[test]
 fn what_is_left_out_of_a_review_comes_with_a_warning() {
     for (changes, warning, verdict) in [
-        (json!({"citation": {"url": "https://doi.org/10.5555/1"}}), "`citation`", "DISPUTED"),
+        (json!({"citation": {"name": "A phone call"}}), "citations have no DOI", "DISPUTED"),
         (json!({"dateModified": "lately"}), "\"lately\"", "DISPUTED"),
         (json!({"reviewRating": {"@id": "#gone"}}), "#gone", "UNVERIFIED"),
         (json!({"reviewRating": ["True", "False"]}), "disagree", "UNVERIFIED"),
@@ -253,7 +253,7 @@ fn a_reply_that_is_one_page_of_several_says_so() {
 #[test]
 fn columns_whose_contents_are_dropped_are_named() {
     for (header, dropped) in [
-        ("claim,url,rating,Sources,Notes,Spare", r#": "Sources", "Notes""#),
+        ("claim,url,rating,Sources,Notes,Spare", r#": "Notes""#),
         ("claim,url,topic,subject,,Spare", r#": "subject", column 5"#),
     ] {
         let (_, remarks) = read(format!("{header}\n{CLAIM},{PAGE},False,10.5555/1,late,\n"));

@@ -34,6 +34,7 @@ fn ballot(author: &str, verdict: Verdict, domain: &str, reputation: f64) -> Ball
         time: Timestamp::UNIX_EPOCH,
         seen: Timestamp::UNIX_EPOCH,
         reputation: Reputation::from_number(reputation),
+        attestor_type: None,
         credential: None,
         operator: None,
         ties: Vec::new(),

@@ -16,6 +16,7 @@ mod impact;
 mod logs;
 mod lookup;
 mod paths;
+mod profiles;
 mod revisions;
 mod search;
 mod settled;
@@ -49,6 +50,7 @@ pub(crate) use self::{
     attestations::target_key,
     identities::{StoredBinding, binding_key, deactivation_key},
     lookup::{loose_key, site_prefix},
+    profiles::revisions_key,
     wrapped::{Role, genuine_key, kept_withdrawal},
 };
 use crate::{

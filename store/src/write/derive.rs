@@ -6,6 +6,7 @@ use factmesh_protocol::{
     foreign::wrapped::Wrapped,
     record::{Event, Severity},
     sync::Lane,
+    trust::cpml::Revision,
 };
 
 use super::Batch;
@@ -14,7 +15,7 @@ use crate::{
     entry::Located,
     graph::Mark,
     keys::{EventKind, FeedId, Key, NodeNo, Seq, Table},
-    read::{loose_key, site_prefix, target_key},
+    read::{loose_key, revisions_key, site_prefix, target_key},
     sources::source_key,
 };
 
@@ -96,6 +97,11 @@ impl Batch<'_> {
             }
             Body::Document(document) => {
                 self.set_credential_effect(record, seq, on)?;
+                if let Some(revision) = Revision::published_by(record) {
+                    let key = revisions_key(author, &revision).number(!revision.sequence);
+                    let row = (revision.sequence, record.hash());
+                    self.kv.put_if(on, key.hash(record.hash()), &row)?;
+                }
                 Wrapped::all_in(document).iter().try_for_each(|inner| {
                     let wrapped = target_key(Table::Wrapped, inner.target()).feed(feed);
                     let key = wrapped.byte(Lane::of(&inner.body) as u8).hash(record.hash());

@@ -125,6 +125,7 @@ fn ballot(number: usize, record: &Record) -> Ballot {
         time: record.time(),
         seen: record.time(),
         reputation: Reputation::from_number(0.6),
+        attestor_type: None,
         credential: None,
         operator: None,
         ties: Vec::new(),

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use axum::{Extension, Json, extract::State};
-use factmesh_protocol::{ClaimHash, Did};
+use factmesh_protocol::{ClaimHash, Did, foreign::PacketId};
 use serde::Deserialize;
 use utoipa::IntoParams;
 use utoipa_axum::{router::OpenApiRouter, routes};
@@ -27,6 +27,7 @@ pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
         .routes(routes!(claim))
         .routes(routes!(find_claim))
+        .routes(routes!(packet))
         .routes(routes!(changes))
         .routes(routes!(feeds))
         .routes(routes!(feed))
@@ -110,6 +111,24 @@ async fn claim(
     Params(asked): Params<ClaimQuery>,
 ) -> Result<Json<view::Claim>> {
     app.core.read(move |query| query.claim(claim, Match::Hash, &asked)).await.map(Json)
+}
+
+/// Read what is attested of a Strata packet.
+///
+/// Its quorum is at `/v1/claims/{packetId}/quorum`. 404 `NOCLAIM` if nothing is known.
+#[utoipa::path(
+    get,
+    path = "/v1/packets/{packetId}",
+    tag = "Claims",
+    params(("packetId" = String, Path, description = "`0x` and a BLAKE3 hash in hex"), After),
+    responses((status = 200, body = view::Packet, description = "The packet's attestations")),
+)]
+async fn packet(
+    State(app): State<App>,
+    Named(id): Named<PacketId>,
+    Params(After { after }): Params<After>,
+) -> Result<Json<view::Packet>> {
+    app.core.read(move |query| query.packet(&id, after.as_deref())).await.map(Json)
 }
 
 /// Find a claim by its text, or by the start of its hash.

@@ -22,6 +22,7 @@ use crate::{
         tokens::{TokenList, TokenRequest},
         trust::{
             Asker, CredentialReport, IssuerReport, IssuerRequest, MAX_PROFILE_BYTES, ProfileReport,
+            Register, Unsent,
         },
     },
     view::Composed,
@@ -30,10 +31,11 @@ use crate::{
 pub(super) fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
         .routes(routes!(verdict))
-        .routes(routes!(quorum))
+        .routes(routes!(quorum, readers_quorum))
         .routes(routes!(check_profile))
         .routes(routes!(sign_profile))
         .routes(routes!(check_credential))
+        .routes(routes!(register_credential))
         .routes(routes!(act_as_issuer))
         .routes(routes!(status_list))
         .routes(routes!(jws))
@@ -73,7 +75,7 @@ async fn verdict(
     let trust = &app.trust;
     let profile = trust.profile(&read_body(body, MAX_PROFILE_BYTES).await?, caller.asker()).await?;
     let case = trust.case(target, Some(&profile)).await?;
-    trust.verdict(&case, &profile, options.topic).await.map(Json)
+    trust.verdict_for_reader(&case, &profile, options.topic).await.map(Json)
 }
 
 /// Say which subjects have reached a quorum.
@@ -88,12 +90,40 @@ async fn verdict(
     responses((status = 200, body = Quorum, description = "Where each subject stands")),
 )]
 async fn quorum(
+    app: State<App>,
+    caller: Caller,
+    target: Named<String>,
+    options: Params<Options>,
+) -> Result<Json<Quorum>> {
+    readers_quorum(app, caller, target, options, Body::empty()).await
+}
+
+/// Say which subjects have reached a quorum among those whom a reader trusts.
+///
+/// The body is a CPML profile, or empty for the node's own.
+#[utoipa::path(
+    post,
+    path = "/v1/claims/{claimHash}/quorum",
+    tag = "Trust",
+    security((), ("token" = [])),
+    params(
+        ("claimHash" = String, Path, description = "A claim hash, or another content address"),
+        ("mode" = Option<Mode>, Query, description = "`standard` unless given"),
+    ),
+    request_body = Option<Object>,
+    responses((status = 200, body = Quorum, description = "Where each subject stands")),
+)]
+async fn readers_quorum(
     State(app): State<App>,
+    caller: Caller,
     Named(target): Named<String>,
     Params(options): Params<Options>,
+    body: Body,
 ) -> Result<Json<Quorum>> {
-    let case = app.trust.case(target, None).await?;
-    app.trust.quorum(&case, options.mode.unwrap_or(Mode::Standard)).await.map(Json)
+    let trust = &app.trust;
+    let profile = trust.profile(&read_body(body, MAX_PROFILE_BYTES).await?, caller.asker()).await?;
+    let case = trust.case(target, Some(&profile)).await?;
+    trust.quorum(&case, &profile, options.mode.unwrap_or(Mode::Standard)).await.map(Json)
 }
 
 /// Check a CPML profile, and fold in its parents.
@@ -161,6 +191,25 @@ async fn check_credential(
     Posted(credential): Posted<Value>,
 ) -> Json<CredentialReport> {
     Json(app.trust.report_on_credential(&credential).await)
+}
+
+/// Write the transaction that registers a credential.
+///
+/// The node sends nothing: the issuer's own wallet does.
+#[utoipa::path(
+    post,
+    path = "/v1/credentials/register",
+    tag = "Trust",
+    security(("token" = [])),
+    request_body = Register,
+    responses((status = 200, body = Unsent, description = "The transaction, and warnings")),
+)]
+async fn register_credential(
+    State(app): State<App>,
+    _: Signing,
+    Posted(request): Posted<Register>,
+) -> Result<Json<Unsent>> {
+    app.trust.registrar.transaction(request).await.map(Json)
 }
 
 /// Issue, revoke or list credentials.

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use factmesh_protocol::{ClaimHash, Did, RecordHash, SourceId};
+use factmesh_protocol::{ClaimHash, Did, RecordHash, SourceId, foreign::PacketId};
 use maud::{Markup, Render, html};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
@@ -61,6 +61,10 @@ pub(super) fn claim(claim: ClaimHash) -> Address {
 /// The claim's page, led by this author's statement of it.
 pub(super) fn assertion(hash: ClaimHash, author: &Did) -> Address {
     claim(hash).with("author", author)
+}
+
+pub(super) fn packet(id: &PacketId) -> Address {
+    Address::new("/packets").join(id)
 }
 
 pub(super) fn feed(did: &Did) -> Address {

@@ -37,6 +37,7 @@ pub(crate) fn routes(app: &App) -> Router<App> {
         .route("/", get(home::show))
         .route("/search", get(search::show))
         .route("/claims/{hash}", get(claim::show).post(claim::take_profile))
+        .route("/packets/{id}", get(claim::packet::show))
         .route("/impact", get(impact::show))
         .route("/check", get(check::ask).post(check::answer))
         .route("/feeds", get(feeds::list))

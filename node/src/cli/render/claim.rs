@@ -1,5 +1,7 @@
 //! A claim, and the chains that flag one.
 
+use factmesh_protocol::trust::quorum::Quorum;
+
 use super::{Authors, Text, UNSETTLED, count, day, marked, notice, qualified, quoted, short, who};
 use crate::{app::Judged, view, view::AttestationState};
 
@@ -44,6 +46,20 @@ pub(in crate::cli) fn claim(Judged { claim, verdict, quorum, .. }: &Judged) -> S
     text.finish()
 }
 
+pub(in crate::cli) fn packet(packet: &view::Packet, quorum: &Quorum) -> String {
+    let mut text = Text::default();
+    text.line(0, format!("Strata packet {}", packet.packet_id));
+    text.heading("Attestations");
+    packet.attestations.iter().for_each(|one| attestation(&mut text, one, &packet.authors));
+    if !quorum.subjects.is_empty() {
+        super::verdict::quorum(&mut text, quorum);
+    }
+    if packet.abridged {
+        text.heading("Strangers have signed more about this packet than is shown.");
+    }
+    text.finish()
+}
+
 fn attestation(text: &mut Text, attestation: &view::Attestation, authors: &Authors) {
     let verdict = attestation.verdict.map(|verdict| {
         format!("{verdict} in {}", attestation.consensus_domain.as_deref().unwrap_or_default())
@@ -64,6 +80,8 @@ fn attestation(text: &mut Text, attestation: &view::Attestation, authors: &Autho
     text.maybe(4, attestation.title.as_ref());
     text.maybe(4, attestation.rationale.as_ref());
     text.maybe(4, attestation.url.as_ref());
+    text.maybe(4, attestation.confidence.map(|it| format!("Confidence: {:.0}%", 100.0 * it)));
+    attestation.particulars().for_each(|(label, it)| text.line(4, format!("{label}: {it}")));
     text.maybe(4, attestation.unsettled.then_some(UNSETTLED));
     causes(text, 4, &attestation.causes, attestation.cause_count, authors);
     text.maybe(4, attestation.review_note.as_ref().map(|note| format!("reviewed: {note}")));

@@ -18,7 +18,7 @@ use factmesh_protocol::{ClaimHash, Did, Timestamp};
 
 pub(super) use self::{
     audit::{audit, audit_summary},
-    claim::claim,
+    claim::{claim, packet},
     impact::impact,
     lists::change,
     moderation::{audit_log, consequences, measures, reports, usage},

@@ -5,7 +5,7 @@ use factmesh_protocol::trust::{
     quorum::{Action, Quorum},
 };
 
-use super::{Authors, Text, count, who};
+use super::{Authors, Text, count, short, who};
 use crate::view::Composed;
 
 /// `--json` has them all.
@@ -34,6 +34,11 @@ pub(super) fn verdict(text: &mut Text, composed: &Composed, authors: &Authors) {
     }
     if let Some(view) = &display.opposite_view {
         text.line(4, format!("outside your domains: {} in {}", view.verdict, view.domain));
+    }
+    if let Some(other) = &display.opposite_claim {
+        let (verdict, domain) = (other.support.verdict, &other.support.domain);
+        text.line(4, format!("another claim, from outside your domains: {verdict} in {domain}"));
+        text.line(6, format!("{}  “{}”", short(other.claim_hash), other.excerpt));
     }
     text.line(2, "Why");
     for reason in composed.explanation.iter().take(REASONS_SHOWN) {

@@ -9,6 +9,7 @@ use std::{
 use clap::{Arg, Args, builder::BoolishValueParser};
 use factmesh_protocol::{
     Did,
+    foreign::registry::Account,
     trust::{cosigning, quorum::Thresholds},
 };
 use libp2p::Multiaddr;
@@ -78,6 +79,21 @@ pub(in crate::cli) struct RunFlags {
     /// Let this foundation's convenors make a notice count by co-signing it, and carry its feed
     #[arg(long, env = "FACTMESH_FOUNDATION", list_of("DID"))]
     pub(super) foundation: Vec<Did>,
+    /// Read the registrations of credentials from this contract
+    #[arg(long, env = "FACTMESH_REGISTRY", value_name = "eip155:CHAIN:ADDRESS")]
+    pub(super) registry: Option<Account>,
+    /// The JSON-RPC server for the registry's chain
+    #[arg(long, env = "FACTMESH_REGISTRY_RPC", value_name = "URL", hide_env_values = true)]
+    pub(super) registry_rpc: Option<String>,
+    /// The block in which the registry was deployed [default: 0]
+    #[arg(long, env = "FACTMESH_REGISTRY_FROM", value_name = "BLOCK")]
+    pub(super) registry_from: Option<u64>,
+    /// Blocks that must follow a registration before it counts [default: 12]
+    #[arg(long, env = "FACTMESH_CONFIRMATIONS", value_name = "COUNT")]
+    pub(super) confirmations: Option<u64>,
+    /// Count only credentials that their issuers have registered
+    #[arg(long, env = "FACTMESH_REQUIRE_REGISTRATION", switch())]
+    pub(super) require_registration: Option<bool>,
     /// The consensus profile for queries that bring none [default: open]
     #[arg(long, env = "FACTMESH_PROFILE", value_name = "CPML")]
     pub(super) profile: Option<String>,

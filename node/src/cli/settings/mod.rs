@@ -16,7 +16,7 @@ use std::{
 };
 
 use anyhow::{Context, Result, anyhow, bail};
-use factmesh_protocol::attest::subject_domain;
+use factmesh_protocol::{attest::subject_domain, foreign::registry::Registry};
 use libp2p::{Multiaddr, multiaddr::Protocol};
 
 use self::values::{certificates, directory, host_override};
@@ -42,6 +42,7 @@ impl RunFlags {
     fn into_config(self, file: Self, data_dir: &Path) -> Result<Config> {
         let mut config = Config::new(data_dir);
         config.http_options = self.http_options(&file);
+        config.registry = self.registry(&file)?;
         config.relay = self.relay.or(file.relay).unwrap_or_default();
         config.members_only = self.members_only.or(file.members_only).unwrap_or_default();
         if config.members_only && !config.relay {
@@ -99,6 +100,26 @@ impl RunFlags {
         config.max_feeds = self.max_feeds.or(file.max_feeds).unwrap_or(config.max_feeds);
         config.cache = self.cache.or(file.cache).map_or(config.cache, |size| size.0);
         Ok(config)
+    }
+
+    fn registry(&self, file: &Self) -> Result<Option<Registry>> {
+        let required = self.require_registration.or(file.require_registration).unwrap_or_default();
+        let rpc = self.registry_rpc.as_ref().or(file.registry_rpc.as_ref());
+        let (contract, rpc) = match (self.registry.or(file.registry), rpc) {
+            (Some(contract), Some(rpc)) => (contract, rpc.trim()),
+            (None, None) if !required => return Ok(None),
+            (Some(_), None) => bail!("--registry needs the chain's server in --registry-rpc"),
+            (None, _) => bail!("name the registry's contract with --registry eip155:CHAIN:ADDRESS"),
+        };
+        if !url::Url::parse(rpc).is_ok_and(|url| matches!(url.scheme(), "https" | "http")) {
+            bail!("--registry-rpc must be a URL that starts with https://");
+        }
+        let mut registry = Registry::new(contract, rpc);
+        registry.from_block = self.registry_from.or(file.registry_from).unwrap_or_default();
+        registry.confirmations =
+            self.confirmations.or(file.confirmations).unwrap_or(registry.confirmations);
+        registry.required = required;
+        Ok(Some(registry))
     }
 
     fn http_options(&self, file: &Self) -> HttpOptions {

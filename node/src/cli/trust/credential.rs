@@ -9,10 +9,11 @@ use factmesh_protocol::{
     foreign::{
         credential::{Credential, Tier},
         proof::Secured,
+        registry::Account,
     },
     record::MAX_RECORD_BYTES,
 };
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::{
     cli::{
@@ -22,7 +23,9 @@ use crate::{
         render::count,
     },
     services::authoring::{ApplyCredential, CredentialApplied},
-    services::trust::{Application, CredentialReport, IssuerReport, IssuerRequest},
+    services::trust::{
+        Application, CredentialReport, IssuerReport, IssuerRequest, Register, Registered, Unsent,
+    },
     text_file,
 };
 
@@ -46,6 +49,13 @@ pub(in crate::cli) enum Command {
     Verify { file: PathBuf },
     /// Print the fields of the credential's on-chain registration event
     Commitment { file: PathBuf },
+    /// Print the transaction that registers a credential, for the issuer's wallet to send
+    Register {
+        file: PathBuf,
+        /// The contract [default: that of the last `run`]
+        #[arg(long, value_name = "eip155:CHAIN:ADDRESS")]
+        registry: Option<Account>,
+    },
 }
 
 #[derive(Args)]
@@ -83,6 +93,13 @@ impl Command {
                 let (secured, credential) = read_credential(&file)?;
                 let fields = credential.terms.commitment(&secured)?;
                 return output.document(&fields);
+            }
+            Self::Register { file, registry } => {
+                let request = Register { credential: read_credential(&file)?.0, registry };
+                let unsent: Unsent = client.post("/v1/credentials/register", &request).await?;
+                output::warn_of(&unsent.warnings);
+                note("nothing was sent; send this with the issuer's wallet");
+                return output.document(&json!(unsent.transaction));
             }
             Self::Issue(Issue { subject, domain, tier, days, status_list, claim, jws }) => {
                 IssuerRequest::Issue(Box::new(Application {
@@ -163,7 +180,18 @@ async fn verify(client: &Client, path: &Path, output: Output) -> Result<()> {
             Some(why) => format!("  FAIL {}: {why}", check.check),
             None => format!("  PASS {}", check.check),
         });
-        clean_lines(terms.chain(checks))
+        let is_required = report.checks.iter().any(|it| it.check == "registration");
+        let registration = report.registration.iter().filter_map(|found| match found {
+            Registered::Yes(it) => Some(format!(
+                "Registered by {} in block {}, transaction {}",
+                it.account, it.block, it.transaction
+            )),
+            Registered::No { .. } if is_required => None,
+            Registered::No { failure } => {
+                Some(format!("No registration is shown, and this node needs none: {failure}"))
+            }
+        });
+        clean_lines(terms.chain(checks).chain(registration))
     })?;
     ensure!(report.valid, "the credential would not count on this node");
     Ok(())

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Subcommand;
-use factmesh_protocol::{Did, identity::PublicKey};
+use factmesh_protocol::{Did, foreign::registry::Account, identity::PublicKey};
 use serde_json::json;
 
 use super::backup::{self, Passphrase};
@@ -24,6 +24,14 @@ pub(in crate::cli) enum IdCommand {
         /// The site that will serve the document: HOST, HOST:PORT, or either with a path
         #[arg(long, value_name = "HOST", value_parser = web_did)]
         web: Did,
+    },
+    /// List a chain's account in my did.json, so that what it registers counts as mine
+    Account {
+        #[arg(value_name = "eip155:CHAIN:ADDRESS")]
+        account: Account,
+        /// Take it out again. Its registrations then no longer count
+        #[arg(long)]
+        remove: bool,
     },
 }
 
@@ -66,6 +74,10 @@ impl IdCommand {
             (Some(Self::Init { web }), _) => {
                 return change(target, Some(KeyRequest::Adopt(web)), output).await;
             }
+            (Some(Self::Account { account, remove }), _) => {
+                let request = KeyRequest::Account { account, listed: !remove };
+                return change(target, Some(request), output).await;
+            }
             (None, Target::Folder(path)) => DataDir::create(path)?.keyring()?.did().clone(),
             (None, Target::Remote { .. }) => Client::connect(target).await?.status().await?.did,
         };
@@ -103,6 +115,9 @@ async fn change(target: &Target, request: Option<KeyRequest>, output: Output) ->
     client.close().await?;
     let identity = identity?;
     match (&request, identity.file.as_ref().zip(identity.url.as_ref())) {
+        (Some(KeyRequest::Account { .. }), Some((file, url))) => {
+            note(format_args!("serve {} at {url} again", file.display()));
+        }
         (Some(_), Some((file, url))) => note(format_args!(
             "serve {} at {url}; until then other nodes defer what this one signs",
             file.display()

@@ -5,15 +5,15 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use clap::Subcommand;
 use factmesh_protocol::{json::parse_object, trust::cpml::starters};
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::{
     cli::{
         client::Client,
-        output::{Output, clean, warn_of},
+        output::{Output, clean, note, warn_of},
     },
     services::trust::{MAX_PROFILE_BYTES, ProfileReport},
-    text_file,
+    text_file, view,
 };
 
 #[derive(Subcommand)]
@@ -34,17 +34,28 @@ pub(in crate::cli) enum Command {
         #[arg(value_name = "CPML")]
         profile: String,
     },
+    /// Sign a profile and put it in my feed for all to read, which ends its earlier revisions
+    Publish {
+        #[arg(value_name = "CPML")]
+        profile: String,
+    },
 }
 
 impl Command {
     pub async fn run(self, client: &Client, output: Output) -> Result<()> {
         let (Self::Check { profile: name }
         | Self::Show { profile: name }
-        | Self::Sign { profile: name }) = &self;
+        | Self::Sign { profile: name }
+        | Self::Publish { profile: name }) = &self;
         let profile = read_profile(name)?;
-        if let Self::Sign { .. } = self {
+        if let Self::Sign { .. } | Self::Publish { .. } = self {
             let signed: Value =
                 client.post("/v1/profiles/sign", &profile).await.with_context(|| name.clone())?;
+            if let Self::Publish { .. } = self {
+                let draft = json!({"type": "DOCUMENT", "document": signed});
+                let receipt: view::Signed = client.post("/v1/drafts", &draft).await?;
+                note(format_args!("the profile is public, in the record {}", receipt.hash));
+            }
             return output.document(&signed);
         }
         let report: ProfileReport =

@@ -8,13 +8,14 @@ use factmesh_protocol::{
 };
 use factmesh_store::{AttestationRow, Limited, Review};
 
-use super::{Query, RATIONALE_CHARS, claim::event_view, rationale, shortened};
+use super::{Query, RATIONALE_CHARS, claim::event_view, excerpt, rationale, shortened};
 use crate::{Result, view};
 
 /// Anyone may wrap anything, and each must be verified, so past this many only some
 /// signers' are sought out.
 const DOCUMENTS_PER_TARGET: usize = 500;
 const CARRIERS_READ: usize = 16;
+const METADATA_BYTES: usize = 4096;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Attested {
@@ -226,6 +227,12 @@ impl From<Attested> for view::Attestation {
             consensus_domain: one.attestation.consensus_domain,
             subject: one.attestation.subject,
             confidence: one.attestation.confidence,
+            attestor_type: one.attestation.attestor_type.as_deref().map(excerpt),
+            method: one.attestation.method.as_deref().map(excerpt),
+            metadata: one.attestation.metadata.map(|json| match json.len() <= METADATA_BYTES {
+                true => serde_json::from_str(&json).unwrap_or_default(),
+                false => shortened(&json, RATIONALE_CHARS).into(),
+            }),
             url: one.attestation.url,
             credential: one.attestation.credential,
             rationale: one.rationale,

@@ -18,6 +18,9 @@ use crate::Result;
 const ATTESTATIONS_READ: usize = 20_000;
 
 pub(crate) struct Case {
+    pub target: String,
+    /// Whether a notice on the claim itself is in force.
+    pub has_notice: bool,
     pub attested: Vec<Attested>,
     /// The operator of each author that is a mirror.
     pub operators: BTreeMap<Did, Did>,
@@ -31,6 +34,8 @@ pub(crate) struct Case {
 
 pub(crate) struct Statement {
     pub author: Did,
+    pub is_stranger: bool,
+    pub excerpt: Option<String>,
     pub status: Verdict,
     pub topic: Option<String>,
     pub qualifications: Option<String>,
@@ -92,7 +97,17 @@ impl Query {
             .filter_map(|(did, author)| Some((did, author.mirrored_by?)))
             .collect();
         let complete = complete && has_all_wrapped && !self.has_spared();
-        Ok(Case { attested, operators, credentials, statements, complete })
+        let notices = target.parse().map(|claim: ClaimHash| self.notice_views(&claim.into()));
+        let has_notice = notices.ok().transpose()?.iter().flatten().any(|it| it.in_force);
+        Ok(Case {
+            target: target.to_owned(),
+            has_notice,
+            attested,
+            operators,
+            credentials,
+            statements,
+            complete,
+        })
     }
 
     /// Corrects a case from a peer's records by what we know ourselves: when we first saw each
@@ -126,6 +141,8 @@ impl Query {
         for assertion in &assertions {
             statements.push(Statement {
                 author: assertion.id.author.clone(),
+                is_stranger: self.is_stranger(&assertion.id.author),
+                excerpt: content(assertion).map(|content| super::excerpt(&content.text)),
                 status: assertion.status,
                 topic: content(assertion).and_then(|content| content.topic.clone()),
                 qualifications: super::qualifications(assertion),
@@ -135,7 +152,7 @@ impl Query {
                 is_unsettled: !self.is_settled(assertion)?,
             });
         }
-        statements.sort_by_cached_key(|one| (self.is_stranger(&one.author), one.author.clone()));
+        statements.sort_by_cached_key(|one| (one.is_stranger, one.author.clone()));
         Ok(Limited { items: statements, complete: page.next.is_none() })
     }
 }

@@ -32,7 +32,11 @@ impl Query {
         most: usize,
         budget: &mut Budget,
     ) -> Result<Vec<view::Cause>> {
-        let causes = self.gravest_causes(assertion, most.min(budget.causes.max(1)))?;
+        let mut causes = self.gravest_causes(assertion, most.min(budget.causes.max(1)))?;
+        // Programs may rely on the order in which released nodes give a whole list.
+        if causes.len() as u64 == assertion.causes {
+            causes.sort_by_key(|cause| cause.record);
+        }
         budget.causes = budget.causes.saturating_sub(causes.len());
         causes.into_iter().map(|cause| self.cause_view(assertion, cause, budget)).collect()
     }

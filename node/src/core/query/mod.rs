@@ -18,6 +18,7 @@ mod impact;
 mod lookup;
 mod notices;
 pub(crate) mod own_work;
+mod packet;
 mod pages;
 mod pending;
 mod proofs;

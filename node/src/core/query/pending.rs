@@ -80,6 +80,7 @@ impl Query {
         Ok(view::PendingClaim {
             claim_hash: check.slot.claim,
             claim_text: self.checked_text(check)?,
+            qualifications: None,
             url: check.says.url.clone(),
             status: Verdict::CascadePending,
             causes: self.evidence_cause_views(&check.review, CAUSES_PER_CLAIM, budget)?,

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use factmesh_protocol::{
-    ClaimHash, Draft, Record, RecordHash, Verdict,
+    ClaimHash, Verdict,
     formats::{claim_review::CONSENSUS_DOMAIN, ratings, without_nulls},
 };
 use serde_json::{Value, json};
@@ -11,14 +11,14 @@ use serde_json::{Value, json};
 use super::{
     Authoring, Remarks,
     credentials::{HeldCredentials, without_credential},
-    drafter::{Drafter, own_records},
+    drafter::Drafter,
     own_checks::{live_checks, restated},
     publish::SourceEdit,
 };
 use crate::{
     Error, Result,
     action::Attest,
-    core::query::{Check, Query, excerpt, members, said},
+    core::query::{Check, excerpt, members, said},
     error::NO_CLAIM,
 };
 

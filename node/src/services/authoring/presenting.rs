@@ -1,6 +1,9 @@
 //! Presenting the node's own credential with a record.
 
-use factmesh_protocol::{Draft, Record, RecordHash, foreign::credential::{Credential, Terms}};
+use factmesh_protocol::{
+    Draft, Record, RecordHash,
+    foreign::credential::{Credential, Terms},
+};
 use serde_json::{Value, json};
 
 use super::{Authoring, Remarks, drafter::own_records};

@@ -1,6 +1,7 @@
-//! Posting to an address that a holder of a token named, under the same guard as every fetch.
+//! Posting to an address that the operator or a holder of a token named, under the same guard as every fetch.
 
 use std::{
+    io::Cursor,
     sync::{Arc, OnceLock},
     time::Duration,
 };
@@ -9,7 +10,7 @@ use factmesh_protocol::policy::FetchSettings;
 use reqwest::{header, redirect};
 use url::Url;
 
-use super::{FetchError, Guard, innermost};
+use super::{FetchError, Guard, body, innermost};
 
 /// The least that Standard Webhooks asks a sender to wait.
 const TIMEOUT: Duration = Duration::from_secs(15);
@@ -52,13 +53,39 @@ impl Poster {
         self.client.get_or_init(|| build().map_err(innermost)).as_ref().map_err(Clone::clone)
     }
 
-    /// Succeeds if the answer is 2xx. An error has no more of the address than its origin.
+    /// Succeeds if the answer is 2xx.
     pub async fn post_json(
         &self,
         url: &Url,
         headers: &[(&'static str, String)],
         body: String,
     ) -> Result<(), FetchError> {
+        let response = self.send(url, headers, body).await?;
+        if response.content_length().is_some_and(|bytes| bytes <= ANSWER_BYTES) {
+            let _ = response.bytes().await;
+        }
+        Ok(())
+    }
+
+    /// The body of a 200 answer, of at most `limit` bytes.
+    pub async fn ask_json(
+        &self,
+        url: &Url,
+        json: String,
+        limit: usize,
+    ) -> Result<Vec<u8>, FetchError> {
+        let response = self.send(url, &[], json).await?;
+        let origin = url.origin().ascii_serialization();
+        body::read(&origin, response, limit, body::in_memory).await.map(Cursor::into_inner)
+    }
+
+    /// The address may hold a secret, so an error has no more of it than its origin.
+    async fn send(
+        &self,
+        url: &Url,
+        headers: &[(&'static str, String)],
+        body: String,
+    ) -> Result<reqwest::Response, FetchError> {
         let origin = url.origin().ascii_serialization();
         let failed = |cause: String| FetchError::new(&origin, cause);
         self.check(url).map_err(failed)?;
@@ -68,12 +95,9 @@ impl Poster {
         }
         let sent = request.header(header::CONTENT_TYPE, "application/json").body(body).send().await;
         let response = sent.map_err(|error| failed(innermost(error.without_url())))?;
-        if !response.status().is_success() {
-            return Err(FetchError::of_answer(&origin, &response));
+        match response.status().is_success() {
+            true => Ok(response),
+            false => Err(FetchError::of_answer(&origin, &response)),
         }
-        if response.content_length().is_some_and(|bytes| bytes <= ANSWER_BYTES) {
-            let _ = response.bytes().await;
-        }
-        Ok(())
     }
 }

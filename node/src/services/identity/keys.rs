@@ -2,7 +2,9 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use factmesh_protocol::{Did, RecordHash, Timestamp, identity::PublicKey, sync::Lane};
+use factmesh_protocol::{
+    Did, RecordHash, Timestamp, foreign::registry::Account, identity::PublicKey, sync::Lane,
+};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -22,6 +24,12 @@ pub(crate) enum KeyRequest {
     /// Sign as this `did:web` from now on.
     Adopt(Did),
     Rotate {},
+    /// Add a chain's account to the DID document, or take it out.
+    Account {
+        #[schema(value_type = String)]
+        account: Account,
+        listed: bool,
+    },
     #[serde(rename_all = "camelCase")]
     Revoke {
         /// Without one, the present key.
@@ -83,6 +91,16 @@ impl OwnKeys {
             }
             KeyRequest::Rotate {} => {
                 keyring.replace(random_secret()?, self.after_all_we_signed().await?);
+                Vec::new()
+            }
+            KeyRequest::Account { .. } if keyring.did().web_url().is_none() => {
+                return Err(Error::bad_request(
+                    "a did:key has no document to list an account in; first adopt a did:web with \
+                     `factmesh id init --web HOST`",
+                ));
+            }
+            KeyRequest::Account { account, listed } => {
+                keyring.list_account(account, listed);
                 Vec::new()
             }
             KeyRequest::Revoke { key, keep_nothing } => {

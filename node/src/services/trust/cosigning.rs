@@ -15,6 +15,7 @@ use factmesh_protocol::{
     trust::cosigning::{Convenor, Diversity, Endorsement, Endorsements},
 };
 use factmesh_store::{Cosignature, Head};
+use serde_json::Value;
 
 use super::{Revisions, Trust, credentials::Checker};
 use crate::{
@@ -36,9 +37,15 @@ struct Case {
 #[derive(Default)]
 struct Docket {
     cases: Vec<Case>,
-    /// Each with whether the key that signed it is revoked.
-    credentials: HashMap<RecordHash, (Credential, bool)>,
+    credentials: HashMap<RecordHash, Held>,
     tallies: BTreeMap<String, Cosigning>,
+}
+
+struct Held {
+    /// As its `DOCUMENT` has it.
+    document: Value,
+    credential: Credential,
+    is_key_revoked: bool,
 }
 
 /// What became of a convenor's credential.
@@ -89,9 +96,9 @@ impl Trust {
         let (head, Docket { cases, credentials, tallies: before }) = read.await?;
         let mut checker = Checker::new(self);
         let mut checked = Checked::new();
-        for (hash, (credential, is_key_revoked)) in credentials {
-            let standing = self.standing(&credential, is_key_revoked, &mut checker).await;
-            checked.extend(credential.convenor().map(|convenor| (hash, (convenor, standing))));
+        for (hash, held) in credentials {
+            let standing = self.standing(&held, &mut checker).await;
+            checked.extend(held.credential.convenor().map(|convenor| (hash, (convenor, standing))));
         }
 
         let mut cosigned = Endorsements::new();
@@ -131,13 +138,9 @@ impl Trust {
     }
 
     /// The store has verified the credential's proof.
-    async fn standing(
-        &self,
-        credential: &Credential,
-        is_key_revoked: bool,
-        checker: &mut Checker<'_>,
-    ) -> Standing {
-        if is_key_revoked {
+    async fn standing(&self, held: &Held, checker: &mut Checker<'_>) -> Standing {
+        let credential = &held.credential;
+        if held.is_key_revoked {
             return Standing::Revoked(Invalid::new("the key that signed it has been revoked"));
         }
         if self.core.policy().blocked_authors.contains(&credential.terms.issuer) {
@@ -147,7 +150,8 @@ impl Trust {
             Err(set @ Uncleared::Set(_)) => return Standing::Revoked(Invalid::new(set)),
             status => status.map_err(Invalid::new),
         };
-        let checked = credential.check_time(self.core.now()).and(status);
+        let registered = self.registrar.admit(&held.document, &credential.terms).await;
+        let checked = credential.check_time(self.core.now()).and(status).and(registered);
         checked.map_or_else(Standing::InDoubt, |()| Standing::Good)
     }
 }
@@ -173,7 +177,7 @@ impl Docket {
     }
 }
 
-fn credential_in(query: &Query, hash: RecordHash) -> Result<Option<(Credential, bool)>> {
+fn credential_in(query: &Query, hash: RecordHash) -> Result<Option<Held>> {
     let record = query.record(hash)?;
     let Some(Body::Document(document)) = record.as_ref().map(Record::body) else { return Ok(None) };
     let Ok(credential) = Credential::read(document) else { return Ok(None) };
@@ -181,7 +185,8 @@ fn credential_in(query: &Query, hash: RecordHash) -> Result<Option<(Credential, 
     let key =
         keys.and_then(|keys| credential.secured.verify(&keys, credential.terms.valid_from).ok());
     let is_revoked = key.and_then(|key| key.as_ed25519()).map(|key| query.is_revoked(key));
-    Ok(Some((credential, is_revoked.transpose()? == Some(true))))
+    let is_key_revoked = is_revoked.transpose()? == Some(true);
+    Ok(Some(Held { document: (**document).clone(), credential, is_key_revoked }))
 }
 
 fn tally(

@@ -1,7 +1,6 @@
 //! The checks that a credential must pass (RFC-VERITAS-VC §9.3), in an order that fetches nothing
 //! for an issuer whom the operator has not named.
 
-use super::Trust;
 use std::{collections::HashMap, time::Duration};
 
 use factmesh_protocol::{
@@ -11,12 +10,14 @@ use factmesh_protocol::{
         credential::{Credential, Terms, Tier},
         directory::Directory,
         proof::Secured,
+        registry::Registration,
         status_list::{StatusList, Uncleared},
     },
 };
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::Trust;
 use crate::Result;
 
 /// A signature by a key that we do not know may mean a rotation, but also costs a stranger nothing.
@@ -28,6 +29,16 @@ pub(crate) struct CredentialReport {
     pub valid: bool,
     pub terms: Option<Terms>,
     pub checks: Vec<Check>,
+    /// What the registry says, if the node has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub registration: Option<Registered>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+pub(crate) enum Registered {
+    Yes(Registration),
+    No { failure: String },
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -45,8 +56,9 @@ pub(super) struct Checker<'a> {
 
 impl Trust {
     /// Runs every check, even past a failure, since the operator is asking.
-    pub async fn report_on_credential(&self, secured: &Value) -> CredentialReport {
-        let credential = Credential::read(secured);
+    pub async fn report_on_credential(&self, given: &Value) -> CredentialReport {
+        let credential = Credential::read(given);
+        let mut registration = None;
         let mut checker = Checker::new(self);
         let mut results = vec![("shape", credential.as_ref().map(drop).map_err(Clone::clone))];
         if let Ok(credential @ Credential { secured, terms, .. }) = &credential {
@@ -61,6 +73,9 @@ impl Trust {
             if proof.is_ok() {
                 results
                     .push(("status", checker.check_status(credential).await.map_err(Invalid::new)));
+                registration = self.registrar.look_up(given, terms).await;
+                let required = registration.clone().filter(|_| self.registrar.is_required());
+                results.extend(required.map(|found| ("registration", found.map(drop))));
             }
         }
         let checks: Vec<_> = results
@@ -74,6 +89,9 @@ impl Trust {
             valid: checks.iter().all(|check| check.failure.is_none()),
             terms: credential.ok().map(|credential| credential.terms),
             checks,
+            registration: registration.map(|found| {
+                found.map_or_else(|why| Registered::No { failure: why.0 }, Registered::Yes)
+            }),
         }
     }
 
@@ -129,13 +147,14 @@ impl<'a> Checker<'a> {
     }
 
     /// The credential's terms, with only those domains in which it counts.
-    pub async fn check(&mut self, secured: &Value) -> Result<Terms, Invalid> {
-        let credential = Credential::read(secured)?;
+    pub async fn check(&mut self, given: &Value) -> Result<Terms, Invalid> {
+        let credential = Credential::read(given)?;
         let Credential { secured, terms, .. } = &credential;
         credential.check_time(self.trust.core.now())?;
         let domains = self.vetted_domains(terms).await?;
         self.trust.check_proof(secured, &terms.issuer, terms.valid_from).await?;
         self.check_status(&credential).await.map_err(Invalid::new)?;
+        self.trust.registrar.admit(given, terms).await?;
         Ok(Terms { domains, ..credential.terms })
     }
 

@@ -7,28 +7,37 @@ mod cosigning;
 mod credentials;
 mod directories;
 mod issuing;
+mod outside;
 mod profiles;
+mod registry;
 mod verdict;
 
-use self::{cache::FetchCache, directories::Directories};
-use super::identity::{Refreshed, Resolver};
-use std::{collections::BTreeSet, sync::Arc};
+use std::{
+    collections::{BTreeSet, HashSet},
+    sync::Arc,
+};
 
 use factmesh_protocol::{
-    Body, Did,
+    Body, Did, RecordHash,
     trust::{
+        Ballot,
         quorum::{self, Mode, Quorum},
         reputation::WebOfTrust,
     },
 };
 use parking_lot::Mutex;
 
+use self::{
+    cache::FetchCache, directories::Directories, outside::RecentSupport, registry::Registrar,
+};
 pub(crate) use self::{
     cache::MAX_FETCHED_BYTES,
-    credentials::CredentialReport,
+    credentials::{CredentialReport, Registered},
     issuing::{Application, CredentialIssuer, IssuerReport, IssuerRequest},
     profiles::{Asker, MAX_PROFILE_BYTES, ProfileReport, Resolved},
+    registry::{Register, Unsent},
 };
+use super::identity::{Refreshed, Resolver};
 use crate::{
     Result,
     core::{Core, query::Case},
@@ -41,6 +50,8 @@ pub(crate) struct Trust {
     resolver: Resolver,
     fetched: Arc<FetchCache>,
     pub directories: Directories,
+    pub registrar: Registrar,
+    recent_support: Arc<tokio::sync::Mutex<Option<Arc<RecentSupport>>>>,
     /// The web of trust as last built.
     web: Arc<Mutex<Option<Built>>>,
     reviewing: Arc<tokio::sync::Mutex<()>>,
@@ -63,6 +74,8 @@ impl Trust {
             fetched: fetched.clone(),
         };
         Self {
+            registrar: Registrar::new(core.clone(), resolver.clone()),
+            recent_support: Arc::default(),
             core,
             resolver,
             fetched,
@@ -78,6 +91,7 @@ impl Trust {
         self.fetched.expire().await?;
         self.directories.list_issuers().await?;
         let refreshed = self.resolver.refresh().await?;
+        self.registrar.read_all().await;
         self.review_cosignatures().await?;
         Ok(refreshed)
     }
@@ -91,14 +105,34 @@ impl Trust {
     /// The authors whom no crowd of strangers may push out of a case.
     pub async fn reputable(&self, profile: Option<&Resolved>) -> Result<BTreeSet<Did>> {
         let mut reputable: BTreeSet<Did> = self.web_of_trust().await?.members().cloned().collect();
-        reputable.extend(profile.into_iter().flat_map(|profile| profile.rules.trusted()).cloned());
+        if let Some(Resolved { rules, .. }) = profile {
+            reputable.extend(rules.trusted().chain(rules.weighted()).cloned());
+        }
         reputable.extend(self.core.policy().named());
         Ok(reputable)
     }
 
-    pub async fn quorum(&self, case: &Case, mode: Mode) -> Result<Quorum> {
-        let (ballots, _) = self.ballots(case).await?;
+    pub async fn quorum(&self, case: &Case, profile: &Resolved, mode: Mode) -> Result<Quorum> {
+        let ballots = self.quorum_ballots(case, profile).await?;
         Ok(quorum::count(&ballots, mode, &self.core.policy().settings.quorum, self.core.now()))
+    }
+
+    /// The attestations that have a part in some subject's quorum.
+    pub async fn counted_in_quorum(
+        &self,
+        case: &Case,
+        profile: &Resolved,
+    ) -> Result<HashSet<RecordHash>> {
+        let ballots = self.quorum_ballots(case, profile).await?;
+        Ok(ballots.iter().filter(|it| quorum::counts(it)).map(|ballot| ballot.hash).collect())
+    }
+
+    async fn quorum_ballots(&self, case: &Case, profile: &Resolved) -> Result<Vec<Ballot>> {
+        let (ballots, _) = self.ballots(case).await?;
+        let weighed = ballots.into_iter().filter_map(|ballot| {
+            Some(Ballot { reputation: profile.rules.weight_in_quorum(&ballot)?, ..ballot })
+        });
+        Ok(weighed.collect())
     }
 
     async fn web_of_trust(&self) -> Result<Arc<WebOfTrust>> {

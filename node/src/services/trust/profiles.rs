@@ -2,7 +2,6 @@
 //!
 //! A reader's profile says whom they believe, so it is never stored or logged.
 
-use super::Trust;
 use factmesh_protocol::{
     foreign::{Invalid, proof::Secured},
     json::parse_object,
@@ -12,6 +11,7 @@ use futures::future::BoxFuture;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::Trust;
 use crate::{Error, Result};
 
 pub(crate) const MAX_PROFILE_BYTES: usize = 256 * 1024;
@@ -110,6 +110,7 @@ impl Resolution<'_> {
                 self.check_signature(&document, &envelope).await.map_err(|cause| {
                     Invalid(format!("`proof`: {}", cause.0.trim_start_matches("`proof`: ")))
                 })?;
+                self.check_succession(&envelope).await?;
             }
 
             self.lineage.push(envelope.id.clone());
@@ -143,6 +144,19 @@ impl Resolution<'_> {
             None => Err(Invalid::new(
                 "this node's operator has not allowed that parent; send the profile with it folded in",
             )),
+        }
+    }
+
+    /// An unsigned profile is anonymous (§2), so no owner ends it.
+    async fn check_succession(&self, envelope: &Envelope) -> Result<(), Invalid> {
+        let Some(owner) = envelope.owner.clone() else { return Ok(()) };
+        let revision = envelope.revision.clone();
+        let later = self.trust.core.read(move |query| Ok(query.successor(&owner, &revision)?));
+        match later.await.map_err(Invalid::new)? {
+            Some((sequence, record)) => Err(Invalid(format!(
+                "`id`: its owner has ended it by publishing revision {sequence}, in the record {record}"
+            ))),
+            None => Ok(()),
         }
     }
 

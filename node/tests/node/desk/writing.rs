@@ -126,3 +126,32 @@ async fn a_retractions_preview_lists_what_it_will_flag() {
         .has(200, &["Our claim", "A story.", "Miscoded.", "Our fact check", CLAIM]);
     ana.get("/desk/work?q=STORY").await.has(200, &["A story.", "Stand by it"]);
 }
+
+#[tokio::test]
+async fn a_claims_caveats_and_method_are_set_kept_and_removed() {
+    let node = Local::start(|_| ()).await;
+    let ana = Visitor::staff(&node, "ana").await;
+    let stated = [("text", CLAIM), ("url", "https://news.example/tea"), ("checker", "The desk")];
+    let details = [
+        ("qualifications", "In adults."),
+        ("method", "A trial."),
+        ("artefacts", "https://lab.example/data.csv\r\n"),
+        ("confidence", "0,8"),
+        ("disputes", "A reader objects."),
+    ];
+    let preview = ana.preview("/desk/write/claim", &[&stated[..], &details].concat()).await;
+    preview.has(200, &["In adults.", "A trial.", "data.csv", "The desk", "A reader objects."]);
+    ana.submit(&preview, "/desk/write/claim", SIGN).await.has(303, &[]);
+
+    let path = format!("/desk/write/update?of={}", ClaimHash::of(CLAIM));
+    ana.get(&path).await.has(200, &["In adults.", "A trial.", "value=\"0.8\""]);
+    let changes = [("qualifications", "In adults only."), ("confidence", "0.8")];
+    let preview = ana.preview(&path, &[&stated[..], &changes].concat()).await;
+    ana.submit(&preview, &path, SIGN).await.has(303, &[]);
+    let held = node.claim(ClaimHash::of(CLAIM)).await.unwrap().assertions.remove(0).details;
+    let expected = json!({
+        "qualifications": "In adults only.", "checkerIdentity": {"name": "The desk"},
+        "confidenceScore": 0.8, "disputeLog": ["A reader objects."],
+    });
+    assert_eq!(json!(held), expected);
+}

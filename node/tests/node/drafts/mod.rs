@@ -1,6 +1,12 @@
 //! What the five drafts, and the standards that they rest on, ask for beyond the core.
 
+mod cocivium;
+mod convenors;
 mod factcheck;
+mod profiles;
+mod registry;
+mod standards;
+mod strata;
 
 use serde_json::{Value, json};
 

@@ -56,7 +56,8 @@ pub struct Site {
     pub identity: String,
     authority: NamedTempFile,
     state: Arc<Mutex<State>>,
-    _runtime: Runtime,
+    tls: TlsAcceptor,
+    runtime: Runtime,
 }
 
 impl Site {
@@ -84,10 +85,27 @@ impl Site {
             (Runtime::new().unwrap(), Arc::default(), NamedTempFile::new().unwrap());
         let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
         let address = listener.local_addr().unwrap();
-        runtime.spawn(serve(listener, Arc::new(config.unwrap()).into(), Arc::clone(&state)));
+        let tls = TlsAcceptor::from(Arc::new(config.unwrap()));
+        runtime.spawn(serve(listener, tls.clone(), Arc::clone(&state)));
         std::fs::write(&file, authority.pem()).unwrap();
         let identity = certificate.pem() + &key.serialize_pem();
-        Self { address, identity, authority: file, state, _runtime: runtime }
+        Self { address, identity, authority: file, state, tls, runtime }
+    }
+
+    /// Puts its TLS in front of a plain port on loopback, and gives the port to connect to.
+    pub fn front(&self, plain: u16) -> u16 {
+        let listener = self.runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
+        let (port, tls) = (listener.local_addr().unwrap().port(), self.tls.clone());
+        self.runtime.spawn(async move {
+            while let Ok((stream, _)) = listener.accept().await {
+                let accepted = tls.accept(stream);
+                tokio::spawn(async move {
+                    let mut inner = tokio::net::TcpStream::connect(("127.0.0.1", plain)).await?;
+                    tokio::io::copy_bidirectional(&mut accepted.await?, &mut inner).await
+                });
+            }
+        });
+        port
     }
 
     /// Has the desk's node, from its next `run` on, reach these sites. Commands on the stopped node

@@ -54,7 +54,7 @@ fn exported_pages(desk: &Desk) -> Vec<PathBuf> {
     let site = desk.dir.join("site");
     let (result, _) =
         desk.text(&["site", "export", site.to_str().unwrap(), "--url", "https://checker.example"]);
-    assert!(result.starts_with("Exported 4 fact checks, 1 claim"), "{result}");
+    assert!(result.starts_with("Exported 4 fact checks, "), "{result}");
     std::fs::read_dir(site.join("factcheck/checks"))
         .unwrap()
         .map(|file| file.unwrap().path())

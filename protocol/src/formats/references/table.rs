@@ -64,6 +64,10 @@ impl Sheet {
                     Err(format!("line {}: {fault}", row.line).into())
                 }
                 _ if !row.cells.concat().contains(char::is_alphanumeric) => Ok(()),
+                // With one column there is no delimiter, and an address may have a comma.
+                Some(_) if self.columns.width == 1 => {
+                    list.add(Citation::of_text(row.line, &row.cells.join(","), ""))
+                }
                 // Its cells may have shifted, so every identifier in it counts.
                 Some(_) => list.add(Citation::of_text(row.line, &row.cells.join("\t"), "")),
                 None => list.add(self.columns.citation(row.line, row.cells)),

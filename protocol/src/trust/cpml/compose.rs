@@ -203,7 +203,7 @@ impl Tallied<'_> {
     }
 }
 
-fn standing_verdict<'a>(
+pub(super) fn standing_verdict<'a>(
     profile: &Profile,
     ballot: &'a Ballot,
 ) -> Result<(Verdict, &'a Arc<str>), Excluded> {

@@ -6,13 +6,13 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    compose::{Composition, Excluded},
+    compose::{Composition, standing_verdict},
     keywords::{Cadence, Contested, Falsified, RetractionPending, Unsupported},
     profile::Profile,
-    rules::{caution, is_against},
+    rules::{caution, is_against, is_for},
 };
 use crate::{
-    Timestamp, Verdict,
+    ClaimHash, Timestamp, Verdict,
     text_serde::keyword_enum,
     trust::{Ballot, reputation::Reputation},
 };
@@ -41,9 +41,26 @@ pub struct Display {
     pub applied: BTreeMap<String, String>,
     /// A different verdict from outside the reader's domains.
     pub opposite_view: Option<OppositeView>,
+    /// Another claim, from outside the reader's domains.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub opposite_claim: Option<OppositeClaim>,
 }
 
-/// The best-supported different verdict in a domain that the profile does not subscribe to.
+/// A claim that is well supported in a domain that the profile does not subscribe to, and that
+/// nobody with reputation opposes.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct OppositeClaim {
+    /// The claim.
+    pub claim_hash: ClaimHash,
+    /// The start of its text.
+    pub excerpt: String,
+    /// Who supports it.
+    #[serde(flatten)]
+    pub support: OppositeView,
+}
+
+/// The best-supported verdict in a domain that the profile does not subscribe to.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct OppositeView {
@@ -71,7 +88,10 @@ pub fn display(
     let mut shown = Display {
         action: Handling::Show,
         applied: BTreeMap::new(),
-        opposite_view: opposite_view(profile, composed, ballots, now),
+        opposite_view: best_outside(profile, ballots, now, |verdict| {
+            composed.domains.iter().all(|ours| ours.winner.verdict != verdict)
+        }),
+        opposite_claim: None,
     };
     let mut apply = |preference: &str, value: &str, action: Handling| {
         shown.applied.insert(preference.into(), value.into());
@@ -109,11 +129,31 @@ pub fn display(
     shown
 }
 
-fn opposite_view(
+/// `claim`, if its `ballots` make it one to surprise this reader with.
+pub fn opposite_claim(
     profile: &Profile,
-    composed: &Composition,
+    claim: ClaimHash,
+    excerpt: &str,
     ballots: &[Ballot],
     now: Timestamp,
+) -> Option<OppositeClaim> {
+    let has_weight = |ballot: &&Ballot| {
+        ballot.reputation > Reputation::NONE
+            || ballot.is_by(|did| profile.validators.trust.contains(did))
+    };
+    let standing = ballots.iter().filter(has_weight).map(|it| standing_verdict(profile, it));
+    // One that the reader's own domains have judged is no surprise.
+    let is_ruled_out =
+        standing.flatten().any(|(it, domain)| is_against(it) || profile.subscribes_to(domain));
+    let support = best_outside(profile, ballots, now, is_for).filter(|_| !is_ruled_out)?;
+    Some(OppositeClaim { claim_hash: claim, excerpt: excerpt.to_owned(), support })
+}
+
+fn best_outside(
+    profile: &Profile,
+    ballots: &[Ballot],
+    now: Timestamp,
+    is_wanted: impl Fn(Verdict) -> bool,
 ) -> Option<OppositeView> {
     let period = DAY_MS
         * match profile.display.surprising_opposite_view.unwrap_or(Cadence::Weekly) {
@@ -123,13 +163,13 @@ fn opposite_view(
             Cadence::Never => return None,
         };
     let mut outside: BTreeMap<(&str, Verdict), u64> = BTreeMap::new();
-    for (ballot, fate) in ballots.iter().zip(&composed.fates) {
-        if *fate == Err(Excluded::NotSubscribed)
-            && let Some((verdict, domain)) = &ballot.verdict
+    for ballot in ballots {
+        if let Ok((verdict, domain)) = standing_verdict(profile, ballot)
+            && !profile.subscribes_to(domain)
             && ballot.age(now) >= profile.min_age()
-            && composed.domains.iter().all(|ours| ours.winner.verdict != *verdict)
+            && is_wanted(verdict)
         {
-            *outside.entry((domain, *verdict)).or_default() += ballot.reputation.0;
+            *outside.entry((domain, verdict)).or_default() += ballot.reputation.0;
         }
     }
     let ((domain, verdict), reputation) = outside

@@ -6,9 +6,11 @@ use serde::{Deserialize, de::DeserializeOwned};
 use serde_json::Value;
 
 use super::{
+    attestors::AttestorPolicy,
     keywords::{
         Algorithm, Cadence, Contested, Falsified, RetractionPending, Rule, Tiebreak, Unsupported,
     },
+    succession::Revision,
     topics::Topic,
 };
 use crate::{
@@ -41,6 +43,8 @@ pub(super) const ANY_DOMAIN: &str = "*";
 pub struct Envelope {
     /// Its name, which is all of it that may be logged.
     pub id: String,
+    /// Its place among its owner's profiles.
+    pub revision: Revision,
     /// Its owner, unless it is anonymous.
     pub owner: Option<Did>,
     /// Its date.
@@ -63,6 +67,8 @@ pub struct Profile {
     pub(super) topics: BTreeMap<Topic, TopicOverride>,
     #[serde(default)]
     pub(super) validator_credentialing: Vec<CredentialRule>,
+    #[serde(default)]
+    pub(super) attestor_policies: Vec<AttestorPolicy>,
 }
 
 #[derive(Debug, Clone, Deserialize)]
@@ -146,11 +152,6 @@ impl Envelope {
                 return Err(Invalid::field(name, &format!("{value:?}")));
             }
         }
-        let is_id = |id: &&str| {
-            id.strip_prefix("urn:cpml:")
-                .and_then(|rest| rest.rsplit_once(':'))
-                .is_some_and(|(_, number)| number.parse::<u64>().is_ok())
-        };
         let owner = document["owner"]["@id"]
             .as_str()
             .ok_or_else(|| Invalid::field("owner.@id", "a DID, or urn:cpml:anonymous"))?;
@@ -163,9 +164,10 @@ impl Envelope {
             return Err(Invalid::field("extends", &format!("at most {MAX_PARENTS} parents")));
         }
         Profile::read(document)?;
-        let id = document["id"].as_str().filter(is_id);
+        let revision = Revision::of(document);
         Ok(Self {
-            id: id.ok_or_else(|| Invalid::field("id", "urn:cpml:HANDLE:NUMBER"))?.to_owned(),
+            id: document["id"].as_str().unwrap_or_default().to_owned(),
+            revision: revision.ok_or_else(|| Invalid::field("id", "urn:cpml:HANDLE:NUMBER"))?,
             owner: owner.parse().ok(),
             issued: time("issued")?,
             expires: document.get("expires").map(|_| time("expires")).transpose()?,
@@ -191,6 +193,10 @@ impl Profile {
             || profile.validator_credentialing.len() > MAX_DOMAINS
         {
             return Err(Invalid::field("domains", &format!("at most {MAX_DOMAINS} entries")));
+        }
+        if profile.attestor_policies.len() > MAX_DOMAINS {
+            let expected = format!("at most {MAX_DOMAINS} entries");
+            return Err(Invalid::field("attestor_policies", &expected));
         }
         if !(0.0..=36_500.0).contains(&profile.min_age_days()) {
             let expected = "a number of days from 0";
@@ -244,6 +250,12 @@ impl Profile {
 
     fn min_age_days(&self) -> f64 {
         self.display.minimum_attestation_age_days.unwrap_or(0.0)
+    }
+
+    /// Whether it leaves some domain out, and asks to be shown claims from there.
+    pub fn wants_opposite_claim(&self) -> bool {
+        self.display.surprising_opposite_view != Some(Cadence::Never)
+            && !self.subscribes_to(ANY_DOMAIN)
     }
 
     /// Whether it takes attestations in this domain, for any topic.

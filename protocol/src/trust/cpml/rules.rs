@@ -72,12 +72,16 @@ pub(super) fn caution(verdict: Verdict) -> u8 {
     }
 }
 
+/// Whether it is a verdict in the claim's favour.
+pub fn is_for(verdict: Verdict) -> bool {
+    matches!(verdict, Verdict::Verified | Verdict::Supported)
+}
+
 pub(super) fn is_against(verdict: Verdict) -> bool {
     matches!(verdict, Verdict::Disputed | Verdict::Retracted)
 }
 
 /// Whether some of `verdicts` are for the claim and some against.
 pub(super) fn opposed(mut verdicts: impl Iterator<Item = Verdict> + Clone) -> bool {
-    verdicts.clone().any(is_against)
-        && verdicts.any(|verdict| matches!(verdict, Verdict::Verified | Verdict::Supported))
+    verdicts.clone().any(is_against) && verdicts.any(is_for)
 }

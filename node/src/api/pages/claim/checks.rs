@@ -1,7 +1,8 @@
 //! The fact checks on a claim, led by each checker's own words.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 
+use factmesh_protocol::RecordHash;
 use maud::{Markup, html};
 
 use super::{Choices, standing};
@@ -23,32 +24,70 @@ const RATING_CHARS: usize = 400;
 const SHORT_RATING_CHARS: usize = 48;
 const KEYWORD_CHARS: usize = 60;
 
+struct Wording {
+    heading: &'static str,
+    empty: &'static str,
+    more: &'static str,
+    uncounted: &'static str,
+}
+
+const ON_CLAIM: Wording = Wording {
+    heading: "Fact checks",
+    empty: "This node holds no current fact check of this claim.",
+    more: "more fact check",
+    uncounted: "not counted in the verdict",
+};
+const ON_PACKET: Wording = Wording {
+    heading: "Attestations",
+    empty: "This node holds no current attestation on this packet.",
+    more: "more attestation",
+    uncounted: "not counted in a quorum",
+};
+
 pub(super) fn section(
     claim: &Claim,
     composed: &Composed,
     choices: &Choices,
     names: &Names,
 ) -> Markup {
-    let counted: HashMap<_, _> =
-        composed.explanation.iter().filter_map(|one| one.attestation.zip(one.counted)).collect();
-    let mut live: Vec<_> = claim
-        .attestations
+    let counted = composed.explanation.iter().filter(|one| one.counted == Some(true));
+    let counted = counted.filter_map(|one| one.attestation).collect();
+    listing(&claim.attestations, &counted, &ON_CLAIM, choices, names)
+}
+
+pub(super) fn on_packet(
+    attestations: &[Attestation],
+    counted: &HashSet<RecordHash>,
+    choices: &Choices,
+    names: &Names,
+) -> Markup {
+    listing(attestations, counted, &ON_PACKET, choices, names)
+}
+
+fn listing(
+    attestations: &[Attestation],
+    counted: &HashSet<RecordHash>,
+    wording: &Wording,
+    choices: &Choices,
+    names: &Names,
+) -> Markup {
+    let mut live: Vec<_> = attestations
         .iter()
         .filter(|one| one.state == AttestationState::Live)
-        .map(|one| (one, counted.get(&one.hash) == Some(&true)))
+        .map(|one| (one, (!counted.contains(&one.hash)).then_some(wording.uncounted)))
         .collect();
-    live.sort_by_key(|(_, counts)| !counts);
+    live.sort_by_key(|(_, uncounted)| *uncounted);
     let (open, folded) = live.split_at(live.len().min(CHECKS_OPEN));
-    let list = |checks: &[(&Attestation, bool)]| {
-        html! { ul.checks { @for (one, counts) in checks { (check(one, *counts, choices, names)) } } }
+    let list = |checks: &[(&Attestation, Option<&str>)]| {
+        html! { ul.checks { @for (one, uncounted) in checks { (check(one, *uncounted, choices, names)) } } }
     };
     html! {
         section {
-            header.rule { h2 { "Fact checks" } }
-            @if live.is_empty() { p.empty { "This node holds no current fact check of this claim." } }
+            header.rule { h2 { (wording.heading) } }
+            @if live.is_empty() { p.empty { (wording.empty) } }
             (list(open))
             @if !folded.is_empty() {
-                details #more-checks { summary { (count(folded.len(), "more fact check")) } (list(folded)) }
+                details #more-checks { summary { (count(folded.len(), wording.more)) } (list(folded)) }
             }
         }
     }
@@ -61,17 +100,18 @@ pub(super) fn rating(check: &Attestation) -> String {
     shortened(&words.unwrap_or_default(), RATING_CHARS)
 }
 
-fn check(check: &Attestation, counts: bool, choices: &Choices, names: &Names) -> Markup {
+fn check(check: &Attestation, uncounted: Option<&str>, choices: &Choices, names: &Names) -> Markup {
     let rating = rating(check);
     let is_long = rating.chars().count() > SHORT_RATING_CHARS;
     let brief = |word: &str| said(&shortened(word, KEYWORD_CHARS));
     html! {
         li id={ "check-" (hex::encode(check.hash.0)) } data-news={ "Fact check: " (rating) @if check.under_review { ", under review" } } {
-            p.rating.long[is_long].uncounted[!counts] { (passage(&rating)) }
+            p.rating.long[is_long].uncounted[uncounted.is_some()] { (passage(&rating)) }
             p.meta { (names.byline(&check.author)) (date(check.time)) }
             @if let Some(title) = &check.title { p.cited { (passage(&shortened(title, RATING_CHARS))) } }
             @if let Some(reason) = &check.rationale { p.reason { (passage(reason)) } }
             @if let Some(url) = &check.url { p { (outside_link(url)) } }
+            @for (label, words) in check.particulars() { p.note { (label) ": " (said(&words)) } }
             (evidence(check, choices, names))
             p.meta {
                 @if let Some((verdict, domain)) = check.verdict.zip(check.consensus_domain.as_deref()) {
@@ -81,7 +121,7 @@ fn check(check: &Attestation, counts: bool, choices: &Choices, names: &Names) ->
                 @if let Some(confidence) = check.confidence {
                     span { (format!("{:.0}% confident", 100.0 * confidence)) }
                 }
-                @if !counts { span.tag { "not counted in the verdict" } }
+                @if let Some(uncounted) = uncounted { span.tag { (uncounted) } }
                 (links::record(check.wrapper.unwrap_or(check.hash)))
             }
         }

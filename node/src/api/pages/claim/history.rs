@@ -11,7 +11,7 @@ use crate::{
         words::{Badge, Tone},
     },
     core::query::browse::Names,
-    view::{AttestationState, Claim, Event},
+    view::{Attestation, AttestationState, Claim, Event},
 };
 
 const MOMENTS_OPEN: usize = 10;
@@ -26,7 +26,24 @@ struct Moment<'a> {
 }
 
 pub(super) fn section(claim: &Claim, names: &Names) -> Markup {
-    let mut moments = moments(claim);
+    let events = claim.assertions.iter().flat_map(|assertion| &assertion.history);
+    let mut moments: Vec<_> = events.map(Moment::of).collect();
+    moments.extend(claim.notices.iter().map(|notice| Moment {
+        time: notice.time,
+        badge: Badge::of_notice(notice.notice),
+        author: &notice.author,
+        words: notice.rationale.clone(),
+        record: notice.hash,
+    }));
+    moments.extend(attestation_moments(&claim.attestations));
+    listing(moments, names)
+}
+
+pub(super) fn of_attestations(attestations: &[Attestation], names: &Names) -> Markup {
+    listing(attestation_moments(attestations), names)
+}
+
+fn listing(mut moments: Vec<Moment>, names: &Names) -> Markup {
     // Reversed first, so that events of one instant also come newest first.
     moments.reverse();
     moments.sort_by_key(|moment| std::cmp::Reverse(moment.time));
@@ -44,17 +61,9 @@ pub(super) fn section(claim: &Claim, names: &Names) -> Markup {
     }
 }
 
-fn moments(claim: &Claim) -> Vec<Moment<'_>> {
-    let events = claim.assertions.iter().flat_map(|assertion| &assertion.history);
-    let mut moments: Vec<_> = events.map(Moment::of).collect();
-    moments.extend(claim.notices.iter().map(|notice| Moment {
-        time: notice.time,
-        badge: Badge::of_notice(notice.notice),
-        author: &notice.author,
-        words: notice.rationale.clone(),
-        record: notice.hash,
-    }));
-    for check in &claim.attestations {
+fn attestation_moments(attestations: &[Attestation]) -> Vec<Moment<'_>> {
+    let mut moments = Vec::new();
+    for check in attestations {
         let label = match check.state {
             AttestationState::Live => "Fact check",
             AttestationState::Replaced => "Replaced check",

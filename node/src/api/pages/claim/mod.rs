@@ -6,6 +6,7 @@ mod explanation;
 mod graph;
 mod history;
 mod own_profile;
+pub(super) mod packet;
 mod quorum;
 mod standing;
 mod verdict;
@@ -116,8 +117,8 @@ async fn page(app: &App, hash: ClaimHash, choices: Choices, own: Own) -> Result<
     let chosen = choices.profile_text(&own)?;
     let profile = app.trust.profile(chosen.unwrap_or_default().as_bytes(), Asker::Stranger).await?;
     let case = app.trust.case(hash.to_string(), Some(&profile)).await?;
-    let composed = app.trust.verdict(&case, &profile, None).await?;
-    let quorum = app.trust.quorum(&case, choices.mode.unwrap_or(Mode::Standard)).await?;
+    let composed = app.trust.verdict_for_reader(&case, &profile, None).await?;
+    let quorum = app.trust.quorum(&case, &profile, choices.mode.unwrap_or(Mode::Standard)).await?;
     let judged: Vec<_> = explanation::authors(&composed).cloned().collect();
     let Found { claim, graph, names } =
         app.core.read(move |query| Found::read(query, hash, &asked, &judged)).await?;
@@ -168,7 +169,7 @@ async fn page(app: &App, hash: ClaimHash, choices: Choices, own: Own) -> Result<
             }
             aside aria-label="Verdict and quorum" {
                 (verdict::section(hash, chosen.map(|_| &composed), &choices, &own, &names))
-                div #quorum data-live { (quorum::section(hash, &quorum, &choices)) }
+                div #quorum data-live { (quorum::section(&links::claim(hash), &quorum, &choices)) }
             }
         }
         div #graph data-live { (graph::section(&claim, &graph, &choices, &names)) }
@@ -202,8 +203,11 @@ impl Choices {
     }
 
     fn address(&self, claim: ClaimHash) -> Address {
-        links::claim(claim)
-            .with_any("author", self.author.as_ref())
+        self.on(links::claim(claim))
+    }
+
+    fn on(&self, page: Address) -> Address {
+        page.with_any("author", self.author.as_ref())
             .with_any("profile", self.profile.as_ref())
             .with_any("mode", self.mode)
             .with_any("after", self.after.as_ref())

@@ -19,7 +19,7 @@ use crate::services::trust::MAX_PROFILE_BYTES;
 pub(super) const OWN: &str = "own";
 const COOKIE: &str = "factmesh-profile=";
 /// It lasts until the browser is closed.
-const SCOPE: &str = "Path=/claims; HttpOnly; SameSite=Lax";
+const SCOPE: &str = "Path=/; HttpOnly; SameSite=Lax";
 /// Browsers keep 4,096 bytes of a cookie.
 const MAX_COOKIE_BYTES: usize = 4000;
 

@@ -1,31 +1,29 @@
 //! Whether enough independent checkers have named the same problem.
 
-use factmesh_protocol::{
-    ClaimHash,
-    trust::quorum::{Action, Mode, Quorum, SubjectQuorum},
-};
+use factmesh_protocol::trust::quorum::{Action, Mode, Quorum, SubjectQuorum};
 use maud::{Markup, html};
 
 use super::{Choices, tabs};
 use crate::api::pages::{
+    links::Address,
     text::number,
     words,
     words::{Badge, Tone},
 };
 
-pub(super) fn section(claim: ClaimHash, quorum: &Quorum, choices: &Choices) -> Markup {
+pub(super) fn section(page: &Address, quorum: &Quorum, choices: &Choices) -> Markup {
     if quorum.subjects.is_empty() {
         return html! {};
     }
     let modes = Mode::ALL.iter().map(|&mode| {
-        let address = Choices { mode: Some(mode), ..choices.clone() }.address(claim).at("quorum");
+        let address = Choices { mode: Some(mode), ..choices.clone() }.on(page.clone()).at("quorum");
         (words::keyword(mode.as_str()), address, mode == quorum.mode)
     });
     let advice = match quorum.action {
         Action::None => None,
-        Action::Label => Some("label the claim"),
-        Action::Blur => Some("blur the claim behind a warning"),
-        Action::Hide => Some("hide the claim until a reader asks"),
+        Action::Label => Some("label it"),
+        Action::Blur => Some("blur it behind a warning"),
+        Action::Hide => Some("hide it until a reader asks"),
     };
     html! {
         section {

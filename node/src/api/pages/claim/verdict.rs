@@ -14,7 +14,8 @@ use super::{
 use crate::{
     api::pages::{
         errors::cause,
-        text::count,
+        links::{self, Address},
+        text::{count, said},
         words,
         words::{Badge, Tone},
     },
@@ -30,22 +31,13 @@ pub(super) fn section(
     own: &Own,
     names: &Names,
 ) -> Markup {
-    let choosing = |profile| Choices { profile, ..choices.clone() }.address(claim).at("verdict");
-    let mut profiles = vec![("This node’s".to_owned(), None)];
-    profiles.extend(starters::ALL.map(|(name, _)| (words::keyword(name), Some(name.to_owned()))));
     let text = match own {
         Own::None => "",
-        Own::Kept(kept) => {
-            profiles.push(("Your own".into(), Some(kept.name.clone())));
-            &kept.text
-        }
+        Own::Kept(kept) => &kept.text,
         Own::Unkept(text) | Own::Refused(text, _) => text,
     };
-    let profiles = profiles.into_iter().map(|(label, profile)| {
-        let is_chosen = profile == choices.profile;
-        (label, choosing(profile), is_chosen)
-    });
-    let pasting = choosing(Some(OWN.into()));
+    let pasting = Choices { profile: Some(OWN.into()), ..choices.clone() };
+    let pasting = pasting.address(claim).at("verdict");
     html! {
         section #verdict {
             header.rule { h2 { "The checkers’ verdict" } }
@@ -66,8 +58,7 @@ pub(super) fn section(
                     "page is not live, and you must paste the profile again on the next one."
                 }
             }
-            p.label { "It depends on whose word counts. Choose a profile:" }
-            (tabs("Profile", profiles))
+            (profile_tabs(&links::claim(claim), "verdict", choices, own))
             details open[composed.is_none()] {
                 summary { "Use your own profile" }
                 @if let Own::Refused(_, why) = own {
@@ -86,6 +77,23 @@ pub(super) fn section(
                 form #forget method="post" action=(pasting) {}
             }
         }
+    }
+}
+
+/// The choice of profile on `page`. Each leads back to `fragment`.
+pub(super) fn profile_tabs(page: &Address, fragment: &str, choices: &Choices, own: &Own) -> Markup {
+    let mut profiles = vec![("This node’s".to_owned(), None)];
+    profiles.extend(starters::ALL.map(|(name, _)| (words::keyword(name), Some(name.to_owned()))));
+    if let Own::Kept(kept) = own {
+        profiles.push(("Your own".into(), Some(kept.name.clone())));
+    }
+    let profiles = profiles.into_iter().map(|(label, profile)| {
+        let is_chosen = profile == choices.profile;
+        (label, Choices { profile, ..choices.clone() }.on(page.clone()).at(fragment), is_chosen)
+    });
+    html! {
+        p.label { "It depends on whose word counts. Choose a profile:" }
+        (tabs("Profile", profiles))
     }
 }
 
@@ -119,6 +127,13 @@ fn outcome(composed: &Composed, names: &Names) -> Markup {
             }
         }
         (explanation::section(composed, names))
+        @if let Some(other) = &composed.display.opposite_claim {
+            p.note {
+                "Another claim, from outside this profile: "
+                a href=(links::claim(other.claim_hash)) { (said(&other.excerpt)) } " "
+                (Badge::of(other.support.verdict)) " in " (domain_name(&other.support.domain))
+            }
+        }
     }
 }
 

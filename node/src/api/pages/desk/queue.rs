@@ -18,7 +18,7 @@ use crate::{
             links::{self, Address, Pager},
             lists, notices,
             page::Page,
-            text::{count, date, outside_link, said},
+            text::{count, date, outside_link, qualifications, said},
             words::{Badge, UNDER_REVIEW},
         },
     },
@@ -106,6 +106,7 @@ fn card(due: &PendingClaim, names: &Names) -> Markup {
                 }
             }
             h2 { a.headline href=(links::claim(due.claim_hash)) { (names.claim(due.claim_text.as_deref(), due.claim_hash)) } }
+            (qualifications(due.qualifications.as_ref()))
             @if let Some(url) = &due.url { p.meta { (outside_link(url)) } }
             (chains(&due.causes, due.cause_count, names))
             (choices(due.claim_hash, due.attestation, true))

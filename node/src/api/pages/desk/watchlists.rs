@@ -124,7 +124,7 @@ async fn set(visit: &Visit, name: &str) -> Result<Receipt> {
             } else {
                 WebhookFormat::Json
             };
-            Some(Some(NewWebhook { format, ..NewWebhook::new(url) }))
+            Some(Some(NewWebhook { format: Some(format), ..NewWebhook::new(url) }))
         }
         None => form.is_ticked("unhook").then_some(None),
     };

@@ -116,6 +116,8 @@ impl Request {
     fn read(query: &Query, words: &str) -> Result<Self> {
         Ok(if let Ok(claim) = words.parse() {
             Self::Elsewhere(links::claim(claim))
+        } else if let Ok(id) = words.parse() {
+            Self::Elsewhere(links::packet(&id))
         } else if let Ok(did) = words.parse() {
             Self::Elsewhere(links::feed(&did))
         } else {

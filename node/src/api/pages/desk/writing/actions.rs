@@ -3,7 +3,7 @@
 use factmesh_protocol::formats::without_nulls;
 use serde_json::{Value, json};
 
-use super::Form;
+use super::{Form, details};
 use crate::{Error, Result, action::Action, api::pages::form::Posted};
 
 /// `held` is what the form started with, and `of` what it is about.
@@ -11,7 +11,7 @@ pub(super) fn action(form: Form, of: &str, typed: &Posted, held: &Posted) -> Res
     let given = |name: &str| typed.filled(name);
     let changed = |name: &str| Some(typed.typed(name)).filter(|new| *new != held.typed(name));
     let (added, dropped) = (lacking(held, typed, "sources"), lacking(typed, held, "sources"));
-    let (name, members) = match form {
+    let (name, mut members) = match form {
         Form::Claim => (
             "publish",
             json!({
@@ -80,6 +80,9 @@ pub(super) fn action(form: Form, of: &str, typed: &Posted, held: &Posted) -> Res
         ),
         Form::Profile => ("describe", json!({"name": given("name"), "url": given("url")})),
     };
+    if matches!(form, Form::Claim | Form::Update) {
+        details::add_changed(&mut members, typed, held)?;
+    }
     serde_json::from_value(json!({name: without_nulls(members)})).map_err(Error::bad_request)
 }
 
@@ -97,7 +100,7 @@ fn lacking(form: &Posted, other: &Posted, name: &str) -> Vec<String> {
     other.lines(name).into_iter().filter(|line| known.insert(line.clone())).collect()
 }
 
-fn fraction(typed: &Posted, name: &str) -> Result<Value> {
+pub(super) fn fraction(typed: &Posted, name: &str) -> Result<Value> {
     let Some(text) = typed.filled(name) else { return Ok(Value::Null) };
     let number = text.replace(',', ".").parse::<f64>().ok().filter(|it| (0.0..=1.0).contains(it));
     number

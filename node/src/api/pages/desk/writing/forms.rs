@@ -81,8 +81,21 @@ const TOPIC: Field = Field::new("topic", "Topic", Control::Line).hint("Such as h
 const REASON: Field = Field::new("reason", "Why", Control::Prose).hint("Readers see this.");
 const CONFIDENCE: Field =
     Field::new("confidence", "Confidence", Control::Fraction).hint("From 0 to 1.");
-const CLAIM_DETAILS: &[Field] =
-    &[Field::new("claimType", "Kind of statement", Control::Choice(&TYPES)), TOPIC];
+const QUALIFICATIONS: Field = Field::new("qualifications", "Qualifications", Control::Prose)
+    .hint("Caveats, which are shown beside the claim.");
+const CLAIM_DETAILS: &[Field] = &[
+    Field::new("claimType", "Kind of statement", Control::Choice(&TYPES)),
+    TOPIC,
+    Field::new("method", "How we checked it", Control::Prose),
+    Field::new("artefacts", "Documents and data", Control::List)
+        .hint("One on each line: a link, a sha256: hash, or both. These are not watched."),
+    Field::new("checker", "Who checked it", Control::Line),
+    Field::new("checkerRole", "Their role", Control::Line),
+    Field::new("checkerDid", "Their DID", Control::Line),
+    CONFIDENCE,
+    Field::new("disputes", "Objections to add to its log", Control::List)
+        .hint("One on each line. They flag nothing."),
+];
 
 const RATING: Field = Field::new("rating", "Our rating", Control::Line)
     .hint("In our own words, such as False or Mostly true.");
@@ -97,7 +110,13 @@ const DOMAIN: Field =
 const CLAIM: Layout = Layout {
     title: "Publish a claim",
     lede: "Something that we state, with what it rests on.",
-    fields: &[TEXT.hint("One sentence, as it appears on the page."), PAGE, SOURCES, VERDICT],
+    fields: &[
+        TEXT.hint("One sentence, as it appears on the page."),
+        QUALIFICATIONS,
+        PAGE,
+        SOURCES,
+        VERDICT,
+    ],
     more: CLAIM_DETAILS,
     done: "The claim is published",
 };
@@ -106,6 +125,7 @@ const UPDATE: Layout = Layout {
     lede: "Removing a source also removes any flag that came through it.",
     fields: &[
         TEXT.hint("A new wording becomes a claim of its own, which revises this one."),
+        QUALIFICATIONS,
         PAGE,
         SOURCES,
         VERDICT,

@@ -4,7 +4,7 @@ use factmesh_protocol::{Body, ClaimHash, RecordHash, Verdict, formats::ratings, 
 use maud::{Markup, html};
 use serde_json::Value;
 
-use super::Form;
+use super::{Form, details};
 use crate::{
     Error, Result,
     api::pages::{
@@ -74,6 +74,7 @@ impl Held {
             ];
             fill(&mut fields, entry, &plain);
             fields.set("sources", as_lines(&content.sources));
+            details::fill(&mut fields, record);
         }
         let asked = ClaimQuery { author: Some(held.id.author), ..ClaimQuery::default() };
         let Some(stated) = query.claim(hash, Match::Hash, &asked)?.assertions.pop() else {

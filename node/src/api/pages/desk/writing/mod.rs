@@ -4,6 +4,7 @@
 //! sign something else by then, as when a new retraction has come, the preview is shown again.
 
 mod actions;
+mod details;
 mod forms;
 mod held;
 mod preview;

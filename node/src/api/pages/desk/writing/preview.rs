@@ -13,12 +13,13 @@ use crate::{
         words,
     },
     core::query::browse::Names,
-    view::{Impact, Preview},
+    view::{Impact, Preview, in_words},
 };
 
 /// The members that are put in words, in this order. The whole draft is shown below them.
-const LABELS: [(&str, &str); 20] = [
+const LABELS: [(&str, &str); 26] = [
     ("claimText", "Claim"),
+    ("qualifications", "Qualifications"),
     ("source", "Source"),
     ("notice", "Notice"),
     ("name", "Name"),
@@ -32,7 +33,12 @@ const LABELS: [(&str, &str); 20] = [
     ("url", "Address"),
     ("sources", "Sources"),
     ("topic", "Topic"),
+    ("method", "Method"),
+    ("evidence", "Documents"),
+    ("checkerIdentity", "Checker"),
     ("confidence", "Confidence"),
+    ("confidenceScore", "Confidence"),
+    ("disputeLog", "Objections"),
     ("rationale", "Why"),
     ("reviewNote", "Why it still holds"),
     ("acknowledges", "Reviews"),
@@ -85,7 +91,6 @@ fn terms(draft: &Value) -> Markup {
 }
 
 fn term(name: &str, label: &str, value: &Value) -> Markup {
-    let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
     let items = value.as_array().map_or(&[][..], Vec::as_slice);
     html! {
         @if !value.is_array() || !items.is_empty() { dt { (label) } }
@@ -93,11 +98,11 @@ fn term(name: &str, label: &str, value: &Value) -> Markup {
             _ if value.is_array() && items.is_empty() => {}
             "acknowledges" => dd { (count(items.len(), "report")) " of a retraction or a dispute" },
             "erases" => dd { "Every version of its text, on every node, for good" },
-            "sources" => { @for source in items { dd { (said(&text(source.get("uri").unwrap_or(&source["claimHash"])))) } } }
-            "verdict" | "primaryVerdict" | "subject" | "claimType" | "notice" => dd { (said(&words::keyword(&text(value)))) },
-            "consensusDomain" => dd { (said(words::domain(&text(value)))) },
-            _ if value.is_array() => { @for item in items { dd { (passage(&text(item))) } } }
-            _ => dd { (passage(&text(value))) },
+            "sources" => { @for source in items { dd { (said(&in_words(source.get("uri").unwrap_or(&source["claimHash"])))) } } }
+            "verdict" | "primaryVerdict" | "subject" | "claimType" | "notice" => dd { (said(&words::keyword(&in_words(value)))) },
+            "consensusDomain" => dd { (said(words::domain(&in_words(value)))) },
+            _ if value.is_array() => { @for item in items { dd { (passage(&in_words(item))) } } }
+            _ => dd { (passage(&in_words(value))) },
         }
     }
 }
