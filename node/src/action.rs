@@ -187,6 +187,8 @@ actions! {
         optional {
             /// Why.
             reason: Option<String>,
+            /// Also withdraw the versions that it replaced. Naming the claim implies this.
+            all_versions: bool,
         }
     }
 

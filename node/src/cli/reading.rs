@@ -158,6 +158,14 @@ async fn claim_reviews(client: &Client, author: Option<Did>, output: Output) -> 
             }
         }
     }
+    let pageless = items.iter().filter(|item| item["item"][0].get("url").is_none()).count();
+    if pageless > 0 {
+        note(format_args!(
+            "warning: {} with no `url`, which search engines require; give one with `attest \
+             --url`, or use `site export`, which makes a page for each",
+            render::count(pageless, "fact check")
+        ));
+    }
     if textless > 0 {
         let checks = render::count(textless, "fact check");
         note(format_args!("warning: {checks} left out, as this node holds no text of the claim"));

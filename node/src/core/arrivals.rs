@@ -1,6 +1,6 @@
 //! How fast each feed's records come in, and who brings them. It is kept in memory only.
 
-use std::{collections::VecDeque, num::NonZeroUsize, sync::Arc};
+use std::{collections::VecDeque, num::NonZeroUsize, sync::Arc, time::Duration};
 
 use factmesh_protocol::{Code, Did, Timestamp};
 use lru::LruCache;
@@ -13,6 +13,8 @@ const FEEDS_KEPT: NonZeroUsize = NonZeroUsize::new(8192).expect("it is not zero"
 const SENDERS_KEPT: NonZeroUsize = NonZeroUsize::new(1024).expect("it is not zero");
 const SENDERS_PER_FEED: usize = 8;
 const MINUTES_KEPT: i64 = 60;
+/// Strangers can make any number of feeds, and must not fill the log.
+const LOG_PAUSE: Duration = Duration::from_secs(1);
 
 tokio::task_local! {
     static PEER: Arc<str>;
@@ -23,6 +25,7 @@ pub(crate) struct Arrivals(Mutex<Tallies>);
 struct Tallies {
     feeds: LruCache<Did, FeedArrivals>,
     senders: LruCache<Arc<str>, Rate>,
+    last_logged: Timestamp,
 }
 
 #[derive(Clone, Default)]
@@ -43,6 +46,7 @@ impl Default for Arrivals {
         Self(Mutex::new(Tallies {
             feeds: LruCache::sparse(FEEDS_KEPT),
             senders: LruCache::sparse(SENDERS_KEPT),
+            last_logged: Timestamp::UNIX_EPOCH,
         }))
     }
 }
@@ -68,7 +72,7 @@ impl Arrivals {
         if !is_stored && receipt.outcome != Outcome::Deferred {
             return;
         }
-        let Tallies { feeds, senders } = &mut *self.0.lock();
+        let Tallies { feeds, senders, last_logged } = &mut *self.0.lock();
         let tally = feeds.get_or_insert_mut_ref(feed, FeedArrivals::default);
         tally.count(sender);
         if is_stored {
@@ -76,7 +80,13 @@ impl Arrivals {
             senders.get_or_insert_mut_ref(sender, Rate::default).add(now);
         } else {
             tally.refused.add(now);
-            tally.last_refusal = receipt.code;
+            let is_new = std::mem::replace(&mut tally.last_refusal, receipt.code) != receipt.code;
+            if let Some(code) =
+                receipt.code.filter(|_| is_new && now >= last_logged.plus(LOG_PAUSE))
+            {
+                *last_logged = now;
+                tracing::info!(%feed, %code, %sender, "refusing a feed's records");
+            }
         }
     }
 

@@ -72,14 +72,15 @@ impl Operator {
         Ok(PolicyOutcome { changed, purged: purged.records, corrections: purged.corrections })
     }
 
-    /// Follows those of `authors` whom the node neither carries nor blocks, and names them.
+    /// Follows those of `authors` whom the node neither carries nor blocks, and names them. On a
+    /// relay for members it follows nobody, or any token could let a stranger in.
     pub async fn follow_new(&self, authors: Vec<&Did>) -> Result<BTreeSet<Did>> {
         let carrying = self.core.reader().carrying();
         let is_new = |author: &&Did| {
             let policy = &carrying.policy;
             !carrying.carries(author)
                 && !policy.blocked_authors.contains(author)
-                && !policy.has_removed(author)
+                && !policy.settings.members_only
         };
         let new: BTreeSet<_> = authors.into_iter().filter(is_new).cloned().collect();
         if !new.is_empty() {

@@ -30,6 +30,12 @@ pub enum Outcome {
     Refused(Refusal),
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Offer {
+    New,
+    Restored,
+}
+
 /// Why a correction may not be kept out.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Stake {
@@ -48,6 +54,16 @@ enum Stake {
 impl Batch<'_> {
     /// Stores `record` if the policy admits it.
     pub fn add(&mut self, record: &Record, via: Via) -> Result<Outcome> {
+        self.admit(record, via, Offer::New)
+    }
+
+    /// As [`Self::add`], for a record that an operator purged. It passes the quotas, and its feed
+    /// need not be carried.
+    pub fn add_again(&mut self, record: &Record) -> Result<Outcome> {
+        self.admit(record, Via::Sync, Offer::Restored)
+    }
+
+    fn admit(&mut self, record: &Record, via: Via, offer: Offer) -> Result<Outcome> {
         if via == Via::Signed && self.kv.voids(record)? {
             let detail = "this key has been revoked, and can sign only retractions; `factmesh \
                  key revoke` replaces it, and a claim of a revoked did:key can be retracted and \
@@ -57,7 +73,7 @@ impl Batch<'_> {
         if self.kv.seq_of(record.hash())?.is_some() {
             return Ok(Outcome::Duplicate);
         }
-        let stake = match self.judge(record)? {
+        let stake = match self.judge(record, offer)? {
             Ok(stake) => stake,
             Err(refusal) => return Ok(Outcome::Refused(refusal)),
         };
@@ -123,7 +139,11 @@ impl Batch<'_> {
     }
 
     /// Admits a record, with the stake that it needed to get in, or says why not.
-    fn judge(&mut self, record: &Record) -> Result<std::result::Result<Option<Stake>, Refusal>> {
+    fn judge(
+        &mut self,
+        record: &Record,
+        offer: Offer,
+    ) -> Result<std::result::Result<Option<Stake>, Refusal>> {
         let refuse = |code, detail: &str| Ok(Err(Refusal::new(code, detail)));
         let (author, policy) = (record.author(), self.carrying.policy.clone());
         if self.is_erased(record)? {
@@ -140,6 +160,9 @@ impl Batch<'_> {
         }
         if policy.blocked_authors.contains(author) && self.stake(record)? != Some(Stake::Held) {
             return refuse(Code::Blocked, "this node's operator blocked the author");
+        }
+        if offer == Offer::Restored {
+            return Ok(Ok(None));
         }
         let tier = self.carrying.tier(author);
         let exceeded =

@@ -114,11 +114,12 @@ pub(in crate::cli) fn measures(measures: &[Measure]) -> String {
         text.line(
             0,
             format!(
-                "{}  {}  {} {}{undone}",
+                "{}  {}  {} {}, by {}{undone}",
                 measure.id,
                 measure.time,
                 measure.kind.as_str(),
-                measure.target
+                measure.target,
+                measure.who
             ),
         );
         text.maybe(2, measure.reason.as_ref());

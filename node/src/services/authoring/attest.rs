@@ -79,6 +79,10 @@ impl Attest {
         for (name, value) in without_nulls(given).as_object().into_iter().flatten() {
             draft[name] = if value == "" { Value::Null } else { value.clone() };
         }
+        self.sources
+            .iter()
+            .chain(&self.add_sources)
+            .try_for_each(|it| drafter.check_evidence(it))?;
         let edit =
             SourceEdit { all: &self.sources, add: &self.add_sources, drop: &self.drop_sources };
         let sources = edit.apply(draft["sources"].take(), draft["url"].as_str(), drafter)?;
@@ -143,7 +147,7 @@ impl Attest {
         {
             drafter
                 .remarks
-                .note(format!("that rating usually means {meant}, and you give {given}"));
+                .warn(format!("that rating usually means {meant}, and you give {given}"));
         }
         live.retain(|Check { says, .. }| {
             says.verdict.is_some()

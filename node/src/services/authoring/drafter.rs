@@ -1,6 +1,6 @@
 //! Looking up what an action names.
 
-use factmesh_protocol::{AssertionId, ClaimHash, Record, RecordHash, Timestamp};
+use factmesh_protocol::{AssertionId, ClaimHash, Record, RecordHash, Timestamp, record::Citation};
 use factmesh_store::{Assertion, Position};
 use serde_json::Value;
 
@@ -8,7 +8,7 @@ use super::Remarks;
 use crate::{
     Error, Result,
     action::Action,
-    core::query::{ClaimQuery, Query},
+    core::query::{ClaimQuery, Query, excerpt},
     error::NO_CLAIM,
     view::Match,
 };
@@ -36,7 +36,7 @@ impl<'a> Drafter<'a> {
             Action::Dispute(dispute) => vec![dispute.draft(&mut drafter)?],
             Action::Reverify(reverify) => reverify.drafts(&mut drafter)?,
             Action::Attest(attest) => vec![attest.draft(&mut drafter)?],
-            Action::Withdraw(withdraw) => vec![withdraw.draft(&mut drafter)?],
+            Action::Withdraw(withdraw) => withdraw.drafts(&mut drafter)?,
             Action::GiveNotice(notice) => vec![notice.draft(&mut drafter)?],
             Action::Cosign(cosign) => vec![cosign.draft(query)?],
             Action::Vouch(vouch) => vec![vouch.draft(query)?],
@@ -53,6 +53,26 @@ impl<'a> Drafter<'a> {
             self.remarks.notes.extend(view.loose_match());
         }
         Ok(claim)
+    }
+
+    /// Whether `source` is mere words, which are taken for the text of a claim that nobody states.
+    pub fn is_unknown_text(&self, source: &str) -> Result<bool> {
+        let claim = ClaimHash::of(source);
+        let as_text = [Citation { claim: Some(claim), ..Citation::default() }];
+        let entries = self.query.afresh().link(source, None)?.entries;
+        Ok(entries == as_text && !self.query.knows_claim(claim)?)
+    }
+
+    /// Only the hash of such words would be signed, and no reader could tell what they were.
+    pub fn check_evidence(&self, source: &str) -> Result<()> {
+        match self.is_unknown_text(source)? {
+            true => Err(Error::bad_request(format!(
+                "the evidence “{}” has no DOI, PubMed id or link, and is no claim held here; give \
+                 one of those, or mention it in the reason",
+                excerpt(source)
+            ))),
+            false => Ok(()),
+        }
     }
 
     /// An event on a claim that only others state would be accepted, and would change nothing.

@@ -1,6 +1,8 @@
 //! Finding the node's own fact checks, standing by one, and withdrawing one.
 
-use factmesh_protocol::{Body, ClaimHash, Draft, Record, RecordHash, sync::Lane};
+use factmesh_protocol::{
+    Body, ClaimHash, Draft, Record, RecordHash, attest::AttestationState, sync::Lane,
+};
 use factmesh_store::Slot;
 use serde_json::{Value, json};
 
@@ -13,7 +15,8 @@ use crate::{
 };
 
 impl Withdraw {
-    pub(super) fn draft(self, drafter: &mut Drafter<'_>) -> Result<Value> {
+    /// The last is the one that was asked for.
+    pub(super) fn drafts(self, drafter: &mut Drafter<'_>) -> Result<Vec<Value>> {
         let held = drafter.own_attestation(&self.record)?;
         let last = Slot::of(&held).map(|slot| drafter.query.check_in(&slot)).transpose()?.flatten();
         if drafter.query.is_withdrawn(held.hash(), held.author())? {
@@ -26,8 +29,22 @@ impl Withdraw {
                 last.record.hash()
             ));
         }
-        Ok(withdrawal(&held, self.reason.as_deref()))
+        let mut withdrawn = Vec::new();
+        if self.all_versions || drafter.attestation_by_hash(&self.record)?.is_none() {
+            withdrawn = replaced_by(drafter.query, &held)?;
+        }
+        withdrawn.push(held);
+        Ok(withdrawn.iter().map(|it| withdrawal(it, self.reason.as_deref())).collect())
     }
+}
+
+/// The earlier versions of a fact check that are not withdrawn. A relay that has stopped taking
+/// our new records still shows one of these, and takes only a withdrawal that names it.
+fn replaced_by(query: &Query, last: &Record) -> Result<Vec<Record>> {
+    let Body::Attestation(says) = last.body() else { return Ok(Vec::new()) };
+    let rows = query.attestations_by(&says.target, last.author())?.into_iter();
+    let replaced = rows.filter(|row| row.state == AttestationState::Replaced).map(|row| row.record);
+    Ok(replaced.filter(|it| Slot::of(it) == Slot::of(last) && it.order() < last.order()).collect())
 }
 
 impl Drafter<'_> {

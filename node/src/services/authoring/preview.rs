@@ -1,10 +1,15 @@
 //! What an action would sign and flag, to be seen before it is done.
 
-use factmesh_protocol::{Body, Draft, formats::without_nulls, hash::sha256};
+use factmesh_protocol::{
+    Body, ClaimHash, Did, Draft,
+    formats::without_nulls,
+    hash::sha256,
+    record::{Content, Event},
+};
 use serde_json::{Value, json};
 
 use super::{Authoring, drafter::Drafter, warning};
-use crate::{Error, Result, action::Action, view};
+use crate::{Error, Result, action::Action, core::query::Query, view};
 
 /// The dependents that are listed. All are counted.
 const DEPENDENTS_LISTED: usize = 20;
@@ -21,6 +26,14 @@ impl Authoring {
                 for draft in &drafts {
                     let draft = Draft::new(draft)?;
                     remarks.warnings.extend(warning(query, &draft)?);
+                    if let Body::Event(claim, Event::Published(content)) = draft.body()
+                        && rests_on_a_cause(query, &own, *claim, content)?
+                    {
+                        remarks.warn(
+                            "it rests on something retracted or disputed, so it will be flagged \
+                             for review as soon as it is signed",
+                        );
+                    }
                     let flagged = match draft.body() {
                         body if body.severity().is_none() => continue,
                         Body::Notice(notice) => notice.source.clone(),
@@ -44,6 +57,16 @@ impl Authoring {
             })
             .await
     }
+}
+
+/// A claim takes causes from its sources as a fact check does from its evidence.
+fn rests_on_a_cause(query: &Query, own: &Did, claim: ClaimHash, content: &Content) -> Result<bool> {
+    let as_check = Draft::new(&json!({
+        "type": "ATTESTATION", "target": claim, "subject": "OTHER", "url": content.url,
+        "sources": content.sources,
+    }))?;
+    let Body::Attestation(says) = as_check.body() else { return Ok(false) };
+    Ok(!query.review(own, says)?.causes.is_empty())
 }
 
 /// Fails unless `drafts` are those that a preview with this digest showed.

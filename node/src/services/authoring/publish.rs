@@ -9,7 +9,7 @@ use super::{details, drafter::Drafter};
 use crate::{
     Error, Result,
     action::{NewClaim, Update},
-    core::query::members,
+    core::query::{excerpt, members},
 };
 
 impl NewClaim {
@@ -150,7 +150,15 @@ fn check(
 fn link_all(typed: &[String], page: Option<&str>, drafter: &mut Drafter<'_>) -> Result<Vec<Value>> {
     let mut entries = Vec::new();
     for source in typed {
-        let found = drafter.query.afresh().link(source, page)?;
+        let mut found = drafter.query.afresh().link(source, page)?;
+        if !found.linked && drafter.is_unknown_text(source)? {
+            found.explanation = format!(
+                "“{}” has no DOI or link, so it is taken for a claim's text, and only its hash is \
+                 signed; {}",
+                excerpt(source),
+                found.explanation
+            );
+        }
         let remarks = &mut drafter.remarks;
         match found.linked {
             true => remarks.note(format!("source linked to {}", found.explanation)),

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use super::{ImportItem, LOCAL_DOCUMENTS, Verified, claims, documents, runs::WITHDRAWN_IMPORT};
 use crate::{
     Result,
-    core::query::{Query, members},
+    core::query::{Query, members, said},
     services::authoring::{HeldCredentials, without_credential},
 };
 
@@ -19,6 +19,9 @@ use crate::{
 /// reading replaces the old. All its readings lie within this span of the date.
 pub(super) const REVISIONS: Duration = Duration::from_secs(1);
 pub(super) const STEP: Duration = Duration::from_millis(1);
+
+/// What a fact check of our own takes over from the one that it replaces.
+const KEPT: [&str; 3] = ["url", "sources", "acknowledges"];
 
 pub(super) struct Signers {
     pub own: Signer,
@@ -82,11 +85,16 @@ impl Signers {
             Err(refusal) => return Ok(Prepared::signed(Err(refusal))),
         };
         let mut rivals = last_first_in_slot(&draft, signer.did(), query)?;
-        // Our own export gives a corrected review its first date, and the record has the last.
-        if signer.did() == self.own.did()
-            && rivals.first().is_some_and(|last| says(last, &draft, &[MODIFIED]))
-            && !query.is_withdrawn(rivals[0].hash(), signer.did())?
+        let is_own = signer.did() == self.own.did();
+        let after = |rival: &Record| if is_own { keeping(&draft, rival) } else { draft.clone() };
+        let mut standing = rivals.first().filter(|_| is_own).cloned();
+        if let Some(last) = &standing
+            && query.is_withdrawn(last.hash(), signer.did())?
         {
+            standing = None;
+        }
+        // Our own export gives a corrected review its first date, and the record has the last.
+        if standing.as_ref().is_some_and(|last| says(last, &after(last), &[MODIFIED])) {
             return Ok(Prepared::signed(Ok(rivals.swap_remove(0))));
         }
         if let Some(date) = dated {
@@ -100,9 +108,9 @@ impl Signers {
             })
         };
         if let Some(place) =
-            rivals.iter().position(|rival| says(rival, &draft, &[]) && !is_given_anew(rival))
+            rivals.iter().position(|rival| says(rival, &after(rival), &[]) && !is_given_anew(rival))
         {
-            let is_overruled = place > 0 && signer.did() == self.own.did();
+            let is_overruled = place > 0 && is_own;
             let warning = is_overruled.then(|| {
                 "you gave this verdict before and then another, which stands; give the row a later \
                  date to return to it"
@@ -119,8 +127,41 @@ impl Signers {
         }
         let after_rivals = rivals.first().map(|last| last.time().plus(STEP));
         let time = dated.unwrap_or(self.now);
-        Ok(Prepared::signed(draft.sign(signer, after_rivals.map_or(time, |after| after.max(time)))))
+        let time = after_rivals.map_or(time, |after| after.max(time));
+        let Some(replaced) = standing.filter(|last| last.time() < time) else {
+            return Ok(Prepared::signed(draft.sign(signer, time)));
+        };
+        let draft = after(&replaced);
+        let warning = replacement_warning(query, replaced, &draft)?;
+        Ok(Prepared { warning, ..Prepared::signed(draft.sign(signer, time)) })
     }
+}
+
+/// As with `attest`, a new verdict of our own keeps what it does not give anew.
+fn keeping(draft: &Draft, replaced: &Record) -> Draft {
+    let (mut new, old) = (json!(draft), members(replaced));
+    for name in KEPT {
+        if let (None, Some(kept)) = (new.get(name), old.get(name)) {
+            new[name] = kept.clone();
+        }
+    }
+    Draft::new(&new).unwrap_or_else(|_| draft.clone())
+}
+
+/// What of our standing fact check the signer may not mean to change.
+fn replacement_warning(query: &Query, replaced: Record, draft: &Draft) -> Result<Option<String>> {
+    let (Some(old), Body::Attestation(new)) = (query.as_check(replaced)?, draft.body()) else {
+        return Ok(None);
+    };
+    let ends_review =
+        old.is_under_review() && query.review(&old.slot.author, new)?.causes.is_empty();
+    let replaces = format!("it replaces your fact check “{}”", said(&old.says));
+    Ok(match ends_review {
+        true => Some(format!("{replaces}, and ends its review by dropping the evidence in doubt")),
+        false => {
+            (old.says.verdict != new.verdict).then(|| format!("{replaces} with “{}”", said(new)))
+        }
+    })
 }
 
 /// Has the node's own attestations present the credential that it holds for their domain.

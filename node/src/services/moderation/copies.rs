@@ -7,7 +7,7 @@ use std::{
 };
 
 use factmesh_protocol::Refusal;
-use factmesh_store::{Position, Via};
+use factmesh_store::Position;
 use flate2::{Compression, read::GzDecoder, write::GzEncoder};
 
 use super::Target;
@@ -17,7 +17,9 @@ use crate::{
         Core,
         atomic_file::{AtomicFile, create_parent, sync_parent},
         blocking,
+        ingest::Verified,
     },
+    view::Receipt,
 };
 
 const ENDING: &str = ".jsonl.gz";
@@ -62,7 +64,7 @@ pub(super) async fn write(core: &Core, id: &str, target: Target) -> Result<()> {
     .await
 }
 
-/// Each record is verified and judged again, as if a peer had brought it.
+/// Each record is verified again. It was held before, so it needs no room and no follower.
 pub(super) async fn restore(core: &Core, id: &str) -> Result<Restored> {
     let path = path(core, id);
     let failed = |error| Error::internal(format!("cannot read {}: {error}", path.display()));
@@ -78,7 +80,15 @@ pub(super) async fn restore(core: &Core, id: &str) -> Result<Restored> {
         if step.is_empty() {
             return Ok(restored);
         }
-        for receipt in core.submit(step, Via::Sync).await? {
+        let verified = core.verify_in_turn(step).await?;
+        let readmitted = core.write(RECORDS_PER_STEP, move |batch| {
+            let readmit = |verified: Verified| match verified {
+                Ok(record) => Ok(Receipt::new(record.hash(), batch.add_again(&record)?)),
+                Err(refusal) => Ok(Receipt::unverified(refusal)),
+            };
+            verified.into_iter().map(readmit).collect::<Result<Vec<_>, _>>()
+        });
+        for receipt in readmitted.await? {
             match receipt.refusal() {
                 Some(refusal) => restored.refusal.get_or_insert((0, refusal)).0 += 1,
                 None => restored.held += u64::from(receipt.code.is_none()),

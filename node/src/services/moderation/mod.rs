@@ -64,6 +64,8 @@ pub(crate) struct Measure {
     pub kind: MeasureKind,
     pub target: String,
     pub reason: Option<String>,
+    /// A token's name, or `the operator`.
+    pub who: String,
     #[serde(flatten)]
     pub outcome: PolicyOutcome,
     /// Until when the purged records are kept aside. After that, only peers can bring them back.
@@ -203,6 +205,7 @@ impl Moderation {
             kind,
             target: target.to_string(),
             reason,
+            who: who.to_string(),
             outcome: PolicyOutcome { changed, ..PolicyOutcome::default() },
             copy_until: None,
             undone: None,
@@ -273,7 +276,8 @@ impl Moderation {
             Some(_) => copies::restore(&self.core, &measure.id).await.map(Some),
             None => Ok(None),
         };
-        if stays_blocked {
+        let is_whole = restoring.as_ref().is_ok_and(|it| it.iter().all(|it| it.refusal.is_none()));
+        if stays_blocked || !is_whole {
             let again = target
                 .command(MeasureKind::Block)
                 .or_else(|_| target.command(MeasureKind::Purge))?;
@@ -285,7 +289,7 @@ impl Moderation {
                     409,
                     "NOTRESTORED",
                     format!(
-                        "{held} record(s) are back, but {count} were refused: {why}; follow the author, and undo it again"
+                        "{held} record(s) are back, but {count} were refused: {why}; the block stands"
                     ),
                 ));
             }
@@ -294,6 +298,13 @@ impl Moderation {
             None => undone.warnings.push(
                 "no copy is kept, so the records come back only from peers that hold them".into(),
             ),
+        }
+        if undone.restored > 0 {
+            undone.warnings.push(
+                "any retraction of these that came since the purge was refused, and is missing \
+                 until a peer or its author offers it again"
+                    .into(),
+            );
         }
         (measure.undone, measure.copy_until) = (Some(self.core.now()), None);
         self.save(&measure).await?;

@@ -155,3 +155,15 @@ async fn a_claims_caveats_and_method_are_set_kept_and_removed() {
     });
     assert_eq!(json!(held), expected);
 }
+
+#[tokio::test]
+async fn a_claims_preview_says_if_it_will_be_flagged_at_once() {
+    let node = Local::start(|_| ()).await;
+    let ana = Visitor::staff(&node, "ana").await;
+    node.command(&["notice", PAPER, "--status", "RETRACTED"]).await;
+    for (source, is_warned_of) in [(PAPER, true), ("10.5555/tea.2", false)] {
+        let typed = [("text", CLAIM), ("url", "https://news.example/"), ("sources", source)];
+        let preview = ana.preview("/desk/write/claim", &typed).await;
+        assert_eq!(preview.html.contains("will be flagged for review"), is_warned_of);
+    }
+}

@@ -97,6 +97,42 @@ async fn unfollowing_a_feed_that_the_settings_name_outlasts_a_restart() {
     assert_eq!(refusal(&node, publish(&author, "New.")).await, None, "naming it anew follows it");
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn a_removed_members_withdrawal_reaches_the_version_that_the_relay_holds() {
+    let relay = relay_for_members().await;
+    let desk = Local::start(|config| config.peers = addresses(&[&relay])).await;
+    let states = async || {
+        let held = relay.claim(factmesh::ClaimHash::of("Ours.")).await;
+        held.map(|claim| json!(claim.attestations.iter().map(|it| it.state).collect::<Vec<_>>()))
+    };
+    relay.add_member(desk.did()).await.unwrap();
+    desk.command(&["attest", "Ours.", "--rating", "True"]).await;
+    until("it arrives", async || states().await.is_ok_and(|it| it == json!(["live"]))).await;
+    relay.command(&["member", "remove", desk.did().as_str()]).await;
+    desk.command(&["attest", "Ours.", "--rating", "False"]).await;
+    desk.command(&["withdraw", "Ours."]).await;
+    until("it is withdrawn", async || states().await.unwrap() == json!(["retracted"])).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_purge_of_a_removed_member_can_be_undone_and_no_import_lets_a_stranger_in() {
+    let (relay, member, stranger) = (relay_for_members().await, person(1), person(2));
+    relay.add_member(member.did().clone()).await.unwrap();
+    relay.give(&[publish(&member, "Ours.")]).await;
+    relay.command(&["member", "remove", member.did().as_str()]).await;
+    relay.command(&["purge", member.did().as_str()]).await;
+    let measure = relay.command(&["moderation"]).await["measures"][0].take();
+    assert_eq!(measure["who"], "the operator");
+    let undone = relay.command(&["undo", measure["id"].as_str().unwrap()]).await;
+    assert!(undone["warnings"].to_string().contains("retraction"), "{undone}");
+    assert_eq!(relay.status_of("Ours.").await, Some(Verdict::Supported));
+
+    let file = Desk::at(relay.data_dir()).write("spam.json", publish(&stranger, "Spam.").json());
+    let desk = Desk::at(relay.data_dir());
+    tokio::task::spawn_blocking(move || desk.output(&["import", &file])).await.unwrap();
+    assert_eq!(refusal(&relay, publish(&stranger, "More.")).await, Some(Code::NotCarried));
+}
+
 #[test]
 fn it_is_a_setting_of_a_relay() {
     assert!(Desk::new().error(&["run", "--members-only"]).contains("add --relay"));

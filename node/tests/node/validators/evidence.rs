@@ -209,3 +209,10 @@ fn the_queue_has_every_flagged_check_of_a_large_archive() {
     desk.json(&["notice", "10.5555/x.1", "--status", "RETRACTED"]);
     assert!(desk.text(&["pending"]).0.starts_with("1 claim and 130 fact checks due"));
 }
+
+#[test]
+fn evidence_that_is_mere_words_is_refused_and_quoted() {
+    let refusal =
+        Desk::new().error(&["attest", CLAIM, "--rating=False", "--source=WHO report 2020"]);
+    assert!(refusal.contains("“WHO report 2020” has no DOI"), "{refusal}");
+}

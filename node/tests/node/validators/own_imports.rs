@@ -112,3 +112,22 @@ fn at_a_terminal_it_asks_before_signing_other_sites_items() {
         assert_eq!(desk.records().iter().filter(|it| it.contains("ATTESTATION")).count(), signed);
     }
 }
+
+#[test]
+fn a_row_keeps_the_evidence_of_the_check_that_it_replaces_or_says_that_it_ends_a_review() {
+    let desk = desk_with_a_site();
+    rate_false(&desk, &[PAPER]);
+    desk.json(&["notice", PAPER, "--status", "RETRACTED"]);
+    let import = |sources: &str, flags: &[&str]| {
+        let row = format!("claim,rating,url,sources\n{CLAIM},True,{REVIEW},{sources}\n");
+        desk.json(&[&["import", "--as-mine", &desk.write("sheet.csv", row)], flags].concat())
+    };
+    let rehearsed = import("", &["--dry-run"]).to_string();
+    assert!(rehearsed.contains("replaces your fact check “False” with “True”"), "{rehearsed}");
+    assert_eq!([import("", &[]), import("", &[])].map(|it| it["stored"].clone()), [1, 0]);
+    assert_eq!(
+        (&live(&desk)["rating"], &live(&desk)["underReview"]),
+        (&json!("True"), &json!(true))
+    );
+    assert!(import("10.5555/tea.2", &[]).to_string().contains("ends its review"));
+}

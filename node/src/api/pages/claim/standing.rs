@@ -153,8 +153,13 @@ fn step(verb: &str, step: &Step, choices: &Choices, names: &Names) -> Markup {
             a.headline href=(choices.assertion(claim, author)) { (names.claim(text, claim)) }
             p.meta { (names.byline(author)) }
         } @else if let Some(source) = step.source.as_deref().map(SourceId::new) {
-            a.headline href=(links::impact(&source)) { (headline(text, None, &source)) }
-            p.meta { (source_link(&source)) }
+            @if text.is_some() {
+                a.headline href=(links::impact(&source)) { (headline(text, None, &source)) }
+                p.meta { (source_link(&source)) }
+            } @else {
+                p.headline { (source_link(&source)) }
+                p.meta { a href=(links::impact(&source)) { "All that rests on it" } }
+            }
         }
     }
 }

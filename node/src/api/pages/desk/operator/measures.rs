@@ -171,7 +171,7 @@ fn entry(measure: &Measure, visit: &Visit) -> Result<Markup> {
     };
     Ok(html! {
         article class={ "card " (badge.0.class()) } {
-            p.meta { (badge) span { (moment(measure.time)) } }
+            p.meta { (badge) span { (moment(measure.time)) } span { "By " (measure.who) } }
             p { code { (measure.target) } }
             @if let Some(reason) = &measure.reason { p.reason { (passage(reason)) } }
             @if measure.undone.is_none() {

@@ -57,7 +57,7 @@ pub(super) async fn show(visit: Visit, Params(asked): Params<UsageQuery>) -> Res
         @if !usage.senders.is_empty() {
             section {
                 header.rule { h2 { "Brought in the last hour" } }
-                ul.plain { @for one in &usage.senders { li.meta { (sender(one)) } } }
+                ul.plain { @for one in &usage.senders { li.meta { (sender(one, "record")) } } }
             }
         }
         section {
@@ -106,11 +106,11 @@ fn row(feed: &FeedUsage, names: &Names) -> Markup {
                 @if let Some(code) = feed.last_refusal.filter(|_| feed.refused > 0) {
                     p.meta { strong { (number(feed.refused)) " refused, the last as " (code) } }
                 }
-                @for one in &feed.brought_by { p.meta { (sender(one)) } }
+                @for one in &feed.brought_by { p.meta { (sender(one, "offer")) } }
             }
             @if feed.standing != "own" {
                 p.buttons {
-                    @if feed.refused > 0 && feed.standing != "blocked" {
+                    @if feed.refused > 0 && !["blocked", "member"].contains(&feed.standing.as_str()) {
                         a.button href=(Address::new(MEMBERS).with("did", &feed.did)) { "Add as a member" }
                     }
                     @if feed.standing != "blocked" { a.button href=(offer(MeasureKind::Block, &target)) { "Block" } }
@@ -121,14 +121,15 @@ fn row(feed: &FeedUsage, names: &Names) -> Markup {
     }
 }
 
-fn sender(sender: &Sender) -> Markup {
+/// A record that is refused is offered again, so a feed has more offers than records.
+fn sender(sender: &Sender, noun: &str) -> Markup {
     html! {
         @match sender.name.parse() {
             Ok(peer @ Target::Peer(_)) => {
-                span { (count(sender.records, "record")) " from the peer " code { (sender.name) } }
+                span { (count(sender.records, noun)) " from the peer " code { (sender.name) } }
                 a href=(offer(MeasureKind::Block, &peer)) { "Block this peer" }
             }
-            _ => span { (count(sender.records, "record")) " by " (sender.name) },
+            _ => span { (count(sender.records, noun)) " by " (sender.name) },
         }
     }
 }

@@ -67,7 +67,9 @@ pub(super) fn action(form: Form, of: &str, typed: &Posted, held: &Posted) -> Res
                 "dropSources": dropped,
             }),
         ),
-        Form::Withdraw => ("withdraw", json!({"record": of, "reason": given("reason")})),
+        Form::Withdraw => {
+            ("withdraw", json!({"record": of, "reason": given("reason"), "allVersions": true}))
+        }
         Form::Notice => (
             "giveNotice",
             json!({

@@ -65,7 +65,7 @@ pub(super) fn markup(preview: &Preview, names: &Names) -> Markup {
             header.rule { h2 { "What it will flag" } }
             @match &preview.impact {
                 Some(impact) => (flagged(impact, names)),
-                None => p.empty { "Nothing. Only a retraction or a dispute flags what rests on it." },
+                None => p.empty { "Nothing else. Only a retraction or a dispute flags what rests on it." },
             }
         }
     }
