@@ -15,7 +15,6 @@ use crate::{
     Carrying, Result,
     keys::{FeedId, Table},
     kv::Kv,
-    ranked::Among,
     sources::source_key,
 };
 
@@ -41,20 +40,34 @@ impl Kv {
     ) -> Result<Vec<Cosignature>> {
         let foundations = &carrying.policy.settings.foundations;
         let mut found = Vec::new();
-        if foundations.is_empty() {
+        let on_target = Table::Cosignature.key().hash(target);
+        if foundations.is_empty() || !self.any(&on_target)? {
             return Ok(found);
         }
-        let on_target = Table::Cosignature.key().hash(target);
-        for row in self.rows_among(&on_target, &[], carrying, Among::Followed) {
-            let row = row?;
-            let (feed, credential) = (row.parts().feed()?, RecordHash(row.value()?));
-            let issuer = self.get(&Table::Convenor.key().feed(feed).hash(credential))?;
-            if issuer.is_some_and(|issuer: Did| foundations.contains(&issuer)) {
-                let author = self.author_of(feed)?;
-                found.push(Cosignature { hash: row.final_hash(), author, credential });
+        for feed in self.convenors(carrying)? {
+            for row in self.scan(&on_target.clone().feed(feed)) {
+                let row = row?;
+                let credential = RecordHash(row.value()?);
+                let issuer = self.get(&Table::Convenor.key().feed(feed).hash(credential))?;
+                if issuer.is_some_and(|issuer: Did| foundations.contains(&issuer)) {
+                    let author = self.author_of(feed)?;
+                    found.push(Cosignature { hash: row.final_hash(), author, credential });
+                }
             }
         }
         Ok(found)
+    }
+
+    /// Followed or not, since a block lifts no flag.
+    fn convenors(&self, carrying: &Carrying) -> Result<BTreeSet<FeedId>> {
+        let foundations = &carrying.policy.settings.foundations;
+        let mut convenors = BTreeSet::new();
+        for row in self.scan(&Table::Convenor.key()).take_while(|_| !foundations.is_empty()) {
+            let row = row?;
+            convenors
+                .extend(foundations.contains(&row.value::<Did>()?).then_some(row.parts().feed()?));
+        }
+        Ok(convenors)
     }
 
     /// The notices with any of `keys` that convenors have endorsed, the last first.
@@ -70,15 +83,8 @@ impl Kv {
     }
 
     pub fn cosigned_targets(&self, carrying: &Carrying) -> Result<Vec<RecordHash>> {
-        let foundations = &carrying.policy.settings.foundations;
-        let mut convenors = BTreeSet::<FeedId>::new();
-        for row in self.scan(&Table::Convenor.key()).take_while(|_| !foundations.is_empty()) {
-            let row = row?;
-            convenors
-                .extend(foundations.contains(&row.value::<Did>()?).then_some(row.parts().feed()?));
-        }
         let mut signers = BTreeMap::<RecordHash, BTreeSet<FeedId>>::new();
-        for feed in convenors {
+        for feed in self.convenors(carrying)? {
             for row in self.scan(&Table::CosignedBy.key().feed(feed)).take(COSIGNATURES_READ) {
                 signers.entry(RecordHash(row?.value()?)).or_default().insert(feed);
             }

@@ -146,7 +146,8 @@ async fn from_peers(client: &Client, inquiry: &Inquiry) -> Result<Judged> {
     remark_if_loose(&judged.claim);
     for authority in &judged.peer_authorities {
         note(format_args!(
-            "note: the notices of {authority} count here because the peer counts them"
+            "note: the notices of {authority} count here because the peer counts them, as an \
+             authority's or as co-signed"
         ));
     }
     if !judged.complete {

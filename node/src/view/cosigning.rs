@@ -10,6 +10,9 @@ view! {
     pub struct Cosigning {
         /// Whether they make it count.
         pub reached: bool,
+        /// True if it would count but for credentials that cannot be shown to be good now.
+        #[serde(default)]
+        pub undecided: bool,
         /// The notice's class.
         pub event_class: Option<String>,
         /// The tier at which it is co-signed: `high` or `critical`.
@@ -45,7 +48,11 @@ impl Cosigning {
         format!(
             "Co-signed, {} for the tier {}: convenors {} of {}, jurisdictions {} of {}, kinds of \
              institution {} of {}.",
-            if self.reached { "enough" } else { "not enough" },
+            match (self.reached, self.undecided) {
+                (true, _) => "enough",
+                (false, true) => "perhaps enough",
+                (false, false) => "not enough",
+            },
             self.impact_tier,
             has.convenors,
             needs.convenors,

@@ -63,8 +63,8 @@ view! {
     pub(crate) struct Coverage {
         pub claims: u64,
         /// Live fact checks that have evidence.
-#[serde(default)]
-pub fact_checks: u64,
+        #[serde(default)]
+        pub fact_checks: u64,
         /// Sources whose retraction this node would hear of.
         pub checked: u64,
         /// Sources that link to no held claim, and that no authority covers.
@@ -72,6 +72,9 @@ pub fact_checks: u64,
         /// Notices held from authorities.
         pub notices: u64,
         pub latest_notice: Option<Timestamp>,
+        /// Other authors' notices that count because convenors have co-signed them.
+        #[serde(default)]
+        pub cosigned_notices: u64,
         /// If no authority has a notice here, a few followed authors who do.
         #[serde(default)]
         pub non_authorities: Vec<Did>,

@@ -195,8 +195,9 @@ fn read_convenor(subject: &Value) -> Result<Convenor, Invalid> {
             .ok_or_else(|| Invalid::field(&format!("credentialSubject.{name}"), expected))
     };
     text("chapter", "a DID", |did| did.parse::<Did>().is_ok())?;
-    let jurisdiction = text("jurisdictionISO", "a two-letter country code", |code| {
-        code.len() == 2 && code.bytes().all(|letter| letter.is_ascii_uppercase())
+    let jurisdiction = text("jurisdictionISO", "a two-letter country code, such as GB", |code| {
+        // UK is no ISO code, and beside GB it would count as a second jurisdiction.
+        code != "UK" && code.len() == 2 && code.bytes().all(|letter| letter.is_ascii_uppercase())
     })?;
     let institutional_type =
         text("institutionalType", &format!("one of {}", INSTITUTIONAL_TYPES.join(", ")), |kind| {

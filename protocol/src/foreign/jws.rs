@@ -40,7 +40,9 @@ impl Jws {
                 .collect(),
         };
         let &[header, payload, signature] = parts.as_slice() else {
-            return Err(Invalid::new("a JWS has three parts"));
+            return Err(Invalid::new(
+                "it is neither a JSON object nor a JWS, which has three parts",
+            ));
         };
         let decode = |part: &str| {
             BASE64URL.decode(part).map_err(|_| Invalid::new("a part of the JWS is not base64url"))

@@ -123,14 +123,15 @@ impl Diversity {
     /// Of convenors who are each listed once.
     #[doc(hidden)]
     pub fn of(convenors: &[&Convenor]) -> Self {
-        let distinct = |of: fn(&Convenor) -> &str| {
-            BTreeSet::from_iter(convenors.iter().map(|it| of(it))).len()
-        };
-        Self {
-            convenors: convenors.len(),
-            jurisdictions: distinct(|it| &it.jurisdiction),
-            institutional_types: distinct(|it| &it.institutional_type),
-        }
+        Self::of_places(convenors.iter().map(|it| (&*it.jurisdiction, &*it.institutional_type)))
+    }
+
+    /// Of each convenor's jurisdiction and kind of institution.
+    #[doc(hidden)]
+    pub fn of_places<'a>(places: impl ExactSizeIterator<Item = (&'a str, &'a str)>) -> Self {
+        let convenors = places.len();
+        let (countries, kinds): (BTreeSet<_>, BTreeSet<_>) = places.unzip();
+        Self { convenors, jurisdictions: countries.len(), institutional_types: kinds.len() }
     }
 
     /// Whether it is at least `needed` in all three ways.

@@ -209,7 +209,7 @@ async fn register_credential(
     _: Signing,
     Posted(request): Posted<Register>,
 ) -> Result<Json<Unsent>> {
-    app.trust.registrar.transaction(request).await.map(Json)
+    app.trust.registration(request).await.map(Json)
 }
 
 /// Issue, revoke or list credentials.

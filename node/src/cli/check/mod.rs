@@ -91,6 +91,7 @@ async fn ask(client: &Client, list: List, depth: u8) -> Result<Audit> {
         ensure!(part.results.len() == batch.len(), "the node did not answer for every reference");
         part.results.into_iter().for_each(|finding| whole.add(finding));
         whole.notices = part.notices;
+        whole.cosigned_notices = part.cosigned_notices;
         whole.latest_notice = part.latest_notice;
         whole.non_authorities = part.non_authorities;
         whole.lists = part.lists;

@@ -64,7 +64,12 @@ pub(in crate::cli) fn audit_summary(audit: &Audit) -> String {
     if let cut @ 1.. = audit.results.iter().filter(|finding| finding.cites_cut).count() {
         text.line(0, format!("For {cut}, not all that is cited was looked up; lower --depth."));
     }
-    let held = freshness(audit.notices, audit.latest_notice, &audit.non_authorities);
+    let held = freshness(
+        audit.notices,
+        audit.cosigned_notices,
+        audit.latest_notice,
+        &audit.non_authorities,
+    );
     let caution =
         if audit.notices > 0 { " A retraction that is not among them is not seen." } else { "" };
     text.line(0, held + caution);

@@ -64,8 +64,11 @@ fn attestation(text: &mut Text, attestation: &view::Attestation, authors: &Autho
     let verdict = attestation.verdict.map(|verdict| {
         format!("{verdict} in {}", attestation.consensus_domain.as_deref().unwrap_or_default())
     });
-    let finding =
-        verdict.into_iter().chain(attestation.subject.clone()).collect::<Vec<_>>().join(", ");
+    let subject = attestation.subject.as_ref().map(|subject| match &attestation.subject_domain {
+        Some(domain) if verdict.is_none() => format!("{subject} in {domain}"),
+        _ => subject.clone(),
+    });
+    let finding = verdict.into_iter().chain(subject).collect::<Vec<_>>().join(", ");
     let state = match attestation.state {
         AttestationState::Live if attestation.under_review => "(UNDER REVIEW) ".into(),
         AttestationState::Live => String::new(),

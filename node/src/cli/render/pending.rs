@@ -58,7 +58,12 @@ pub(in crate::cli) fn pending(report: &Pending) -> String {
         ));
         text.line(
             0,
-            freshness(coverage.notices, coverage.latest_notice, &coverage.non_authorities),
+            freshness(
+                coverage.notices,
+                coverage.cosigned_notices,
+                coverage.latest_notice,
+                &coverage.non_authorities,
+            ),
         );
         list_ages(&mut text, &coverage.lists);
     }

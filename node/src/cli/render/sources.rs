@@ -6,11 +6,19 @@ use super::{Authors, Text, count, day, notice, who};
 use crate::view::{Likeness, ListAge, Paper, Possible, Uncounted};
 
 /// How many notices count here, and the date of the newest.
-pub(super) fn freshness(notices: u64, latest: Option<Timestamp>, others: &[Did]) -> String {
+pub(super) fn freshness(
+    notices: u64,
+    cosigned: u64,
+    latest: Option<Timestamp>,
+    others: &[Did],
+) -> String {
     let others: Vec<_> = others.iter().map(Did::as_str).collect();
     match latest {
         Some(latest) if notices > 0 => {
             format!("{} held, the newest dated {}.", count(notices, "notice"), day(latest))
+        }
+        _ if cosigned > 0 => {
+            format!("Only co-signed notices count here ({cosigned}), so no other paper is checked.")
         }
         _ if others.is_empty() => "No notices are held, so no paper is checked. Import a \
                                    retraction list, run `factmesh list follow retraction-watch`, \

@@ -5,7 +5,10 @@ use std::cmp::Reverse;
 use factmesh_protocol::{Body, Record, RecordHash, SourceId, hash::sha256};
 
 use super::Query;
-use crate::{Error, Result, view::Cosigning};
+use crate::{
+    Error, Result,
+    view::{Cosigning, Diversity},
+};
 
 const TALLIES: &str = "cosigning/";
 /// On one source. They are ranked before any is listed.
@@ -42,6 +45,24 @@ impl Query {
             notices.extend(self.sparing(false).record(hash)?.filter(|it| !policy.counts(it)));
         }
         Ok(notices)
+    }
+
+    /// Whether too few co-signers would remain, were some co-signatures or credentials deleted.
+    pub(super) fn lapses_without(
+        &self,
+        notice: &Record,
+        goes: impl Fn(&Record) -> bool,
+    ) -> Result<bool> {
+        let Some(tally) = self.cosigning(notice)? else { return Ok(false) };
+        let mut remaining = Vec::new();
+        for one in self.cosignatures(notice.hash())? {
+            let counted =
+                tally.cosigners.iter().find(|it| it.record == one.hash && it.refusal.is_none());
+            let resting_on = [self.record(one.hash)?, self.record(one.credential)?];
+            remaining.extend(counted.filter(|_| !resting_on.iter().flatten().any(&goes)));
+        }
+        let places = remaining.iter().map(|it| (&*it.jurisdiction, &*it.institutional_type));
+        Ok(!Diversity::of_places(places).meets(tally.needs))
     }
 
     /// Every tally, with the name of its note.

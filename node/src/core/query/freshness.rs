@@ -8,7 +8,11 @@ impl Query {
         let held = self.notices_held();
         let mut caveats = Vec::new();
         if held.notices == 0 {
-            caveats.push("The node holds no list of retractions, so it flags no paper.".into());
+            let flags = match held.cosigned_notices {
+                0 => "no paper",
+                _ => "only papers with a co-signed notice",
+            };
+            caveats.push(format!("The node holds no list of retractions, so it flags {flags}."));
         }
         for list in held.lists.iter().filter(|list| list.is_in_doubt()) {
             let name = &list.name;

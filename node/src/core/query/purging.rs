@@ -43,6 +43,7 @@ impl Query {
             }
             relieved.is_cut |= corrections.next().is_some();
         }
+        self.relieve_cosigned(|record| record.author() == author, &mut relieved)?;
         relieved.claims.retain(|id| id.author != *author);
         relieved.checks.retain(|id| id.author != *author);
         Ok(view::Consequences {
@@ -57,6 +58,7 @@ impl Query {
         let mut relieved = Relieved::default();
         let Some(record) = self.record(hash)? else { return self.consequences(relieved) };
         self.relieve_noticed(&record, &mut relieved)?;
+        self.relieve_cosigned(|other| *other == record, &mut relieved)?;
         if let Some((id, _)) = record.event()
             && let Some(held) = self.assertion(&id)?
         {
@@ -82,6 +84,21 @@ impl Query {
             }
             _ => Ok(()),
         }
+    }
+
+    fn relieve_cosigned(
+        &self,
+        goes: impl Fn(&Record) -> bool,
+        relieved: &mut Relieved,
+    ) -> Result<()> {
+        for hash in self.carrying.policy.cosigned.keys() {
+            if let Some(notice) = self.record(*hash)?
+                && (goes(&notice) || self.lapses_without(&notice, &goes)?)
+            {
+                self.relieve_noticed(&notice, relieved)?;
+            }
+        }
+        Ok(())
     }
 
     fn relieve_citers(&self, id: &AssertionId, relieved: &mut Relieved) -> Result<()> {

@@ -240,10 +240,11 @@ impl Query {
         also: &HashSet<Did>,
     ) -> Result<Vec<Touched>> {
         let author = record.author();
-        if (self.is_stranger(author) && !also.contains(author)) || !self.holds_evidence()? {
+        let counts = self.carrying.policy.counts(record);
+        let is_heard = counts || !self.is_stranger(author) || also.contains(author);
+        if !is_heard || !self.holds_evidence()? {
             return Ok(Vec::new());
         }
-        let counts = self.carrying.policy.is_authority(author);
         let citing = |name: &str| {
             let keys: Vec<_> =
                 self.keys_of(&SourceId::new(name))?.iter().map(SourceHash::of).collect();

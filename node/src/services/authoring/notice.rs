@@ -8,10 +8,27 @@ use serde_json::{Value, json};
 use super::drafter::Drafter;
 use crate::{Error, Result, action::GiveNotice};
 
+/// Those that the credential draft names in §5.4.
+const EVENT_CLASSES: [&str; 6] = [
+    "cascade:RETRACTED_BY_SOURCE",
+    "cascade:CORRECTED_BY_SOURCE",
+    "cascade:SUPERSEDED_BY_REVISION",
+    "cascade:REVERSED_BY_FORENSIC_RECOVERY",
+    "cascade:AUTHORITY_TRANSFERRED",
+    "cascade:EMERGENCY_EXPEDITION",
+];
+
 impl GiveNotice {
     pub(super) fn draft(self, drafter: &mut Drafter<'_>) -> Result<Value> {
         let tier = self.impact_tier.map(|tier| tier.trim().to_lowercase().parse::<ImpactTier>());
         let tier = tier.transpose().map_err(|it| Error::bad_request(format!("the tier: {it}")))?;
+        let class = self.event_class.as_deref().map(event_class);
+        if let Some(class) = class.as_deref().filter(|it| !EVENT_CLASSES.contains(it)) {
+            drafter.remarks.warn(format!(
+                "no convenor's credential is likely to cover {class}; the usual classes are {}",
+                EVENT_CLASSES.join(", ")
+            ));
+        }
         Ok(json!({
             "type": "SOURCE_NOTICE",
             "source": source(self.source.trim(), drafter)?,
@@ -19,7 +36,7 @@ impl GiveNotice {
             "title": self.title,
             "url": self.url,
             "rationale": self.reason,
-            "eventClass": self.event_class.as_deref().map(event_class),
+            "eventClass": class,
             "impactTier": tier,
         }))
     }

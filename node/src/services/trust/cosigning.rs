@@ -109,7 +109,10 @@ impl Trust {
             let earlier = names.first().and_then(|name| before.get(name));
             let needs = policy.settings.cosigning.for_notice(notice);
             let tally = tally(notice, cosignatures, &checked, earlier, needs);
-            let has_lapsed = notice_has_lapsed(notice, cosignatures, &checked, needs)
+            // A node that comes after the revocations must hold the notice as lifted too, or other
+            // authors' declarations of it would stand there and not elsewhere.
+            let is_decided = |standing: &Standing| !matches!(standing, Standing::InDoubt(_));
+            let has_lapsed = authorised(notice, cosignatures, &checked, is_decided).meets(needs)
                 || policy.cosigned.contains_key(&record.hash());
             if tally.reached {
                 cosigned.insert(record.hash(), Endorsement::Stands);
@@ -144,7 +147,7 @@ impl Trust {
             return Standing::Revoked(Invalid::new("the key that signed it has been revoked"));
         }
         if self.core.policy().blocked_authors.contains(&credential.terms.issuer) {
-            return Standing::Revoked(Invalid::new("this node blocks its issuer"));
+            return Standing::InDoubt(Invalid::new("this node blocks its issuer"));
         }
         let status = match checker.check_status(credential).await {
             Err(set @ Uncleared::Set(_)) => return Standing::Revoked(Invalid::new(set)),
@@ -223,8 +226,11 @@ fn tally(
         institutional_type: convenor.institutional_type.clone(),
         refusal: refusal.map(|why| excerpt(&why.0)),
     });
+    let is_unrevoked = |standing: &Standing| !matches!(standing, Standing::Revoked(_));
     Cosigning {
         reached: has.meets(needs),
+        undecided: !has.meets(needs)
+            && authorised(notice, cosignatures, checked, is_unrevoked).meets(needs),
         event_class: notice.event_class.as_deref().map(excerpt),
         impact_tier: notice.effective_tier().to_string(),
         has,
@@ -233,19 +239,19 @@ fn tally(
     }
 }
 
-/// Whether revocations alone keep it from counting. A node that comes after them must hold the
-/// notice as lifted too, or other authors' declarations of it would stand there and not elsewhere.
-fn notice_has_lapsed(
+/// What the co-signers whose credentials cover the notice, and have such a standing, amount to.
+fn authorised(
     notice: &Notice,
     cosignatures: &[Cosignature],
     checked: &Checked,
-    needs: Diversity,
-) -> bool {
-    let authorised = cosignatures.iter().filter_map(|one| match checked.get(&one.credential)? {
-        (_, Standing::InDoubt(_)) => None,
-        (convenor, _) => convenor.may_cosign(notice).ok().map(|()| (&one.author, convenor)),
+    is_such: impl Fn(&Standing) -> bool,
+) -> Diversity {
+    let such = cosignatures.iter().filter_map(|one| {
+        let (convenor, standing) = checked.get(&one.credential)?;
+        (is_such(standing) && convenor.may_cosign(notice).is_ok())
+            .then_some((&one.author, convenor))
     });
-    Diversity::of(&BTreeMap::from_iter(authorised).into_values().collect::<Vec<_>>()).meets(needs)
+    Diversity::of(&BTreeMap::from_iter(such).into_values().collect::<Vec<_>>())
 }
 
 fn revisions(head: &Head) -> Revisions {

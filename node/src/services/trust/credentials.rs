@@ -18,6 +18,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::Trust;
+use super::{Register, Unsent};
+use crate::Error;
 use crate::Result;
 
 /// A signature by a key that we do not know may mean a rotation, but also costs a stranger nothing.
@@ -100,6 +102,15 @@ impl Trust {
             true => Ok(()),
             false => Err(Invalid(format!("this node does not name {issuer} with --foundation"))),
         }
+    }
+
+    /// The transaction that registers a credential. An altered copy would be paid for in vain.
+    pub async fn registration(&self, request: Register) -> crate::Result<Unsent> {
+        let Credential { secured, terms, .. } =
+            Credential::read(&request.credential).map_err(Error::bad_request)?;
+        let proved = self.check_proof(&secured, &terms.issuer, terms.valid_from).await;
+        proved.map_err(|why| Error::bad_request(format!("its proof does not hold: {why}")))?;
+        self.registrar.transaction(request).await
     }
 
     /// Whether a key of `signer` signed it, resolving the DID if need be.

@@ -72,6 +72,15 @@ fn notice(author: &Desk, status: &str) -> String {
     signed["hash"].as_str().unwrap().to_owned()
 }
 
+/// Whether `check` passes, and what it finds.
+fn checked(reader: &Desk) -> (bool, Value) {
+    let ran = reader.output(&["check", &reader.write("list.txt", PAPER), "--json"]);
+    (
+        ran.status.success(),
+        serde_json::from_slice::<Value>(&ran.stdout).unwrap()["results"][0].take(),
+    )
+}
+
 fn statuses(reader: &Desk) -> [Value; 2] {
     [CLAIM, STORY].map(|claim| reader.status_of(claim))
 }
@@ -112,6 +121,47 @@ fn three_good_convenors_flag_every_dependent_and_an_outage_does_not_undo_it() {
     foundation.desk.json(&["credential", "revoke", &convenors[0].credential]);
     reader.json(&["refresh"]);
     assert_eq!(statuses(&reader), ["SUPPORTED", "SUPPORTED"]);
+    let lapsed = checked(&reader).1;
+    assert_eq!(lapsed["status"], "UNCHECKED");
+    assert_has(lapsed["detail"].as_str().unwrap(), &["too few co-signers remain"]);
+}
+
+#[test]
+fn a_node_that_meets_the_notice_in_an_outage_gives_no_all_clear() {
+    let (foundation, sleuth) = (Foundation::new(), Desk::new());
+    let (convenors, reader) = (foundation.good_convenors(), foundation.reader());
+    reader.json(&["notice", "10.5555/other.1", "--status", "RETRACTED"]);
+    let retraction = notice(&sleuth, "RETRACTED");
+    convenors.iter().for_each(|convenor| convenor.cosign(&sleuth, &retraction));
+    foundation.site.take_down(STATUS_LIST);
+    reader.take_from(&foundation.desk);
+    for convenor in &convenors {
+        reader.take_from(&convenor.desk);
+    }
+    let (has_passed, finding) = checked(&reader);
+    assert_eq!((has_passed, &finding["status"]), (false, &json!("UNCHECKED")));
+    assert_eq!(finding["uncounted"][0]["cosigning"]["undecided"], true);
+}
+
+#[test]
+fn a_block_lifts_nothing_and_a_purge_says_what_it_would_lift() {
+    let (foundation, sleuth) = (Foundation::new(), Desk::new());
+    let (convenors, reader) = (foundation.good_convenors(), foundation.reader());
+    let retraction = notice(&sleuth, "RETRACTED");
+    reader.take_from(&foundation.desk);
+    for convenor in &convenors {
+        convenor.cosign(&sleuth, &retraction);
+        reader.take_from(&convenor.desk);
+    }
+    assert_has(reader.text(&["pending"]).0, &["Only co-signed notices count here (1)"]);
+    for did in [&convenors[0].desk.did(), &sleuth.did(), FOUNDATION] {
+        assert_has(reader.text(&["purge", did, "--dry-run"]).0, &["lose a flag: 2"]);
+    }
+    for did in [&convenors[0].desk.did(), &sleuth.did(), FOUNDATION] {
+        reader.json(&["block", did]);
+        reader.json(&["refresh"]);
+        assert_eq!(statuses(&reader), ["CASCADE_PENDING", "CASCADE_PENDING"], "{did}");
+    }
 }
 
 #[test]

@@ -87,6 +87,10 @@ fn a_credential_counts_only_while_its_issuers_own_registration_is_confirmed() {
     institute.json(&["id", "account", &format!("eip155:{CHAIN}:{}", chain.accounts[0])]);
     institute.json(&["key", "rotate"]);
     let transaction = institute.json(&register);
+    let altered = std::fs::read_to_string(&credential).unwrap().replace("science", "history");
+    let altered = institute.write("altered.json", altered);
+    let refusal = institute.error(&["credential", "register", &altered, &registry]);
+    assert_has(refusal, &["its proof does not hold"]);
     assert_eq!(transaction["from"], chain.accounts[0]);
 
     let lenient = reader_near(&site, &chain.settings(""));

@@ -97,7 +97,8 @@ fn an_unknown_domain_or_subject_is_shown_and_joins_no_quorum() {
     let trust: Vec<_> = labs.iter().map(Lab::did).collect();
     let counted = support(&desk, &id, json!({"validators": {"trust": trust}}));
     assert_eq!(counted, json!([["MANIPULATED", 1, 1.0]]));
-    assert_eq!(desk.json(&["show", &id])["attestations"].as_array().unwrap().len(), 3);
+    let shown = ["MANIPULATED in PROVENANCE", "MANIPULATED in VIBES", "HAUNTED"];
+    assert_has(desk.text(&["show", &id]).0, &shown);
 }
 
 #[test]

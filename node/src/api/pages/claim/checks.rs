@@ -117,7 +117,10 @@ fn check(check: &Attestation, uncounted: Option<&str>, choices: &Choices, names:
                 @if let Some((verdict, domain)) = check.verdict.zip(check.consensus_domain.as_deref()) {
                     span { "Read as " (Badge::of(verdict)) " in " (brief(words::domain(domain))) }
                 }
-                @if let Some(subject) = &check.subject { span { (brief(&words::keyword(subject))) } }
+                @if let Some(subject) = &check.subject { span {
+                    (brief(&words::keyword(subject)))
+                    @if let Some(domain) = check.subject_domain.as_ref().filter(|_| check.verdict.is_none()) { ", in the domain " (brief(&words::keyword(domain))) }
+                } }
                 @if let Some(confidence) = check.confidence {
                     span { (format!("{:.0}% confident", 100.0 * confidence)) }
                 }

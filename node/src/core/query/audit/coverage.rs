@@ -2,7 +2,9 @@
 
 use std::{cell::OnceCell, collections::BTreeSet};
 
-use factmesh_protocol::{Did, SourceId, SourceKind, record::Citation};
+use factmesh_protocol::{
+    Did, SourceId, SourceKind, record::Citation, trust::cosigning::Endorsement,
+};
 use factmesh_store::Assertion;
 
 use super::pubmed;
@@ -26,6 +28,9 @@ impl Covering<'_> {
     /// Why no notice would be found for the paper with these keys, if that is so.
     pub fn gap(&self, keys: &BTreeSet<SourceId>) -> Result<Option<String>> {
         Ok(match (self.held.notices, self.held.non_authorities.first()) {
+            (0, _) if self.held.cosigned_notices > 0 => {
+                Some("only co-signed notices count here, and no list of retractions".into())
+            }
             (0, None) => Some("this node has no notices that count".into()),
             (0, Some(author)) => Some(format!(
                 "no notice here counts: {author} has some, but is not named with --authority"
@@ -52,10 +57,15 @@ impl Query {
         let feeds: Vec<_> =
             self.carrying.policy.authorities().iter().filter_map(|did| self.feed(did)).collect();
         let notices = feeds.iter().map(|feed| feed.notices).sum();
+        let endorsed = self.carrying.policy.cosigned.values();
+        let cosigned_notices = endorsed.filter(|it| **it == Endorsement::Stands).count() as u64;
+        // To name a co-signed notice's author as an authority would go round the threshold.
+        let may_advise = notices == 0 && self.carrying.policy.settings.foundations.is_empty();
         Coverage {
             notices,
+            cosigned_notices,
             latest_notice: feeds.iter().filter_map(|feed| feed.latest_notice).max(),
-            non_authorities: if notices == 0 { self.noticing_authors() } else { Vec::new() },
+            non_authorities: if may_advise { self.noticing_authors() } else { Vec::new() },
             lists: self.list_ages(),
             ..Coverage::default()
         }

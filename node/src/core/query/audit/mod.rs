@@ -11,6 +11,7 @@ mod stories;
 use factmesh_protocol::{
     Did, SourceId,
     formats::references::{MAX_IDENTIFIERS, Reference},
+    trust::cosigning::Endorsement,
 };
 
 pub(super) use self::coverage::Covering;
@@ -68,6 +69,7 @@ impl Query {
         let held = &auditor.covering.held;
         let mut audit = Audit {
             notices: held.notices,
+            cosigned_notices: held.cosigned_notices,
             latest_notice: held.latest_notice,
             non_authorities: held.non_authorities.clone(),
             lists: held.lists.clone(),
@@ -182,8 +184,14 @@ impl<'a> Auditor<'a> {
         let notices = self.query.notice_views(source)?;
         self.spend(notices.len());
         for notice in notices {
-            let (status, detail) = standing_of(&notice);
-            finding.raise(status, detail);
+            let endorsement = self.query.carrying.policy.cosigned.get(&notice.hash);
+            // Nobody has reinstated a source whose notice has only lost its co-signers.
+            if endorsement == Some(&Endorsement::Lapsed) && !notice.in_force {
+                finding.has_lapsed_notice = true;
+            } else {
+                let (status, detail) = standing_of(&notice);
+                finding.raise(status, detail);
+            }
             finding.notices.push(notice);
         }
         // These have their own budget, or strangers could leave other references unchecked.
@@ -222,9 +230,6 @@ fn standing_of(notice: &Notice) -> (Standing, &'static str) {
         }
         (NoticeKind::Disputed, true) => (Standing::Disputed, "a notice expresses concern about it"),
         (NoticeKind::Corrected, _) => (Standing::Corrected, "it has a correction"),
-        (NoticeKind::Retracted | NoticeKind::Disputed, false) if notice.cosigning.is_some() => {
-            (Standing::Reinstated, "its co-signed notice is lifted")
-        }
         _ => (Standing::Reinstated, "it was reinstated"),
     }
 }

@@ -12,7 +12,8 @@ use utoipa::ToSchema;
 use crate::{
     core::query::{causes::named_authors, excerpt},
     view::{
-        Author, Cause, CitedRetraction, Likeness, ListAge, Notice, Possible, Standing, Uncounted,
+        Author, Cause, CitedRetraction, Likeness, ListAge, Notice, NoticeKind, Possible, Standing,
+        Uncounted,
     },
 };
 
@@ -45,7 +46,10 @@ pub(crate) struct Audit {
     pub depth: u8,
     /// Notices held from authorities.
     pub notices: u64,
-    /// The date of the newest. Any later retraction is unknown here.
+    /// Other authors' notices that count because convenors have co-signed them.
+    #[serde(default)]
+    pub cosigned_notices: u64,
+    /// The date of the newest of the authorities'. Any later retraction is unknown here.
     pub latest_notice: Option<Timestamp>,
     /// If no authority has a notice here, a few followed authors who do.
     #[serde(default)]
@@ -97,6 +101,8 @@ pub(crate) struct Finding {
     /// Whether its DOI looks incomplete.
     #[serde(skip)]
     pub(super) is_cut: bool,
+    #[serde(skip)]
+    pub(super) has_lapsed_notice: bool,
     /// Why finding nothing against it would prove nothing.
     #[serde(skip)]
     pub(super) caveat: Option<&'static str>,
@@ -123,7 +129,7 @@ impl Audit {
             _ => self.checked += 1,
         }
         self.flagged += u64::from(finding.status.is_flagged());
-        self.possibly_flagged += u64::from(!finding.possible.is_empty());
+        self.possibly_flagged += u64::from(finding.is_possibly_flagged());
         self.results.push(finding);
     }
 
@@ -170,14 +176,39 @@ impl Finding {
         if let Some(reason) = self.doubt().or(self.caveat.map(Into::into)) {
             self.status = Standing::Unchecked;
             self.detail = reason;
+        } else if self.has_lapsed_notice {
+            self.detail +=
+                "; a co-signed notice on it counts no more, as too few co-signers remain";
         }
         if let Some(hearsay) = self.uncounted_in_words() {
             self.detail += &format!("; {hearsay}");
         }
     }
 
-    /// Why it may not be the source that it seems to name.
+    fn is_possibly_flagged(&self) -> bool {
+        !self.possible.is_empty() || self.undecided_notice().is_some()
+    }
+
+    /// One that other nodes may hold to be in force.
+    fn undecided_notice(&self) -> Option<NoticeKind> {
+        let lapsed = self.notices.iter().map(|it| (it.notice, &it.cosigning));
+        let uncounted = self.uncounted.iter().map(|it| (it.notice, &it.cosigning));
+        let mut all = lapsed.chain(uncounted).filter(|_| !self.status.is_flagged());
+        let found = all.find(|(kind, tally)| {
+            matches!(kind, NoticeKind::Retracted | NoticeKind::Disputed)
+                && tally.as_ref().is_some_and(|tally| tally.undecided)
+        });
+        found.map(|(kind, _)| kind)
+    }
+
+    /// Why it may be flagged for all that, or may not be the source that it seems to name.
     pub fn doubt(&self) -> Option<String> {
+        if let Some(kind) = self.undecided_notice() {
+            return Some(format!(
+                "enough convenors say that it is {kind}, but their credentials cannot all be \
+                 shown to be good now"
+            ));
+        }
         let Some(Possible { source, by, notice }) = self.possible.first() else {
             return self
                 .is_cut
@@ -201,6 +232,7 @@ impl Finding {
     /// Whether there is more to say of it than that nothing was found.
     pub fn is_noteworthy(&self) -> bool {
         self.status > Standing::NoNotice
+            || !self.notices.is_empty()
             || self.uncounted_cut
             || !(self.possible.is_empty()
                 && self.uncounted.is_empty()
@@ -209,7 +241,7 @@ impl Finding {
 
     /// The order of a report: flagged, possibly flagged, and then the rest, each gravest first.
     pub fn urgency(&self) -> impl Ord + use<> {
-        std::cmp::Reverse((self.status.is_flagged(), !self.possible.is_empty(), self.status))
+        std::cmp::Reverse((self.status.is_flagged(), self.is_possibly_flagged(), self.status))
     }
 
     pub fn named_authors(&self) -> impl Iterator<Item = &Did> {

@@ -252,7 +252,8 @@ fn cause_line(cause: &view::Cause, alert: &view::Alert) -> String {
         Some(notice) => {
             let line = told(&news, &notice.author, notice.time, notice.rationale.as_deref(), alert);
             let tally = notice.cosigning.iter().map(view::Cosigning::summary);
-            [line].into_iter().chain(tally).collect::<Vec<_>>().join(" ")
+            // Ours comes first, or an author could end its reason with the same words.
+            tally.chain([line]).collect::<Vec<_>>().join(" ")
         }
         None => told(&news, &event.author, event.time, event.rationale.as_deref(), alert),
     }

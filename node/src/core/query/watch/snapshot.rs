@@ -271,7 +271,7 @@ impl Query {
         Ok(self.history(assertion, 1)?.iter().find(is_review).map(Record::hash))
     }
 
-    /// The record by which the author of a cause took it back, if one did.
+    /// The record by which the author of a cause, or convenors, took it back, if they did.
     fn lift_of(&self, cause: RecordHash) -> Result<Option<RecordHash>> {
         let Some(record) = self.record(cause)? else { return Ok(None) };
         if let Some((id, _)) = record.event() {
@@ -286,8 +286,20 @@ impl Query {
             Body::Amendment(amendment) => amendment.amends == cause && amendment.withdrawn,
             _ => false,
         };
-        let by_author = self.notices_by(record.author(), &SourceId::new(&notice.source))?;
-        Ok(by_author.iter().find(lifts).map(Record::hash))
+        let source = SourceId::new(&notice.source);
+        let policy = &self.carrying.policy;
+        let candidates = match policy.is_authority(record.author()) {
+            true => self.notices_by(record.author(), &source)?,
+            false => {
+                let counted = self.amended_notices(&source, NOTICES_PER_AUTHORITY)?.into_iter();
+                let counted = counted.rev().map(|(it, _)| it.record);
+                let is_later = |it: &Record| it.time() > record.time();
+                counted
+                    .filter(|it| policy.cosigned.contains_key(&it.hash()) && is_later(it))
+                    .collect()
+            }
+        };
+        Ok(candidates.iter().find(lifts).map(Record::hash))
     }
 }
 
