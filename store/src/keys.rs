@@ -45,6 +45,11 @@ impl SourceHash {
     pub fn of(key: &SourceId) -> Self {
         Self(half_hash(key.as_str()))
     }
+
+    /// Its first bytes, which sort as it does.
+    pub fn start(self) -> u32 {
+        (u128::from_be_bytes(self.0) >> 96) as u32
+    }
 }
 
 impl NodeNo {

@@ -112,7 +112,9 @@ impl Core {
             let verifier = self.0.intake.verifier.clone();
             blocking(move || {
                 let _core = core;
-                Vec::from_iter(piece.iter().map(|it| Record::verify_with(&verifier, it.as_ref())))
+                let verified = piece.iter().map(|it| Record::verify_with(&verifier, it.as_ref()));
+                // Stemming here spares the one thread that writes.
+                Vec::from_iter(verified.map(|it| it.inspect(|record| _ = record.terms())))
             })
             .await
         };

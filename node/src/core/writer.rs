@@ -194,7 +194,7 @@ impl State {
                 continue;
             }
             self.progress.lock().begin_batch(Instant::now());
-            let is_idle = self.jobs.first_rank().is_none();
+            let is_idle = self.jobs.first_rank().is_none() && self.head.borrow().backlog == 0;
             self.write()?;
             while self.writer.has_overdue_merges() && !self.is_awaited_by_followed() {
                 self.tidy()?;

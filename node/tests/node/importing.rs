@@ -202,10 +202,13 @@ fn my_own_verdicts_are_signed_by_me_once_and_an_edit_replaces_them() {
     let desk = Desk::new();
     let sheet = |verdict| format!("Claim;Verdict;Domain\nOne.;{verdict};Science\n");
     assert!(desk.error(&["import", &desk.write("input", sheet("verified"))]).contains("--as-mine"));
-    for (verdict, stored) in [("verified", 1), ("verified", 0), ("disputed", 1)] {
-        let report = import_as_mine(&desk, &sheet(verdict));
+    for stored in [1, 0] {
+        let report = import_as_mine(&desk, &sheet("verified"));
         assert_eq!((&report["stored"], report.get("warnings")), (&json!(stored), None));
     }
+    let edited = import_as_mine(&desk, &sheet("disputed"));
+    let warning = "it replaces your fact check “VERIFIED” with “DISPUTED”";
+    assert_eq!((&edited["stored"], &edited["warnings"][0]["reason"]), (&json!(1), &json!(warning)));
     let back = import_as_mine(&desk, &sheet("verified"));
     assert!(back["warnings"][0]["reason"].as_str().unwrap().contains("a later date"));
     assert_eq!(live(&desk, "One.", "author"), json!([desk.did()]));

@@ -7,7 +7,11 @@ mod members;
 mod refusal;
 mod work;
 
-use std::{fmt, sync::Arc, time::Duration};
+use std::{
+    fmt,
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use base64::{Engine, engine::general_purpose::STANDARD as BASE64};
 use serde_json::{Map, Value};
@@ -28,6 +32,7 @@ use crate::{
     hash::sha256,
     identity::{PublicKey, Verifier},
     json,
+    search::Terms,
 };
 
 /// The one value of `schema`.
@@ -54,6 +59,7 @@ struct Inner {
     type_name: String,
     rationale: Option<String>,
     body: Body,
+    terms: OnceLock<Terms>,
 }
 
 impl Record {
@@ -136,6 +142,13 @@ impl Record {
         &self.0.body
     }
 
+    /// The words by which search finds it. They are worked out once, by whoever asks first.
+    #[doc(hidden)]
+    pub fn terms(&self) -> &Terms {
+        let (text, title) = (self.body().claim_text(), self.body().title());
+        self.0.terms.get_or_init(|| Terms::of(text.unwrap_or_default(), title.unwrap_or_default()))
+    }
+
     /// The assertion that it touches and how, if it is an event.
     #[doc(hidden)]
     pub fn event(&self) -> Option<(AssertionId, &Event)> {
@@ -169,6 +182,7 @@ impl Record {
             type_name: members.required("type")?,
             rationale: members.optional("rationale")?,
             body: Body::read(&members)?,
+            terms: OnceLock::new(),
         })))
     }
 }

@@ -154,6 +154,7 @@ impl Disk {
         durable.state.advance(position);
         self.packer.set_label(&Label { position, keys: Vec::new() })?;
         self.packer.show();
+        self.packer.lend_upkeep()?;
         durable.journal.tidy(self.packer.tables().view(), bytes);
         durable.is_in_doubt = false;
         Ok(())

@@ -82,8 +82,7 @@ impl Text {
             Body::Notice(_) | Body::Amendment(_) | Body::Work(_) => (true, None),
             _ => return None,
         };
-        let Terms { mut words, in_both } =
-            Terms::of(body.claim_text().unwrap_or_default(), body.title().unwrap_or_default());
+        let Terms { mut words, in_both } = record.terms().clone();
         let length = words.len() as u16;
         words.extend(address.map(|address| address_word(&SourceId::new(address))));
         (!words.is_empty()).then(|| Self {

@@ -116,8 +116,8 @@ impl Writer {
         Ok(memory.head)
     }
 
-    /// Whether the last batches left their share of merging to [`Self::tidy`]. If it is not called,
-    /// later batches do that work, and take longer.
+    /// Whether merging has fallen behind the batches. If [`Self::tidy`] is not called, later batches
+    /// do that work, and take longer.
     pub fn has_overdue_merges(&self) -> bool {
         self.disk.is_overdue()
     }

@@ -1,11 +1,7 @@
 //! The one task that reads the end of the log for all webhooks, and starts and stops their tasks.
 
-use std::{
-    collections::{BTreeMap, HashSet},
-    sync::Arc,
-};
+use std::{collections::BTreeMap, sync::Arc};
 
-use factmesh_protocol::Did;
 use factmesh_store::Head;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
@@ -23,7 +19,7 @@ use crate::{
         query::{
             Query,
             changes::ScanBudget,
-            watch::{Access, ListCache, Watchlist, notes},
+            watch::{Access, ListCache, ListIndex, Watchlist, notes},
         },
         tasks::Tasks,
     },
@@ -34,8 +30,7 @@ use crate::{
 struct Routes {
     revision: u64,
     lists: Vec<(Arc<Watchlist>, Hook)>,
-    /// The authors that any of them names.
-    named: HashSet<Did>,
+    index: ListIndex,
 }
 
 /// One stretch of the log.
@@ -108,8 +103,9 @@ fn read_on(query: &Query, lists: &ListCache, known: Arc<Routes>, after: u64) -> 
     let mut budget = ScanBudget::default();
     for entry in query.log(after, head) {
         let (seq, entry) = entry?;
-        for touch in query.touched(&entry, &routes.named)? {
-            for (at, (list, _)) in routes.lists.iter().enumerate() {
+        for touch in query.touched(&entry, &routes.index.named)? {
+            for at in routes.index.candidates(&touch) {
+                let (list, _) = &routes.lists[at];
                 if let Some(former) = touch.for_list(list) {
                     let has_lost_flag = touch.has_lost_flag && former.was_watched();
                     let lane = Lane::of(query, list, &touch.subject);
@@ -130,9 +126,9 @@ fn read_routes(query: &Query, lists: &ListCache, revision: u64) -> Result<Routes
     let mut routes = Routes { revision, ..Routes::default() };
     for (name, hook) in Hook::all(query)? {
         let list = lists.load(query, &name, Access::All)?;
-        routes.named.extend(list.named.iter().cloned());
         routes.lists.push((list, hook));
     }
+    routes.index = ListIndex::of(routes.lists.iter().map(|(list, _)| &**list));
     Ok(routes)
 }
 

@@ -154,13 +154,20 @@ fn a_block_lifts_nothing_and_a_purge_says_what_it_would_lift() {
         reader.take_from(&convenor.desk);
     }
     assert_has(reader.text(&["pending"]).0, &["Only co-signed notices count here (1)"]);
-    for did in [&convenors[0].desk.did(), &sleuth.did(), FOUNDATION] {
+    for did in [&convenors[0].desk.did(), &sleuth.did()] {
         assert_has(reader.text(&["purge", did, "--dry-run"]).0, &["lose a flag: 2"]);
     }
+    // Each convenor's feed has its own copy of its credential.
+    assert_has(reader.text(&["purge", FOUNDATION, "--dry-run"]).0, &["lose a flag: 0"]);
     for did in [&convenors[0].desk.did(), &sleuth.did(), FOUNDATION] {
         reader.json(&["block", did]);
         reader.json(&["refresh"]);
         assert_eq!(statuses(&reader), ["CASCADE_PENDING", "CASCADE_PENDING"], "{did}");
+    }
+    for (did, status) in [(FOUNDATION, "CASCADE_PENDING"), (&convenors[0].desk.did(), "SUPPORTED")] {
+        reader.json(&["purge", did, "--yes"]);
+        reader.json(&["refresh"]);
+        assert_eq!(statuses(&reader), [status, status], "{did}");
     }
 }
 

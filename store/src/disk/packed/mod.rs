@@ -7,7 +7,7 @@
 //! - The [`log`] has a value for every few entries.
 //! - All other rows of a batch are sorted into a [`run`], which never changes. A read asks the runs
 //!   from the newest back, and each has a [`filter`] that spares most of them the question.
-//!   The writer [`merge`]s runs a little after each batch, so that there are only a few.
+//!   Runs are [`merge`]d a little after each batch, as [`upkeep`], so that there are only a few.
 //! - The [`manifest`] names the runs. It goes to sled in one atomic batch with the log. A run that
 //!   it does not name is obsolete, and is discarded.
 
@@ -22,6 +22,7 @@ mod run;
 mod storage;
 #[cfg(test)]
 mod tests;
+mod upkeep;
 mod view;
 
 use std::collections::BTreeMap;

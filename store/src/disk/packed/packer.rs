@@ -1,8 +1,7 @@
 //! Writes each batch as a run, merges runs, and deletes the obsolete ones.
 
-use crate::disk::database::Writes;
 use std::{
-    collections::VecDeque,
+    mem,
     sync::{Arc, Weak},
 };
 
@@ -15,16 +14,22 @@ use super::{
     merge::{self, Merge},
     run::{self, Run, RunWriter},
     storage::Storage,
+    upkeep::{Lent, Merged, ObsoleteRun, Upkeep},
     view::{Tables, View},
 };
-use crate::{Error, Result, disk::database::Database, keys::Table, kv::decode};
+use crate::{
+    Error, Result,
+    disk::database::{Database, Writes},
+    keys::Table,
+    kv::decode,
+};
 
 /// For each byte of a new run, each merge under way works through this many. So a merge ends long
 /// before the next of its size is due.
 const PACE: usize = 2;
-/// A durable batch leaves this much of that work to [`Packer::tidy`], so that it can wait for
-/// whoever is in a hurry. Past this, a batch does its own share.
-const MOST_OVERDUE_BYTES: usize = 4 << 20;
+/// A durable batch leaves this much of that work to a second thread or to [`Packer::tidy`], so that
+/// nobody in a hurry waits for it. Past this, a batch does its own share.
+const MOST_OVERDUE_BYTES: usize = 8 << 20;
 /// Enough for small batches to finish their small merges at once.
 const LEAST_STEP_BYTES: usize = 64 << 10;
 /// A few milliseconds' work.
@@ -35,19 +40,12 @@ pub(in crate::disk) struct Packer {
     tables: Tables,
     /// What will be shown next.
     view: View,
-    merges: Vec<Merge>,
+    upkeep: Upkeep,
+    lent: Option<Lent>,
     /// How far each merge is behind [`PACE`].
     overdue_bytes: usize,
-    obsolete: VecDeque<ObsoleteRun>,
     next_id: u64,
     label: Vec<u8>,
-}
-
-/// A run that the manifest does not name, but that a reader may still hold.
-struct ObsoleteRun {
-    id: u64,
-    bytes: usize,
-    run: Weak<Run>,
 }
 
 impl Packer {
@@ -68,7 +66,8 @@ impl Packer {
         let next_id = ids.last().map_or(0, |last| last.saturating_add(1));
         let tables = Tables::new(Arc::new(view.clone()));
         let label = supplement.label;
-        Ok(Self { tables, view, merges, overdue_bytes: 0, obsolete, next_id, label })
+        let upkeep = Upkeep { merges, obsolete, merged: Vec::new() };
+        Ok(Self { tables, view, upkeep, lent: None, overdue_bytes: 0, next_id, label })
     }
 
     pub fn label<T: DeserializeOwned>(&self) -> Result<Option<T>> {
@@ -86,20 +85,12 @@ impl Packer {
     }
 
     pub fn apply(&mut self, changes: &Changes) -> Result<()> {
-        self.write(changes, 0).map(|()| self.show())
+        self.stage(changes).map(|()| self.show())?;
+        self.lend_upkeep()
     }
 
     /// Gives sled the changes, all at once. Readers do not see them before [`Self::show`].
     pub fn stage(&mut self, changes: &Changes) -> Result<()> {
-        self.write(changes, MOST_OVERDUE_BYTES)
-    }
-
-    /// Whether [`Self::tidy`] should run before more batches do.
-    pub fn is_overdue(&self) -> bool {
-        self.overdue_bytes > 0
-    }
-
-    fn write(&mut self, changes: &Changes, most_overdue: usize) -> Result<()> {
         let rows = || changes.iter().map(|(key, value)| (key.as_slice(), value.as_deref()));
         let others = || rows().filter(|(key, _)| !Table::Log.holds(key));
         let bytes = others().map(|(key, value)| run::row_bytes(key, value)).sum();
@@ -115,7 +106,28 @@ impl Packer {
             Ok(())
         })?;
         self.overdue_bytes += PACE * bytes;
-        self.commit(batch, LEAST_STEP_BYTES.max(self.overdue_bytes.saturating_sub(most_overdue)))
+        if self.overdue_bytes > MOST_OVERDUE_BYTES
+            || self.lent.as_ref().is_some_and(Lent::is_finished)
+        {
+            self.recall_upkeep()?;
+        }
+        let excess = self.overdue_bytes.saturating_sub(MOST_OVERDUE_BYTES);
+        self.commit(batch, LEAST_STEP_BYTES.max(excess))
+    }
+
+    /// Has a second thread do what the last batches left, if that is worth a thread.
+    pub fn lend_upkeep(&mut self) -> Result<()> {
+        if self.lent.is_none() && self.overdue_bytes > LEAST_STEP_BYTES {
+            let (upkeep, budget) =
+                (mem::take(&mut self.upkeep), mem::take(&mut self.overdue_bytes));
+            self.lent = Some(upkeep.lend(self.view.storage.clone(), budget)?);
+        }
+        Ok(())
+    }
+
+    /// Whether [`Self::tidy`] should run before more batches do.
+    pub fn is_overdue(&self) -> bool {
+        self.overdue_bytes > MOST_OVERDUE_BYTES / 2
     }
 
     pub fn show(&self) {
@@ -124,23 +136,24 @@ impl Packer {
 
     /// Lets each merge go on from where it is when the store is next opened.
     pub fn pause(&mut self) -> Result<()> {
-        if self.merges.is_empty() {
+        self.recall_upkeep()?;
+        if self.upkeep.merges.is_empty() && self.upkeep.merged.is_empty() {
             return Ok(());
         }
-        self.step_merges(|merge, storage| merge.pause(storage))?;
+        self.upkeep.step_merges(|merge| merge.pause(&self.view.storage))?;
+        self.replace_merged();
         self.write_manifest(Writes::new())
     }
 
     /// Does one step of what [`Self::backlog`] counts.
     pub fn tidy(&mut self) -> Result<()> {
+        self.recall_upkeep()?;
         self.commit(Writes::new(), IDLE_STEP_BYTES).map(|()| self.show())
     }
 
     /// The bytes that are yet to be merged or discarded.
     pub fn backlog(&self) -> u64 {
-        let obsolete = self.obsolete.iter().filter(|obsolete| obsolete.is_unread());
-        let merging = self.merges.iter().map(Merge::bytes_left);
-        obsolete.map(|obsolete| obsolete.bytes.max(1)).chain(merging).sum::<usize>() as u64
+        (self.upkeep.backlog() + self.lent.as_ref().map_or(0, |lent| lent.backlog.max(1))) as u64
     }
 
     /// Packs a blank store as tightly as can be. The rows must come in order. `go_on` is asked
@@ -172,30 +185,30 @@ impl Packer {
         self.commit(Writes::new(), 0).map(|()| self.show())
     }
 
-    fn commit(&mut self, batch: Writes, step: usize) -> Result<()> {
-        self.start_merges()?;
-        let discardable = step * (self.merges.len() + 1);
-        self.step_merges(|merge, storage| merge.advance(storage, step))?;
-        self.start_merges()?;
-        self.write_manifest(batch)?;
-        self.discard(discardable)?;
-        self.overdue_bytes = match self.backlog() {
-            0 => 0,
-            _ => self.overdue_bytes.saturating_sub(step),
-        };
+    fn recall_upkeep(&mut self) -> Result<()> {
+        if let Some(mut lent) = self.lent.take() {
+            let (upkeep, unspent) = lent.recall()?;
+            self.upkeep.absorb(upkeep);
+            self.overdue_bytes += unspent;
+        }
         Ok(())
     }
 
-    fn step_merges(
-        &mut self,
-        step: impl Fn(&mut Merge, &Storage) -> Result<Option<Option<Arc<Run>>>>,
-    ) -> Result<()> {
-        for mut merge in std::mem::take(&mut self.merges) {
-            match step(&mut merge, &self.view.storage)? {
-                Some(merged) => self.replace(&merge.inputs, merged),
-                None => self.merges.push(merge),
-            }
-        }
+    fn commit(&mut self, batch: Writes, step: usize) -> Result<()> {
+        self.replace_merged();
+        self.start_merges()?;
+        let discardable = step * (self.upkeep.merges.len() + 1);
+        self.upkeep.step_merges(|merge| merge.advance(&self.view.storage, step))?;
+        self.replace_merged();
+        self.start_merges()?;
+        self.write_manifest(batch)?;
+        self.upkeep.discard(&self.view.storage, discardable)?;
+        self.overdue_bytes = match (self.backlog(), &self.lent) {
+            (0, _) => 0,
+            // What is lent has had none of this step.
+            (_, Some(_)) => self.overdue_bytes,
+            (_, None) => self.overdue_bytes.saturating_sub(step),
+        };
         Ok(())
     }
 
@@ -203,7 +216,8 @@ impl Packer {
         let View { storage, runs, log } = &self.view;
         let manifest =
             Manifest { runs: runs.iter().map(|run| run.meta).collect(), log: log.extent };
-        let merges = self.merges.iter().filter_map(Merge::resumable).collect();
+        let lent = self.lent.iter().flat_map(|lent| lent.resumable.clone());
+        let merges = self.upkeep.resumable().chain(lent).collect();
         let supplement = Supplement { log: log.sums, merges, label: self.label.clone() };
         manifest::write(storage, batch, &(manifest, supplement))
     }
@@ -213,10 +227,8 @@ impl Packer {
         let mut end = self.view.runs.len();
         while end > 0 {
             let is_taken = |run: &Arc<Run>| {
-                self.merges
-                    .iter()
-                    .flat_map(|merge| &merge.inputs)
-                    .any(|input| Arc::ptr_eq(input, run))
+                let lent = self.lent.iter().flat_map(|lent| &lent.inputs);
+                self.upkeep.inputs().chain(lent).any(|input| Arc::ptr_eq(input, run))
             };
             let start = self.view.runs[..end].iter().rposition(is_taken).map_or(0, |at| at + 1);
             match merge::due(&self.view.runs[start..end]) {
@@ -224,7 +236,12 @@ impl Packer {
                     let id = self.new_id();
                     let which = start + due.start..end;
                     end = which.start;
-                    self.merges.push(Merge::new(&self.view.storage, &self.view.runs, which, id)?);
+                    self.upkeep.merges.push(Merge::new(
+                        &self.view.storage,
+                        &self.view.runs,
+                        which,
+                        id,
+                    )?);
                 }
                 None => end -= 1,
             }
@@ -232,38 +249,21 @@ impl Packer {
         Ok(())
     }
 
-    fn replace(&mut self, inputs: &[Arc<Run>], merged: Option<Arc<Run>>) {
+    fn replace_merged(&mut self) {
         let runs = &mut self.view.runs;
-        let first = runs.iter().take_while(|run| !Arc::ptr_eq(run, &inputs[0])).count();
-        let replaced = runs.splice(first..first + inputs.len(), merged);
-        self.obsolete.extend(replaced.map(|run| ObsoleteRun {
-            id: run.meta.id,
-            bytes: run.meta.bytes,
-            run: Arc::downgrade(&run),
-        }));
-    }
-
-    fn discard(&mut self, mut budget: usize) -> Result<()> {
-        while let Some(at) = self.obsolete.iter().position(ObsoleteRun::is_unread) {
-            let obsolete = &mut self.obsolete[at];
-            let before = budget;
-            if !self.view.storage.discard(obsolete.id, &mut budget)? {
-                obsolete.bytes = obsolete.bytes.saturating_sub(before);
-                break;
-            }
-            self.obsolete.remove(at);
+        for Merged { inputs, output } in self.upkeep.merged.drain(..) {
+            let first = runs.iter().take_while(|run| !Arc::ptr_eq(run, &inputs[0])).count();
+            let replaced = runs.splice(first..first + inputs.len(), output);
+            self.upkeep.obsolete.extend(replaced.map(|run| ObsoleteRun {
+                id: run.meta.id,
+                bytes: run.meta.bytes,
+                run: Arc::downgrade(&run),
+            }));
         }
-        Ok(())
     }
 
     fn new_id(&mut self) -> u64 {
         self.next_id += 1;
         self.next_id - 1
-    }
-}
-
-impl ObsoleteRun {
-    fn is_unread(&self) -> bool {
-        self.run.strong_count() == 0
     }
 }

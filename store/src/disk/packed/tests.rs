@@ -148,7 +148,8 @@ fn a_merge_goes_on_from_where_it_was_paused() {
     let mut batches = (0..6).map(|batch| 5000 * batch..5000 * (batch + 1));
     while packer.backlog() == 0 {
         let rows = batches.next().unwrap().map(|at| (key(at), Some(vec![7; 200].into())));
-        packer.apply(&rows.collect()).unwrap();
+        packer.stage(&rows.collect()).unwrap();
+        packer.show();
     }
     let before = all(packer.tables().view().rows());
     let mut pauses = 0;
@@ -223,6 +224,35 @@ fn a_block_reads_back_on_either_side_of_the_size_at_which_its_numbers_widen() {
 }
 
 #[test]
+fn rows_and_deletions_survive_merges_on_the_second_thread_and_a_stop_among_them() {
+    let tree = tree();
+    let (mut packer, mut model) = (open(&tree), Model::new());
+    let mut rng = SmallRng::seed_from_u64(5);
+    for batch in 0..120_u8 {
+        let change = |_| {
+            let key = [&b"a"[..], &rng.random_range(0..20_000_u64).to_be_bytes()].concat();
+            (key, rng.random_ratio(4, 5).then(|| vec![batch; 300].into()))
+        };
+        let changes: Changes = (0..500).map(change).collect();
+        packer.apply(&changes).unwrap();
+        for (key, value) in changes {
+            match value {
+                Some(value) => model.insert(key.into(), value),
+                None => model.remove(&key[..]),
+            };
+        }
+        if batch % 40 == 39 {
+            if batch > 40 {
+                packer.pause().unwrap();
+            }
+            drop(packer);
+            packer = open(&tree);
+            assert_eq!(all(packer.tables().view().rows()), under(&model, |_| true));
+        }
+    }
+}
+
+#[test]
 fn staged_batches_leave_merging_for_later_but_only_so_much() {
     let tree = tree();
     let mut packer = open(&tree);
@@ -233,7 +263,7 @@ fn staged_batches_leave_merging_for_later_but_only_so_much() {
         packer.stage(&rows.collect()).unwrap();
         packer.show();
         was_overdue |= packer.is_overdue();
-        assert!(packer.tables().view().runs.len() < 25, "after {batch} batches");
+        assert!(packer.tables().view().runs.len() < 30, "after {batch} batches");
     }
     while packer.is_overdue() {
         packer.tidy().unwrap();

@@ -34,6 +34,9 @@ pub struct Scale {
     /// The size to reach. Each timed ingest is a twentieth of it, and a tenth cite one claim
     #[arg(long, default_value_t = 1_000_000, value_parser = clap::value_parser!(u32).range(1000..))]
     records: u32,
+    /// Leave out the new node's sync, the restarts and compaction, which take most of the time
+    #[arg(long)]
+    quick: bool,
     /// Has no effect; earlier command lines pass it
     #[arg(long, value_name = "FILE", hide = true)]
     nostr: Option<PathBuf>,
@@ -71,13 +74,18 @@ impl Scale {
         let routes = Reads::new(&relay, run.held).routes(&run.corpus).await?;
         run.note("medianMsWhenFull", routes);
 
-        run.sync(&relay).await?;
+        if !self.quick {
+            run.sync(&relay).await?;
+        }
         run.cascade(&relay).await?;
         let rate = run.ingest(&relay, full / 20).await?;
         run.note("ingestWhenFullPerSecond", rate);
         run.look_ups(&relay, full / 20).await?;
         run.note("peakMiB", relay.memory_mib("VmHWM")?);
-        run.restarts(relay).await?;
+        match self.quick {
+            true => relay.stop().await?,
+            false => run.restarts(relay).await?,
+        }
         Ok(run.figures)
     }
 }

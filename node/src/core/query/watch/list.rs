@@ -58,7 +58,7 @@ pub(crate) struct Watchlist {
     /// Authors come first.
     entries: Vec<Box<str>>,
     /// Each key of each name, with the name's place in `entries`. It is sorted.
-    keys: Vec<(SourceHash, u32)>,
+    pub(super) keys: Vec<(SourceHash, u32)>,
     authors: HashSet<Did>,
     assertions: HashSet<AssertionId>,
     /// The authors of both, who are heard even if the node does not follow them.

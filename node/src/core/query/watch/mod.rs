@@ -11,6 +11,7 @@ mod changes;
 mod concern;
 mod entries;
 mod flags;
+mod index;
 mod list;
 mod render;
 mod snapshot;
@@ -21,15 +22,16 @@ use factmesh_protocol::{AssertionId, SourceId, hash::sha256};
 use factmesh_store::Slot;
 use serde::{Deserialize, Serialize};
 
-use self::concern::Concern;
 pub(crate) use self::{
     changes::WatchedStretch,
     entries::Entries,
     flags::FlagQuery,
+    index::ListIndex,
     list::{Access, Header, ListCache, Watching, Watchlist, no_watchlist, notes},
     snapshot::{Former, Snapshot},
     survey::Survey,
 };
+use self::{concern::Concern, touched::Touch};
 
 /// What an alert is about.
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -20,12 +20,12 @@ use crate::{
 pub(crate) struct Touch {
     pub subject: Subject,
     /// With the names that it had before the entry, so that those who knew of it hear the end.
-    concern: Concern,
+    pub(super) concern: Concern,
     lost: Vec<RecordHash>,
     /// Whether the entry lifted a cause, a retraction or a dispute of it.
     pub has_lost_flag: bool,
     /// It lost a cause that is not held, so any list may have covered it.
-    is_for_all: bool,
+    pub(super) is_for_all: bool,
 }
 
 impl Touch {
@@ -40,14 +40,18 @@ impl Touch {
 impl Query {
     /// `named` are the strangers whose claims a list may cover. Other strangers' entries cost little.
     pub fn touched(&self, entry: &Entry, named: &HashSet<Did>) -> Result<Vec<Touch>> {
-        let mut touches = self.touched_directly(entry, named)?;
-        let checks = match entry {
-            _ if !self.holds_evidence()? => Vec::new(),
-            Entry::Status(change) => self.checks_touched_by_change(change, named)?,
-            Entry::Record(stored) if self.may_bear_on_flags(stored.hash)? => {
-                self.checks_touched_by(&stored.clone().parse()?, named)?
+        let is_heard = |author: &Did| named.contains(author) || !self.is_stranger(author);
+        let (mut touches, checks) = match entry {
+            Entry::Status(change) => {
+                let is_news = moves_a_flag(change) && is_heard(&change.assertion.author);
+                let touch = is_news.then(|| self.status_touch(change, named)).transpose()?;
+                (Vec::from_iter(touch), self.checks_touched_by_change(change, named)?)
             }
-            Entry::Record(_) => Vec::new(),
+            Entry::Record(stored) if self.may_bear_on_flags(stored.hash)? => {
+                let record = stored.clone().parse()?;
+                (self.touched_directly(&record, named)?, self.checks_touched_by(&record, named)?)
+            }
+            Entry::Record(_) => return Ok(Vec::new()),
         };
         for Touched { check, has_lost_flag } in checks {
             let mut touch = self.touch(Subject::Evidence(check.slot.clone()), named)?;
@@ -80,25 +84,14 @@ impl Query {
         Ok(keys)
     }
 
-    fn touched_directly(&self, entry: &Entry, named: &HashSet<Did>) -> Result<Vec<Touch>> {
+    fn touched_directly(&self, record: &Record, named: &HashSet<Did>) -> Result<Vec<Touch>> {
         let is_heard = |author: &Did| named.contains(author) || !self.is_stranger(author);
-        let record = match entry {
-            Entry::Status(change) if moves_a_flag(change) && is_heard(&change.assertion.author) => {
-                return Ok(vec![self.status_touch(change, named)?]);
-            }
-            Entry::Record(stored) if self.may_bear_on_flags(stored.hash)? => {
-                stored.clone().parse()?
-            }
-            _ => return Ok(Vec::new()),
-        };
         match record.event() {
-            Some((id, _)) if is_heard(&id.author) => {
-                Ok(vec![self.event_touch(id, &record, named)?])
-            }
+            Some((id, _)) if is_heard(&id.author) => Ok(vec![self.event_touch(id, record, named)?]),
             Some(_) => Ok(Vec::new()),
             None => {
-                let subjects = self.subjects_of(&record)?.into_iter();
-                let has_lost_flag = lifts_notice(&record);
+                let subjects = self.subjects_of(record)?.into_iter();
+                let has_lost_flag = lifts_notice(record);
                 let touch = |subject| Ok(Touch { has_lost_flag, ..self.touch(subject, named)? });
                 subjects.map(touch).collect()
             }
