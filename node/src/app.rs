@@ -32,8 +32,9 @@ const AUTHORS_RESOLVED: usize = 32;
 #[derive(Clone)]
 pub(crate) struct App {
     pub services: Arc<Services>,
-    /// None when a command has opened the store of a stopped node.
-    pub net: Option<Net>,
+    /// None when a command has opened the store of a stopped node. It is shared, since a request
+    /// clones this at every layer.
+    pub net: Option<Arc<Net>>,
     pub token: Arc<str>,
 }
 
@@ -132,7 +133,7 @@ impl App {
 
     /// A node that is catching up may lack retractions that another already has.
     pub async fn flags(&self, name: &str, asked: FlagQuery, access: Access) -> Result<view::Flags> {
-        let peers = self.net.as_ref().map(Net::peer_views).unwrap_or_default();
+        let peers = self.net.as_deref().map(Net::peer_views).unwrap_or_default();
         let is_behind = |it: &view::Peer| it.behind > 0 || (it.relay && it.synced_at.is_none());
         // Anyone can connect, and claim to be ahead.
         let mut flags = self.watchlists.flags(name, asked, access).await?;
@@ -191,7 +192,7 @@ impl App {
     pub fn status(&self) -> view::Status {
         let head = self.core.reader().head();
         let carrying = self.core.reader().carrying();
-        let net = self.net.as_ref();
+        let net = self.net.as_deref();
         let policy = &carrying.policy;
         view::Status {
             did: self.core.did(),

@@ -92,7 +92,7 @@ impl Node {
         services.start(config, &tasks)?;
         tasks.spawn_brief(watch_writer(services.core.clone(), tasks.clone()));
         let live = Live::start(services.core.clone(), &tasks);
-        let app = App { services, net: Some(net.clone()), token: dir.token()?.into() };
+        let app = App { services, net: Some(net.clone().into()), token: dir.token()?.into() };
         let serve = |listener| {
             api::serve(listener, app.clone(), live.clone(), &config.http_options, &tasks)
         };

@@ -13,6 +13,9 @@ use std::process::ExitCode;
 use clap::Parser;
 use tracing_subscriber::EnvFilter;
 
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Many factmesh nodes on one machine, real or simulated. All traffic stays on loopback.
 #[derive(Parser)]
 #[command(name = "factmesh-testnet", version)]

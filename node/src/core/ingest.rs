@@ -25,6 +25,8 @@ use crate::{
 const CHUNK: Size = Size { records: 512, bytes: 512 << 10 };
 /// What an outsider has verified in one turn at a core: a few milliseconds.
 const PIECE: Size = Size { records: 64, bytes: 64 << 10 };
+/// Verifying this much takes less time than handing it to another thread.
+const INLINE: Size = Size { records: 2, bytes: 2 << 10 };
 /// Fewer than this are verified on one thread, which is quicker than sharing them out.
 const PER_THREAD: usize = 16;
 /// A parsed record can take thirty times its bytes, so only so many chunks are in memory at once.
@@ -46,6 +48,13 @@ pub(crate) struct Intake {
 struct Size {
     records: usize,
     bytes: usize,
+}
+
+impl Size {
+    fn holds(self, inputs: &[impl AsRef<[u8]>]) -> bool {
+        inputs.len() <= self.records
+            && inputs.iter().map(|input| input.as_ref().len()).sum::<usize>() <= self.bytes
+    }
 }
 
 impl Default for Intake {
@@ -110,13 +119,14 @@ impl Core {
         let verify = |piece: Vec<T>| async move {
             let core = self.0.intake.cores.take(turn).await?;
             let verifier = self.0.intake.verifier.clone();
-            blocking(move || {
+            let is_small = INLINE.holds(&piece);
+            let work = move || {
                 let _core = core;
                 let verified = piece.iter().map(|it| Record::verify_with(&verifier, it.as_ref()));
                 // Stemming here spares the one thread that writes.
                 Vec::from_iter(verified.map(|it| it.inspect(|record| _ = record.terms())))
-            })
-            .await
+            };
+            if is_small { Ok(work()) } else { blocking(work).await }
         };
         stream::iter(split(inputs, PIECE)).map(verify).buffered(cores()).boxed().try_concat().await
     }

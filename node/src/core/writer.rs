@@ -33,6 +33,8 @@ const BATCH_BYTES: usize = 1 << 20;
 const COMMAND_RECORDS: usize = 16;
 /// Links of cascade work per batch: tens of milliseconds.
 const CASCADE_BUDGET: usize = 2048;
+/// The same, while a write that is no less urgent waits for the batch to end.
+const HURRIED_CASCADE_BUDGET: usize = 512;
 /// After this many links, the writer looks whether anyone of a better rank waits.
 const CASCADE_SLICE: usize = 256;
 const DECLARATIONS_PER_BATCH: usize = 256;
@@ -198,6 +200,10 @@ impl State {
             self.write()?;
             while self.writer.has_overdue_merges() && !self.is_awaited_by_followed() {
                 self.tidy()?;
+                // A few records add less to merge than one step takes away.
+                if (1..=COMMAND_RECORDS).contains(&self.jobs.records()) {
+                    break;
+                }
             }
             if is_idle && self.head.borrow().unmerged > 0 && self.jobs.first_rank().is_none() {
                 self.tidy()?;
@@ -319,10 +325,15 @@ fn gather(jobs: &Jobs, batch: &mut Batch<'_>, worst: Rank) -> factmesh_store::Re
 /// Strangers' cascades get one slice of a batch that anyone else waits for, and so never stop.
 fn cascade(jobs: &Jobs, batch: &mut Batch<'_>, gathered: &Gathered) -> factmesh_store::Result<()> {
     // New claims bring work of their own, which must not eat the budget for old work.
-    let slices = (CASCADE_BUDGET + 4 * gathered.records) / CASCADE_SLICE;
+    let for_new = 4 * gathered.records;
     let mut is_done = batch.cascade(CASCADE_SLICE)?;
-    for _ in 1..slices {
-        if is_done || jobs.first_rank().is_some_and(|waiting| waiting < gathered.rank) {
+    for spent in (CASCADE_SLICE..CASCADE_BUDGET + for_new).step_by(CASCADE_SLICE) {
+        let waiting = jobs.first_rank();
+        let is_hurried = !gathered.finished.is_empty() || waiting == Some(gathered.rank);
+        if is_done
+            || waiting.is_some_and(|waiting| waiting < gathered.rank)
+            || (is_hurried && spent >= HURRIED_CASCADE_BUDGET + for_new)
+        {
             break;
         }
         is_done = match gathered.rank {

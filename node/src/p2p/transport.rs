@@ -34,7 +34,10 @@ pub(super) fn swarm<B: NetworkBehaviour>(
 ) -> Result<Swarm<B>> {
     let peer_id = key.public().to_peer_id();
     let (circuits, relay_client) = relay::client::new(peer_id);
-    let config = swarm::Config::with_tokio_executor().with_idle_connection_timeout(IDLE_TIMEOUT);
+    // A request then goes out with its protocol's name, and not a round trip later.
+    let config = swarm::Config::with_tokio_executor()
+        .with_substream_upgrade_protocol_override(Version::V1Lazy)
+        .with_idle_connection_timeout(IDLE_TIMEOUT);
     Ok(Swarm::new(
         transport(key, reach, extra_roots, circuits)?,
         behaviour(relay_client)?,

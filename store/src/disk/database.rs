@@ -129,7 +129,8 @@ impl Database {
 
     /// As [`Self::set`] for each, so that a kill leaves all or none.
     pub fn set_all(&self, writes: Writes) -> Result<()> {
-        if self.memory.is_some() {
+        // sled's batch stops every other thread in the process that uses any sled.
+        if self.memory.is_some() || writes.len() < 2 {
             return writes.into_iter().try_for_each(|(key, value)| self.set(key, value));
         }
         let mut batch = sled::Batch::default();

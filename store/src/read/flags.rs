@@ -30,6 +30,20 @@ impl Reader {
         self.kv.assertion_node(id)?.map_or(Ok(None), |node| self.brief_at(node))
     }
 
+    /// The assertion that a held event is about.
+    pub fn brief_of_event(&self, event: RecordHash) -> Result<Option<Brief>> {
+        let located = self.kv.locate(event)?.and_then(|found| found.event);
+        located.map_or(Ok(None), |(node, _)| self.brief_at(node))
+    }
+
+    /// An assertion's causes, unless it has more than `most`, which would have to be ranked.
+    pub fn few_causes(&self, id: &AssertionId, most: usize) -> Result<Option<Vec<RecordHash>>> {
+        let Some(node) = self.kv.assertion_node(id)? else { return Ok(None) };
+        let marks: Vec<_> = self.kv.marks(node, None).take(most + 1).collect::<Result<_>>()?;
+        let reached = marks.iter().filter(|(_, mark)| mark.is_reached());
+        Ok((marks.len() <= most).then(|| reached.map(|(cause, _)| *cause).collect()))
+    }
+
     /// Each of an author's assertions once: those with corrections, and then the rest, each the
     /// newest first.
     pub fn stated_by(&self, author: &Did) -> impl Iterator<Item = Result<Brief>> + use<'_> {
@@ -137,9 +151,13 @@ impl Reader {
     }
 
     /// False for the bulk of the log: declarations, and publications of claims that are not flagged.
+    /// An assertion's only event needs no look either, since its change of status is logged too.
     pub fn may_bear_on_flags(&self, record: RecordHash) -> Result<bool> {
         Ok(match self.kv.locate(record)?.and_then(|found| found.event) {
-            Some((node, EventKind::Publication)) => self.kv.state(node)?.is_flagged(),
+            Some((node, EventKind::Publication)) => {
+                let state = self.kv.state(node)?;
+                state.is_flagged() && state.events > 1
+            }
             Some((_, EventKind::Declaration)) => false,
             _ => true,
         })

@@ -30,6 +30,10 @@ use crate::{
     keys::{FeedId, NodeNo, Table},
 };
 
+/// Feeds take turns at their citers of a node. With short turns they all move through the store
+/// together, and share the pages that they read.
+const CITERS_PER_STEP: usize = 32;
+
 impl Batch<'_> {
     /// Makes `node` give off `cause`, or with `None` stops it.
     pub(super) fn set_origin(
@@ -115,7 +119,7 @@ impl Batch<'_> {
         after: Option<NodeNo>,
     ) -> Result<()> {
         // Relinking reads a record, which may be large.
-        let most = if matches!(visit, Visit::Relink) { 1 } else { STEP };
+        let most = if matches!(visit, Visit::Relink) { 1 } else { CITERS_PER_STEP };
         let citers: Vec<_> = self.kv.citers(node, feed, after).take(most).collect::<Result<_>>()?;
         self.links_seen += citers.len();
         match visit {

@@ -133,6 +133,9 @@ impl Batch<'_> {
         self.kv.put_if(on, key, &seq)?;
         self.count_event(node, on)?;
         match event {
+            Event::Published(_) | Event::Updated(_) if !has_rivals => {
+                self.set_content(node, Some((record, seq)))
+            }
             Event::Published(_) | Event::Updated(_) if is_last => {
                 self.refresh_content(node, Some((record, seq)))
             }

@@ -23,19 +23,27 @@ impl Batch<'_> {
         at_hand: Option<(&Record, Seq)>,
     ) -> Result<()> {
         let last = self.last_event(node, EventKind::Publication, at_hand)?;
+        self.set_content(node, last.as_ref().map(|(record, seq)| (record, *seq)))
+    }
+
+    /// `last` is the assertion's last publication.
+    pub(super) fn set_content(&mut self, node: NodeNo, last: Option<(&Record, Seq)>) -> Result<()> {
         let mut targets = Vec::new();
         let mut content = None;
         let mut page = None;
-        if let Some((record, seq)) = &last
+        if let Some((record, seq)) = last
             && let Some(published) = record.body().content()
         {
             targets = self.name_sources(record, published)?;
-            content = Some((*seq, published.verdict));
+            content = Some((seq, published.verdict));
             page = Some(SourceHash::of(&SourceId::new(&published.url)));
         }
-        self.touch(node)?.content = content;
+        let old = match std::mem::replace(&mut self.touch(node)?.content, content) {
+            Some(_) => self.kv.links_of_kind(node, LinkKind::Sources)?,
+            None => Vec::new(),
+        };
         self.set_page(node, page)?;
-        self.set_links(node, LinkKind::Sources, targets)
+        self.set_links(node, LinkKind::Sources, old, targets)
     }
 
     /// Follows a change in which declaration is the last.
@@ -48,7 +56,8 @@ impl Batch<'_> {
                 targets.push(self.name_declared(*cause)?);
             }
         }
-        self.set_links(node, LinkKind::Declared, targets)
+        let old = self.kv.links_of_kind(node, LinkKind::Declared)?;
+        self.set_links(node, LinkKind::Declared, old, targets)
     }
 
     pub(super) fn relink(&mut self, node: NodeNo) -> Result<()> {
@@ -93,11 +102,16 @@ impl Batch<'_> {
         Ok(targets)
     }
 
-    fn set_links(&mut self, node: NodeNo, kind: LinkKind, mut links: Vec<NodeNo>) -> Result<()> {
+    fn set_links(
+        &mut self,
+        node: NodeNo,
+        kind: LinkKind,
+        old: Vec<NodeNo>,
+        mut links: Vec<NodeNo>,
+    ) -> Result<()> {
         let mut kept = HashSet::new();
         links.retain(|target| kept.insert(*target));
         self.links_seen += 4 * links.len();
-        let old = self.kv.links_of_kind(node, kind)?;
         if old == links {
             return Ok(());
         }

@@ -48,7 +48,7 @@ pub(super) async fn show(State(app): State<App>) -> Result<Page> {
     let (coverage, missing) = reading.await?;
     let (badge, meaning) = health(&status, &missing, app.core.health_problem());
     let traffic = &status.traffic;
-    let peers = app.net.as_ref().map(Net::peer_views).unwrap_or_default();
+    let peers = app.net.as_deref().map(Net::peer_views).unwrap_or_default();
 
     let content = html! {
         header.heading {

@@ -164,7 +164,8 @@ fn a_block_lifts_nothing_and_a_purge_says_what_it_would_lift() {
         reader.json(&["refresh"]);
         assert_eq!(statuses(&reader), ["CASCADE_PENDING", "CASCADE_PENDING"], "{did}");
     }
-    for (did, status) in [(FOUNDATION, "CASCADE_PENDING"), (&convenors[0].desk.did(), "SUPPORTED")] {
+    for (did, status) in [(FOUNDATION, "CASCADE_PENDING"), (&convenors[0].desk.did(), "SUPPORTED")]
+    {
         reader.json(&["purge", did, "--yes"]);
         reader.json(&["refresh"]);
         assert_eq!(statuses(&reader), [status, status], "{did}");

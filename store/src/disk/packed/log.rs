@@ -1,8 +1,12 @@
 //! The log's rows, a few to a value. Where one lies follows from its number, so it needs no
 //! block index and is never merged.
 //!
-//! Deleting an entry rewrites its value in place. That starts a new edition of the log, and the old
-//! value is first copied to each earlier edition that some view still reads.
+//! New entries go to sled before the manifest that counts them, so a kill can leave some past the
+//! log's extent. Nothing reads those, and later entries replace them.
+//!
+//! Deleting an entry rewrites its value in place, atomically with the manifest. That starts a new
+//! edition of the log, and the old value is first copied to each earlier edition that some view
+//! still reads.
 
 use std::{
     collections::{BTreeMap, HashMap},
@@ -22,7 +26,7 @@ use super::{
 };
 use crate::{
     Error, Result,
-    disk::database::Database,
+    disk::database::{Database, Writes},
     keys::{Parts, Seq},
 };
 
@@ -117,25 +121,27 @@ impl Log {
         })
     }
 
-    /// Gives `put` each value that the changes alter. They must come in ascending order.
+    /// Gives the values that must be written with the manifest: none if the changes only append.
+    /// They must come in ascending order.
     pub fn write<'a>(
         &mut self,
         storage: &Storage,
         changes: impl Iterator<Item = (&'a [u8], Option<&'a [u8]>)>,
-        mut put: impl FnMut(IVec, IVec) -> Result<()>,
-    ) -> Result<()> {
+    ) -> Result<Writes> {
         let mut changes = changes.peekable();
         let mut writer = BlockWriter::default();
-        if let Some((first, _)) = changes.peek()
-            && seq_in(first)? <= self.extent.last
-        {
+        let mut atomic = Writes::new();
+        let first = changes.peek().map(|(first, _)| seq_in(first)).transpose()?;
+        let is_rewrite = first.is_some_and(|first| first <= self.extent.last);
+        if is_rewrite {
             self.edition = Arc::new(self.edition.next());
         }
         while let Some((first, _)) = changes.peek() {
             let number = seq_in(first)? / ENTRIES_PER_BLOCK;
             let is_new = number > self.extent.last / ENTRIES_PER_BLOCK;
             let old = if is_new { None } else { self.read(storage, number, Access::Jump)? };
-            let old = Block::new(old.unwrap_or_default())?;
+            let old = self.within_extent(old.unwrap_or_default())?;
+            self.clear_skipped(storage, number)?;
             if seq_in(first)? <= self.extent.last {
                 self.edition.keep_for_earlier(number, old.bytes());
             }
@@ -154,7 +160,34 @@ impl Log {
             }
             let new = writer.take().bytes().clone();
             self.sums.replace(number, old.bytes(), &new);
-            put(Series::Log.key(number), new)?;
+            match is_rewrite {
+                true => atomic.push((Series::Log.key(number), Some(new))),
+                false => storage.put(Series::Log.key(number), new)?,
+            }
+        }
+        Ok(atomic)
+    }
+
+    /// A value without what a kill left in it.
+    fn within_extent(&self, value: IVec) -> Result<Block> {
+        let block = Block::new(value)?;
+        let rows = block.count_before(|key| seq_in(key).is_ok_and(|seq| seq <= self.extent.last));
+        if rows == block.rows() {
+            return Ok(block);
+        }
+        let mut writer = BlockWriter::default();
+        (0..rows).for_each(|row| writer.push(block.key(row), block.value(row)));
+        Ok(writer.take())
+    }
+
+    /// Empties what a kill may have left between the log's end and its next value.
+    fn clear_skipped(&self, storage: &Storage, next: u64) -> Result<()> {
+        let mut skipped = self.extent.last / ENTRIES_PER_BLOCK + 1..next;
+        while !skipped.is_empty()
+            && let Some(number) = storage.first(Series::Log, skipped.clone())?
+        {
+            storage.put(Series::Log.key(number), IVec::default())?;
+            skipped.start = number + 1;
         }
         Ok(())
     }
@@ -163,7 +196,7 @@ impl Log {
         let mut numbers = self.numbers_from(0);
         let mut found = Sums::default();
         while let Some((number, value)) = self.next_value(storage, &mut numbers)? {
-            found.replace(number, &[], &value);
+            found.replace(number, &[], self.within_extent(value)?.bytes());
         }
         match found == self.sums {
             true => Ok(()),

@@ -1,6 +1,5 @@
 //! The manifest: one value in sled that lists the runs, the extent of the log and paused merges.
 
-use crate::disk::database::Writes;
 use serde::{Deserialize, Serialize};
 
 use super::{
@@ -9,7 +8,7 @@ use super::{
     run::RunMeta,
     storage::Storage,
 };
-use crate::{Error, FORMAT_VERSION, Result, keys::Key, kv::decode};
+use crate::{Error, FORMAT_VERSION, Result, disk::database::Writes, keys::Key, kv::decode};
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Manifest {
@@ -42,7 +41,9 @@ pub(super) fn write(
     let bytes = postcard::to_stdvec(manifest).map_err(Error::damaged)?;
     batch.push((key().into(), Some(bytes.into())));
     // Where every release looks for it.
-    batch.push((Key::format().0.into(), Some((&FORMAT_VERSION.to_be_bytes()).into())));
+    if storage.database.format()? != Some(FORMAT_VERSION) {
+        batch.push((Key::format().0.into(), Some((&FORMAT_VERSION.to_be_bytes()).into())));
+    }
     storage.database.set_all(batch)
 }
 

@@ -8,7 +8,7 @@
 //! - All other rows of a batch are sorted into a [`run`], which never changes. A read asks the runs
 //!   from the newest back, and each has a [`filter`] that spares most of them the question.
 //!   Runs are [`merge`]d a little after each batch, as [`upkeep`], so that there are only a few.
-//! - The [`manifest`] names the runs. It goes to sled in one atomic batch with the log. A run that
+//! - The [`manifest`] names the runs and the log's end, and writing it commits a batch. A run that
 //!   it does not name is obsolete, and is discarded.
 
 mod block;

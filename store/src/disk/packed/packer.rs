@@ -32,8 +32,8 @@ const PACE: usize = 2;
 const MOST_OVERDUE_BYTES: usize = 8 << 20;
 /// Enough for small batches to finish their small merges at once.
 const LEAST_STEP_BYTES: usize = 64 << 10;
-/// A few milliseconds' work.
-const IDLE_STEP_BYTES: usize = 512 << 10;
+/// A few milliseconds' work for each merge.
+const IDLE_STEP_BYTES: usize = 256 << 10;
 const FILL_STEP_BYTES: usize = 4 << 20;
 
 pub(in crate::disk) struct Packer {
@@ -95,16 +95,12 @@ impl Packer {
         let others = || rows().filter(|(key, _)| !Table::Log.holds(key));
         let bytes = others().map(|(key, value)| run::row_bytes(key, value)).sum();
         let mut output = RunWriter::new(self.new_id(), bytes);
-        let mut batch = Writes::new();
         let View { storage, runs, log } = &mut self.view;
         for (key, value) in others() {
             output.push_over(storage, runs, key, value)?;
         }
         runs.extend(output.finish(storage)?);
-        log.write(storage, rows().filter(|(key, _)| Table::Log.holds(key)), |key, value| {
-            batch.push((key, Some(value)));
-            Ok(())
-        })?;
+        let batch = log.write(storage, rows().filter(|(key, _)| Table::Log.holds(key)))?;
         self.overdue_bytes += PACE * bytes;
         if self.overdue_bytes > MOST_OVERDUE_BYTES
             || self.lent.as_ref().is_some_and(Lent::is_finished)
@@ -179,7 +175,7 @@ impl Packer {
                 }
             }
             let entries = entries.iter().map(|(key, value)| (&key[..], Some(&value[..])));
-            log.write(storage, entries, |key, value| storage.put(key, value))?;
+            storage.database.set_all(log.write(storage, entries)?)?;
         }
         runs.extend(output.finish(storage)?);
         self.commit(Writes::new(), 0).map(|()| self.show())

@@ -11,7 +11,7 @@ use super::{
     filter::{Filter, FilterWriter, Probe},
     storage::{Access, Series, Storage},
 };
-use crate::{Error, Result};
+use crate::{Error, Result, keys::Table};
 
 /// sled reads eight values at a time, and keeps several hundred bytes in memory for each eight.
 pub(super) const BLOCK_BYTES: usize = 4096;
@@ -242,10 +242,15 @@ impl RunWriter {
     }
 
     fn close_block(&mut self, storage: &Storage) -> Result<()> {
-        match self.block.size() {
-            0 => Ok(()),
-            _ => self.slots.append(storage, self.block.take().bytes().clone()),
+        if self.block.size() == 0 {
+            return Ok(());
         }
+        let block = self.block.take();
+        // Or each merge would have the writer read these from sled again, a page for each.
+        if Table::of(block.key(0)).is_some_and(Table::is_hot) {
+            storage.warm(self.meta.id, self.slots.next, block.clone());
+        }
+        self.slots.append(storage, block.bytes().clone())
     }
 }
 

@@ -128,6 +128,11 @@ impl Storage {
         self.cached(BlockId::Run { id, number }, access, || self.part_of_run(id, number, access))
     }
 
+    /// Caches a block that was just written.
+    pub fn warm(&self, id: u64, number: u64, block: Block) {
+        self.cache.insert(BlockId::Run { id, number }, block);
+    }
+
     /// Only a jump fills the cache, so that a long scan or a merge does not empty it.
     pub fn cached(
         &self,

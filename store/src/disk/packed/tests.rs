@@ -182,6 +182,28 @@ fn staged_rows_and_deletions_are_not_seen_until_they_are_shown() {
 }
 
 #[test]
+fn entries_that_no_manifest_counted_never_appear() {
+    for (committed, next) in [(3, 4), (3, 6), (7, 8), (3, 30), (3, 90)] {
+        let tree = tree();
+        let row = |seq| (entry(seq), Some(IVec::from("value")));
+        let mut packer = open(&tree);
+        packer.apply(&(1..=committed).map(row).collect()).unwrap();
+        let mut expected = all(packer.tables().view().rows());
+        let View { storage, mut log, .. } = View::clone(&packer.tables().view());
+        let lost: Vec<_> = (committed + 1..40).map(entry).collect();
+        log.write(&storage, lost.iter().map(|key| (&key[..], Some(&b"lost"[..])))).unwrap();
+
+        let mut packer = open(&tree);
+        packer.tables().view().verify().unwrap();
+        assert_eq!(all(packer.tables().view().rows()), expected);
+        packer.apply(&[row(next)].into()).unwrap();
+        expected.push((entry(next).into(), "value".into()));
+        packer.tables().view().verify().unwrap();
+        assert_eq!(all(packer.tables().view().rows()), expected, "{committed}, {next}");
+    }
+}
+
+#[test]
 fn rows_that_were_deleted_take_no_room_in_the_end() {
     let tree = tree();
     let key = |number: u64| [&b"q"[..], &number.to_be_bytes()].concat();

@@ -57,11 +57,12 @@ impl Query {
 
     /// The keys of what a cause retracts or disputes. None if it is not held.
     pub(super) fn cause_keys(&self, cause: RecordHash) -> Result<Option<Vec<SourceHash>>> {
-        let Some(record) = self.record(cause)? else { return Ok(None) };
-        match record.event() {
-            Some((id, _)) => Ok(self.brief(&id)?.map(|stated| self.own_concern(stated).keys)),
-            None => changes::subject(&record).map(|source| self.hashed_keys(&source)).transpose(),
+        if let Some(stated) = self.brief_of_event(cause)? {
+            return Ok(Some(self.own_concern(stated).keys));
         }
+        let notice = self.record(cause)?.filter(|record| record.event().is_none());
+        let source = notice.and_then(|notice| changes::subject(&notice));
+        source.map(|source| self.hashed_keys(&source)).transpose()
     }
 
     fn claim_concern(&self, id: &AssertionId) -> Result<Concern> {
@@ -70,12 +71,19 @@ impl Query {
         };
         let has_causes = stated.is_flagged && !self.is_stranger(&id.author);
         let mut concern = self.own_concern(stated);
-        if has_causes && let Some(assertion) = self.assertion(id)? {
-            for cause in self.gravest_causes(&assertion, MAX_CAUSES)? {
-                concern.keys.extend(self.cause_keys(cause.record)?.unwrap_or_default());
-            }
+        for cause in if has_causes { self.listed_causes(id)? } else { Vec::new() } {
+            concern.keys.extend(self.cause_keys(cause)?.unwrap_or_default());
         }
         Ok(concern)
+    }
+
+    /// Those that an alert names, in any order.
+    fn listed_causes(&self, id: &AssertionId) -> Result<Vec<RecordHash>> {
+        if let Some(all) = self.few_causes(id, MAX_CAUSES)? {
+            return Ok(all);
+        }
+        let Some(assertion) = self.assertion(id)? else { return Ok(Vec::new()) };
+        Ok(self.gravest_causes(&assertion, MAX_CAUSES)?.iter().map(|it| it.record).collect())
     }
 
     /// A fact check is watched by its author, its claim and its own page, and through what flags it.
