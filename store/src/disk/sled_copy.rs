@@ -107,13 +107,10 @@ impl SledCopy {
         let view = Packer::open(database.clone()).ok().map(|packer| packer.tables().view());
         local_tags().flat_map(move |tag| -> Box<dyn Iterator<Item = Pair>> {
             match &view {
-                _ if Table::Log.holds(&[tag]) => {
-                    let values = packed::readable_log_values(database.clone());
-                    match is_plain {
-                        true => Box::new(values),
-                        false => Box::new(values.flat_map(|(_, block)| packed::rows_in(block))),
-                    }
-                }
+                _ if Table::Log.holds(&[tag]) => match is_plain {
+                    true => Box::new(packed::readable_log_values(database.clone())),
+                    false => Box::new(packed::readable_log_rows(database.clone())),
+                },
                 _ if is_plain => Box::new(plain_rows(database.clone(), tag).flatten()),
                 Some(view) => Box::new(view.scan(&[tag], None).flatten()),
                 None => Box::new(iter::empty()),

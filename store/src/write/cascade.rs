@@ -32,7 +32,7 @@ use crate::{
 
 /// Feeds take turns at their citers of a node. With short turns they all move through the store
 /// together, and share the pages that they read.
-const CITERS_PER_STEP: usize = 32;
+const CITERS_PER_STEP: usize = 16;
 
 impl Batch<'_> {
     /// Makes `node` give off `cause`, or with `None` stops it.

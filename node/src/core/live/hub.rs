@@ -26,6 +26,8 @@ use crate::{
 /// Also all that a stalled reader keeps in memory.
 const PAGE_BYTES: usize = 64 << 10;
 const PAGES_KEPT: usize = 128;
+/// Of the records in those pages. One record can be larger than a page, and is held in three forms.
+const RECORD_BYTES_KEPT: usize = 4 << 20;
 /// Entries behind the end within which a reader is taken to be live: more than one batch writes.
 const LIVE_ENTRIES: u64 = 16_384;
 /// A hub that has caught up gives this long to strangers' entries, which spares each reader a turn.
@@ -69,10 +71,12 @@ impl Recent {
             None => pages.clear(),
         }
         let page = core.read(move |query| read_shared(query, after)).await?;
-        if pages.len() == PAGES_KEPT {
+        pages.push_back(page.clone());
+        while pages.len() > PAGES_KEPT
+            || pages.iter().map(|page| page.record_bytes).sum::<usize>() > RECORD_BYTES_KEPT
+        {
             pages.pop_front();
         }
-        pages.push_back(page.clone());
         Ok(Some(page))
     }
 }
@@ -162,7 +166,12 @@ fn read(query: &Query, after: u64, filter: &Filter) -> Result<Arc<Page>> {
     };
     let entry =
         |(seq, happened)| Entry { seq, happened, sources: OnceLock::new(), json: OnceLock::new() };
+    let bytes = |(_, happened): &(_, Happened)| match happened {
+        Happened::Record { record, .. } => record.json().len(),
+        Happened::Status(..) => 0,
+    };
     Ok(Arc::new(Page {
+        record_bytes: stretch.entries.iter().map(bytes).sum(),
         after,
         end: stretch.end,
         deletions: head.deletions,

@@ -62,6 +62,7 @@ struct Page {
     /// The store's count of deletions before the page was read. Once that grows, the page may
     /// quote an erased text, and nothing more of it is handed on.
     deletions: u64,
+    record_bytes: usize,
     policy: Arc<Policy>,
     entries: Vec<Entry>,
     /// A watch list's reader has these instead, in pages of its own.

@@ -22,6 +22,7 @@ use sled::IVec;
 use super::{
     Pair,
     block::{Block, BlockWriter},
+    overflow,
     storage::{Access, BlockId, Series, Storage, number_in},
 };
 use crate::{
@@ -84,14 +85,22 @@ impl Log {
             return Ok(None);
         }
         let number = seq / ENTRIES_PER_BLOCK;
-        let load = || Ok(self.read(storage, number, Access::Jump)?.unwrap_or_default());
+        let load = || {
+            let stored = storage.get(Series::Log, number, Access::Jump);
+            Ok(self.in_this_edition(number, stored)?.unwrap_or_default())
+        };
         let id = BlockId::Log { edition: self.edition.number, number };
         let is_full = number < self.extent.last / ENTRIES_PER_BLOCK;
         let block = match is_full {
             true => storage.cached(id, Access::Jump, load)?,
             false => Block::new(load()?)?,
         };
-        Ok(block.find(key).and_then(|row| block.shared_value(row)))
+        let Some(row) = block.find(key) else { return Ok(None) };
+        overflow::entry(storage, &block, row).map(Some).or_else(|missing| {
+            // A later edition may have deleted it.
+            let kept = Block::new(self.in_this_edition(number, Err(missing))?.unwrap_or_default())?;
+            Ok(kept.find(key).and_then(|row| kept.shared_value(row)))
+        })
     }
 
     /// The entries from `first` on.
@@ -150,7 +159,9 @@ impl Log {
             let is_here = |key| seq_in(key).is_ok_and(|seq| seq / ENTRIES_PER_BLOCK == number);
             while let Some((key, value)) = changes.next_if(|(key, _)| is_here(key)) {
                 self.extent.last = self.extent.last.max(seq_in(key)?);
-                rows.insert(key, value);
+                if let (Some(Some(deleted)), None) = (rows.insert(key, value), value) {
+                    atomic.extend(overflow::deletion(key, deleted)?);
+                }
             }
             rows.into_iter()
                 .filter(|row| row.1.is_some())
@@ -158,8 +169,9 @@ impl Log {
             if is_new {
                 storage.reserve(Series::Log, number, u64::MAX, &mut self.extent.reserved)?;
             }
-            let new = writer.take().bytes().clone();
-            self.sums.replace(number, old.bytes(), &new);
+            let new = writer.take();
+            self.sums.replace(number, old.bytes(), new.bytes());
+            let new = overflow::split(storage, &new)?;
             match is_rewrite {
                 true => atomic.push((Series::Log.key(number), Some(new))),
                 false => storage.put(Series::Log.key(number), new)?,
@@ -180,13 +192,14 @@ impl Log {
         Ok(writer.take())
     }
 
-    /// Empties what a kill may have left between the log's end and its next value.
+    /// Removes what a kill may have left between the log's end and its next value.
     fn clear_skipped(&self, storage: &Storage, next: u64) -> Result<()> {
-        let mut skipped = self.extent.last / ENTRIES_PER_BLOCK + 1..next;
+        let mut skipped = self.extent.last.saturating_add(1) / ENTRIES_PER_BLOCK..next;
         while !skipped.is_empty()
             && let Some(number) = storage.first(Series::Log, skipped.clone())?
         {
-            storage.put(Series::Log.key(number), IVec::default())?;
+            let stored = storage.get(Series::Log, number, Access::Step)?.unwrap_or_default();
+            storage.put(Series::Log.key(number), self.within_extent(stored)?.bytes().clone())?;
             skipped.start = number + 1;
         }
         Ok(())
@@ -223,13 +236,18 @@ impl Log {
         Ok(None)
     }
 
-    /// sled is read before the kept values, so any rewrite that sled showed is already among them.
+    /// A value with its large entries.
     fn read(&self, storage: &Storage, number: u64, access: Access) -> Result<Option<IVec>> {
-        let latest = storage.get(Series::Log, number, access)?;
+        let stored = storage.get(Series::Log, number, access)?;
+        self.in_this_edition(number, stored.map(|it| overflow::join(storage, it)).transpose())
+    }
+
+    /// sled is read before the kept values, so any rewrite that sled showed is already among them.
+    fn in_this_edition(&self, number: u64, latest: Result<Option<IVec>>) -> Result<Option<IVec>> {
         let kept = self.edition.kept.lock();
         match kept.bytes > MAX_KEPT_BYTES {
             true => Err(Error::Outrun),
-            false => Ok(kept.values.get(&number).cloned().or(latest)),
+            false => kept.values.get(&number).map_or(latest, |kept| Ok(Some(kept.clone()))),
         }
     }
 }
@@ -281,10 +299,15 @@ pub(in crate::disk) fn readable_log_values(database: Arc<Database>) -> impl Iter
     })
 }
 
-/// The entries in one of the log's values; none if it is damaged.
-pub(in crate::disk) fn rows_in(value: IVec) -> impl Iterator<Item = Pair> {
-    let block = Block::new(value).unwrap_or_default();
-    (0..block.rows()).filter_map(move |row| block.pair(row))
+/// The entries in those values, but for damaged ones.
+pub(in crate::disk) fn readable_log_rows(database: Arc<Database>) -> impl Iterator<Item = Pair> {
+    let storage = Storage::new(database.clone());
+    readable_log_values(database).flat_map(move |(_, value)| {
+        let block = Block::new(value).unwrap_or_default();
+        let pair =
+            |row| Some((block.key(row).into(), overflow::entry(&storage, &block, row).ok()?));
+        Vec::from_iter((0..block.rows()).filter_map(pair))
+    })
 }
 
 pub(super) fn seq_in(key: &[u8]) -> Result<Seq> {

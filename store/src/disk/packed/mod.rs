@@ -4,7 +4,7 @@
 //! every dozen keys. With a key for each of a record's ten rows, it took more time than the
 //! signature, and more with every record. So it is given few keys, in ascending order:
 //!
-//! - The [`log`] has a value for every few entries.
+//! - The [`log`] has a value for every few entries, and large ones [`overflow`] into more.
 //! - All other rows of a batch are sorted into a [`run`], which never changes. A read asks the runs
 //!   from the newest back, and each has a [`filter`] that spares most of them the question.
 //!   Runs are [`merge`]d a little after each batch, as [`upkeep`], so that there are only a few.
@@ -17,6 +17,7 @@ mod filter;
 mod log;
 mod manifest;
 mod merge;
+mod overflow;
 mod packer;
 mod run;
 mod storage;
@@ -31,7 +32,7 @@ use sled::IVec;
 
 pub(crate) use self::view::{Rows, Tables, View};
 pub(super) use self::{
-    log::{readable_log_values, rows_in},
+    log::{readable_log_rows, readable_log_values},
     packer::Packer,
     view::local_tags,
 };

@@ -3,12 +3,17 @@
 use std::{ops::Range, sync::Arc};
 
 use parking_lot::Mutex;
-use quick_cache::{Weighter, sync::Cache};
+use quick_cache::{OptionsBuilder, Weighter, sync::Cache};
 use sled::IVec;
 
 use super::{block::Block, run::BLOCK_BYTES};
-use crate::{Error, Result, disk::database::Database, keys::Parts};
+use crate::{
+    Error, Result,
+    disk::database::Database,
+    keys::{Parts, Seq},
+};
 
+const ENTRY: u8 = b'K';
 const LOG: u8 = b'L';
 const RUN: u8 = b'R';
 
@@ -23,6 +28,8 @@ const ACCESSES_PER_STEP: usize = 2;
 /// A jump this near to a recent one is likely to land on the same page.
 const NEAR: u64 = 2;
 const RECENT_JUMPS: usize = 4;
+/// The rest of the cache is for blocks that were read once, as a cascade's are before its next step.
+const HOT_SHARE: f64 = 0.8;
 /// About what the cache spends on an entry.
 const ENTRY_BYTES: usize = 128;
 
@@ -31,6 +38,8 @@ const ENTRY_BYTES: usize = 128;
 pub(super) enum Series {
     Log,
     Run(u64),
+    /// The parts of a large entry of the log.
+    Entry(Seq),
 }
 
 /// Whether the value after this one is likely to be read next.
@@ -60,25 +69,27 @@ struct BlockBytes;
 
 impl Series {
     pub fn key(self, number: u64) -> IVec {
-        let mut key = [RUN; 17];
+        let mut key = [LOG; 17];
         key[9..].copy_from_slice(&number.to_be_bytes());
-        match self {
-            Self::Log => {
-                key[8] = LOG;
-                key[8..].into()
-            }
-            Self::Run(id) => {
-                key[1..9].copy_from_slice(&id.to_be_bytes());
-                key[..].into()
-            }
-        }
+        let (tag, id) = match self {
+            Self::Log => return key[8..].into(),
+            Self::Run(id) => (RUN, id),
+            Self::Entry(seq) => (ENTRY, seq),
+        };
+        key[0] = tag;
+        key[1..9].copy_from_slice(&id.to_be_bytes());
+        key[..].into()
     }
 }
 
 impl Storage {
     pub fn new(database: Arc<Database>) -> Self {
         let bytes = database.block_cache_bytes();
-        let cache = Cache::with_weighter(bytes / BLOCK_BYTES, bytes as u64, BlockBytes);
+        let mut options = OptionsBuilder::new();
+        options.estimated_items_capacity(bytes / BLOCK_BYTES).weight_capacity(bytes as u64);
+        let options = options.hot_allocation(HOT_SHARE).build().expect("its weight is set");
+        let cache =
+            Cache::with_options(options, BlockBytes, Default::default(), Default::default());
         Self { database, cache, jumps: Mutex::new([(Series::Log, 0); RECENT_JUMPS]) }
     }
 

@@ -1,6 +1,6 @@
 //! The packed rows against a plain map.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, iter::successors, ops::Bound::Excluded, sync::Arc};
 
 use rand::{RngExt, SeedableRng, rngs::SmallRng};
 use sled::IVec;
@@ -8,6 +8,7 @@ use sled::IVec;
 use super::{
     Changes, Packer, Pair, View,
     block::{Block, BlockWriter},
+    readable_log_rows,
 };
 use crate::{Options, Result, disk::database::Database};
 
@@ -201,6 +202,35 @@ fn entries_that_no_manifest_counted_never_appear() {
         packer.tables().view().verify().unwrap();
         assert_eq!(all(packer.tables().view().rows()), expected, "{committed}, {next}");
     }
+}
+
+#[test]
+fn a_large_entry_makes_no_large_value_and_leaves_nothing_when_deleted() {
+    let tree = tree();
+    let mut packer = open(&tree);
+    let lengths = [10, 2048, 2049, 4095, 4096, 4097, 8192, 130_000, 10];
+    let mut expected = Vec::new();
+    for (seq, length) in (1..).zip(lengths) {
+        let value = IVec::from(Vec::from_iter((0..length).map(|at| (at % 251) as u8)));
+        packer.apply(&[(entry(seq), Some(value.clone()))].into()).unwrap();
+        expected.push((IVec::from(entry(seq)), value));
+    }
+    let parts = || {
+        let first = |after: IVec| tree.database.first_in((Excluded(after), Excluded(b"M".into())));
+        let first = |after| first(after).unwrap();
+        Vec::from_iter(successors(first(b"K".into()), |(key, _)| first(key.clone())))
+    };
+    assert!(parts().iter().all(|(_, value)| value.len() <= 4096));
+    assert!(Vec::from_iter(readable_log_rows(tree.database.clone())) == expected);
+
+    let before = packer.tables().view();
+    let gets_all =
+        || expected.iter().all(|(key, value)| before.get(key).unwrap().as_ref() == Some(value));
+    assert!(gets_all());
+    packer.apply(&(1..9).map(|seq| (entry(seq), None)).collect()).unwrap();
+    assert!(all(before.clone().rows()) == expected && gets_all());
+    assert!(parts().iter().all(|(key, _)| key[0] == b'L'));
+    open(&tree).tables().view().verify().unwrap();
 }
 
 #[test]
