@@ -48,6 +48,10 @@ impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Posted<T> {
 
     async fn from_request(request: Request, _: &S) -> Result<Self> {
         let body = read_body(request.into_body(), MAX_BODY_BYTES).await?;
+        // serde would take its items for an object's members, in their order.
+        if body.trim_ascii_start().starts_with(b"[") {
+            return Err(Error::bad_request("the body must be one JSON object, and is a list"));
+        }
         serde_json::from_slice(&body).map(Self).map_err(Error::bad_request)
     }
 }

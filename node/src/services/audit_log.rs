@@ -15,7 +15,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Error, Result,
-    core::{Core, blocking, query::shortened},
+    core::{
+        Core, blocking,
+        query::{page_size, shortened},
+    },
 };
 
 /// A log of this size is set aside, in place of the one before.
@@ -105,7 +108,7 @@ impl AuditLog {
     }
 
     pub async fn read(&self, asked: AuditQuery) -> Result<AuditPage> {
-        let limit = asked.limit.unwrap_or(DEFAULT_ENTRIES).clamp(1, MAX_ENTRIES);
+        let limit = page_size(asked.limit, DEFAULT_ENTRIES, MAX_ENTRIES)?;
         let paths = self.core.dir().audit_logs();
         blocking(move || {
             let mut files = Vec::new();

@@ -173,7 +173,7 @@ impl Query {
 }
 
 /// Checks a caller's `limit`.
-fn page_size(asked: Option<usize>, default: usize, most: usize) -> Result<usize> {
+pub(crate) fn page_size(asked: Option<usize>, default: usize, most: usize) -> Result<usize> {
     match asked {
         Some(0) => Err(Error::bad_request("`limit` must be at least 1")),
         _ => Ok(asked.unwrap_or(default).min(most)),

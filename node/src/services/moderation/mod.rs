@@ -76,6 +76,7 @@ pub(crate) struct Measure {
 }
 
 #[derive(Serialize, Deserialize, utoipa::ToSchema)]
+#[schema(as = ModerationMeasures)]
 pub(crate) struct Measures {
     /// The latest first.
     pub measures: Vec<Measure>,

@@ -1,6 +1,7 @@
 //! Starting nodes, signing for made-up people, and waiting for conditions.
 
 mod browser;
+mod clock;
 mod process;
 mod raw_peer;
 mod receiver;
@@ -14,6 +15,7 @@ use tempfile::TempDir;
 
 pub use self::{
     browser::{in_browser, run_script},
+    clock::movable_clock,
     process::{Desk, Running},
     raw_peer::RawPeer,
     receiver::{Delivery, Receiver},

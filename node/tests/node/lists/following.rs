@@ -1,14 +1,6 @@
 //! Lists that are kept fresh from an HTTPS server on loopback.
 
-use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
-    },
-    time::Duration,
-};
-
-use factmesh::{Clock, Draft, ListSource, NewClaim, NewWatchlist, Timestamp, Verdict};
+use factmesh::{Draft, ListSource, NewClaim, NewWatchlist, Timestamp, Verdict};
 use serde_json::json;
 
 use super::*;
@@ -178,10 +170,7 @@ fn any_file_that_import_reads_is_followed_with_its_options() {
 fn a_running_node_polls_by_itself_across_a_restart_and_tells_a_lists_age() {
     let site = Site::start();
     site.serve_text(PAGE, table(&[FIRST]));
-    let ahead = Arc::new(AtomicU64::new(0));
-    let seconds = ahead.clone();
-    let clock =
-        Clock::new(move || Clock::system().now().plus(Duration::from_secs(seconds.load(Relaxed))));
+    let (clock, move_on) = movable_clock();
     tokio::runtime::Runtime::new().unwrap().block_on(async {
         let node = Local::start(|config| {
             site.admit(config);
@@ -190,7 +179,7 @@ fn a_running_node_polls_by_itself_across_a_restart_and_tells_a_lists_age() {
         .await;
         let wait = async |node: &Local, seconds| {
             let before = node.lists().await.unwrap()[0].polled;
-            ahead.fetch_add(seconds, Relaxed);
+            move_on(seconds);
             until("a poll", async || node.lists().await.unwrap()[0].polled != before).await;
             node.lists().await.unwrap().remove(0)
         };
@@ -210,7 +199,7 @@ fn a_running_node_polls_by_itself_across_a_restart_and_tells_a_lists_age() {
         assert!(refused.next_poll.since(refused.polled).as_secs() >= 5 * 3600);
         assert!(refused.age.failing && !refused.age.stale);
 
-        ahead.fetch_add(4000, Relaxed);
+        move_on(4000);
         let metrics = node.url("/metrics");
         let series = |name| format!("factmesh_list_{name}{{list=\"{NAME}\"}}");
         until("it is stale", async || metric(&metrics, &series("stale")).await == Some(1.0)).await;

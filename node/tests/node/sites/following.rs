@@ -1,12 +1,4 @@
-use std::{
-    sync::{
-        Arc,
-        atomic::{AtomicU64, Ordering::Relaxed},
-    },
-    time::Duration,
-};
-
-use factmesh::{Clock, Draft, Verdict};
+use factmesh::{Draft, Verdict};
 use factmesh_protocol::foreign::wrapped::to_jws;
 
 use super::*;
@@ -225,11 +217,9 @@ fn a_site_that_cannot_be_read_is_not_followed() {
 
 #[test]
 fn polls_are_conditional_and_keep_their_schedule_across_a_restart() {
-    let (site, ahead) = (Site::start(), Arc::new(AtomicU64::new(0)));
+    let site = Site::start();
     site.serve_text(CLAIMS, list(&[entry(FINDING, "SUPPORTED")]));
-    let seconds = ahead.clone();
-    let clock =
-        Clock::new(move || Clock::system().now().plus(Duration::from_secs(seconds.load(Relaxed))));
+    let (clock, move_on) = movable_clock();
     tokio::runtime::Runtime::new().unwrap().block_on(async {
         let node = Local::start(|config| {
             site.admit(config);
@@ -239,7 +229,7 @@ fn polls_are_conditional_and_keep_their_schedule_across_a_restart() {
         let listed = async |node: &Local| node.command(&["site", "list"]).await["sites"][0].take();
         let wait = async |node: &Local, seconds| {
             let before = listed(node).await["polled"].take();
-            ahead.fetch_add(seconds, Relaxed);
+            move_on(seconds);
             until("a poll", async || listed(node).await["polled"] != before).await;
         };
         let first = node.command(&["site", "follow", "lab.example"]).await;
