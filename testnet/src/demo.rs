@@ -159,10 +159,10 @@ impl Cast {
         ] {
             println!("   {name:9} http://{}/", node.http_address().context("no HTTP")?);
         }
-        let (relay, factmesh) = (
-            self.relay.http_address().context("no HTTP")?,
-            format!("cargo run -q --release -- --data-dir {}", dir.display()),
-        );
+        let relay = self.relay.http_address().context("no HTTP")?;
+        // In another profile, everything would be built again.
+        let profile = if cfg!(debug_assertions) { "" } else { " --release" };
+        let factmesh = format!("cargo run -q{profile} -- --data-dir {}", dir.display());
         println!("\nSee why the blog's advice is flagged, and watch the page change:\n");
         println!("   http://{relay}/claims/{}", ClaimHash::of(ADVICE));
         println!("\nIn another terminal, try:\n");
