@@ -17,6 +17,7 @@ pub mod scope;
 pub mod search;
 pub mod sessions;
 pub mod sites;
+mod static_page;
 mod throttle;
 pub mod tokens;
 pub mod trust;

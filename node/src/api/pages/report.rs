@@ -3,14 +3,22 @@
 use axum::{
     body::Body,
     extract::State,
-    http::{HeaderMap, StatusCode},
+    http::HeaderMap,
     response::{IntoResponse, Response},
 };
 use factmesh_protocol::{ClaimHash, Did};
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use super::{errors::cause, form::Posted, page::Page, text::said};
+use super::{
+    desk::{
+        controls::alert,
+        frame::{failed, heading},
+    },
+    form::Posted,
+    page::Page,
+    text::said,
+};
 use crate::{
     Error, Result,
     api::{extract::Params, session},
@@ -31,7 +39,7 @@ pub(super) struct About {
 }
 
 pub(super) async fn ask(State(app): State<App>, Params(about): Params<About>) -> Result<Page> {
-    form(&app, about, &Posted::default(), html! {}).await
+    form(&app, about, &Posted::default(), None).await
 }
 
 pub(super) async fn file(
@@ -44,28 +52,21 @@ pub(super) async fn file(
     let posted = Posted::read(&headers, body).await?;
     let report = NewReport { about: posted.typed("about"), reason: posted.typed("reason") };
     let Err(error) = app.moderation.reports.file(report).await else {
-        let thanks = html! {
-            header.heading {
-                h1 { "The operator has your report" }
-                p.lede { "It is not published, and it hides nothing by itself. Other nodes have their own operators." }
-            }
-        };
+        let thanks = heading(
+            "The operator has your report",
+            "It is not published, and it hides nothing by itself. Other nodes have their own operators.",
+        );
         return Ok(Page::new(TITLE, thanks).into_response());
     };
-    let status = StatusCode::from_u16(error.status()).unwrap_or(StatusCode::BAD_REQUEST);
-    let alert = html! { p.card.is-retracted role="alert" { strong { "Nothing was sent. " } (cause(&error.to_string())) } };
-    Ok((status, form(&app, about, &posted, alert).await?).into_response())
+    Ok(failed(&error, form(&app, about, &posted, Some(&error)).await?))
 }
 
-async fn form(app: &App, about: About, typed: &Posted, alert: Markup) -> Result<Page> {
+async fn form(app: &App, about: About, typed: &Posted, error: Option<&Error>) -> Result<Page> {
     let choices = app.core.read(move |query| choices(query, about)).await?;
     let content = html! {
-        header.heading {
-            h1 { (TITLE) }
-            p.lede { "Tell this node’s operator of spam, harassment or unlawful material. A claim that is only wrong needs a fact check." }
-        }
+        (heading(TITLE, "Tell this node’s operator of spam, harassment or unlawful material. A claim that is only wrong needs a fact check."))
         form.sheet method="post" {
-            (alert)
+            (alert("Nothing was sent.", error))
             fieldset {
                 legend { "What it is about" }
                 @for (value, words) in &choices {

@@ -39,8 +39,7 @@ impl Query {
             page.items.into_iter().filter(|it| it.json.contains(r#""type":"ATTESTATION""#))
         {
             let Some(check) = self.as_check(stored.parse()?)? else { continue };
-            let rows = self.attestations_by(&check.says.target, author)?.into_iter();
-            let in_slot = rows.filter(|row| Slot::of(&row.record).as_ref() == Some(&check.slot));
+            let in_slot = self.versions_of(&check.record)?.into_iter();
             let earlier = in_slot.skip(1).take_while(|row| row.state == AttestationState::Replaced);
             let earlier = earlier.map(|row| row.record).collect();
             items.push(Reviewed { claim_text: self.checked_text(&check)?, check, earlier });

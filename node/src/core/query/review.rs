@@ -8,7 +8,9 @@ use factmesh_protocol::{
     record::{Attestation, NoticeKind},
     status::{Link, links_of},
 };
-use factmesh_store::{Limited, Page, Position, Review, Slot, SourceHash, StatusChange};
+use factmesh_store::{
+    AttestationRow, Limited, Page, Position, Review, Slot, SourceHash, StatusChange,
+};
 
 use super::{
     Attested, Query,
@@ -147,7 +149,7 @@ impl Query {
         let mut keys = Vec::new();
         match source.as_str().parse().ok().zip(author.cloned()) {
             Some((claim, author)) => _ = cited.insert(AssertionId { claim, author }),
-            None => keys.extend(self.keys_of(source)?.iter().map(SourceHash::of)),
+            None => keys = self.hashed_keys(source)?,
         }
         let mut checks = self.citing(&keys, &HashSet::new())?;
         for id in &cited {
@@ -245,11 +247,7 @@ impl Query {
         if !is_heard || !self.holds_evidence()? {
             return Ok(Vec::new());
         }
-        let citing = |name: &str| {
-            let keys: Vec<_> =
-                self.keys_of(&SourceId::new(name))?.iter().map(SourceHash::of).collect();
-            self.citing(&keys, also)
-        };
+        let citing = |name: &str| self.citing(&self.hashed_keys(&SourceId::new(name))?, also);
         let is_its_own = |check: &Check| check.has_cause(|cause| *cause == record.hash());
         Ok(match record.body() {
             Body::Notice(notice) if counts => match notice.kind {
@@ -286,9 +284,7 @@ impl Query {
         also: &HashSet<Did>,
     ) -> Result<Vec<Touched>> {
         let author = &change.assertion.author;
-        let had_own_cause = matches!(change.previous, Some(Verdict::Retracted | Verdict::Disputed));
-        let is_relief =
-            !change.lost.is_empty() || (had_own_cause && change.status != change.previous);
+        let is_relief = !change.lost.is_empty() || ends_own_flag(change);
         let is_heard = !self.is_stranger(author) || also.contains(author);
         // Checks may have cited its page before it came there, already retracted.
         let is_new = change.previous.is_none();
@@ -315,9 +311,7 @@ impl Query {
         if check.is_under_review() {
             return Ok(vec![Touched { check, has_lost_flag: false }]);
         }
-        let rows = self.attestations_by(&check.says.target, last.author())?.into_iter();
-        let mut in_slot =
-            rows.map(|row| row.record).filter(|it| Slot::of(it).as_ref() == Some(&check.slot));
+        let mut in_slot = self.versions_of(last)?.into_iter().map(|row| row.record);
         let ended = in_slot.find(|it| Some(it.hash()) != newcomer);
         let Some(Body::Attestation(ended)) = ended.as_ref().map(Record::body) else {
             return Ok(Vec::new());
@@ -331,6 +325,15 @@ impl Query {
         let mut checks = self.checks_on(keys, also)?;
         checks.retain(|check| check.cited_keys().any(|key| keys.contains(&key)));
         Ok(checks)
+    }
+
+    /// Every attestation in the slot of `attestation`, the last first.
+    pub fn versions_of(&self, attestation: &Record) -> Result<Vec<AttestationRow>> {
+        let Body::Attestation(says) = attestation.body() else { return Ok(Vec::new()) };
+        let slot = Slot::of(attestation);
+        let mut rows = self.attestations_by(&says.target, attestation.author())?;
+        rows.retain(|row| Slot::of(&row.record) == slot);
+        Ok(rows)
     }
 
     fn live_among(&self, records: Vec<Record>) -> Result<Vec<Check>> {
@@ -348,6 +351,11 @@ pub(crate) fn said(attestation: &Attestation) -> String {
     excerpt(
         &attestation.rating.clone().or(verdict).or(attestation.subject.clone()).unwrap_or_default(),
     )
+}
+
+pub(super) fn ends_own_flag(change: &StatusChange) -> bool {
+    matches!(change.previous, Some(Verdict::Retracted | Verdict::Disputed))
+        && change.status != change.previous
 }
 
 fn flagged(checks: Vec<Check>, is_news: impl Fn(&Check) -> bool) -> Vec<Touched> {

@@ -41,10 +41,9 @@ impl Withdraw {
 /// The earlier versions of a fact check that are not withdrawn. A relay that has stopped taking
 /// our new records still shows one of these, and takes only a withdrawal that names it.
 fn replaced_by(query: &Query, last: &Record) -> Result<Vec<Record>> {
-    let Body::Attestation(says) = last.body() else { return Ok(Vec::new()) };
-    let rows = query.attestations_by(&says.target, last.author())?.into_iter();
+    let rows = query.versions_of(last)?.into_iter();
     let replaced = rows.filter(|row| row.state == AttestationState::Replaced).map(|row| row.record);
-    Ok(replaced.filter(|it| Slot::of(it) == Slot::of(last) && it.order() < last.order()).collect())
+    Ok(replaced.filter(|it| it.order() < last.order()).collect())
 }
 
 impl Drafter<'_> {

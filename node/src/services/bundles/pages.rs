@@ -10,6 +10,7 @@ use qrcode::{QrCode, render::svg::Color};
 use rayon::prelude::*;
 
 use super::{files, folder::Folder};
+use crate::services::static_page::head_start;
 use crate::services::verify::diff;
 
 const POLICY: &str = "default-src 'none'; img-src 'self'; style-src 'unsafe-inline'; script-src 'self'; connect-src 'self'";
@@ -106,10 +107,7 @@ fn page(id: &ClaimId, content: Markup) -> Markup {
         (DOCTYPE)
         html lang="en" {
             head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content=(POLICY);
-                title { (id) }
+                (head_start(POLICY, &id.to_string()))
                 style { (PreEscaped(STYLE)) }
                 script defer src="verify.js" {}
             }

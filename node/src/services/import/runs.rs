@@ -9,7 +9,7 @@ use factmesh_protocol::{
     record::Event,
     status::Amended,
 };
-use factmesh_store::{Entry, Slot, Via};
+use factmesh_store::{Entry, Via};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -267,10 +267,10 @@ impl Undoing {
         reason: &str,
         query: &Query,
     ) -> Result<()> {
-        let slot = Slot::of(imported);
-        let Some(target) = imported.body().claim() else { return Ok(()) };
-        let mut rows = query.attestations_by(&target.to_string(), imported.author())?;
-        rows.retain(|row| Slot::of(&row.record) == slot);
+        if imported.body().claim().is_none() {
+            return Ok(());
+        }
+        let rows = query.versions_of(imported)?;
         let Some(last) = rows.first().filter(|last| last.state == AttestationState::Live) else {
             return Ok(());
         };

@@ -103,7 +103,7 @@ pub(super) fn hidden(name: &str, value: &str) -> Markup {
 }
 
 /// `lead` says what did not happen.
-pub(super) fn alert(lead: &str, error: Option<&Error>) -> Markup {
+pub(in crate::api::pages) fn alert(lead: &str, error: Option<&Error>) -> Markup {
     html! {
         @if let Some(error) = error {
             p.card.is-retracted role="alert" { strong { (lead) " " } (cause(&error.to_string())) }

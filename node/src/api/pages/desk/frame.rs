@@ -71,7 +71,7 @@ pub(super) fn tabs<'a>(
     }
 }
 
-pub(super) fn heading(title: &str, lede: &str) -> Markup {
+pub(in crate::api::pages) fn heading(title: &str, lede: &str) -> Markup {
     html! { header.heading { h1 { (title) } @if !lede.is_empty() { p.lede { (lede) } } } }
 }
 
@@ -85,6 +85,6 @@ pub(super) fn remarks(warnings: &[String], notes: &[String]) -> Markup {
 }
 
 /// A page that shows a failure, with that failure's status.
-pub(super) fn failed(error: &Error, page: Page) -> Response {
+pub(in crate::api::pages) fn failed(error: &Error, page: Page) -> Response {
     (StatusCode::from_u16(error.status()).unwrap_or(StatusCode::BAD_REQUEST), page).into_response()
 }

@@ -3,8 +3,8 @@
 //! Every route but the sign-in is behind [`gate::admit`], and the operator's also behind
 //! [`gate::admit_operator`]. No `GET` changes anything.
 
-mod controls;
-mod frame;
+pub(super) mod controls;
+pub(super) mod frame;
 mod gate;
 mod imports;
 mod once;

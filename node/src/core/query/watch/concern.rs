@@ -105,7 +105,7 @@ impl Query {
         self.own_concern(Brief { id, pages, is_flagged: check.is_under_review() })
     }
 
-    fn hashed_keys(&self, source: &SourceId) -> Result<Vec<SourceHash>> {
+    pub(in crate::core::query) fn hashed_keys(&self, source: &SourceId) -> Result<Vec<SourceHash>> {
         Ok(self.keys_of(source)?.iter().map(SourceHash::of).collect())
     }
 }

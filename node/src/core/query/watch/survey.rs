@@ -192,7 +192,7 @@ impl Surveyor<'_> {
             Watched::Author(author) => (query.under_review_by(&author)?, Vec::new()),
             Watched::Assertion(id) => (Vec::new(), query.slots_by(id.claim, &id.author)?),
             Watched::Source(source) => {
-                let keys: Vec<_> = query.keys_of(&source)?.iter().map(SourceHash::of).collect();
+                let keys = query.hashed_keys(&source)?;
                 let slots =
                     source.as_str().parse().ok().map(|claim| query.slots(claim)).transpose()?;
                 (

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use factmesh_protocol::{
-    AssertionId, Body, ClaimHash, Did, Record, RecordHash, SourceId, Verdict, record::NoticeKind,
+    AssertionId, Body, ClaimHash, Did, Record, RecordHash, SourceId, record::NoticeKind,
 };
 use factmesh_store::{Entry, Slot, SourceHash, StatusChange};
 
@@ -11,8 +11,11 @@ use super::{Concern, Former, Subject, Watchlist};
 use crate::{
     Result,
     core::query::{
-        Check, Query, causes::MAX_CAUSES, claim::EVENTS_PER_KIND, notices::NOTICES_PER_AUTHORITY,
-        review::Touched,
+        Check, Query,
+        causes::MAX_CAUSES,
+        claim::EVENTS_PER_KIND,
+        notices::NOTICES_PER_AUTHORITY,
+        review::{Touched, ends_own_flag},
     },
 };
 
@@ -72,10 +75,8 @@ impl Query {
 
     /// The keys of what the slot's last two attestations cite, and of the causes behind that.
     fn former_cause_keys(&self, check: &Check) -> Result<Vec<SourceHash>> {
-        let rows = self.attestations_by(&check.says.target, &check.slot.author)?;
-        let in_slot = rows.iter().filter(|row| Slot::of(&row.record).as_ref() == Some(&check.slot));
         let mut keys: Vec<_> = check.cited_keys().collect();
-        for row in in_slot.take(2) {
+        for row in self.versions_of(&check.record)?.iter().take(2) {
             let Body::Attestation(says) = row.record.body() else { continue };
             for found in self.review(&check.slot.author, says)?.causes.iter().take(MAX_CAUSES) {
                 keys.extend(self.cause_keys(found.cause.record)?.unwrap_or_default());
@@ -188,11 +189,6 @@ fn distinct(mut subjects: Vec<Subject>) -> Vec<Subject> {
 /// A claim's own retractions and disputes are records, and are noticed as those.
 fn moves_a_flag(change: &StatusChange) -> bool {
     change.is_alert() || ends_own_flag(change) || change.status.is_none()
-}
-
-fn ends_own_flag(change: &StatusChange) -> bool {
-    matches!(change.previous, Some(Verdict::Retracted | Verdict::Disputed))
-        && change.status != change.previous
 }
 
 fn lifts_notice(record: &Record) -> bool {

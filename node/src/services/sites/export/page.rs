@@ -12,6 +12,7 @@ use url::Url;
 
 use super::entries::Exported;
 use crate::core::query;
+use crate::services::static_page::head_start;
 
 pub(super) const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
@@ -52,10 +53,7 @@ pub(super) fn render(
         (DOCTYPE)
         html lang="en" {
             head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content=(POLICY);
-                title { (title) }
+                (head_start(POLICY, &title))
                 (link(folder))
                 style { (PreEscaped(include_str!("page.css"))) }
             }

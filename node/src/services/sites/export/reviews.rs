@@ -19,6 +19,7 @@ use crate::{
         claim_reviews::{Masthead, Reviewed},
         position, said,
     },
+    services::static_page::head_start,
 };
 
 /// Part of an author's live fact checks.
@@ -138,10 +139,7 @@ fn render(
         (DOCTYPE)
         html lang="en" {
             head {
-                meta charset="utf-8";
-                meta name="viewport" content="width=device-width, initial-scale=1";
-                meta http-equiv="Content-Security-Policy" content=(POLICY);
-                title { (says.title.as_deref().unwrap_or(text)) }
+                (head_start(POLICY, says.title.as_deref().unwrap_or(text)))
                 style { (PreEscaped(include_str!("page.css"))) }
                 @if let Some(json) = json_ld { script type="application/ld+json" { (PreEscaped(json)) } }
             }
