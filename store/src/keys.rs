@@ -298,11 +298,6 @@ impl Table {
         )
     }
 
-    /// Whether storing a record looks up old rows of it at random, for each source that is cited.
-    pub fn is_hot(self) -> bool {
-        matches!(self, Self::AssertionName | Self::SourceName | Self::Mark)
-    }
-
     /// Whether the key sorts after all local ones.
     pub fn is_past_local(key: &[u8]) -> bool {
         key.first().is_some_and(|tag| *tag > b'Z')

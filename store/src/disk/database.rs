@@ -1,4 +1,4 @@
-//! Opening, using and closing sled, and the files that it keeps.
+//! Opening, using and closing sled, and the files of the database: sled's and the runs.
 
 use std::{
     collections::BTreeSet,
@@ -30,6 +30,7 @@ use crate::{Error, Options, Result, keys::Key};
 const DATA: &str = "db";
 const SETTINGS: &str = "conf";
 const BLOBS: &str = "blobs";
+const RUNS: &str = "runs";
 const SNAPSHOT_PREFIX: &str = "snap.";
 
 /// The part of the cache that is sled's, which needs it for its own index. The rest holds blocks.
@@ -50,13 +51,14 @@ pub(super) struct Database {
     memory: Option<Mutex<BTreeMap<IVec, IVec>>>,
     dir: PathBuf,
     block_cache_bytes: usize,
+    is_unflushed: AtomicBool,
     has_failed: AtomicBool,
     after_close: Mutex<Option<Step>>,
     /// The store's lock, which a draft or a copy has no need of.
     lock: Option<Arc<File>>,
 }
 
-/// The name, length and time of sled's files and the journal's.
+/// The name, length and time of the database's files and the journal's.
 #[derive(Default)]
 pub(super) struct Files(BTreeSet<(PathBuf, u64, (i64, i64))>);
 
@@ -72,6 +74,7 @@ impl Database {
         wait_for_release(dir)?;
         database.db = Some(guarded(|| sled::Config::new().path(dir).cache_capacity(sleds).open())?);
         database.format()?;
+        fs::create_dir_all(dir.join(RUNS))?;
         Ok(database)
     }
 
@@ -83,6 +86,10 @@ impl Database {
 
     pub fn dir(&self) -> &Path {
         &self.dir
+    }
+
+    pub fn runs_dir(&self) -> Option<PathBuf> {
+        self.memory.is_none().then(|| self.dir.join(RUNS))
     }
 
     pub fn is_locked(&self) -> bool {
@@ -121,8 +128,8 @@ impl Database {
         match (&self.memory, value) {
             (Some(memory), Some(value)) => drop(memory.lock().insert(key, value)),
             (Some(memory), None) => drop(memory.lock().remove(&key)),
-            (None, Some(value)) => drop(self.with(|tree| tree.insert(key, value))?),
-            (None, None) => drop(self.with(|tree| tree.remove(key))?),
+            (None, Some(value)) => drop(self.write(|tree| tree.insert(key, value))?),
+            (None, None) => drop(self.write(|tree| tree.remove(key))?),
         }
         Ok(())
     }
@@ -140,7 +147,12 @@ impl Database {
                 None => batch.remove(key),
             }
         }
-        self.with(|tree| tree.apply_batch(batch))
+        self.write(|tree| tree.apply_batch(batch))
+    }
+
+    fn write<T>(&self, work: impl FnOnce(&sled::Tree) -> sled::Result<T>) -> Result<T> {
+        self.is_unflushed.store(true, Ordering::Relaxed);
+        self.with(work)
     }
 
     /// The one way to sled.
@@ -154,9 +166,12 @@ impl Database {
         self.has_failed.store(true, Ordering::Relaxed);
     }
 
-    /// Hands sled's pages to the kernel, so that they outlast a kill. It is no fsync.
+    /// Hands what this thread wrote to the kernel, so that it outlasts a kill. It is no fsync.
     pub fn flush(&self) -> Result<()> {
-        self.with(|tree| tree.flush().map(drop))
+        match self.is_unflushed.swap(false, Ordering::Relaxed) {
+            true => self.with(|tree| tree.flush().map(drop)),
+            false => Ok(()),
+        }
     }
 
     /// `step` runs once sled has closed, unless it has ever failed.
@@ -169,7 +184,7 @@ impl Database {
             return Ok(());
         }
         let step = self.after_close.lock().take().filter(|_| !*self.has_failed.get_mut());
-        let flushed = step.as_ref().map_or(Ok(()), |_| self.flush());
+        let flushed = step.as_ref().map_or(Ok(()), |_| self.with(|tree| tree.flush().map(drop)));
         let db = self.db.take();
         guarded(|| {
             drop(db);
@@ -217,13 +232,12 @@ impl Files {
         sum.finalize().into()
     }
 
-    /// Syncs the files that are not as in `synced`, and says whether there was time for all. Each
-    /// of sled's files but `db` is written only once.
+    /// Syncs the files that are not as in `synced`, and says whether there was time for all.
     pub fn sync_since(&self, synced: &Self, dir: &Path) -> io::Result<bool> {
         let started = Instant::now();
         let changed = self.0.difference(&synced.0).map(|(name, ..)| name.as_path());
         let others = changed.filter(|name| *name != Path::new(DATA));
-        for name in others.chain([DATA, BLOBS, "."].map(Path::new)) {
+        for name in others.chain([DATA, BLOBS, RUNS, "."].map(Path::new)) {
             if started.elapsed() > SYNC_PATIENCE {
                 return Ok(false);
             }
@@ -235,6 +249,11 @@ impl Files {
 
 pub(super) fn exists(dir: &Path) -> io::Result<bool> {
     Ok(!names(dir)?.is_empty())
+}
+
+/// The size of all the database's files.
+pub(super) fn bytes(dir: &Path) -> io::Result<u64> {
+    names(dir)?.iter().map(|name| Ok(fs::metadata(dir.join(name))?.len())).sum()
 }
 
 /// The size of sled's main file, if there is one.
@@ -257,7 +276,7 @@ pub(super) fn remove_all(dir: &Path) -> io::Result<()> {
 }
 
 pub(super) fn copy(from: &Path, to: &Path) -> io::Result<()> {
-    fs::create_dir_all(to.join(BLOBS))?;
+    [BLOBS, RUNS].iter().try_for_each(|folder| fs::create_dir_all(to.join(folder)))?;
     names(from)?.iter().try_for_each(|name| fs::copy(from.join(name), to.join(name)).map(drop))
 }
 
@@ -266,7 +285,7 @@ fn remove_where(dir: &Path, is_doomed: impl Fn(&str) -> bool) -> io::Result<()> 
     doomed.map(|name| dir.join(name)).try_for_each(fs::remove_file)
 }
 
-/// sled's files, as paths from `dir`.
+/// The database's files, as paths from `dir`.
 fn names(dir: &Path) -> io::Result<Vec<PathBuf>> {
     let mut names = Vec::new();
     for entry in fs::read_dir(dir)? {
@@ -276,8 +295,10 @@ fn names(dir: &Path) -> io::Result<Vec<PathBuf>> {
             names.push(name.into());
         }
     }
-    for blob in if_present(fs::read_dir(dir.join(BLOBS)))?.into_iter().flatten() {
-        names.push(Path::new(BLOBS).join(blob?.file_name()));
+    for folder in [BLOBS, RUNS] {
+        for entry in if_present(fs::read_dir(dir.join(folder)))?.into_iter().flatten() {
+            names.push(Path::new(folder).join(entry?.file_name()));
+        }
     }
     Ok(names)
 }

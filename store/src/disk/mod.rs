@@ -1,12 +1,14 @@
 //! Rows on disk. Nothing outside this module knows of sled.
 //!
-//! sled serves every read, with the rows laid out as [`packed`] says. But a power cut can damage
-//! what it wrote long before, so records and local facts are also appended to a [`journal`]. A batch
-//! goes to sled, then to the journal, whose fsync makes it durable, and only then to readers.
+//! The database serves every read: sled and some files of sorted rows, as [`packed`] says. But a
+//! power cut can damage what sled wrote long before, so records and local facts are also appended to
+//! a [`journal`]. A batch goes to the database, then to the journal, whose fsync makes it durable,
+//! and only then to readers.
 //!
 //! Either half can be made again from the other. [`opening`] decides which to believe, with the
 //! help of a small [`state`] file.
 
+mod checksummed;
 mod database;
 mod folder;
 mod journal;
@@ -64,11 +66,11 @@ struct Durable {
     state: StateFile,
     /// The files as they were last known to be synced.
     synced: Files,
-    /// A commit failed halfway, so sled may be ahead of the journal.
+    /// A commit failed halfway, so the database may be ahead of the journal.
     is_in_doubt: bool,
 }
 
-/// What sled keeps with each batch, to be compared with the journal.
+/// What the manifest keeps with each batch, to be compared with the journal.
 #[derive(Serialize, Deserialize)]
 struct Label {
     position: Position,
@@ -146,9 +148,8 @@ impl Disk {
         let position = durable.journal.position().next();
         let keys = local.clone().map(|(key, _)| key.clone()).collect();
         self.packer.set_label(&Label { position, keys })?;
+        // First, so that a kill cannot leave it behind the journal, which would take a rebuild.
         self.packer.stage(changes)?;
-        // From here on a kill cannot leave sled behind the journal, which would take a rebuild.
-        self.database.flush()?;
         let bytes =
             durable.journal.append(local.map(|(key, value)| (&key[..], value.as_deref())))?;
         durable.state.advance(position);

@@ -1,9 +1,9 @@
-//! Opens a store, and decides whether to trust sled's files, the journal or both.
+//! Opens a store, and decides whether to trust the database, the journal or both.
 //!
 //! | Found | Done |
 //! | --- | --- |
 //! | Closed, and no file touched since | Opened as it is |
-//! | Open when the machine stopped | sled is not even opened, but rebuilt from the journal |
+//! | Open when the machine stopped | The database is not even opened, but rebuilt from the journal |
 //! | Killed, copied or touched | Both halves are read through, and a faulty one is made again |
 //! | Formats 1 and 2, which have no journal | Derived from a copy of sled's files |
 //!
@@ -30,7 +30,7 @@ pub(crate) enum Opened {
     Sound(Box<Disk>),
     /// It is of an earlier format.
     Outdated(Source),
-    /// sled's files are of no use, and the journal is whole.
+    /// The database is of no use, and the journal is whole.
     Untrusted(Source, Recovery),
 }
 
@@ -127,14 +127,14 @@ impl Source {
         })
     }
 
-    /// Deletes sled's files, if a whole journal makes them needless and `bytes` would then fit.
+    /// Deletes the database, if a whole journal makes it needless and `bytes` would then fit.
     pub fn make_room_for(&self, bytes: u64) -> Result<()> {
         if let Origin::Journal { dir, .. } = &self.origin
             && self.is_whole
             && Room::Reserve.check_for(bytes, dir).is_err()
         {
             room::free_ballast(dir);
-            let freed = database::data_bytes(dir).unwrap_or(0);
+            let freed = database::bytes(dir)?;
             match Room::Reserve.check_for(bytes, dir) {
                 Err(Error::Full { free, needed }) if free + freed >= needed => {
                     database::remove_all(dir)?
@@ -177,11 +177,12 @@ impl<'a> Opening<'a> {
         if disk.packer.label::<Label>()?.is_none_or(|label| label.position != *position) {
             return Ok(None);
         }
+        disk.packer.resume_merges()?;
         disk.durable = Some(Durable { journal, state, synced, is_in_doubt: false });
         Ok(Some(disk))
     }
 
-    /// Opens sled beside a whole journal, and makes sure that the two agree.
+    /// Opens the database beside a whole journal, and makes sure that the two agree.
     fn verify(&self, survey: &Survey, options: Options) -> Result<Disk> {
         let mut journal = Journal::recover(self.dir, survey)?;
         let recovery = self.state.as_ref().and_then(|state| state.recovery);
@@ -193,7 +194,7 @@ impl<'a> Opening<'a> {
         let blank = Label { position: Position { number: 0, ..survey.last }, keys: Vec::new() };
         let Label { position, keys } = disk.packer.label()?.unwrap_or(blank);
         if !position.reaches(survey.last) {
-            return Err(Error::damaged("sled holds less than the journal"));
+            return Err(Error::damaged("its database holds less than the journal"));
         }
         if position == survey.last.next() && !keys.is_empty() {
             // A kill came between the two writes of a batch.
@@ -214,7 +215,7 @@ impl<'a> Opening<'a> {
         Disk::of(Database::open(self.dir, options, Some(self.lock.clone()))?, Room::Ordinary)
     }
 
-    /// sled's files are now the only copy, so they are read elsewhere.
+    /// The database is now the only copy, so it is read elsewhere.
     fn write_journal_again(&mut self) -> Result<Survey> {
         let cause = RecoveryCause::Journal;
         let both = |error| match error {
@@ -233,7 +234,7 @@ impl<'a> Opening<'a> {
         Survey::of(self.dir)?.ok_or_else(|| Error::damaged("the new journal cannot be read"))
     }
 
-    /// Fails unless sled's files are known to hold all that was acknowledged.
+    /// Fails unless the database is known to hold all that was acknowledged.
     fn ensure_whole(&self, copy: &SledCopy) -> Result<()> {
         if self.state.is_none() && !journal::exists(self.dir) {
             return copy.ensure_whole_in_earlier_format(self.dir);

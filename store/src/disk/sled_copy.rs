@@ -1,7 +1,7 @@
 //! Reading sled's files when they may be the only copy of the store. sled cuts off what it does
 //! not understand as it opens, so it is given copies of them.
 
-use std::{fs, iter, ops::Bound, path::Path, sync::Arc};
+use std::{collections::BTreeMap, fs, iter, ops::Bound, path::Path, sync::Arc};
 
 use factmesh_protocol::hash::sha256;
 
@@ -10,7 +10,7 @@ use super::{
     database::{self, Database},
     folder::{Scratch, if_present},
     journal::Position,
-    packed::{self, Packer, local_tags},
+    packed::{self, Packer, format_2, local_tags},
 };
 use crate::{
     Error, FORMAT_VERSION, Options, Result,
@@ -47,7 +47,7 @@ impl SledCopy {
     }
 
     fn open(dir: &Path, lacks_snapshot: bool) -> Result<Self> {
-        Room::Reserve.check_for(database::data_bytes(dir).unwrap_or(0), dir)?;
+        Room::Reserve.check_for(database::bytes(dir)?, dir)?;
         let folder = Scratch::for_copy_of(dir)?;
         database::copy(dir, folder.path())?;
         database::remove_leftovers(folder.path())?;
@@ -93,6 +93,7 @@ impl SledCopy {
                 let database = self.database.clone();
                 Box::new(local_tags().flat_map(move |tag| plain_rows(database.clone(), tag)))
             }
+            Some(2) => Box::new(format_2::rows(self.database.clone())?),
             _ => {
                 let view = Packer::open(self.database.clone())?.tables().view();
                 Box::new(view.local_rows_after(Vec::new()))
@@ -103,17 +104,26 @@ impl SledCopy {
     /// As [`Self::rows`], but for those that cannot be read.
     pub fn readable_rows(&self) -> impl Iterator<Item = Pair> + use<> {
         let database = self.database.clone();
-        let is_plain = matches!(database.format(), Ok(Some(1)));
+        let format = database.format().ok().flatten();
         let view = Packer::open(database.clone()).ok().map(|packer| packer.tables().view());
+        let earlier = match format {
+            Some(2) => format_2::readable_facts(database.clone()),
+            _ => BTreeMap::new(),
+        };
         local_tags().flat_map(move |tag| -> Box<dyn Iterator<Item = Pair>> {
-            match &view {
-                _ if Table::Log.holds(&[tag]) => match is_plain {
-                    true => Box::new(packed::readable_log_values(database.clone())),
-                    false => Box::new(packed::readable_log_rows(database.clone())),
-                },
-                _ if is_plain => Box::new(plain_rows(database.clone(), tag).flatten()),
-                Some(view) => Box::new(view.scan(&[tag], None).flatten()),
-                None => Box::new(iter::empty()),
+            match (format, &view) {
+                (Some(1), _) if Table::Log.holds(&[tag]) => {
+                    Box::new(packed::readable_log_values(database.clone()))
+                }
+                _ if Table::Log.holds(&[tag]) => {
+                    Box::new(packed::readable_log_rows(database.clone()))
+                }
+                (Some(1), _) => Box::new(plain_rows(database.clone(), tag).flatten()),
+                (Some(2), _) | (_, None) => {
+                    let of_table = earlier.clone().into_iter();
+                    Box::new(of_table.filter(move |(key, _)| key.starts_with(&[tag])))
+                }
+                (_, Some(view)) => Box::new(view.scan(&[tag], None).flatten()),
             }
         })
     }

@@ -1,13 +1,12 @@
 //! The state file: the last durable batch, and whether the store is open.
 //!
-//! It is synced before sled opens and after sled has closed. In between it is written after each
+//! It is synced before the database opens and after it has closed. In between it is written after each
 //! fsync of the journal, with none of its own: a note that lags only proves less.
 
 use std::{
     fmt,
-    fs::{self, File, OpenOptions},
+    fs::{self, File},
     io,
-    os::unix::fs::FileExt,
     path::Path,
     time::{SystemTime, UNIX_EPOCH},
 };
@@ -16,7 +15,8 @@ use factmesh_protocol::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    folder::{if_present, sync},
+    checksummed,
+    folder::sync,
     journal::{Position, Progress},
 };
 
@@ -89,10 +89,7 @@ impl fmt::Display for RecoveryCause {
 impl State {
     /// A note that is missing or damaged says nothing.
     pub fn read(dir: &Path) -> io::Result<Option<Self>> {
-        let bytes = if_present(fs::read(dir.join(FILE)))?.unwrap_or_default();
-        let Ok((state, rest)) = postcard::take_from_bytes(&bytes) else { return Ok(None) };
-        let sum = crc32fast::hash(&bytes[..bytes.len() - rest.len()]);
-        Ok(rest.starts_with(&sum.to_be_bytes()).then_some(state))
+        checksummed::read(&dir.join(FILE))
     }
 
     /// Whether writes that were not synced may have been lost. A kill loses none, since the kernel
@@ -111,7 +108,7 @@ impl StateFile {
     pub fn save(dir: &Path, state: State) -> io::Result<Self> {
         let path = dir.join(FILE);
         let is_new = !path.exists();
-        let file = OpenOptions::new().write(true).create(true).truncate(false).open(path)?;
+        let file = checksummed::open(&path)?;
         let note = Self { file, state };
         note.write()?;
         note.file.sync_data()?;
@@ -139,9 +136,7 @@ impl StateFile {
 
     /// In place, so that it needs no free space.
     fn write(&self) -> io::Result<()> {
-        let mut bytes = postcard::to_stdvec(&self.state).map_err(io::Error::other)?;
-        bytes.extend(crc32fast::hash(&bytes).to_be_bytes());
-        self.file.write_all_at(&bytes, 0)
+        checksummed::write(&self.file, &self.state)
     }
 }
 

@@ -37,16 +37,23 @@ fn tamper(dir: &Path, change: impl FnOnce(&sled::Db)) {
     db.flush().unwrap();
 }
 
-/// Sets the bit that marks a deletion, in the first block of a store that has only one run.
-fn delete_first_row(db: &sled::Db, tag: u8) {
-    let (key, block) = db.scan_prefix("R").next().unwrap().unwrap();
-    let mut block = block.to_vec();
-    let number = |at: usize| usize::from(u16::from_be_bytes([block[at], block[at + 1]]));
-    let (last, rows) = (block.len() - 2, number(block.len() - 2));
-    let ends_of = |row: usize| last - 4 * (rows - row);
-    let row = (1..rows).find(|row| block[number(ends_of(*row) - 2) >> 1] == tag).unwrap();
-    block[ends_of(row) + 3] |= 1;
-    db.insert(key, block).unwrap();
+/// Sets the bit that marks a deletion, in the first block of a store that has only one run. The end
+/// of that row's key is changed so that the block's checksum stays.
+fn delete_first_row(dir: &Path, tag: u8) {
+    let path = dir.join("runs/0");
+    let mut file = fs::read(&path).unwrap();
+    // The index follows the block, and starts with the same key.
+    let last = (1..).find(|at| file[*at..].starts_with(&file[..32])).unwrap() - 2;
+    let number = |at: usize| usize::from(u16::from_be_bytes([file[at], file[at + 1]]));
+    let ends_of = |row: usize| last - 4 * (number(last) - row);
+    let row = (1..).find(|row| file[number(ends_of(*row) - 2) >> 1] == tag).unwrap();
+    let (patched, flipped) = ((number(ends_of(row)) >> 1) - 4, ends_of(row) + 3);
+    let step_back =
+        |sum: u32, _| if sum >> 31 == 1 { (sum ^ 0xedb8_8320) << 1 | 1 } else { sum << 1 };
+    let patch = (8 * patched..8 * flipped).fold(1, step_back).to_le_bytes();
+    file[patched..].iter_mut().zip(patch).for_each(|(byte, change)| *byte ^= change);
+    file[flipped] ^= 1;
+    fs::write(path, file).unwrap();
 }
 
 /// With a letter of the first record changed.
@@ -177,7 +184,7 @@ fn the_loss_of_any_derived_row_is_found_and_a_rebuild_mends_it() {
         let (log, store_id) = (store.log(), store.reader().head().store_id);
         let (store, ()) = store.while_closed(|dir| {
             compact(dir).unwrap();
-            tamper(dir, |db| delete_first_row(db, tag))
+            delete_first_row(dir, tag)
         });
         let problems = store.reader().snapshot().check().unwrap().problems;
         assert!(problems.len() == 1 && problems[0].contains(named), "{named}: {problems:?}");
@@ -242,7 +249,8 @@ fn after_a_purge_and_compaction_only_the_block_list_names_the_author() {
         {
             assert!(!holds_bytes(dir.parent().unwrap(), trace));
         }
-        for name in ["db", "journal"] {
+        assert!(!fs::read(dir.join("db")).unwrap().windows(did.len()).any(|bytes| bytes == did));
+        for name in ["runs/0", "journal"] {
             let bytes = fs::read(dir.join(name)).unwrap();
             let mut places = (0..bytes.len()).filter(|at| bytes[*at..].starts_with(did)).peekable();
             assert!(places.peek().is_some() && places.all(|at| bytes[..at].ends_with(b"[\"")));

@@ -17,13 +17,15 @@ type Files = BTreeMap<PathBuf, Vec<u8>>;
 /// The store's name, its log, and a local fact.
 type Contents = (u64, Vec<(u64, Entry)>, Option<Vec<u8>>);
 
+const FOLDERS: [&str; 3] = ["", "blobs", "runs"];
+
 /// A store's files, put somewhere new.
 struct Copy(TempDir);
 
 impl Copy {
     fn of(files: &Files) -> Self {
         let copy = Self(TempDir::new().unwrap());
-        fs::create_dir_all(copy.path().join("blobs")).unwrap();
+        FOLDERS.iter().for_each(|name| fs::create_dir_all(copy.path().join(name)).unwrap());
         files.iter().for_each(|(name, bytes)| fs::write(copy.path().join(name), bytes).unwrap());
         copy
     }
@@ -45,13 +47,15 @@ impl Copy {
 }
 
 fn files_in(dir: &Path) -> Files {
-    let entries = [dir.to_owned(), dir.join("blobs")].map(|dir| fs::read_dir(dir).unwrap());
+    let entries = FOLDERS.map(|name| fs::read_dir(dir.join(name)).unwrap());
     let paths = entries.into_iter().flatten().map(|entry| entry.unwrap().path());
     let files = paths.filter(|path| path.is_file() && !path.ends_with("lock"));
-    files.map(|path| (path.strip_prefix(dir).unwrap().into(), fs::read(&path).unwrap())).collect()
+    let read =
+        |path: PathBuf| Some((path.strip_prefix(dir).unwrap().into(), fs::read(&path).ok()?));
+    files.filter_map(read).collect()
 }
 
-/// The files as a kill would leave them. sled's own thread writes too, so it reads until they rest.
+/// The files as a kill would leave them. Other threads write too, so it reads until they rest.
 fn killed(store: &Store) -> Files {
     let read = || files_in(&store.dir.path().join("store"));
     std::iter::repeat_with(read).find(|files| *files == read()).unwrap()
@@ -88,7 +92,11 @@ fn claim(number: u32) -> Record {
     publish(&person(1), &format!("claim {number}."), &[id(&person(1), "claim 0.")])
 }
 
-/// Several batches, a purge, a cascade, and a value large enough for a file of its own.
+fn aside(number: u32) -> Record {
+    publish(&person(2), &format!("aside {number}."), &[])
+}
+
+/// Several batches, a purge, a cascade, and a large value.
 fn busy_store() -> Store {
     let mut store = Store::relay();
     (0..6).for_each(|number| assert_eq!(store.add(&claim(number)), None));
@@ -124,17 +132,39 @@ fn after_a_power_cut_the_store_is_rebuilt_with_its_cursors_and_says_so() {
 #[test]
 fn a_batch_that_a_kill_kept_from_the_journal_or_tore_there_is_finished() {
     let mut store = busy_store();
-    let before = killed(&store);
-    store.settled(|batch| batch.purge_record(claim(3).hash()).unwrap());
-    let after = killed(&store);
-    let [start, end] = [&before, &after].map(|files| files[Path::new("journal")].len());
-    for length in [start, start + 1, start + 30, end - 1, end] {
-        let mut files = after.clone();
-        file(&mut files, "journal").truncate(length);
-        file(&mut files, "state").clone_from(&before[Path::new("state")]);
-        let copy = Copy::of(&files);
-        assert!(copy.read() == (contents(&store.writer), None), "{length}");
-        assert!(files_in(&copy.path())[Path::new("journal")] == after[Path::new("journal")]);
+    let batches: [fn(&mut Store); 3] = [
+        |store| drop(store.settled(|batch| batch.purge_record(claim(3).hash()).unwrap())),
+        |store| assert_eq!(store.add(&aside(0)), None),
+        |store| store.add_all(&Vec::from_iter((1..99).map(aside))),
+    ];
+    for write in batches {
+        let before = killed(&store);
+        write(&mut store);
+        let after = killed(&store);
+        let [start, end] = [&before, &after].map(|files| files[Path::new("journal")].len());
+        for length in [start, start + 1, start + 30, end - 1, end] {
+            let mut files = after.clone();
+            file(&mut files, "journal").truncate(length);
+            file(&mut files, "state").clone_from(&before[Path::new("state")]);
+            let copy = Copy::of(&files);
+            assert!(copy.read() == (contents(&store.writer), None), "{length}");
+            assert!(files_in(&copy.path())[Path::new("journal")] == after[Path::new("journal")]);
+        }
+    }
+}
+
+#[test]
+fn a_kill_that_tears_a_manifest_costs_only_the_batch_that_was_not_acknowledged() {
+    let mut store = busy_store();
+    for number in 0..12 {
+        let (expected, mut files) = (contents(&store.writer), killed(&store));
+        store.add(&aside(number));
+        for (name, new) in killed(&store).into_iter().filter(|(name, _)| name.starts_with("runs")) {
+            let written = if name.extension().is_some() { 40 } else { new.len() };
+            let old = files.entry(name).or_default();
+            old.splice(..old.len().min(written), new[..written].iter().copied());
+        }
+        assert!(Copy::of(&files).read() == (expected, None), "{number}");
     }
 }
 
@@ -157,7 +187,7 @@ fn damage_to_any_one_file_loses_nothing() {
     let store = busy_store();
     let expected = contents(&store.writer);
     let (_, sound) = store.while_closed(files_in);
-    assert!(sound.keys().any(|name| name.starts_with("blobs")) && sound.len() >= 6);
+    assert!(sound.keys().any(|name| name.starts_with("runs")) && sound.len() >= 8);
     for name in sound.keys() {
         for (how, damage) in damages {
             let mut files = sound.clone();
@@ -214,21 +244,24 @@ fn rot(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
 
 #[test]
 fn damage_that_a_read_meets_is_mended_at_the_next_opening() {
-    let mut store = Store::relay();
-    store.add_all(&(0..300).map(claim).collect::<Vec<_>>());
-    let expected = contents(&store.writer);
-    let (store, ()) = store.while_closed(|dir| {
-        compact(dir).unwrap();
-        drop(Writer::open(dir, Options::default()).unwrap());
-        rot(&dir.join("db"), |bytes| {
-            while bytes.windows(10).any(|bytes| bytes == b"claim 100.") {
-                spoil(bytes, "claim 100.");
-            }
+    let hash = claim(100).hash();
+    for (name, spoilt) in [("db", &b"claim 100."[..]), ("runs/0", &[b"h", &hash.0[..]].concat())] {
+        let mut store = Store::relay();
+        store.add_all(&(0..900).map(claim).collect::<Vec<_>>());
+        let expected = contents(&store.writer);
+        let (store, ()) = store.while_closed(|dir| {
+            compact(dir).unwrap();
+            drop(Writer::open(dir, Options::default()).unwrap());
+            rot(&dir.join(name), |bytes| {
+                while let Some(at) = bytes.windows(spoilt.len()).position(|it| it == spoilt) {
+                    bytes[at] ^= 1;
+                }
+            });
         });
-    });
-    assert!(matches!(store.reader().record(claim(100).hash()), Err(Error::Damaged(_))));
-    let store = store.reopen();
-    assert!(contents(&store.writer) == expected && store.reader().recovery().is_some());
+        assert!(matches!(store.reader().record(hash), Err(Error::Damaged(_))), "{name}");
+        let store = store.reopen();
+        assert!(contents(&store.writer) == expected && store.reader().recovery().is_some());
+    }
 }
 
 #[test]
@@ -262,6 +295,7 @@ fn when_both_halves_are_damaged_nothing_is_written_and_a_rebuild_keeps_what_is_l
     assert_eq!(reader.snapshot().check().unwrap().problems, [""; 0]);
 
     file(&mut files, "journal").clear();
+    files.retain(|name, _| !name.starts_with("runs"));
     assert!(matches!(rebuild(&Copy::of(&files).path()), Err(Error::Lost)));
 }
 

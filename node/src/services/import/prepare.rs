@@ -100,16 +100,7 @@ impl Signers {
         if let Some(date) = dated {
             rivals.retain(|rival| (date..date.plus(REVISIONS)).contains(&rival.time()));
         }
-        // An import that was withdrawn can be made again.
-        let is_given_anew = |rival: &Record| {
-            let withdrawals = query.withdrawals(rival.hash(), rival.author()).unwrap_or_default();
-            withdrawals.first().is_some_and(|it| {
-                it.author() == rival.author() && members(it)[WITHDRAWN_IMPORT].is_string()
-            })
-        };
-        if let Some(place) =
-            rivals.iter().position(|rival| says(rival, &after(rival), &[]) && !is_given_anew(rival))
-        {
+        if let Some(place) = place_of_same(&rivals, after, query)? {
             let is_overruled = place > 0 && is_own;
             let warning = is_overruled.then(|| {
                 "you gave this verdict before and then another, which stands; give the row a later \
@@ -216,4 +207,23 @@ fn says(record: &Record, draft: &Draft, ignored: &[&str]) -> bool {
 /// When the review behind an attestation was last changed, if that was after its publication.
 fn modified(attestation: &Value) -> Option<Timestamp> {
     attestation[MODIFIED].as_str()?.parse().ok()
+}
+
+/// The first of `rivals` that says what the draft would after it. An import that was withdrawn does
+/// not count, so that it can be made again.
+fn place_of_same(
+    rivals: &[Record],
+    after: impl Fn(&Record) -> Draft,
+    query: &Query,
+) -> Result<Option<usize>> {
+    for (place, rival) in rivals.iter().enumerate().filter(|(_, it)| says(it, &after(it), &[])) {
+        let withdrawals = query.withdrawals(rival.hash(), rival.author())?;
+        let is_undone = withdrawals.first().is_some_and(|it| {
+            it.author() == rival.author() && members(it)[WITHDRAWN_IMPORT].is_string()
+        });
+        if !is_undone {
+            return Ok(Some(place));
+        }
+    }
+    Ok(None)
 }

@@ -148,12 +148,18 @@ impl Rehearsal<'_> {
     }
 
     fn note_flag(&mut self, source: &SourceId, author: Option<&Did>) -> Result<()> {
+        if self.result.would_flag.iter().any(|it| it.source == source.as_str()) {
+            return Ok(());
+        }
         let claims =
             self.query.impact(source, author, 0..0, DEPENDENTS_COUNTED)?.generations.iter().sum();
         let fact_checks = self.query.checks_resting_on(source, author)?.items.len();
-        let source = source.to_string();
-        if claims + fact_checks > 0 && self.result.would_flag.iter().all(|it| it.source != source) {
-            self.result.would_flag.push(WouldFlag { source, claims, fact_checks });
+        if claims + fact_checks > 0 {
+            self.result.would_flag.push(WouldFlag {
+                source: source.to_string(),
+                claims,
+                fact_checks,
+            });
         }
         Ok(())
     }

@@ -8,7 +8,7 @@
 use std::{fs::File, io, iter, os::unix::fs::FileExt};
 
 use super::Position;
-use crate::{Error, FORMAT_VERSION, Result, keys::Parts};
+use crate::{Error, FORMAT_VERSION, Result, disk::packed::Change, keys::Parts};
 
 const MAGIC: &[u8; 16] = b"factmesh journal";
 pub(super) const HEADER_BYTES: u64 = 56;
@@ -17,9 +17,6 @@ const DELETED: u32 = u32::MAX;
 const SEARCH_BYTES: u64 = 1 << 20;
 /// The number in the frames of the base.
 pub(super) const BASE: u64 = 0;
-
-/// A key, and its value unless it is deleted.
-pub(in crate::disk) type Change<'a> = (&'a [u8], Option<&'a [u8]>);
 
 /// A journal starts with a base, which is all the rows as of one batch.
 #[derive(Clone, Copy)]

@@ -18,14 +18,14 @@ use std::{
 use serde::{Deserialize, Serialize};
 
 use self::{
-    frames::{Change, FrameWriter, Header},
+    frames::{FrameWriter, Header},
     rewrite::Rewrite,
 };
 pub(super) use self::{
     reading::{Survey, rows},
     rewrite::Progress,
 };
-use super::{Room, View};
+use super::{Room, View, packed::Change};
 use crate::{Error, Result};
 
 const FILE: &str = "journal";

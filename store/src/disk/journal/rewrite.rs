@@ -15,9 +15,12 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     FILE, Journal, NEW_FILE, Position,
-    frames::{BASE, Change, FrameWriter, HEADER_BYTES, Header},
+    frames::{BASE, FrameWriter, HEADER_BYTES, Header},
 };
-use crate::{Result, disk::View};
+use crate::{
+    Result,
+    disk::{View, packed::Change},
+};
 
 /// Damage costs the whole frame that it hits.
 const FRAME_BYTES: usize = 64 << 10;

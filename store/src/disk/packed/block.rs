@@ -4,7 +4,7 @@
 //! Numbers are big-endian: two bytes in a block under 32 KiB, and four in any other. The lowest bit of
 //! an end marks a deletion, and the others are the offset. No bytes at all are a block with no rows.
 
-use std::ops::Range;
+use std::{cmp::Ordering, ops::Range};
 
 use sled::IVec;
 
@@ -90,7 +90,7 @@ impl Block {
 
     /// The last row whose key is not greater than `key`.
     pub fn last_up_to(&self, key: &[u8]) -> Option<usize> {
-        self.count_before(|held| held <= key).checked_sub(1)
+        self.count_before(|held| compare(held, key).is_le()).checked_sub(1)
     }
 
     fn key_span(&self, row: usize) -> Range<usize> {
@@ -120,12 +120,8 @@ impl BlockWriter {
         self.ends.push(self.bytes.len() << 1 | if value.is_some() { 0 } else { DELETED });
     }
 
-    /// The keys so far, from row `first` on.
-    pub fn keys_from(&self, first: usize) -> impl Iterator<Item = &[u8]> {
-        (first..self.ends.len() / 2).map(|row| {
-            let start = (2 * row).checked_sub(1).map_or(0, |before| self.ends[before] >> 1);
-            &self.bytes[start..self.ends[2 * row] >> 1]
-        })
+    pub fn first_key(&self) -> Option<&[u8]> {
+        self.ends.first().map(|end| &self.bytes[..end >> 1])
     }
 
     /// As a small block, and without the number of rows.
@@ -135,19 +131,37 @@ impl BlockWriter {
 
     /// Gives the rows so far, and starts again.
     pub fn take(&mut self) -> Block {
+        let (rows, ends_at) = (self.ends.len() / 2, self.bytes.len());
+        let block = Block { bytes: self.seal().into(), rows, ends_at };
+        self.clear();
+        block
+    }
+
+    /// Gives the block's bytes. Nothing but [`Self::clear`] may follow.
+    pub fn seal(&mut self) -> &[u8] {
         let rows = self.ends.len() / 2;
-        let ends_at = self.bytes.len();
         let is_small = width_in(self.size() + 2) == 2;
-        for &number in self.ends.iter().chain((rows > 0).then_some(&rows)) {
-            match is_small {
-                true => self.bytes.extend((number as u16).to_be_bytes()),
-                false => self.bytes.extend((number as u32).to_be_bytes()),
-            }
+        self.ends.extend((rows > 0).then_some(rows));
+        match is_small {
+            true => self.bytes.extend(self.ends.iter().flat_map(|it| (*it as u16).to_be_bytes())),
+            false => self.bytes.extend(self.ends.iter().flat_map(|it| (*it as u32).to_be_bytes())),
         }
-        let block = Block { bytes: self.bytes.as_slice().into(), rows, ends_at };
+        &self.bytes
+    }
+
+    pub fn clear(&mut self) {
         self.bytes.clear();
         self.ends.clear();
-        block
+    }
+}
+
+/// The order of keys. Most differ in their first eight bytes, which takes no call to find out.
+pub(super) fn compare(one: &[u8], other: &[u8]) -> Ordering {
+    match (one.first_chunk(), other.first_chunk()) {
+        (Some(start), Some(others)) if start != others => {
+            u64::from_be_bytes(*start).cmp(&u64::from_be_bytes(*others))
+        }
+        _ => one.cmp(other),
     }
 }
 

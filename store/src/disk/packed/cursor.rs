@@ -3,7 +3,7 @@
 use std::{cmp::Ordering, sync::Arc};
 
 use super::{
-    block::Block,
+    block::{Block, compare},
     run::Run,
     storage::{Access, Storage},
 };
@@ -44,7 +44,7 @@ impl Cursor {
         let mut cursor = Self { direction, cursors: Vec::new(), at_key: Vec::new() };
         for run in runs.rev() {
             let number = run.index.count_before(&is_before).saturating_sub(1);
-            let block = storage.block(run.meta.id, number as u64, Access::Jump)?;
+            let block = run.block(storage, number, Access::Jump)?;
             let before = block.count_before(&is_before);
             let mut in_run = RunCursor { run: run.clone(), number, block, row: before };
             let is_on_a_row = match direction {
@@ -85,8 +85,8 @@ impl Cursor {
         for (at, in_run) in self.cursors.iter().enumerate() {
             let key = in_run.block.key(in_run.row);
             let order = next.map_or(Ordering::Less, |next| match self.direction {
-                Direction::Forward(_) => key.cmp(next),
-                Direction::Backward => next.cmp(key),
+                Direction::Forward(_) => compare(key, next),
+                Direction::Backward => compare(next, key),
             });
             if order.is_lt() {
                 self.at_key.clear();
@@ -122,7 +122,7 @@ impl RunCursor {
     }
 
     fn load(&mut self, storage: &Storage, number: usize, access: Access) -> Result<()> {
-        self.block = storage.block(self.run.meta.id, number as u64, access)?;
+        self.block = self.run.block(storage, number, access)?;
         self.number = number;
         Ok(())
     }

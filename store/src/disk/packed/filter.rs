@@ -34,8 +34,6 @@ pub(super) struct Filter {
 pub(super) struct FilterWriter {
     filter: Filter,
     hashes: Vec<u64>,
-    /// How many parts [`Self::save`] has given.
-    saved: usize,
 }
 
 impl Probe {
@@ -43,6 +41,10 @@ impl Probe {
         let number = prefix_of(key);
         let hash = hash_of(number);
         Self { number, hash, bits: bits_of(hash) }
+    }
+
+    pub fn tag(&self) -> u8 {
+        (self.number >> 64) as u8
     }
 
     /// `None` if `prefix` is too short for all keys under it to share one probe.
@@ -62,16 +64,12 @@ impl Filter {
         })
     }
 
-    pub fn encode(&self) -> Block {
-        self.encode_from(0)
-    }
-
-    fn encode_from(&self, first_part: usize) -> Block {
+    pub fn encode(&self) -> BlockWriter {
         let mut block = BlockWriter::default();
-        for (first, part) in self.firsts.iter().zip(&self.parts).skip(first_part) {
+        for (first, part) in self.firsts.iter().zip(&self.parts) {
             block.push(&first.to_be_bytes(), Some(part.as_flattened()));
         }
-        block.take()
+        block
     }
 
     pub fn may_have(&self, probe: &Probe) -> bool {
@@ -82,6 +80,12 @@ impl Filter {
         let buckets = &self.parts[part];
         let bucket = buckets.get(bucket_of(probe.hash, buckets.len()));
         bucket.is_some_and(|bucket| union(*bucket, probe.bits) == *bucket)
+    }
+}
+
+impl From<Filter> for FilterWriter {
+    fn from(filter: Filter) -> Self {
+        Self { filter, hashes: Vec::new() }
     }
 }
 
@@ -100,21 +104,6 @@ impl FilterWriter {
             self.filter.firsts.push(prefix);
         }
         self.hashes.push(hash);
-    }
-
-    /// What was added since the last call, for [`Self::restore`].
-    pub fn save(&mut self) -> Block {
-        self.close_part();
-        let first = std::mem::replace(&mut self.saved, self.filter.parts.len());
-        self.filter.encode_from(first)
-    }
-
-    pub fn restore(&mut self, saved: &Block) -> Result<()> {
-        let Filter { firsts, parts } = Filter::decode(saved)?;
-        self.filter.firsts.extend(firsts);
-        self.filter.parts.extend(parts);
-        self.saved = self.filter.parts.len();
-        Ok(())
     }
 
     pub fn finish(mut self) -> Filter {
@@ -183,7 +172,7 @@ mod tests {
         let count = PREFIXES_PER_PART as u64 + 1000;
         let mut writer = FilterWriter::default();
         (0..count).for_each(|number| writer.add(&key(2 * number)));
-        let filter = Filter::decode(&writer.finish().encode()).unwrap();
+        let filter = Filter::decode(&writer.finish().encode().take()).unwrap();
         let passes = |number| filter.may_have(&Probe::of_key(&key(number)[..PREFIX_BYTES]));
         assert!((0..count).all(|number| passes(2 * number)));
         let mistaken = (0..count).filter(|number| passes(2 * number + 1)).count();

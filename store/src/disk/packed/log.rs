@@ -1,6 +1,7 @@
 //! The log's rows, a few to a value. Where one lies follows from its number, so it needs no
 //! block index and is never merged.
 //!
+//! The last few entries are a *tail* in the manifest, so that a small batch need not wait for sled.
 //! New entries go to sled before the manifest that counts them, so a kill can leave some past the
 //! log's extent. Nothing reads those, and later entries replace them.
 //!
@@ -20,8 +21,9 @@ use serde::{Deserialize, Serialize};
 use sled::IVec;
 
 use super::{
-    Pair,
+    Change, Pair,
     block::{Block, BlockWriter},
+    manifest::Manifest,
     overflow,
     storage::{Access, BlockId, Series, Storage, number_in},
 };
@@ -33,6 +35,7 @@ use crate::{
 
 /// About 3 KB.
 const ENTRIES_PER_BLOCK: u64 = 8;
+const MOST_TAIL_BYTES: usize = 16 << 10;
 /// The most memory that one edition holds in values that were rewritten.
 const MAX_KEPT_BYTES: usize = 256 << 20;
 /// A salvage takes so many unreadable values in a row for the end.
@@ -42,10 +45,12 @@ const MAX_UNREADABLE: usize = 4096;
 pub(super) struct Log {
     pub extent: Extent,
     pub sums: Sums,
+    /// The entries past the extent.
+    pub tail: Block,
     edition: Arc<Edition>,
 }
 
-/// How far the log has come.
+/// How far the log has come in sled.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Extent {
     pub last: Seq,
@@ -75,25 +80,35 @@ struct Kept {
 }
 
 impl Log {
-    pub fn new(extent: Extent, sums: Sums) -> Self {
-        Self { extent, sums, edition: Arc::default() }
+    pub fn new(extent: Extent, sums: Sums, tail: Block) -> Self {
+        Self { extent, sums, tail, edition: Arc::default() }
+    }
+
+    /// The last entry that it has had.
+    pub fn last(&self) -> Seq {
+        let in_tail = self.tail.rows().checked_sub(1).map(|row| seq_in(self.tail.key(row)));
+        in_tail.and_then(Result::ok).unwrap_or(self.extent.last)
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.sums.bytes + self.tail.bytes().len() as u64
     }
 
     pub fn get(&self, storage: &Storage, key: &[u8]) -> Result<Option<IVec>> {
         let seq = seq_in(key)?;
         if seq > self.extent.last {
-            return Ok(None);
+            return Ok(self.tail.find(key).and_then(|row| self.tail.shared_value(row)));
         }
         let number = seq / ENTRIES_PER_BLOCK;
         let load = || {
             let stored = storage.get(Series::Log, number, Access::Jump);
-            Ok(self.in_this_edition(number, stored)?.unwrap_or_default())
+            Block::new(self.in_this_edition(number, stored)?.unwrap_or_default())
         };
         let id = BlockId::Log { edition: self.edition.number, number };
         let is_full = number < self.extent.last / ENTRIES_PER_BLOCK;
         let block = match is_full {
             true => storage.cached(id, Access::Jump, load)?,
-            false => Block::new(load()?)?,
+            false => load()?,
         };
         let Some(row) = block.find(key) else { return Ok(None) };
         overflow::entry(storage, &block, row).map(Some).or_else(|missing| {
@@ -105,6 +120,14 @@ impl Log {
 
     /// The entries from `first` on.
     pub fn rows(self, storage: Arc<Storage>, first: Seq) -> impl Iterator<Item = Result<Pair>> {
+        let tail = self.tail.clone();
+        let skipped = tail.count_before(|key| seq_in(key).is_ok_and(|seq| seq < first));
+        let in_tail = (skipped..tail.rows()).filter_map(move |row| tail.pair(row));
+        let in_sled = (first <= self.extent.last).then(|| self.rows_in_sled(storage, first));
+        in_sled.into_iter().flatten().chain(in_tail.map(Ok))
+    }
+
+    fn rows_in_sled(self, storage: Arc<Storage>, first: Seq) -> impl Iterator<Item = Result<Pair>> {
         let last = self.extent.last;
         let mut numbers = self.numbers_from(first);
         let mut next_block = move || {
@@ -135,9 +158,33 @@ impl Log {
     pub fn write<'a>(
         &mut self,
         storage: &Storage,
-        changes: impl Iterator<Item = (&'a [u8], Option<&'a [u8]>)>,
+        changes: impl Iterator<Item = Change<'a>> + Clone,
     ) -> Result<Writes> {
-        let mut changes = changes.peekable();
+        let mut tail = BlockWriter::default();
+        (0..self.tail.rows()).for_each(|row| tail.push(self.tail.key(row), self.tail.value(row)));
+        for (key, value) in changes.clone() {
+            let fits = value.is_some_and(|value| tail.size() + value.len() <= MOST_TAIL_BYTES);
+            if !fits || seq_in(key)? <= self.last() {
+                return self.write_through(storage, changes);
+            }
+            tail.push(key, value);
+        }
+        self.tail = tail.take();
+        Ok(Writes::new())
+    }
+
+    /// As [`Self::write`], and leaves no tail.
+    pub fn write_through<'a>(
+        &mut self,
+        storage: &Storage,
+        changes: impl Iterator<Item = Change<'a>>,
+    ) -> Result<Writes> {
+        let tail = std::mem::take(&mut self.tail);
+        let mut all = Vec::from_iter((0..tail.rows()).map(|row| (tail.key(row), tail.value(row))));
+        changes.for_each(|change| all.push(change));
+        // The sort is stable, so the deletion of an entry of the tail comes after that entry.
+        all.sort_by_key(|(key, _)| *key);
+        let mut changes = all.into_iter().peekable();
         let mut writer = BlockWriter::default();
         let mut atomic = Writes::new();
         let first = changes.peek().map(|(first, _)| seq_in(first)).transpose()?;
@@ -299,15 +346,20 @@ pub(in crate::disk) fn readable_log_values(database: Arc<Database>) -> impl Iter
     })
 }
 
-/// The entries in those values, but for damaged ones.
+/// The entries in those values and in the tail, but for damaged ones.
 pub(in crate::disk) fn readable_log_rows(database: Arc<Database>) -> impl Iterator<Item = Pair> {
     let storage = Storage::new(database.clone());
-    readable_log_values(database).flat_map(move |(_, value)| {
+    let tail = Manifest::read(&storage).unwrap_or_default().tail;
+    let tail = Block::new(tail.into()).unwrap_or_default();
+    let in_tail = Vec::from_iter((0..tail.rows()).filter_map(|row| tail.pair(row)));
+    let in_sled = readable_log_values(database).flat_map(move |(_, value)| {
         let block = Block::new(value).unwrap_or_default();
         let pair =
             |row| Some((block.key(row).into(), overflow::entry(&storage, &block, row).ok()?));
-        Vec::from_iter((0..block.rows()).filter_map(pair))
-    })
+        Vec::<Pair>::from_iter((0..block.rows()).filter_map(pair))
+    });
+    // What sled has in the tail's places was left there by a kill.
+    in_sled.take_while(move |(key, _)| tail.rows() == 0 || &key[..] < tail.key(0)).chain(in_tail)
 }
 
 pub(super) fn seq_in(key: &[u8]) -> Result<Seq> {

@@ -1,52 +1,71 @@
-//! The manifest: one value in sled that lists the runs, the extent of the log and paused merges.
+//! The manifest lists the runs, the extent of the log and paused merges. Writing it commits a batch.
+//!
+//! It goes to one of two files in turn, so that a kill cannot tear the only one. That costs far less
+//! than flushing sled. But when values in sled must change at the same moment, it goes to sled with
+//! them. The one with the highest serial number counts.
 
 use serde::{Deserialize, Serialize};
 
 use super::{
     log::{Extent, Sums},
-    merge::Resumable,
+    merge::Paused,
     run::RunMeta,
     storage::Storage,
 };
-use crate::{Error, FORMAT_VERSION, Result, disk::database::Writes, keys::Key, kv::decode};
+use crate::{
+    Error, FORMAT_VERSION, Result,
+    disk::{checksummed, database::Writes},
+    keys::Key,
+    kv::decode,
+};
+
+const FILES: [&str; 2] = ["manifest.even", "manifest.odd"];
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Manifest {
+    pub serial: u64,
     pub runs: Vec<RunMeta>,
-    pub log: Extent,
-}
-
-/// What follows the manifest since format 3.
-#[derive(Default, Serialize, Deserialize)]
-pub(super) struct Supplement {
-    pub log: Sums,
-    pub merges: Vec<Resumable>,
+    pub extent: Extent,
+    pub sums: Sums,
+    /// A block of the entries that are not yet in sled.
+    #[serde(with = "serde_bytes")]
+    pub tail: Vec<u8>,
+    pub merges: Vec<Paused>,
+    #[serde(with = "serde_bytes")]
     pub label: Vec<u8>,
 }
 
-pub(super) fn read(storage: &Storage) -> Result<(Manifest, Supplement)> {
-    let Some(bytes) = storage.database.get(&key())? else {
-        return Ok(Default::default());
-    };
-    let (manifest, rest) = postcard::take_from_bytes(&bytes).map_err(Error::damaged)?;
-    Ok((manifest, if rest.is_empty() { Supplement::default() } else { decode(rest)? }))
-}
-
-/// Applies `batch` and the manifest as one.
-pub(super) fn write(
-    storage: &Storage,
-    mut batch: Writes,
-    manifest: &(Manifest, Supplement),
-) -> Result<()> {
-    let bytes = postcard::to_stdvec(manifest).map_err(Error::damaged)?;
-    batch.push((key().into(), Some(bytes.into())));
-    // Where every release looks for it.
-    if storage.database.format()? != Some(FORMAT_VERSION) {
-        batch.push((Key::format().0.into(), Some((&FORMAT_VERSION.to_be_bytes()).into())));
+impl Manifest {
+    pub fn read(storage: &Storage) -> Result<Self> {
+        let mut found = Vec::new();
+        found.extend(storage.database.get(&key())?.map(|bytes| decode(&bytes)).transpose()?);
+        if let Some(runs) = &storage.runs {
+            for name in FILES {
+                found.extend(checksummed::read::<Self>(&runs.0.join(name))?);
+            }
+        }
+        Ok(found.into_iter().max_by_key(|manifest| manifest.serial).unwrap_or_default())
     }
-    storage.database.set_all(batch)
+
+    /// A kill leaves both it and `batch`, or neither. Once it returns, a kill leaves both.
+    pub fn write(&self, storage: &Storage, mut batch: Writes) -> Result<()> {
+        let database = &storage.database;
+        // Where every release looks for it.
+        if database.format()? != Some(FORMAT_VERSION) {
+            batch.push((Key::format().0.into(), Some((&FORMAT_VERSION.to_be_bytes()).into())));
+        }
+        if let Some(runs) = storage.runs.as_ref().filter(|_| batch.is_empty()) {
+            database.flush()?;
+            let file = checksummed::open(&runs.0.join(FILES[(self.serial % 2) as usize]))?;
+            return Ok(checksummed::write(&file, self)?);
+        }
+        let bytes = postcard::to_stdvec(self).map_err(Error::damaged)?;
+        batch.push((key().into(), Some(bytes.into())));
+        database.set_all(batch)?;
+        database.flush()
+    }
 }
 
 fn key() -> Vec<u8> {
-    Key::meta("manifest").0
+    Key::meta("runs").0
 }

@@ -1,12 +1,12 @@
-//! Packs rows into sled, many to a value and in key order: a small log-structured merge tree.
+//! Packs rows into blocks, many to a value and in key order: a small log-structured merge tree.
 //!
 //! sled copies a page for each key that is written, and keeps a few hundred bytes in memory for
 //! every dozen keys. With a key for each of a record's ten rows, it took more time than the
-//! signature, and more with every record. So it is given few keys, in ascending order:
+//! signature, and more with every record. So it is given only the log, in ascending order:
 //!
 //! - The [`log`] has a value for every few entries, and large ones [`overflow`] into more.
-//! - All other rows of a batch are sorted into a [`run`], which never changes. A read asks the runs
-//!   from the newest back, and each has a [`filter`] that spares most of them the question.
+//! - All other rows of a batch are sorted into a [`run`], a file that never changes. A read asks the
+//!   runs from the newest back, and each has a [`filter`] that spares most of them the question.
 //!   Runs are [`merge`]d a little after each batch, as [`upkeep`], so that there are only a few.
 //! - The [`manifest`] names the runs and the log's end, and writing it commits a batch. A run that
 //!   it does not name is obsolete, and is discarded.
@@ -14,12 +14,14 @@
 mod block;
 mod cursor;
 mod filter;
+pub(super) mod format_2;
 mod log;
 mod manifest;
 mod merge;
 mod overflow;
 mod packer;
 mod run;
+mod run_file;
 mod storage;
 #[cfg(test)]
 mod tests;
@@ -39,6 +41,9 @@ pub(super) use self::{
 
 /// A key and its value.
 pub(crate) type Pair = (IVec, IVec);
+
+/// A key, and its value unless it is deleted.
+pub(super) type Change<'a> = (&'a [u8], Option<&'a [u8]>);
 
 /// Rows to write. `None` is a deletion.
 pub(crate) type Changes = BTreeMap<Vec<u8>, Option<IVec>>;

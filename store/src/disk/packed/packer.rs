@@ -1,20 +1,19 @@
 //! Writes each batch as a run, merges runs, and deletes the obsolete ones.
 
-use std::{
-    mem,
-    sync::{Arc, Weak},
-};
+use std::{mem, sync::Arc};
 
 use serde::{Serialize, de::DeserializeOwned};
 
 use super::{
     Changes, Pair,
+    block::Block,
     log::Log,
-    manifest::{self, Manifest, Supplement},
-    merge::{self, Merge},
-    run::{self, Run, RunWriter},
+    manifest::Manifest,
+    merge::{self, Merge, Merged, Paused},
+    run::{Run, RunWriter},
+    run_file::RunFolder,
     storage::Storage,
-    upkeep::{Lent, Merged, ObsoleteRun, Upkeep},
+    upkeep::{DISCARD_BYTES, Lent, ObsoleteRun, Upkeep},
     view::{Tables, View},
 };
 use crate::{
@@ -45,6 +44,9 @@ pub(in crate::disk) struct Packer {
     /// How far each merge is behind [`PACE`].
     overdue_bytes: usize,
     next_id: u64,
+    serial: u64,
+    /// Merges that the last stop interrupted.
+    paused: Vec<Paused>,
     label: Vec<u8>,
 }
 
@@ -52,22 +54,34 @@ impl Packer {
     /// It writes nothing.
     pub fn open(database: Arc<Database>) -> Result<Self> {
         let storage = Arc::new(Storage::new(database));
-        let (manifest, supplement) = manifest::read(&storage)?;
-        let outputs = supplement.merges.iter().map(|merge| &merge.output.meta);
-        let named: Vec<_> = manifest.runs.iter().chain(outputs).map(|run| run.id).collect();
-        let ids = storage.run_ids()?;
-        let unnamed = ids.iter().filter(|id| !named.contains(id));
-        let obsolete = unnamed.map(|&id| ObsoleteRun { id, bytes: 1, run: Weak::new() }).collect();
-        let runs = manifest.runs.into_iter().map(|meta| Run::load(&storage, meta).map(Arc::new));
-        let runs = runs.collect::<Result<Vec<_>>>()?;
-        let merges = supplement.merges.iter().map(|saved| Merge::resume(&storage, &runs, saved));
-        let merges = merges.collect::<Result<_>>()?;
-        let view = View { runs, storage, log: Log::new(manifest.log, supplement.log) };
-        let next_id = ids.last().map_or(0, |last| last.saturating_add(1));
-        let tables = Tables::new(Arc::new(view.clone()));
-        let label = supplement.label;
-        let upkeep = Upkeep { merges, obsolete, merged: Vec::new() };
-        Ok(Self { tables, view, upkeep, lent: None, overdue_bytes: 0, next_id, label })
+        let Manifest { serial, runs, extent, sums, tail, merges, label } =
+            Manifest::read(&storage)?;
+        let ids = storage.runs.as_ref().map(RunFolder::ids).transpose()?.unwrap_or_default();
+        let unnamed = ids.iter().filter(|id| runs.iter().all(|run| run.id != **id));
+        let obsolete = unnamed.copied().map(ObsoleteRun::left_over).collect();
+        let runs = runs.into_iter().map(|meta| Run::load(&storage, meta).map(Arc::new));
+        let runs = runs.collect::<Result<_>>()?;
+        let view = View { runs, storage, log: Log::new(extent, sums, Block::new(tail.into())?) };
+        Ok(Self {
+            tables: Tables::new(Arc::new(view.clone())),
+            view,
+            upkeep: Upkeep { obsolete, ..Upkeep::default() },
+            lent: None,
+            overdue_bytes: 0,
+            next_id: ids.iter().max().map_or(0, |last| last.saturating_add(1)),
+            serial,
+            paused: merges,
+            label,
+        })
+    }
+
+    /// For a store that is just as [`Self::pause`] left it. In any other, merges start again.
+    pub fn resume_merges(&mut self) -> Result<()> {
+        for paused in mem::take(&mut self.paused) {
+            self.upkeep.merges.push(Merge::resume(&self.view.storage, &self.view.runs, &paused)?);
+            self.upkeep.obsolete.retain(|obsolete| obsolete.id != paused.output.id);
+        }
+        Ok(())
     }
 
     pub fn label<T: DeserializeOwned>(&self) -> Result<Option<T>> {
@@ -89,19 +103,19 @@ impl Packer {
         self.lend_upkeep()
     }
 
-    /// Gives sled the changes, all at once. Readers do not see them before [`Self::show`].
+    /// Writes the changes, so that a kill leaves all or none. Readers do not see them before [`Self::show`].
     pub fn stage(&mut self, changes: &Changes) -> Result<()> {
         let rows = || changes.iter().map(|(key, value)| (key.as_slice(), value.as_deref()));
         let others = || rows().filter(|(key, _)| !Table::Log.holds(key));
-        let bytes = others().map(|(key, value)| run::row_bytes(key, value)).sum();
-        let mut output = RunWriter::new(self.new_id(), bytes);
+        let mut output = RunWriter::new(self.new_id());
         let View { storage, runs, log } = &mut self.view;
         for (key, value) in others() {
             output.push_over(storage, runs, key, value)?;
         }
-        runs.extend(output.finish(storage)?);
+        let run = output.finish(storage)?;
+        self.overdue_bytes += PACE * run.as_ref().map_or(0, |run| run.meta.bytes);
+        runs.extend(run);
         let batch = log.write(storage, rows().filter(|(key, _)| Table::Log.holds(key)))?;
-        self.overdue_bytes += PACE * bytes;
         if self.overdue_bytes > MOST_OVERDUE_BYTES
             || self.lent.as_ref().is_some_and(Lent::is_finished)
         {
@@ -130,15 +144,18 @@ impl Packer {
         self.tables.show(self.view.clone());
     }
 
-    /// Lets each merge go on from where it is when the store is next opened.
+    /// Leaves every entry of the log in sled, and each merge so that it can be resumed.
     pub fn pause(&mut self) -> Result<()> {
         self.recall_upkeep()?;
-        if self.upkeep.merges.is_empty() && self.upkeep.merged.is_empty() {
+        let View { storage, log, .. } = &mut self.view;
+        let merges = self.upkeep.merges.drain(..).map(|merge| merge.pause(storage).transpose());
+        let paused = merges.flatten().collect::<Result<Vec<_>>>()?;
+        if paused.is_empty() && self.upkeep.merged.is_empty() && log.tail.rows() == 0 {
             return Ok(());
         }
-        self.upkeep.step_merges(|merge| merge.pause(&self.view.storage))?;
+        let batch = log.write_through(storage, [].into_iter())?;
         self.replace_merged();
-        self.write_manifest(Writes::new())
+        self.write_manifest(batch, paused)
     }
 
     /// Does one step of what [`Self::backlog`] counts.
@@ -160,7 +177,7 @@ impl Packer {
         go_on: impl Fn() -> Result<()>,
     ) -> Result<()> {
         let mut rows = rows.peekable();
-        let mut output = RunWriter::new(self.new_id(), usize::MAX / 8);
+        let mut output = RunWriter::new(self.new_id());
         let View { storage, runs, log } = &mut self.view;
         while rows.peek().is_some() {
             go_on()?;
@@ -175,7 +192,7 @@ impl Packer {
                 }
             }
             let entries = entries.iter().map(|(key, value)| (&key[..], Some(&value[..])));
-            storage.database.set_all(log.write(storage, entries)?)?;
+            storage.database.set_all(log.write_through(storage, entries)?)?;
         }
         runs.extend(output.finish(storage)?);
         self.commit(Writes::new(), 0).map(|()| self.show())
@@ -193,12 +210,11 @@ impl Packer {
     fn commit(&mut self, batch: Writes, step: usize) -> Result<()> {
         self.replace_merged();
         self.start_merges()?;
-        let discardable = step * (self.upkeep.merges.len() + 1);
-        self.upkeep.step_merges(|merge| merge.advance(&self.view.storage, step))?;
+        self.upkeep.advance(&self.view.storage, step)?;
         self.replace_merged();
         self.start_merges()?;
-        self.write_manifest(batch)?;
-        self.upkeep.discard(&self.view.storage, discardable)?;
+        self.write_manifest(batch, Vec::new())?;
+        self.upkeep.discard(&self.view.storage, DISCARD_BYTES)?;
         self.overdue_bytes = match (self.backlog(), &self.lent) {
             (0, _) => 0,
             // What is lent has had none of this step.
@@ -208,14 +224,19 @@ impl Packer {
         Ok(())
     }
 
-    fn write_manifest(&self, batch: Writes) -> Result<()> {
+    fn write_manifest(&mut self, batch: Writes, merges: Vec<Paused>) -> Result<()> {
         let View { storage, runs, log } = &self.view;
-        let manifest =
-            Manifest { runs: runs.iter().map(|run| run.meta).collect(), log: log.extent };
-        let lent = self.lent.iter().flat_map(|lent| lent.resumable.clone());
-        let merges = self.upkeep.resumable().chain(lent).collect();
-        let supplement = Supplement { log: log.sums, merges, label: self.label.clone() };
-        manifest::write(storage, batch, &(manifest, supplement))
+        self.serial += 1;
+        let manifest = Manifest {
+            serial: self.serial,
+            runs: runs.iter().map(|run| run.meta).collect(),
+            extent: log.extent,
+            sums: log.sums,
+            tail: log.tail.bytes().to_vec(),
+            merges,
+            label: self.label.clone(),
+        };
+        manifest.write(storage, batch)
     }
 
     /// Looks at each stretch of runs that no merge has taken.
@@ -250,11 +271,7 @@ impl Packer {
         for Merged { inputs, output } in self.upkeep.merged.drain(..) {
             let first = runs.iter().take_while(|run| !Arc::ptr_eq(run, &inputs[0])).count();
             let replaced = runs.splice(first..first + inputs.len(), output);
-            self.upkeep.obsolete.extend(replaced.map(|run| ObsoleteRun {
-                id: run.meta.id,
-                bytes: run.meta.bytes,
-                run: Arc::downgrade(&run),
-            }));
+            self.upkeep.obsolete.extend(replaced.map(|run| ObsoleteRun::of(&run)));
         }
     }
 

@@ -1,4 +1,4 @@
-//! Reads, writes and caches blocks, which sled holds as numbered values.
+//! Where blocks are kept: sled's numbered values, the runs' folder, and a cache over both.
 
 use std::{ops::Range, sync::Arc};
 
@@ -6,9 +6,9 @@ use parking_lot::Mutex;
 use quick_cache::{OptionsBuilder, Weighter, sync::Cache};
 use sled::IVec;
 
-use super::{block::Block, run::BLOCK_BYTES};
+use super::{block::Block, run::BLOCK_BYTES, run_file::RunFolder};
 use crate::{
-    Error, Result,
+    Result,
     disk::database::Database,
     keys::{Parts, Seq},
 };
@@ -37,7 +37,7 @@ const ENTRY_BYTES: usize = 128;
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Series {
     Log,
-    Run(u64),
+    Format2Run(u64),
     /// The parts of a large entry of the log.
     Entry(Seq),
 }
@@ -51,6 +51,8 @@ pub(super) enum Access {
 
 pub(super) struct Storage {
     pub database: Arc<Database>,
+    /// None in a store that has no files.
+    pub runs: Option<RunFolder>,
     /// sled's own cache holds whole pages, of eight blocks each.
     cache: Cache<BlockId, Block, BlockBytes>,
     /// The last few values that were jumped to, the latest first.
@@ -60,7 +62,7 @@ pub(super) struct Storage {
 /// A name for a block that will never change.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum BlockId {
-    Run { id: u64, number: u64 },
+    Run { id: u64, number: usize },
     Log { edition: u64, number: u64 },
 }
 
@@ -73,7 +75,7 @@ impl Series {
         key[9..].copy_from_slice(&number.to_be_bytes());
         let (tag, id) = match self {
             Self::Log => return key[8..].into(),
-            Self::Run(id) => (RUN, id),
+            Self::Format2Run(id) => (RUN, id),
             Self::Entry(seq) => (ENTRY, seq),
         };
         key[0] = tag;
@@ -90,7 +92,8 @@ impl Storage {
         let options = options.hot_allocation(HOT_SHARE).build().expect("its weight is set");
         let cache =
             Cache::with_options(options, BlockBytes, Default::default(), Default::default());
-        Self { database, cache, jumps: Mutex::new([(Series::Log, 0); RECENT_JUMPS]) }
+        let runs = database.runs_dir().map(RunFolder);
+        Self { database, runs, cache, jumps: Mutex::new([(Series::Log, 0); RECENT_JUMPS]) }
     }
 
     pub fn get(&self, series: Series, number: u64, access: Access) -> Result<Option<IVec>> {
@@ -117,44 +120,17 @@ impl Storage {
         is_far
     }
 
-    /// A value that the manifest says is there.
-    pub fn part_of_run(&self, run: u64, number: u64, access: Access) -> Result<IVec> {
-        let value = self.get(Series::Run(run), number, access)?.filter(|value| !value.is_empty());
-        value.ok_or_else(|| {
-            self.database.distrust();
-            Error::damaged("part of a run of rows is missing")
-        })
-    }
-
-    /// Several values of a run, concatenated.
-    pub fn joined(&self, run: u64, numbers: Range<u64>) -> Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        for number in numbers {
-            bytes.extend_from_slice(&self.part_of_run(run, number, Access::Step)?);
-        }
-        Ok(bytes)
-    }
-
-    pub fn block(&self, id: u64, number: u64, access: Access) -> Result<Block> {
-        self.cached(BlockId::Run { id, number }, access, || self.part_of_run(id, number, access))
-    }
-
-    /// Caches a block that was just written.
-    pub fn warm(&self, id: u64, number: u64, block: Block) {
-        self.cache.insert(BlockId::Run { id, number }, block);
-    }
-
     /// Only a jump fills the cache, so that a long scan or a merge does not empty it.
     pub fn cached(
         &self,
         id: BlockId,
         access: Access,
-        read: impl FnOnce() -> Result<IVec>,
+        read: impl FnOnce() -> Result<Block>,
     ) -> Result<Block> {
         if let Some(cached) = self.cache.get(&id) {
             return Ok(cached);
         }
-        let block = Block::new(read()?)?;
+        let block = read()?;
         if let Access::Jump = access {
             self.cache.insert(id, block.clone());
         }
@@ -177,37 +153,8 @@ impl Storage {
         first.map(|(key, _)| number_in(&key)).transpose()
     }
 
-    /// The ids of all runs that have values, whether whole or not.
-    pub fn run_ids(&self) -> Result<Vec<u64>> {
-        let mut ids = Vec::new();
-        let mut from = Some(0);
-        while let Some(id) = from
-            && let Some((key, _)) =
-                self.database.first_in(Series::Run(id).key(0)..(&[RUN + 1]).into())?
-            && let Some(rest) = key.strip_prefix(&[RUN])
-        {
-            from = ids.push_mut(Parts(rest).number()?).checked_add(1);
-        }
-        Ok(ids)
-    }
-
-    /// Deletes a run's values, up to about `budget` bytes, and says whether none is left.
-    pub fn discard(&self, run: u64, budget: &mut usize) -> Result<bool> {
-        let series = Series::Run(run);
-        let mut next = 0;
-        while let Some((key, value)) =
-            self.database.first_in(series.key(next)..series.key(u64::MAX))?
-        {
-            if *budget == 0 {
-                return Ok(false);
-            }
-            let number = number_in(&key)?;
-            next = number + 1;
-            self.cache.remove(&BlockId::Run { id: run, number });
-            self.database.set(key, None)?;
-            *budget = budget.saturating_sub(value.len() + ENTRY_BYTES);
-        }
-        Ok(true)
+    pub fn forget(&self, id: BlockId) {
+        self.cache.remove(&id);
     }
 }
 

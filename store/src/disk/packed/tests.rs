@@ -29,6 +29,11 @@ fn open(tree: &Tree) -> Packer {
     Packer::open(tree.database.clone()).unwrap()
 }
 
+fn reopen(packer: Packer, tree: &Tree) -> Packer {
+    drop(packer);
+    open(tree)
+}
+
 /// Few enough to meet again; some shorter than a filter's prefix, and many that share one.
 fn any_key(rng: &mut SmallRng) -> Vec<u8> {
     let mut key = vec![b"Mam"[rng.random_range(..3usize)]];
@@ -104,10 +109,11 @@ fn rows_read_as_a_map_would_have_them_through_merges_and_restarts() {
                 };
             }
             match rng.random_range(..30u8) {
-                0 => (packer, held) = (open(&tree), None),
+                0 => (packer, held) = (reopen(packer, &tree), None),
                 3 => {
                     packer.pause().unwrap();
-                    (packer, held) = (open(&tree), None);
+                    (packer, held) = (reopen(packer, &tree), None);
+                    packer.resume_merges().unwrap();
                 }
                 1 => packer.tidy().unwrap(),
                 2 => {
@@ -136,7 +142,9 @@ fn rows_read_as_a_map_would_have_them_through_merges_and_restarts() {
         let view = packer.tables().view();
         let mut named: Vec<_> = view.runs.iter().map(|run| run.meta.id).collect();
         named.sort_unstable();
-        assert_eq!(view.storage.run_ids().unwrap(), named);
+        let mut on_disk = view.storage.runs.as_ref().unwrap().ids().unwrap();
+        on_disk.sort_unstable();
+        assert_eq!(on_disk, named);
         assert!(named.len() < 20, "{named:?}");
     }
 }
@@ -157,7 +165,8 @@ fn a_merge_goes_on_from_where_it_was_paused() {
     while packer.tables().view().runs.len() > 1 {
         let left = packer.backlog();
         packer.pause().unwrap();
-        packer = open(&tree);
+        packer = reopen(packer, &tree);
+        packer.resume_merges().unwrap();
         let is_merged = packer.tables().view().runs.len() == 1;
         assert!((is_merged || packer.backlog() == left) && pauses < 20, "{left} after {pauses}");
         packer.tidy().unwrap();
@@ -192,7 +201,7 @@ fn entries_that_no_manifest_counted_never_appear() {
         let mut expected = all(packer.tables().view().rows());
         let View { storage, mut log, .. } = View::clone(&packer.tables().view());
         let lost: Vec<_> = (committed + 1..40).map(entry).collect();
-        log.write(&storage, lost.iter().map(|key| (&key[..], Some(&b"lost"[..])))).unwrap();
+        log.write_through(&storage, lost.iter().map(|key| (&key[..], Some(&b"lost"[..])))).unwrap();
 
         let mut packer = open(&tree);
         packer.tables().view().verify().unwrap();
@@ -297,8 +306,8 @@ fn rows_and_deletions_survive_merges_on_the_second_thread_and_a_stop_among_them(
             if batch > 40 {
                 packer.pause().unwrap();
             }
-            drop(packer);
-            packer = open(&tree);
+            packer = reopen(packer, &tree);
+            packer.resume_merges().unwrap();
             assert_eq!(all(packer.tables().view().rows()), under(&model, |_| true));
         }
     }

@@ -1,5 +1,5 @@
 //! The merging and discarding that is under way, which a second thread can do while the writer
-//! gathers its next batch. It writes only values that no manifest names yet, or any more.
+//! gathers its next batch. It writes only files that no manifest names yet, or any more.
 
 use std::{
     collections::VecDeque,
@@ -12,14 +12,16 @@ use std::{
 };
 
 use super::{
-    merge::{Merge, Resumable},
+    merge::{Merge, Merged},
     run::Run,
-    storage::Storage,
+    storage::{BlockId, Storage},
 };
 use crate::Result;
 
 /// After this much of each merge, the second thread looks whether its work is wanted back.
 const SLICE_BYTES: usize = 64 << 10;
+/// Deleting a file takes time in proportion to its size, so a large one goes by pieces of this.
+pub(super) const DISCARD_BYTES: u64 = 8 << 20;
 
 #[derive(Default)]
 pub(super) struct Upkeep {
@@ -28,23 +30,18 @@ pub(super) struct Upkeep {
     pub obsolete: VecDeque<ObsoleteRun>,
 }
 
-/// A merge that has ended, and is not yet in the manifest.
-pub(super) struct Merged {
-    pub inputs: Vec<Arc<Run>>,
-    pub output: Option<Arc<Run>>,
-}
-
 /// A run that the manifest does not name, but that a reader may still hold.
 pub(super) struct ObsoleteRun {
     pub id: u64,
-    pub bytes: usize,
-    pub run: Weak<Run>,
+    file_bytes: u64,
+    /// Those that may be in the cache.
+    blocks: usize,
+    run: Weak<Run>,
 }
 
 /// Upkeep that the second thread has, and what the writer must know of it meanwhile.
 pub(super) struct Lent {
     pub inputs: Vec<Arc<Run>>,
-    pub resumable: Vec<Resumable>,
     pub backlog: usize,
     is_recalled: Arc<AtomicBool>,
     /// It gives back the work, and the part of its budget that it did not spend.
@@ -56,39 +53,40 @@ impl Upkeep {
         self.merges.iter().flat_map(|merge| &merge.inputs)
     }
 
-    pub fn resumable(&self) -> impl Iterator<Item = Resumable> {
-        self.merges.iter().filter_map(Merge::resumable)
-    }
-
     /// The bytes that are yet to be merged or discarded.
     pub fn backlog(&self) -> usize {
         let obsolete = self.obsolete.iter().filter(|obsolete| obsolete.is_unread());
         let merging = self.merges.iter().map(Merge::bytes_left);
-        obsolete.map(|obsolete| obsolete.bytes.max(1)).chain(merging).sum()
+        obsolete.map(|obsolete| obsolete.file_bytes.max(1) as usize).chain(merging).sum()
     }
 
-    pub fn step_merges(
-        &mut self,
-        step: impl Fn(&mut Merge) -> Result<Option<Option<Arc<Run>>>>,
-    ) -> Result<()> {
+    /// Works through about `budget` bytes of each merge.
+    pub fn advance(&mut self, storage: &Storage, budget: usize) -> Result<()> {
         for mut merge in std::mem::take(&mut self.merges) {
-            match step(&mut merge)? {
-                Some(output) => self.merged.push(Merged { inputs: merge.inputs, output }),
-                None => self.merges.push(merge),
+            match merge.advance(storage, budget)? {
+                true => self.merged.push(merge.finish(storage)?),
+                false => self.merges.push(merge),
             }
         }
         Ok(())
     }
 
-    pub fn discard(&mut self, storage: &Storage, mut budget: usize) -> Result<()> {
-        while let Some(at) = self.obsolete.iter().position(ObsoleteRun::is_unread) {
-            let obsolete = &mut self.obsolete[at];
-            let before = budget;
-            if !storage.discard(obsolete.id, &mut budget)? {
-                obsolete.bytes = obsolete.bytes.saturating_sub(before);
-                break;
+    /// Deletes up to about `budget` bytes of runs that nobody reads.
+    pub fn discard(&mut self, storage: &Storage, mut budget: u64) -> Result<()> {
+        while budget > 0
+            && let Some(at) = self.obsolete.iter().position(ObsoleteRun::is_unread)
+        {
+            let ObsoleteRun { id, file_bytes, blocks, .. } = &mut self.obsolete[at];
+            for number in 0..std::mem::take(blocks) {
+                storage.forget(BlockId::Run { id: *id, number });
             }
-            self.obsolete.remove(at);
+            let cut = budget.min(*file_bytes);
+            budget -= cut;
+            *file_bytes -= cut;
+            storage.runs.iter().try_for_each(|runs| runs.shorten(*id, *file_bytes))?;
+            if *file_bytes == 0 {
+                self.obsolete.remove(at);
+            }
         }
         Ok(())
     }
@@ -103,7 +101,6 @@ impl Upkeep {
     pub fn lend(mut self, storage: Arc<Storage>, mut budget: usize) -> Result<Lent> {
         let mut lent = Lent {
             inputs: self.inputs().cloned().collect(),
-            resumable: self.resumable().collect(),
             backlog: self.backlog(),
             is_recalled: Arc::default(),
             thread: None,
@@ -111,9 +108,8 @@ impl Upkeep {
         let is_recalled = lent.is_recalled.clone();
         let work = move || {
             while budget > 0 && self.backlog() > 0 && !is_recalled.load(Ordering::Relaxed) {
-                let discardable = SLICE_BYTES * (self.merges.len() + 1);
-                self.step_merges(|merge| merge.advance(&storage, SLICE_BYTES))?;
-                self.discard(&storage, discardable)?;
+                self.advance(&storage, SLICE_BYTES)?;
+                self.discard(&storage, DISCARD_BYTES)?;
                 budget = budget.saturating_sub(SLICE_BYTES);
             }
             let unspent = if self.backlog() > 0 { budget } else { 0 };
@@ -146,6 +142,20 @@ impl Drop for Lent {
 }
 
 impl ObsoleteRun {
+    pub fn of(run: &Arc<Run>) -> Self {
+        Self {
+            id: run.meta.id,
+            file_bytes: run.meta.file_bytes(),
+            blocks: run.index.rows(),
+            run: Arc::downgrade(run),
+        }
+    }
+
+    /// One that was there when the store was opened.
+    pub fn left_over(id: u64) -> Self {
+        Self { id, file_bytes: 0, blocks: 0, run: Weak::new() }
+    }
+
     fn is_unread(&self) -> bool {
         self.run.strong_count() == 0
     }

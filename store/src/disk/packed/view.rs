@@ -95,12 +95,12 @@ impl View {
     }
 
     pub(in crate::disk) fn last_entry(&self) -> Seq {
-        self.log.extent.last
+        self.log.last()
     }
 
     /// The size of the log's entries.
     pub(in crate::disk) fn log_bytes(&self) -> u64 {
-        self.log.sums.bytes
+        self.log.bytes()
     }
 
     /// Reads every value, and fails unless all are as the manifest says.
@@ -120,7 +120,10 @@ impl View {
 
     fn walk(&self, prefix: &[u8], is_before: impl Fn(&[u8]) -> bool, direction: Direction) -> Rows {
         let probe = Probe::of_prefix(prefix);
-        let may_have = |run: &&Arc<Run>| run.may_have(prefix, probe.as_ref());
+        let may_have = |run: &&Arc<Run>| match &probe {
+            Some(probe) => run.may_have(probe),
+            None => prefix.first().is_none_or(|tag| run.meta.tags.has(*tag)),
+        };
         let cursor =
             Cursor::new(&self.storage, self.runs.iter().filter(may_have), is_before, direction);
         let rows = |mut cursor: Cursor| -> AnyRows {
