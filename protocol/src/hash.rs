@@ -2,6 +2,7 @@
 
 use std::{fmt, str::FromStr};
 
+use data_encoding::HEXLOWER;
 use sha2::{Digest, Sha256};
 
 use crate::{ParseError, text_serde::serde_as_text};
@@ -16,7 +17,8 @@ macro_rules! sha256_name {
 
         impl fmt::Display for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                write!(f, "{PREFIX}{}", hex::encode(self.0))
+                f.write_str(PREFIX)?;
+                f.write_str(HEXLOWER.encode_mut_str(&self.0, &mut [0; 64]))
             }
         }
 
@@ -57,9 +59,9 @@ pub fn sha256(parts: &[&[u8]]) -> [u8; 32] {
 fn parse(text: &str) -> Result<[u8; 32], ParseError> {
     let mut bytes = [0; 32];
     text.strip_prefix(PREFIX)
-        .filter(|digits| !digits.bytes().any(|digit| digit.is_ascii_uppercase()))
-        .and_then(|digits| hex::decode_to_slice(digits, &mut bytes).ok())
-        .map(|()| bytes)
+        .filter(|digits| digits.len() == 2 * bytes.len())
+        .and_then(|digits| HEXLOWER.decode_mut(digits.as_bytes(), &mut bytes).ok())
+        .map(|_| bytes)
         .ok_or(ParseError { expected: "`sha256:` and 64 lowercase hex digits" })
 }
 

@@ -36,7 +36,7 @@ pub(crate) struct NodeNo(pub u64);
 
 impl FeedId {
     pub fn of(author: &Did) -> Self {
-        Self(half_hash(author.as_str()))
+        Self(author.digest())
     }
 }
 

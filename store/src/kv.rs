@@ -1,25 +1,31 @@
 //! The store's rows, seen through the writes that a batch has not yet committed.
 
-use std::{cmp::Ordering, iter, ops::Bound};
+use std::{borrow::Cow, cmp::Ordering, iter, sync::Arc};
 
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::{
     Error, Result,
     allowance::Allowance,
-    disk::{Bytes, Changes, Rows, Tables},
+    disk::{Bytes, Changes, Rows, Tables, View},
     keys::{Key, Parts},
 };
 
 #[derive(Clone)]
 pub(crate) struct Kv {
-    tables: Tables,
+    stored: Stored,
     /// A reader's is always empty.
     pending: Changes,
     /// The bytes that were put there, overwritten ones too.
     pub bytes_put: usize,
     /// What may be read of strangers' records. The writer has no limit.
     pub allowance: Allowance,
+}
+
+#[derive(Clone)]
+enum Stored {
+    Fixed(Arc<View>),
+    Latest(Tables),
 }
 
 /// One result of a scan.
@@ -54,15 +60,27 @@ impl Row {
 }
 
 impl Kv {
-    pub fn new(tables: Tables) -> Self {
-        Self { tables, pending: Changes::new(), bytes_put: 0, allowance: Allowance::default() }
+    pub fn at(view: Arc<View>) -> Self {
+        Self::over(Stored::Fixed(view))
+    }
+
+    pub fn following(tables: Tables) -> Self {
+        Self::over(Stored::Latest(tables))
+    }
+
+    fn over(stored: Stored) -> Self {
+        Self { stored, pending: Changes::default(), bytes_put: 0, allowance: Allowance::default() }
+    }
+
+    pub fn view(&self) -> Cow<'_, Arc<View>> {
+        match &self.stored {
+            Stored::Fixed(view) => Cow::Borrowed(view),
+            Stored::Latest(tables) => Cow::Owned(tables.view()),
+        }
     }
 
     pub fn bytes(&self, key: &Key) -> Result<Option<Bytes>> {
-        match self.pending.get(&key.0) {
-            Some(written) => Ok(written.clone()),
-            None => self.tables.view().get(&key.0),
-        }
+        self.pending.get(&key.0).map_or_else(|| self.view().get(&key.0), Ok)
     }
 
     pub fn get<T: DeserializeOwned>(&self, key: &Key) -> Result<Option<T>> {
@@ -93,15 +111,9 @@ impl Kv {
     ) -> impl Iterator<Item = Result<Row>> + use<'_> {
         let prefix = prefix.0.as_slice();
         let after = (!after.is_empty()).then(|| [prefix, after].concat());
-        let start = after.as_deref().map_or(Bound::Included(prefix), Bound::Excluded);
-        let mut stored = self.tables.view().scan(prefix, after.as_deref()).peekable();
-        let mut pending = self.pending.range::<[u8], _>((start, Bound::Unbounded)).peekable();
-        // Borrowed from the map, so that the iterator needs no copy of the prefix.
-        let shared = pending.peek().and_then(|(key, _)| key.get(..prefix.len()));
-        let shared = shared.filter(|shared| *shared == prefix);
+        let mut stored = self.view().scan(prefix, after.as_deref()).peekable();
+        let mut pending = self.pending.under(prefix, after.as_deref()).peekable();
         let prefix_len = prefix.len();
-        let is_under = move |key: &[u8]| shared.is_some_and(|prefix| key.starts_with(prefix));
-        let mut pending = pending.take_while(move |(key, _)| is_under(key)).peekable();
         iter::from_fn(move || {
             loop {
                 let stored_is = match (stored.peek(), pending.peek()) {
@@ -116,11 +128,7 @@ impl Kv {
                     stored.next();
                 }
                 if let (key, Some(bytes)) = pending.next()? {
-                    return Some(Ok(Row {
-                        key: key.as_slice().into(),
-                        prefix_len,
-                        bytes: bytes.clone(),
-                    }));
+                    return Some(Ok(Row { key: key.into(), prefix_len, bytes: bytes.clone() }));
                 }
             }
         })
@@ -129,12 +137,12 @@ impl Kv {
     /// As [`Self::scan`], for rows that will be read again. This and the next two are for readers,
     /// and see no pending write.
     pub fn scan_caching(&self, prefix: &Key) -> impl Iterator<Item = Result<Row>> + use<> {
-        Row::all_under(prefix, self.tables.view().scan_caching(&prefix.0))
+        Row::all_under(prefix, self.view().scan_caching(&prefix.0))
     }
 
     /// The keys under `prefix`, the last first.
     pub fn scan_back(&self, prefix: &Key) -> impl Iterator<Item = Result<Row>> + use<> {
-        Row::all_under(prefix, self.tables.view().scan_back(&prefix.0))
+        Row::all_under(prefix, self.view().scan_back(&prefix.0))
     }
 
     /// As [`Self::scan_back`], of the keys whose suffix is less than `before`.
@@ -144,7 +152,7 @@ impl Kv {
         before: &[u8],
     ) -> impl Iterator<Item = Result<Row>> + use<> {
         let end = [&prefix.0[..], before].concat();
-        Row::all_under(prefix, self.tables.view().scan_before(&prefix.0, &end))
+        Row::all_under(prefix, self.view().scan_before(&prefix.0, &end))
     }
 
     /// Deletes every key under `prefix`.
@@ -181,10 +189,6 @@ impl Kv {
         }
         self.delete(key);
         Ok(())
-    }
-
-    pub fn tables(&self) -> &Tables {
-        &self.tables
     }
 
     pub fn changes(&self) -> &Changes {

@@ -48,7 +48,7 @@ pub struct Head {
     pub followed_backlog: u64,
     /// Feeds whose cascade work is not being done, as they are past a quota.
     pub parked: u64,
-    /// Bytes of indexes that are due to be merged or discarded. No answer depends on it.
+    /// Bytes of indexes that are due to be merged. No answer depends on it.
     pub unmerged: u64,
     /// When a declaration of ours is next due to be looked at.
     pub next_declaration: Option<Timestamp>,

@@ -82,7 +82,7 @@ pub(crate) fn render(app: &App, requests: &Requests, load: Load) -> Result<Strin
         ("cascade_followed_backlog", "Those that bear on followed feeds", head.followed_backlog),
         ("cascade_followed_seconds", "For how long some have", gauges.cascade_time.as_secs()),
         ("parked_feeds", "Feeds whose cascade work waits for room in a quota", head.parked),
-        ("merge_backlog_bytes", "Indexes that are due to be merged or discarded", head.unmerged),
+        ("merge_backlog_bytes", "Indexes that are due to be merged", head.unmerged),
         ("disk_bytes", "The size of the store's files", gauges.disk_bytes),
         ("quota_used_bytes", "What the records are charged for", status.disk),
         ("quota_bytes", "The budget for them", status.max_disk),

@@ -40,6 +40,8 @@ const CASCADE_SLICE: usize = 256;
 const DECLARATIONS_PER_BATCH: usize = 256;
 /// The clock may jump, so a wait for it is never longer than this.
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
+/// How often an idle writer looks whether a merge has ended.
+const MERGE_PAUSE: Duration = Duration::from_millis(4);
 /// How often a full disk is looked at again.
 const FULL_DISK_PAUSE: Duration = Duration::from_secs(1);
 /// How often work that needs a key is tried while the keys are changing.
@@ -200,8 +202,9 @@ impl State {
             self.write()?;
             while self.writer.has_overdue_merges() && !self.is_awaited_by_followed() {
                 self.tidy()?;
-                // A few records add less to merge than one step takes away.
-                if (1..=COMMAND_RECORDS).contains(&self.jobs.records()) {
+                // A few records add little to merge, and on a full disk no merge ends.
+                let is_small = (1..=COMMAND_RECORDS).contains(&self.jobs.records());
+                if is_small || self.writer.check_room().is_err() {
                     break;
                 }
             }
@@ -231,8 +234,13 @@ impl State {
     }
 
     fn tidy(&mut self) -> factmesh_store::Result<()> {
-        self.head.send_replace(self.writer.tidy()?);
+        let head = self.writer.tidy()?;
+        self.show(head);
         Ok(())
+    }
+
+    fn show(&self, head: Head) {
+        self.head.send_if_modified(|shown| std::mem::replace(shown, head) != head);
     }
 
     fn write(&mut self) -> factmesh_store::Result<()> {
@@ -250,7 +258,7 @@ impl State {
             keys.checkpoint(&mut batch, false)?;
         }
         let head = batch.commit()?;
-        self.head.send_if_modified(|shown| std::mem::replace(shown, head) != head);
+        self.show(head);
         gathered.finished.into_iter().for_each(|job| job.answer(Ok(())));
         Ok(())
     }
@@ -290,7 +298,8 @@ impl State {
     fn idle_time(&self) -> Duration {
         let head = *self.head.borrow();
         match head.next_declaration.into_iter().chain(head.next_checkpoint).min() {
-            _ if head.backlog > 0 || head.unmerged > 0 => Duration::ZERO,
+            _ if head.backlog > 0 => Duration::ZERO,
+            _ if head.unmerged > 0 => MERGE_PAUSE,
             Some(_) if self.signing.try_read().is_err() => KEY_CHANGE_PAUSE,
             Some(due) => due.since(self.clock.now()).min(LONGEST_SLEEP),
             None => LONGEST_SLEEP,

@@ -6,7 +6,12 @@ pub mod plc;
 pub mod standing;
 mod verifier;
 
-use std::{fmt, str::FromStr, sync::Arc};
+use std::{
+    fmt,
+    hash::{Hash, Hasher},
+    str::FromStr,
+    sync::Arc,
+};
 
 use ed25519_dalek::{Signature, Signer as _, SigningKey, VerifyingKey};
 
@@ -24,19 +29,40 @@ const DID_KEY: &str = "did:key:";
 const ED25519_MULTICODEC: [u8; 2] = [0xed, 0x01];
 
 /// A decentralised identifier, in the syntax of DID Core §3.1.
-#[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Did(Arc<str>);
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Did {
+    text: Arc<str>,
+    /// A store asks for it a dozen times for each record.
+    digest: [u8; 16],
+}
 
 impl Did {
+    fn new(text: &str) -> Self {
+        let hash = sha256(&[text.as_bytes()]);
+        Self { text: text.into(), digest: std::array::from_fn(|at| hash[at]) }
+    }
+
+    /// The first half of its SHA-256.
+    #[doc(hidden)]
+    pub fn digest(&self) -> [u8; 16] {
+        self.digest
+    }
+
     /// The DID as written.
     pub fn as_str(&self) -> &str {
-        &self.0
+        &self.text
     }
 
     /// The multibase key that a `did:key` spells; `None` for every other method.
     #[doc(hidden)]
     pub fn embedded_key(&self) -> Option<&str> {
-        self.0.strip_prefix(DID_KEY)
+        self.text.strip_prefix(DID_KEY)
+    }
+}
+
+impl Hash for Did {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write(&self.digest);
     }
 }
 
@@ -45,7 +71,7 @@ impl FromStr for Did {
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
         if text.len() <= MAX_DID_BYTES && is_did(text) {
-            Ok(Self(text.into()))
+            Ok(Self::new(text))
         } else {
             Err(ParseError { expected: "a DID of at most 256 bytes, such as did:key:z6Mk…" })
         }
@@ -54,7 +80,7 @@ impl FromStr for Did {
 
 impl fmt::Display for Did {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.0)
+        f.pad(&self.text)
     }
 }
 
@@ -67,7 +93,7 @@ pub struct PublicKey(pub [u8; 32]);
 impl PublicKey {
     /// The DID that is this key.
     pub fn did(self) -> Did {
-        Did(format!("{DID_KEY}{self}").into())
+        Did::new(&format!("{DID_KEY}{self}"))
     }
 
     /// Strict verification, one signature at a time: batch verification accepts signatures that
@@ -161,13 +187,15 @@ fn is_did(text: &str) -> bool {
     let Some((method, id)) = text.strip_prefix("did:").and_then(|rest| rest.split_once(':')) else {
         return false;
     };
+    let is_allowed =
+        |b: u8| b.is_ascii_alphanumeric() | matches!(b, b'.' | b'-' | b'_' | b':' | b'%');
     let starts_with_hex_pair =
         |rest: &str| rest.get(..2).is_some_and(|pair| pair.bytes().all(|b| b.is_ascii_hexdigit()));
     !method.is_empty()
         && method.bytes().all(|b| b.is_ascii_lowercase() || b.is_ascii_digit())
         && !id.is_empty()
         && !id.ends_with(':')
-        && id.bytes().all(|b| b.is_ascii_alphanumeric() || b".-_:%".contains(&b))
+        && id.bytes().fold(true, |all, b| all & is_allowed(b))
         && id.split('%').skip(1).all(starts_with_hex_pair)
 }
 

@@ -44,11 +44,7 @@ pub use self::{
     room::size_on_disk,
     state::{Recovery, RecoveryCause},
 };
-use crate::{
-    Error, FORMAT_VERSION, Options, Result,
-    keys::{Seq, Table},
-    kv::Kv,
-};
+use crate::{Error, FORMAT_VERSION, Options, Result, keys::Seq, kv::Kv};
 
 /// An open store's rows. It is closed once it and all its views have been dropped.
 pub(crate) struct Disk {
@@ -105,12 +101,18 @@ impl Disk {
 
     fn of(database: Database, room: Room) -> Result<Self> {
         let database = Arc::new(database);
-        let packer = Packer::open(database.clone())?;
+        let packer = Packer::open(database.clone(), room)?;
         Ok(Self { packer, dir: database.dir().to_owned(), database, room, durable: None })
     }
 
+    /// The rows as they stand.
     pub fn kv(&self) -> Kv {
-        Kv::new(self.packer.tables().clone())
+        Kv::at(self.view())
+    }
+
+    /// As [`Self::kv`], and it follows later batches.
+    pub fn latest_kv(&self) -> Kv {
+        Kv::following(self.packer.tables().clone())
     }
 
     pub fn view(&self) -> Arc<View> {
@@ -127,7 +129,7 @@ impl Disk {
         self.view().last_entry()
     }
 
-    /// The bytes that are yet to be merged or discarded.
+    /// The bytes that are yet to be merged.
     pub fn backlog(&self) -> u64 {
         self.packer.backlog()
     }
@@ -144,24 +146,22 @@ impl Disk {
     pub fn commit(&mut self, changes: &Changes) -> Result<()> {
         let Some(durable) = &mut self.durable else { return self.packer.apply(changes) };
         durable.begin()?;
-        let local = changes.iter().filter(|(key, _)| Table::is_local(key));
+        let local = changes.local();
         let position = durable.journal.position().next();
-        let keys = local.clone().map(|(key, _)| key.clone()).collect();
+        let keys = local.clone().map(|(key, _)| key.to_vec()).collect();
         self.packer.set_label(&Label { position, keys })?;
         // First, so that a kill cannot leave it behind the journal, which would take a rebuild.
         self.packer.stage(changes)?;
-        let bytes =
-            durable.journal.append(local.map(|(key, value)| (&key[..], value.as_deref())))?;
+        let bytes = durable.journal.append(local)?;
         durable.state.advance(position);
         self.packer.set_label(&Label { position, keys: Vec::new() })?;
         self.packer.show();
-        self.packer.lend_upkeep()?;
         durable.journal.tidy(self.packer.tables().view(), bytes);
         durable.is_in_doubt = false;
         Ok(())
     }
 
-    /// Does one step of what [`Self::backlog`] counts.
+    /// Takes the merges that have ended, and starts those that are due.
     pub fn tidy(&mut self) -> Result<()> {
         self.durable.iter_mut().try_for_each(Durable::begin)?;
         self.packer.tidy()?;
@@ -188,7 +188,7 @@ impl Disk {
     pub fn seal(mut self, recovery: Option<Recovery>) -> Result<()> {
         let position = Position::of_new_journal()?.next();
         self.packer.set_label(&Label { position, keys: Vec::new() })?;
-        self.packer.apply(&Changes::new())?;
+        self.packer.apply(&Changes::default())?;
         let journal = Journal::write(&self.dir, position, self.view(), self.room)?;
         let state = StateFile::begin(&self.dir, position, recovery)?;
         self.durable =

@@ -60,7 +60,7 @@ impl SledCopy {
 
     /// The rows of a store of this format, and the batch that they stand at.
     pub fn packed(&self) -> Result<(Position, Arc<View>)> {
-        let packer = Packer::open(self.database.clone())?;
+        let packer = Packer::open(self.database.clone(), Room::Reserve)?;
         let label =
             packer.label::<Label>()?.ok_or_else(|| Error::damaged("its database is empty"))?;
         Ok((label.position, packer.tables().view()))
@@ -95,7 +95,7 @@ impl SledCopy {
             }
             Some(2) => Box::new(format_2::rows(self.database.clone())?),
             _ => {
-                let view = Packer::open(self.database.clone())?.tables().view();
+                let view = Packer::open(self.database.clone(), Room::Reserve)?.tables().view();
                 Box::new(view.local_rows_after(Vec::new()))
             }
         })
@@ -105,7 +105,8 @@ impl SledCopy {
     pub fn readable_rows(&self) -> impl Iterator<Item = Pair> + use<> {
         let database = self.database.clone();
         let format = database.format().ok().flatten();
-        let view = Packer::open(database.clone()).ok().map(|packer| packer.tables().view());
+        let view =
+            Packer::open(database.clone(), Room::Reserve).ok().map(|packer| packer.tables().view());
         let earlier = match format {
             Some(2) => format_2::readable_facts(database.clone()),
             _ => BTreeMap::new(),

@@ -36,7 +36,7 @@ impl Snapshot {
     fn check_in(&self, scratch: &std::path::Path) -> Result<Checked> {
         let held = self.meta("counters")?.ok_or_else(|| Error::damaged("no counters"))?;
         let held: Counters = decode(&held)?;
-        let mut declared = Changes::new();
+        let mut declared = Changes::default();
         let seeds =
             self.rows().filter_map(|row| row.and_then(|row| seed(row, &mut declared)).transpose());
         let mut disk = Disk::fill(scratch, seeds)?;

@@ -55,7 +55,7 @@ pub(crate) use self::{
 };
 use crate::{
     Carrying, Entry, Head, Result, Snapshot, StoredRecord,
-    disk::{Recovery, Tables},
+    disk::Recovery,
     keys::{Key, Table},
     kv::{Kv, Row},
     shared::Shared,
@@ -103,7 +103,7 @@ impl Reader {
         }
         let memory = self.shared.read();
         Self {
-            kv: Kv::new(Tables::new(memory.view.clone())),
+            kv: Kv::at(memory.view.clone()),
             shared: self.shared.clone(),
             pinned: Some(Arc::new((memory.head, memory.carrying.clone()))),
         }
@@ -121,7 +121,7 @@ impl Reader {
 
     /// The store as it stands now, to back up or to check.
     pub fn snapshot(&self) -> Snapshot {
-        Snapshot::new(self.kv.tables().view(), self.shared.dir.clone())
+        Snapshot::new(self.kv.view().into_owned(), self.shared.dir.clone())
     }
 
     /// The policy, and the feeds that it carries.

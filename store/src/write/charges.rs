@@ -9,7 +9,7 @@ use factmesh_protocol::{
 
 use super::Batch;
 use crate::{
-    Feed, Result,
+    Error, Feed, Result,
     keys::{FeedId, Key, Seq, Table},
 };
 
@@ -88,7 +88,7 @@ impl Batch<'_> {
 
     pub(super) fn feed_charge(&self, author: &Did) -> u64 {
         let committed = || self.writer.shared.read().feeds.get(author).map(Feed::charged);
-        self.feeds.get(author).map(Feed::charged).or_else(committed).unwrap_or(0)
+        self.feeds.get(&FeedId::of(author)).map(Feed::charged).or_else(committed).unwrap_or(0)
     }
 
     /// Whether the feed has no room for more cascade work.
@@ -100,9 +100,9 @@ impl Batch<'_> {
 
     pub(super) fn save_feeds(&mut self) -> Result<()> {
         let memory = self.writer.shared.read();
-        for (author, feed) in &self.feeds {
+        for feed in self.feeds.values() {
             let is_held = feed.summary.total().count > 0;
-            if memory.feeds.get(author) != is_held.then_some(feed) {
+            if memory.feeds.get(&feed.summary.feed) != is_held.then_some(feed) {
                 self.kv.put_if(is_held, Table::Feed.key().feed(feed.id), feed)?;
             }
         }
@@ -119,16 +119,16 @@ impl Batch<'_> {
     }
 
     fn feed_by_id(&mut self, feed: FeedId) -> Result<&mut Feed> {
-        let known = self.authors.get(&feed).cloned();
-        let author = known.map_or_else(|| self.kv.author_of(feed), Ok)?;
-        self.feed_mut(&author)
+        if self.feeds.contains_key(&feed) {
+            return self.feeds.get_mut(&feed).ok_or_else(|| Error::damaged("a nameless feed"));
+        }
+        self.feed_mut(&self.kv.author_of(feed)?)
     }
 
     fn feed_mut(&mut self, author: &Did) -> Result<&mut Feed> {
         let id = self.name_feed(author)?;
-        let (shared, authors) = (&self.writer.shared, &mut self.authors);
-        Ok(self.feeds.entry(author.clone()).or_insert_with(|| {
-            authors.insert(id, author.clone());
+        let shared = &self.writer.shared;
+        Ok(self.feeds.entry(id).or_insert_with(|| {
             shared.read().feeds.get(author).cloned().unwrap_or_else(|| Feed {
                 id,
                 summary: Summary::empty(author.clone()),

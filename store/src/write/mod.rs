@@ -76,9 +76,7 @@ pub struct Batch<'a> {
     /// Keys whose revocations changed, and feeds whose keys did.
     stale_keys: BTreeSet<PublicKey>,
     stale_feeds: BTreeSet<Did>,
-    feeds: HashMap<Did, Feed>,
-    /// Of those feeds.
-    authors: HashMap<FeedId, Did>,
+    feeds: HashMap<FeedId, Feed>,
     touched: BTreeMap<NodeNo, Touched>,
     queues: Queues,
     /// The feed that pays for the work at hand.
@@ -112,7 +110,6 @@ impl Writer {
             stale_feeds: BTreeSet::new(),
             feeds: HashMap::new(),
             touched: BTreeMap::new(),
-            authors: HashMap::new(),
             queues: self.queues.take().unwrap_or_else(|| Queues::new(self.counters.queues)),
             payer: None,
             links_seen: 0,
@@ -150,7 +147,8 @@ impl Batch<'_> {
         (self.writer.counters, self.writer.logging) = (self.counters, self.logging);
         self.writer.queues = Some(self.queues);
         let mut memory = self.writer.shared.write();
-        for (author, feed) in self.feeds {
+        for feed in self.feeds.into_values() {
+            let author = feed.summary.feed.clone();
             match feed.summary.total().count {
                 0 => memory.feeds.remove(&author),
                 _ => memory.feeds.insert(author, feed),

@@ -14,7 +14,7 @@ impl Batch<'_> {
         let feed = FeedId::of(author);
         let key = Table::FeedName.key().feed(feed);
         let is_held =
-            self.feeds.contains_key(author) || self.writer.shared.read().feeds.contains_key(author);
+            self.feeds.contains_key(&feed) || self.writer.shared.read().feeds.contains_key(author);
         if !is_held && !self.kv.has(&key)? {
             self.kv.put(key, author)?;
         }

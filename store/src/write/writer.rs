@@ -93,7 +93,7 @@ impl Writer {
 
     /// A handle for reading, which any thread may use. The store stays open while one exists.
     pub fn reader(&self) -> Reader {
-        Reader::new(self.disk.kv(), self.shared.clone())
+        Reader::new(self.disk.latest_kv(), self.shared.clone())
     }
 
     /// Fails with [`Error::Full`] if a batch might not fit on the disk.
@@ -106,8 +106,8 @@ impl Writer {
         self.disk.check_reserve()
     }
 
-    /// Does a few milliseconds of the work that [`Head::unmerged`] counts. It is for when there
-    /// are no batches, or [merges are overdue](Self::has_overdue_merges).
+    /// Keeps the merges going that [`Head::unmerged`] counts, as each batch does too. If they are
+    /// [overdue](Self::has_overdue_merges), it waits a few milliseconds for them.
     pub fn tidy(&mut self) -> Result<Head> {
         self.disk.tidy()?;
         let mut memory = self.shared.write();
@@ -117,7 +117,7 @@ impl Writer {
     }
 
     /// Whether merging has fallen behind the batches. If [`Self::tidy`] is not called, later batches
-    /// do that work, and take longer.
+    /// wait for it.
     pub fn has_overdue_merges(&self) -> bool {
         self.disk.is_overdue()
     }

@@ -133,7 +133,7 @@ fn after_a_power_cut_the_store_is_rebuilt_with_its_cursors_and_says_so() {
 fn a_batch_that_a_kill_kept_from_the_journal_or_tore_there_is_finished() {
     let mut store = busy_store();
     let batches: [fn(&mut Store); 3] = [
-        |store| drop(store.settled(|batch| batch.purge_record(claim(3).hash()).unwrap())),
+        |store| _ = store.settled(|batch| batch.purge_record(claim(3).hash()).unwrap()),
         |store| assert_eq!(store.add(&aside(0)), None),
         |store| store.add_all(&Vec::from_iter((1..99).map(aside))),
     ];

@@ -1,5 +1,7 @@
 //! An assertion's causes, each with the chain that leads to it.
 
+use std::collections::HashMap;
+
 use factmesh_protocol::{AssertionId, Body, Did};
 use factmesh_store::{Assertion, Cause, EvidenceCause, Path, Review, Step};
 
@@ -17,11 +19,13 @@ pub(super) struct Budget {
     pub links: usize,
     causes: usize,
     excerpts: usize,
+    /// The paths to an assertion's causes share most of their steps.
+    quoted: HashMap<AssertionId, String>,
 }
 
 impl Default for Budget {
     fn default() -> Self {
-        Self { links: 100_000, causes: 2 * MAX_CAUSES, excerpts: 2000 }
+        Self { links: 100_000, causes: 2 * MAX_CAUSES, excerpts: 2000, quoted: HashMap::new() }
     }
 }
 
@@ -106,13 +110,17 @@ impl Query {
     }
 
     fn step(&self, step: Step, budget: &mut Budget) -> Result<view::Step> {
-        let record = if budget.excerpts > 0 { self.content_at(&step)? } else { None };
-        let content = record.as_ref().and_then(|record| record.body().content());
+        let mut quoted = budget.quoted.get(&step.id).filter(|_| budget.excerpts > 0).cloned();
+        if quoted.is_none() && budget.excerpts > 0 {
+            let record = self.content_at(&step)?;
+            quoted = record.and_then(|it| it.body().content().map(|it| excerpt(&it.text)));
+            budget.quoted.extend(quoted.clone().map(|quoted| (step.id.clone(), quoted)));
+        }
         budget.excerpts = budget.excerpts.saturating_sub(1);
         Ok(view::Step {
             author: Some(step.id.author),
             claim_hash: Some(step.id.claim),
-            excerpt: content.map(|content| excerpt(&content.text)),
+            excerpt: quoted,
             source: None,
         })
     }

@@ -8,7 +8,7 @@ use std::{cmp::Ordering, ops::Range};
 
 use sled::IVec;
 
-use super::Pair;
+use super::{Change, Pair};
 use crate::{Error, Result};
 
 const DELETED: usize = 1;
@@ -20,6 +20,13 @@ pub(super) struct Block {
     rows: usize,
     /// Where the list of ends starts.
     ends_at: usize,
+}
+
+#[derive(Clone, Copy)]
+struct Layout<'a> {
+    bytes: &'a [u8],
+    ends: &'a [u8],
+    width: usize,
 }
 
 #[derive(Default)]
@@ -37,7 +44,7 @@ impl Block {
         }
         let width = width_in(bytes.len());
         let rows_at = bytes.len().checked_sub(width).ok_or_else(damaged)?;
-        let rows = number_at(&bytes, rows_at, 0);
+        let rows = Layout { bytes: &bytes, ends: &bytes[rows_at..], width }.number(0);
         let ends_at = rows_at.checked_sub(rows.saturating_mul(2 * width)).ok_or_else(damaged)?;
         let ends = &bytes[ends_at..rows_at];
         let is_sound = match width {
@@ -56,30 +63,36 @@ impl Block {
     }
 
     pub fn key(&self, row: usize) -> &[u8] {
-        &self.bytes[self.key_span(row)]
+        self.layout().key(row)
     }
 
     /// `None` for a deletion.
     pub fn value(&self, row: usize) -> Option<&[u8]> {
-        self.value_span(row).map(|span| &self.bytes[span])
+        self.change(row).1
+    }
+
+    pub fn change(&self, row: usize) -> Change<'_> {
+        let layout = self.layout();
+        (layout.key(row), layout.value_span(row).map(|span| &layout.bytes[span]))
     }
 
     /// The value, sharing the block's memory.
     pub fn shared_value(&self, row: usize) -> Option<IVec> {
-        self.value_span(row).map(|span| self.bytes.subslice(span.start, span.len()))
+        self.layout().value_span(row).map(|span| self.bytes.subslice(span.start, span.len()))
     }
 
     pub fn pair(&self, row: usize) -> Option<Pair> {
-        let key = self.key_span(row);
+        let key = self.layout().key_span(row);
         Some((self.bytes.subslice(key.start, key.len()), self.shared_value(row)?))
     }
 
     /// How many rows come first and have keys that `is_before` accepts.
     pub fn count_before(&self, is_before: impl Fn(&[u8]) -> bool) -> usize {
+        let layout = self.layout();
         let (mut low, mut high) = (0, self.rows);
         while low < high {
             let middle = low.midpoint(high);
-            if is_before(self.key(middle)) { low = middle + 1 } else { high = middle }
+            if is_before(layout.key(middle)) { low = middle + 1 } else { high = middle }
         }
         low
     }
@@ -93,21 +106,37 @@ impl Block {
         self.count_before(|held| compare(held, key).is_le()).checked_sub(1)
     }
 
-    fn key_span(&self, row: usize) -> Range<usize> {
-        (2 * row).checked_sub(1).map_or(0, |before| self.end(before))..self.end(2 * row)
+    fn layout(&self) -> Layout<'_> {
+        let bytes = &self.bytes[..];
+        Layout { bytes, ends: &bytes[self.ends_at..], width: width_in(bytes.len()) }
+    }
+}
+
+// These are the inner loop of every search and merge.
+impl<'a> Layout<'a> {
+    #[inline(always)]
+    fn key(self, row: usize) -> &'a [u8] {
+        &self.bytes[self.key_span(row)]
     }
 
-    fn value_span(&self, row: usize) -> Option<Range<usize>> {
-        let is_deleted = self.number(2 * row + 1) & DELETED != 0;
-        (!is_deleted).then(|| self.end(2 * row)..self.end(2 * row + 1))
+    #[inline(always)]
+    fn key_span(self, row: usize) -> Range<usize> {
+        let start = if row == 0 { 0 } else { self.number(2 * row - 1) >> 1 };
+        start..self.number(2 * row) >> 1
     }
 
-    fn end(&self, at: usize) -> usize {
-        self.number(at) >> 1
+    #[inline(always)]
+    fn value_span(self, row: usize) -> Option<Range<usize>> {
+        let end = self.number(2 * row + 1);
+        (end & DELETED == 0).then_some(self.number(2 * row) >> 1..end >> 1)
     }
 
-    fn number(&self, at: usize) -> usize {
-        number_at(&self.bytes, self.ends_at, at)
+    #[inline(always)]
+    fn number(self, at: usize) -> usize {
+        match self.width {
+            2 => u16::from_be_bytes(self.ends.as_chunks().0[at]).into(),
+            _ => u32::from_be_bytes(self.ends.as_chunks().0[at]) as usize,
+        }
     }
 }
 
@@ -155,7 +184,18 @@ impl BlockWriter {
     }
 }
 
+/// A key's first 16 bytes. Keys whose heads differ are in the order of those.
+#[inline]
+pub(super) fn head_of(key: &[u8]) -> u128 {
+    u128::from_be_bytes(key.first_chunk().copied().unwrap_or_else(|| {
+        let mut padded = [0; 16];
+        padded[..key.len()].copy_from_slice(key);
+        padded
+    }))
+}
+
 /// The order of keys. Most differ in their first eight bytes, which takes no call to find out.
+#[inline]
 pub(super) fn compare(one: &[u8], other: &[u8]) -> Ordering {
     match (one.first_chunk(), other.first_chunk()) {
         (Some(start), Some(others)) if start != others => {
@@ -176,12 +216,4 @@ fn ascend_to<const WIDTH: usize>(
 
 fn width_in(block_bytes: usize) -> usize {
     if block_bytes < SMALL_BYTES { 2 } else { 4 }
-}
-
-/// One of the numbers in the list that starts at `start`.
-fn number_at(block: &[u8], start: usize, at: usize) -> usize {
-    match width_in(block.len()) {
-        2 => u16::from_be_bytes(block[start..].as_chunks().0[at]).into(),
-        _ => u32::from_be_bytes(block[start..].as_chunks().0[at]) as usize,
-    }
 }

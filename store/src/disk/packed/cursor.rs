@@ -3,7 +3,7 @@
 use std::{cmp::Ordering, sync::Arc};
 
 use super::{
-    block::{Block, compare},
+    block::{Block, head_of},
     run::Run,
     storage::{Access, Storage},
 };
@@ -30,6 +30,8 @@ struct RunCursor {
     number: usize,
     block: Block,
     row: usize,
+    /// That of the row's key.
+    head: u128,
 }
 
 impl Cursor {
@@ -46,7 +48,7 @@ impl Cursor {
             let number = run.index.count_before(&is_before).saturating_sub(1);
             let block = run.block(storage, number, Access::Jump)?;
             let before = block.count_before(&is_before);
-            let mut in_run = RunCursor { run: run.clone(), number, block, row: before };
+            let mut in_run = RunCursor { run: run.clone(), number, block, row: before, head: 0 };
             let is_on_a_row = match direction {
                 Direction::Forward(access) => in_run.settle(storage, access)?,
                 Direction::Backward => in_run.retreat(storage)?,
@@ -81,23 +83,32 @@ impl Cursor {
     }
 
     fn find_key(&mut self) {
-        let mut next: Option<&[u8]> = None;
+        let mut next: Option<&RunCursor> = None;
         for (at, in_run) in self.cursors.iter().enumerate() {
-            let key = in_run.block.key(in_run.row);
             let order = next.map_or(Ordering::Less, |next| match self.direction {
-                Direction::Forward(_) => compare(key, next),
-                Direction::Backward => compare(next, key),
+                Direction::Forward(_) => in_run.compare(next),
+                Direction::Backward => next.compare(in_run),
             });
             if order.is_lt() {
                 self.at_key.clear();
-                next = Some(key);
+                next = Some(in_run);
             }
-            self.at_key.extend(order.is_le().then_some(at));
+            if order.is_le() {
+                self.at_key.push(at);
+            }
         }
     }
 }
 
 impl RunCursor {
+    fn key(&self) -> &[u8] {
+        self.block.key(self.row)
+    }
+
+    fn compare(&self, other: &Self) -> Ordering {
+        self.head.cmp(&other.head).then_with(|| self.key().cmp(other.key()))
+    }
+
     /// Moves on from the end of a block, and says whether there is a row.
     fn settle(&mut self, storage: &Storage, access: Access) -> Result<bool> {
         while self.row == self.block.rows() {
@@ -107,6 +118,7 @@ impl RunCursor {
             self.load(storage, self.number + 1, access)?;
             self.row = 0;
         }
+        self.head = head_of(self.key());
         Ok(true)
     }
 
@@ -118,6 +130,7 @@ impl RunCursor {
             self.row = self.block.rows();
         }
         self.row -= 1;
+        self.head = head_of(self.key());
         Ok(true)
     }
 

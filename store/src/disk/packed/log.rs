@@ -155,14 +155,10 @@ impl Log {
 
     /// Gives the values that must be written with the manifest: none if the changes only append.
     /// They must come in ascending order.
-    pub fn write<'a>(
-        &mut self,
-        storage: &Storage,
-        changes: impl Iterator<Item = Change<'a>> + Clone,
-    ) -> Result<Writes> {
+    pub fn write(&mut self, storage: &Storage, changes: &[Change<'_>]) -> Result<Writes> {
         let mut tail = BlockWriter::default();
         (0..self.tail.rows()).for_each(|row| tail.push(self.tail.key(row), self.tail.value(row)));
-        for (key, value) in changes.clone() {
+        for (key, value) in changes.iter().copied() {
             let fits = value.is_some_and(|value| tail.size() + value.len() <= MOST_TAIL_BYTES);
             if !fits || seq_in(key)? <= self.last() {
                 return self.write_through(storage, changes);
@@ -174,14 +170,10 @@ impl Log {
     }
 
     /// As [`Self::write`], and leaves no tail.
-    pub fn write_through<'a>(
-        &mut self,
-        storage: &Storage,
-        changes: impl Iterator<Item = Change<'a>>,
-    ) -> Result<Writes> {
+    pub fn write_through(&mut self, storage: &Storage, changes: &[Change<'_>]) -> Result<Writes> {
         let tail = std::mem::take(&mut self.tail);
         let mut all = Vec::from_iter((0..tail.rows()).map(|row| (tail.key(row), tail.value(row))));
-        changes.for_each(|change| all.push(change));
+        all.extend(changes);
         // The sort is stable, so the deletion of an entry of the tail comes after that entry.
         all.sort_by_key(|(key, _)| *key);
         let mut changes = all.into_iter().peekable();

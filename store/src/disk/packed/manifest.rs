@@ -10,11 +10,15 @@ use super::{
     log::{Extent, Sums},
     merge::Paused,
     run::RunMeta,
+    run_file::RunFolder,
     storage::Storage,
 };
 use crate::{
     Error, FORMAT_VERSION, Result,
-    disk::{checksummed, database::Writes},
+    disk::{
+        checksummed,
+        database::{Database, Writes},
+    },
     keys::Key,
     kv::decode,
 };
@@ -25,6 +29,9 @@ const FILES: [&str; 2] = ["manifest.even", "manifest.odd"];
 pub(super) struct Manifest {
     pub serial: u64,
     pub runs: Vec<RunMeta>,
+    /// The bytes of those runs that have no file, one after another.
+    #[serde(with = "serde_bytes")]
+    pub embedded: Vec<u8>,
     pub extent: Extent,
     pub sums: Sums,
     /// A block of the entries that are not yet in sled.
@@ -48,15 +55,14 @@ impl Manifest {
     }
 
     /// A kill leaves both it and `batch`, or neither. Once it returns, a kill leaves both.
-    pub fn write(&self, storage: &Storage, mut batch: Writes) -> Result<()> {
-        let database = &storage.database;
+    pub fn write(&self, database: &Database, folder: &RunFolder, mut batch: Writes) -> Result<()> {
         // Where every release looks for it.
         if database.format()? != Some(FORMAT_VERSION) {
             batch.push((Key::format().0.into(), Some((&FORMAT_VERSION.to_be_bytes()).into())));
         }
-        if let Some(runs) = storage.runs.as_ref().filter(|_| batch.is_empty()) {
+        if batch.is_empty() {
             database.flush()?;
-            let file = checksummed::open(&runs.0.join(FILES[(self.serial % 2) as usize]))?;
+            let file = checksummed::open(&folder.0.join(FILES[(self.serial % 2) as usize]))?;
             return Ok(checksummed::write(&file, self)?);
         }
         let bytes = postcard::to_stdvec(self).map_err(Error::damaged)?;

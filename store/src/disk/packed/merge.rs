@@ -59,14 +59,14 @@ impl Merge {
         let cursor =
             Cursor::new(storage, inputs.iter(), |_| false, Direction::Forward(Access::Step))?;
         let bytes_left = inputs.iter().map(|run| run.meta.bytes).sum();
-        Ok(Self { inputs, older, cursor, output: RunWriter::new(id), bytes_left })
+        Ok(Self { inputs, older, cursor, output: RunWriter::new(storage, id), bytes_left })
     }
 
     pub fn resume(storage: &Storage, runs: &[Arc<Run>], paused: &Paused) -> Result<Self> {
         let first = runs.iter().take_while(|run| run.meta.id != paused.first_input).count();
         let inputs = runs.get(first..first.saturating_add(paused.inputs));
         let inputs = inputs.ok_or_else(|| Error::damaged("a merge has lost its runs"))?.to_vec();
-        let copied = Run::load(storage, paused.output)?;
+        let copied = Run::load(storage, paused.output, &mut &[][..])?;
         let last = copied.block(storage, copied.index.rows() - 1, Access::Step)?;
         let is_copied = |key: &[u8]| key <= last.key(last.rows() - 1);
         Ok(Self {
@@ -78,16 +78,16 @@ impl Merge {
             )?,
             inputs,
             older: runs[..first].to_vec(),
-            output: RunWriter::extending(storage, copied)?,
+            output: RunWriter::extending(storage, copied),
             bytes_left: paused.bytes_left,
         })
     }
 
-    /// `None` if there is nothing to go on from.
-    pub fn pause(self, storage: &Storage) -> Result<Option<Paused>> {
+    /// `None` if it has done too little to keep.
+    pub fn pause(self) -> Result<Option<Paused>> {
         let bytes_left = self.bytes_left;
-        let Merged { inputs, output } = self.finish(storage)?;
-        Ok(output.map(|output| Paused {
+        let Merged { inputs, output } = self.finish()?;
+        Ok(output.filter(|output| output.meta.has_file()).map(|output| Paused {
             first_input: inputs[0].meta.id,
             inputs: inputs.len(),
             output: output.meta,
@@ -103,7 +103,7 @@ impl Merge {
     /// Works through about `budget` bytes, and says whether every row is copied.
     pub fn advance(&mut self, storage: &Storage, mut budget: usize) -> Result<bool> {
         while let Some((block, row)) = self.cursor.row().filter(|_| budget > 0) {
-            let (key, value) = (block.key(row), block.value(row));
+            let (key, value) = block.change(row);
             self.output.push_over(storage, &self.older, key, value)?;
             let bytes = run::row_bytes(key, value);
             budget = budget.saturating_sub(bytes);
@@ -113,7 +113,7 @@ impl Merge {
         Ok(self.cursor.row().is_none())
     }
 
-    pub fn finish(self, storage: &Storage) -> Result<Merged> {
-        Ok(Merged { output: self.output.finish(storage)?, inputs: self.inputs })
+    pub fn finish(self) -> Result<Merged> {
+        Ok(Merged { output: self.output.finish()?, inputs: self.inputs })
     }
 }

@@ -7,17 +7,19 @@
 //! - The [`log`] has a value for every few entries, and large ones [`overflow`] into more.
 //! - All other rows of a batch are sorted into a [`run`], a file that never changes. A read asks the
 //!   runs from the newest back, and each has a [`filter`] that spares most of them the question.
-//!   Runs are [`merge`]d a little after each batch, as [`upkeep`], so that there are only a few.
+//!   A [`merger`] [`merge`]s runs of like size, so that there are only a few.
 //! - The [`manifest`] names the runs and the log's end, and writing it commits a batch. A run that
 //!   it does not name is obsolete, and is discarded.
 
 mod block;
+mod changes;
 mod cursor;
 mod filter;
 pub(super) mod format_2;
 mod log;
 mod manifest;
 mod merge;
+mod merger;
 mod overflow;
 mod packer;
 mod run;
@@ -25,14 +27,14 @@ mod run_file;
 mod storage;
 #[cfg(test)]
 mod tests;
-mod upkeep;
 mod view;
-
-use std::collections::BTreeMap;
 
 use sled::IVec;
 
-pub(crate) use self::view::{Rows, Tables, View};
+pub(crate) use self::{
+    changes::Changes,
+    view::{Rows, Tables, View},
+};
 pub(super) use self::{
     log::{readable_log_rows, readable_log_values},
     packer::Packer,
@@ -44,6 +46,3 @@ pub(crate) type Pair = (IVec, IVec);
 
 /// A key, and its value unless it is deleted.
 pub(super) type Change<'a> = (&'a [u8], Option<&'a [u8]>);
-
-/// Rows to write. `None` is a deletion.
-pub(crate) type Changes = BTreeMap<Vec<u8>, Option<IVec>>;

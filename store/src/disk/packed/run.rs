@@ -1,7 +1,7 @@
 //! A run: sorted rows that never change. Its file has its blocks, then its block index, then its
 //! Bloom filter. The last two stay in memory.
 
-use std::sync::Arc;
+use std::{mem, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 use sled::IVec;
@@ -9,14 +9,12 @@ use sled::IVec;
 use super::{
     block::{Block, BlockWriter},
     filter::{Filter, FilterWriter, Probe},
-    run_file::{FileWriter, RunFile, Span},
+    run_file::{FileWriter, MOST_EMBEDDED_BYTES, RunFile, Span},
     storage::{Access, BlockId, Storage},
 };
-use crate::{Error, Result};
+use crate::Result;
 
 pub(super) const BLOCK_BYTES: usize = 4096;
-/// A run of up to this many blocks stays in memory, and keeps no file open.
-const MOST_HELD_BLOCKS: usize = 16;
 /// Every scan that meets a deletion pays for it, so runs that have many are merged sooner.
 const DELETION_WEIGHT: usize = 256;
 
@@ -25,12 +23,7 @@ pub(super) struct Run {
     /// The first key of each block, and its span.
     pub index: Block,
     filter: Filter,
-    blocks: Blocks,
-}
-
-enum Blocks {
-    Held(Vec<Block>),
-    InFile(RunFile),
+    file: RunFile,
 }
 
 /// What the manifest says of a run.
@@ -52,10 +45,7 @@ pub(super) struct Tags([u64; 4]);
 /// Takes rows in ascending order.
 pub(super) struct RunWriter {
     meta: RunMeta,
-    /// None before the first block, and in a store that has no files.
-    file: Option<FileWriter>,
-    /// Its blocks, unless they are too many.
-    held: Option<Vec<Block>>,
+    file: FileWriter,
     block: BlockWriter,
     index: BlockWriter,
     filter: FilterWriter,
@@ -66,31 +56,39 @@ impl Tags {
         self.0[usize::from(tag / 64)] & 1 << (tag % 64) != 0
     }
 
+    pub fn with(self, other: Self) -> Self {
+        Self(std::array::from_fn(|at| self.0[at] | other.0[at]))
+    }
+
     fn add(&mut self, tag: u8) {
         self.0[usize::from(tag / 64)] |= 1 << (tag % 64);
     }
 }
 
 impl RunMeta {
-    pub fn file_bytes(&self) -> u64 {
-        self.filter.end()
+    pub fn has_file(&self) -> bool {
+        self.filter.end() > MOST_EMBEDDED_BYTES
     }
 }
 
 impl Run {
-    pub fn load(storage: &Storage, meta: RunMeta) -> Result<Self> {
-        let folder = storage.runs.as_ref().ok_or_else(|| Error::damaged("no folder of runs"))?;
-        let file = folder.open(meta.id)?;
-        let index = file.read(meta.index)?;
-        let filter = Filter::decode(&file.read(meta.filter)?)?;
-        let blocks = match index.rows() {
-            count @ ..=MOST_HELD_BLOCKS => {
-                let blocks = (0..count).map(|number| file.read(span_in(&index, number)?));
-                Blocks::Held(blocks.collect::<Result<_>>()?)
-            }
-            _ => Blocks::InFile(file),
+    /// If it has no file, its bytes are taken off the start of `embedded`.
+    pub fn load(storage: &Storage, meta: RunMeta, embedded: &mut &[u8]) -> Result<Self> {
+        let length = meta.filter.end();
+        let file = match storage.runs.as_ref().filter(|_| meta.has_file()) {
+            Some(folder) => folder.open(meta.id, length)?,
+            None => RunFile::Held(embedded.split_off(..length as usize).unwrap_or_default().into()),
         };
-        Ok(Self { meta, index, filter, blocks })
+        let index = file.read(meta.index)?;
+        Ok(Self { meta, index, filter: Filter::decode(&file.read(meta.filter)?)?, file })
+    }
+
+    /// What the manifest must keep of it.
+    pub fn embedded(&self) -> &[u8] {
+        match &self.file {
+            RunFile::Held(bytes) if !self.meta.has_file() => bytes,
+            _ => &[],
+        }
     }
 
     /// Fails unless every block can be read.
@@ -100,15 +98,21 @@ impl Run {
 
     /// One of the blocks that the index names.
     pub fn block(&self, storage: &Storage, number: usize, access: Access) -> Result<Block> {
-        match &self.blocks {
-            Blocks::Held(blocks) => Ok(blocks[number].clone()),
-            Blocks::InFile(file) => {
-                storage.cached(BlockId::Run { id: self.meta.id, number }, access, || {
-                    let block = file.read(span_in(&self.index, number)?);
-                    block.inspect_err(|_| storage.database.distrust())
-                })
+        let read = || {
+            let span = Span::decode(self.index.value(number).unwrap_or_default())?;
+            self.file.read(span).inspect_err(|_| storage.database.distrust())
+        };
+        match self.file {
+            RunFile::Held(_) => read(),
+            RunFile::Open(_) => {
+                storage.cached(BlockId::Run { id: self.meta.id, number }, access, read)
             }
         }
+    }
+
+    pub fn uncache(&self, storage: &Storage) {
+        (0..self.index.rows())
+            .for_each(|number| storage.forget(BlockId::Run { id: self.meta.id, number }));
     }
 
     /// False if it surely has no key with the probe's prefix.
@@ -129,6 +133,12 @@ impl Run {
     }
 }
 
+impl Drop for Run {
+    fn drop(&mut self) {
+        mem::replace(&mut self.file, RunFile::Held(IVec::default())).close();
+    }
+}
+
 /// The value of `key` in `runs`, the oldest first.
 pub(super) fn get(storage: &Storage, runs: &[Arc<Run>], key: &[u8]) -> Result<Option<IVec>> {
     let probe = Probe::of_key(key);
@@ -145,16 +155,11 @@ pub(super) fn row_bytes(key: &[u8], value: Option<&[u8]>) -> usize {
     key.len() + value.map_or(0, <[u8]>::len)
 }
 
-fn span_in(index: &Block, number: usize) -> Result<Span> {
-    Span::decode(index.value(number).unwrap_or_default())
-}
-
 impl RunWriter {
-    pub fn new(id: u64) -> Self {
+    pub fn new(storage: &Storage, id: u64) -> Self {
         Self {
             meta: RunMeta { id, ..RunMeta::default() },
-            file: None,
-            held: Some(Vec::new()),
+            file: FileWriter::new(storage.runs.as_ref(), id),
             block: BlockWriter::default(),
             index: BlockWriter::default(),
             filter: FilterWriter::default(),
@@ -162,23 +167,19 @@ impl RunWriter {
     }
 
     /// Goes on with a run that nobody reads yet, in place of its index and filter.
-    pub fn extending(storage: &Storage, run: Run) -> Result<Self> {
-        let Run { meta, index, filter, blocks } = run;
-        let file = storage.runs.as_ref().map(|runs| runs.write_from(meta.id, meta.index.start));
-        let held = match blocks {
-            Blocks::Held(blocks) => Some(blocks),
-            Blocks::InFile(_) => None,
-        };
-        let mut writer =
-            Self { meta, file: file.transpose()?, held, filter: filter.into(), ..Self::new(0) };
+    pub fn extending(storage: &Storage, mut run: Run) -> Self {
+        let filter = mem::take(&mut run.filter).into();
+        let Run { meta, index, file, .. } = &run;
+        let mut writer = Self { meta: *meta, filter, ..Self::new(storage, meta.id) };
+        writer.file.keep(file, meta.index.start);
         (0..index.rows()).for_each(|row| writer.index.push(index.key(row), index.value(row)));
-        Ok(writer)
+        writer
     }
 
-    pub fn push(&mut self, storage: &Storage, key: &[u8], value: Option<&[u8]>) -> Result<()> {
+    pub fn push(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         let bytes = row_bytes(key, value);
         if self.block.size() + bytes > BLOCK_BYTES {
-            self.close_block(storage)?;
+            self.close_block()?;
         }
         self.block.push(key, value);
         self.filter.add(key);
@@ -197,38 +198,28 @@ impl RunWriter {
         value: Option<&[u8]>,
     ) -> Result<()> {
         if value.is_some() || get(storage, older, key)?.is_some() {
-            self.push(storage, key, value)?;
+            self.push(key, value)?;
         }
         Ok(())
     }
 
     /// `None` if it has no rows.
-    pub fn finish(mut self, storage: &Storage) -> Result<Option<Arc<Run>>> {
-        self.close_block(storage)?;
-        let Self { mut meta, file, held, mut index, filter, .. } = self;
+    pub fn finish(mut self) -> Result<Option<Arc<Run>>> {
+        self.close_block()?;
+        let Self { mut meta, mut file, mut index, filter, .. } = self;
         let (index, filter) = (index.take(), filter.finish());
-        let mut in_file = None;
-        if let Some(mut file) = file {
-            meta.index = file.append(index.bytes())?;
-            meta.filter = file.append(filter.encode().seal())?;
-            in_file = Some(Blocks::InFile(file.finish()?));
+        if index.rows() == 0 {
+            return Ok(None);
         }
-        let blocks = held.map(Blocks::Held).or(in_file).filter(|_| index.rows() > 0);
-        Ok(blocks.map(|blocks| Arc::new(Run { meta, index, filter, blocks })))
+        meta.index = file.append(index.bytes())?;
+        meta.filter = file.append(filter.encode().seal())?;
+        Ok(Some(Arc::new(Run { meta, index, filter, file: file.finish()? })))
     }
 
-    fn close_block(&mut self, storage: &Storage) -> Result<()> {
+    fn close_block(&mut self) -> Result<()> {
         let Some(first_key) = self.block.first_key().map(<[u8]>::to_vec) else { return Ok(()) };
-        if let (None, Some(runs)) = (&self.file, &storage.runs) {
-            self.file = Some(runs.write_from(self.meta.id, 0)?);
-        }
-        let bytes = self.block.seal();
-        let span = self.file.as_mut().map(|file| file.append(bytes)).transpose()?;
-        self.index.push(&first_key, Some(&span.unwrap_or_default().encode()));
-        self.held.take_if(|held| span.is_some() && held.len() == MOST_HELD_BLOCKS);
-        if let Some(held) = &mut self.held {
-            held.push(Block::new(bytes.into())?);
-        }
+        let span = self.file.append(self.block.seal())?;
+        self.index.push(&first_key, Some(&span.encode()));
         self.block.clear();
         Ok(())
     }

@@ -6,11 +6,16 @@ use rand::{RngExt, SeedableRng, rngs::SmallRng};
 use sled::IVec;
 
 use super::{
-    Changes, Packer, Pair, View,
+    Changes, Packer, Pair, Tables, View,
     block::{Block, BlockWriter},
+    merge::Merge,
     readable_log_rows,
+    run::Run,
 };
-use crate::{Options, Result, disk::database::Database};
+use crate::{
+    Options, Result,
+    disk::{Room, database::Database},
+};
 
 type Model = BTreeMap<IVec, IVec>;
 
@@ -26,7 +31,7 @@ fn tree() -> Tree {
 }
 
 fn open(tree: &Tree) -> Packer {
-    Packer::open(tree.database.clone()).unwrap()
+    Packer::open(tree.database.clone(), Room::Reserve).unwrap()
 }
 
 fn reopen(packer: Packer, tree: &Tree) -> Packer {
@@ -48,7 +53,7 @@ fn entry(seq: u64) -> Vec<u8> {
 }
 
 fn any_changes(rng: &mut SmallRng, seq: &mut u64) -> Changes {
-    let mut changes = Changes::new();
+    let mut changes = Changes::default();
     for _ in 0..[1, 3, 20, 400][rng.random_range(..4usize)] {
         let longest = if rng.random_bool(0.01) { 9000 } else { 300 };
         let value = IVec::from(vec![rng.random::<u8>(); rng.random_range(0..longest)]);
@@ -63,6 +68,15 @@ fn any_changes(rng: &mut SmallRng, seq: &mut u64) -> Changes {
         };
     }
     changes
+}
+
+fn apply(changes: &Changes, model: &mut Model) {
+    for (key, value) in changes.iter() {
+        match value {
+            Some(value) => model.insert(key.into(), value.into()),
+            None => model.remove(key),
+        };
+    }
 }
 
 fn all(rows: impl Iterator<Item = Result<Pair>>) -> Vec<Pair> {
@@ -102,12 +116,7 @@ fn rows_read_as_a_map_would_have_them_through_merges_and_restarts() {
         for _ in 0..300 {
             let changes = any_changes(&mut rng, &mut seq);
             packer.apply(&changes).unwrap();
-            for (key, value) in changes {
-                match value {
-                    Some(value) => model.insert(key.into(), value),
-                    None => model.remove(&key[..]),
-                };
-            }
+            apply(&changes, &mut model);
             match rng.random_range(..30u8) {
                 0 => (packer, held) = (reopen(packer, &tree), None),
                 3 => {
@@ -140,12 +149,13 @@ fn rows_read_as_a_map_would_have_them_through_merges_and_restarts() {
             packer.tidy().unwrap();
         }
         let view = packer.tables().view();
-        let mut named: Vec<_> = view.runs.iter().map(|run| run.meta.id).collect();
+        let in_files = view.runs.iter().filter(|run| run.meta.has_file());
+        let mut named: Vec<_> = in_files.map(|run| run.meta.id).collect();
         named.sort_unstable();
         let mut on_disk = view.storage.runs.as_ref().unwrap().ids().unwrap();
         on_disk.sort_unstable();
         assert_eq!(on_disk, named);
-        assert!(named.len() < 20, "{named:?}");
+        assert!(view.runs.len() < 20, "{named:?}");
     }
 }
 
@@ -153,29 +163,27 @@ fn rows_read_as_a_map_would_have_them_through_merges_and_restarts() {
 fn a_merge_goes_on_from_where_it_was_paused() {
     let tree = tree();
     let mut packer = open(&tree);
-    let key = |number: u64| [&b"a"[..], &(number * 7919 % 30_000).to_be_bytes()].concat();
-    let mut batches = (0..6).map(|batch| 5000 * batch..5000 * (batch + 1));
-    while packer.backlog() == 0 {
-        let rows = batches.next().unwrap().map(|at| (key(at), Some(vec![7; 200].into())));
-        packer.stage(&rows.collect()).unwrap();
-        packer.show();
+    let key = |number: u64| [&b"a"[..], &(number * 7919 % 6000).to_be_bytes()].concat();
+    for batch in 0..3 {
+        let rows = (2000 * batch..2000 * (batch + 1)).map(|at| (key(at), Some(vec![7; 99].into())));
+        packer.apply(&rows.collect()).unwrap();
     }
-    let before = all(packer.tables().view().rows());
+    let view = packer.tables().view();
+    let View { storage, runs, log, .. } = &*view;
+    let mut merge = Merge::new(storage, runs, 0..3, 99).unwrap();
     let mut pauses = 0;
-    while packer.tables().view().runs.len() > 1 {
-        let left = packer.backlog();
-        packer.pause().unwrap();
-        packer = reopen(packer, &tree);
-        packer.resume_merges().unwrap();
-        let is_merged = packer.tables().view().runs.len() == 1;
-        assert!((is_merged || packer.backlog() == left) && pauses < 20, "{left} after {pauses}");
-        packer.tidy().unwrap();
+    while !merge.advance(storage, 30_000).unwrap() {
+        let left = merge.bytes_left();
+        merge = Merge::resume(storage, runs, &merge.pause().unwrap().unwrap()).unwrap();
+        assert_eq!(merge.bytes_left(), left);
         pauses += 1;
     }
-    let view = open(&tree).tables().view();
-    assert!(pauses > 3 && all(view.clone().rows()) == before, "{pauses}");
-    assert!(before.iter().all(|(key, _)| view.get(key).unwrap().is_some()));
-    view.verify().unwrap();
+    let output = merge.finish().unwrap().output.unwrap().meta;
+    let merged = Arc::new(Run::load(storage, output, &mut &[][..]).unwrap());
+    let merged = Tables::new(View::new(storage.clone(), vec![merged], log.clone())).view();
+    let before = all(view.clone().rows());
+    assert!(pauses == 21 && all(merged.clone().rows()) == before, "{pauses}");
+    assert!(before.iter().all(|(key, _)| merged.get(key).unwrap().is_some()));
 }
 
 #[test]
@@ -185,7 +193,9 @@ fn staged_rows_and_deletions_are_not_seen_until_they_are_shown() {
     let row = |key: Vec<u8>| (key, Some(IVec::from("value")));
     packer.apply(&(1..20).map(entry).map(row).collect()).unwrap();
     let before = all(packer.tables().view().rows());
-    packer.stage(&[(entry(3), None), row(entry(20)), row(b"ab".into())].into()).unwrap();
+    packer
+        .stage(&Changes::from_iter([(entry(3), None), row(entry(20)), row(b"ab".into())]))
+        .unwrap();
     assert!(all(packer.tables().view().rows()) == before);
     packer.show();
     assert_eq!(all(packer.tables().view().rows()).len(), before.len() + 1);
@@ -201,12 +211,13 @@ fn entries_that_no_manifest_counted_never_appear() {
         let mut expected = all(packer.tables().view().rows());
         let View { storage, mut log, .. } = View::clone(&packer.tables().view());
         let lost: Vec<_> = (committed + 1..40).map(entry).collect();
-        log.write_through(&storage, lost.iter().map(|key| (&key[..], Some(&b"lost"[..])))).unwrap();
+        let lost = Vec::from_iter(lost.iter().map(|key| (&key[..], Some(&b"lost"[..]))));
+        log.write_through(&storage, &lost).unwrap();
 
         let mut packer = open(&tree);
         packer.tables().view().verify().unwrap();
         assert_eq!(all(packer.tables().view().rows()), expected);
-        packer.apply(&[row(next)].into()).unwrap();
+        packer.apply(&Changes::from_iter([row(next)])).unwrap();
         expected.push((entry(next).into(), "value".into()));
         packer.tables().view().verify().unwrap();
         assert_eq!(all(packer.tables().view().rows()), expected, "{committed}, {next}");
@@ -221,7 +232,7 @@ fn a_large_entry_makes_no_large_value_and_leaves_nothing_when_deleted() {
     let mut expected = Vec::new();
     for (seq, length) in (1..).zip(lengths) {
         let value = IVec::from(Vec::from_iter((0..length).map(|at| (at % 251) as u8)));
-        packer.apply(&[(entry(seq), Some(value.clone()))].into()).unwrap();
+        packer.apply(&Changes::from_iter([(entry(seq), Some(value.clone()))])).unwrap();
         expected.push((IVec::from(entry(seq)), value));
     }
     let parts = || {
@@ -296,12 +307,7 @@ fn rows_and_deletions_survive_merges_on_the_second_thread_and_a_stop_among_them(
         };
         let changes: Changes = (0..500).map(change).collect();
         packer.apply(&changes).unwrap();
-        for (key, value) in changes {
-            match value {
-                Some(value) => model.insert(key.into(), value),
-                None => model.remove(&key[..]),
-            };
-        }
+        apply(&changes, &mut model);
         if batch % 40 == 39 {
             if batch > 40 {
                 packer.pause().unwrap();
@@ -314,21 +320,18 @@ fn rows_and_deletions_survive_merges_on_the_second_thread_and_a_stop_among_them(
 }
 
 #[test]
-fn staged_batches_leave_merging_for_later_but_only_so_much() {
+fn batches_that_outrun_the_merges_leave_only_so_many_runs() {
     let tree = tree();
     let mut packer = open(&tree);
     let key = |number: u64| [&b"a"[..], &number.to_be_bytes()].concat();
-    let mut was_overdue = false;
-    for batch in 0..60 {
-        let rows = (0..1000).map(|at| (key(60 * at + batch), Some(vec![7; 500].into())));
-        packer.stage(&rows.collect()).unwrap();
-        packer.show();
-        was_overdue |= packer.is_overdue();
-        assert!(packer.tables().view().runs.len() < 30, "after {batch} batches");
+    for batch in 0..150 {
+        let rows = (0..400).map(|at| (key(150 * at + batch), Some(vec![7; 500].into())));
+        packer.apply(&rows.collect()).unwrap();
+        assert!(packer.tables().view().runs.len() < 70, "after {batch} batches");
     }
-    while packer.is_overdue() {
+    while packer.backlog() > 0 {
         packer.tidy().unwrap();
     }
-    assert!(was_overdue);
+    assert!(packer.tables().view().runs.len() < 15);
     assert_eq!(all(packer.tables().view().rows()).len(), 60_000);
 }

@@ -7,10 +7,11 @@ use sled::IVec;
 
 use super::{
     Pair,
+    block::compare,
     cursor::{Cursor, Direction},
     filter::Probe,
     log::{Log, seq_in},
-    run::{self, Run},
+    run::{self, Run, Tags},
     storage::{Access, Storage},
 };
 use crate::{
@@ -24,19 +25,20 @@ type AnyRows = Box<dyn Iterator<Item = Result<Pair>> + Send>;
 #[derive(Clone)]
 pub(crate) struct Tables(Arc<RwLock<Arc<View>>>);
 
-/// Later batches change nothing in it, and it keeps its runs from being discarded.
+/// Later batches change nothing in it, and it keeps its runs' files open.
 #[derive(Clone)]
 pub(crate) struct View {
     pub(super) storage: Arc<Storage>,
     /// The oldest first.
     pub(super) runs: Vec<Arc<Run>>,
     pub(super) log: Log,
+    /// The tables that any run has rows of, once it is shown.
+    tags: Tags,
 }
 
 impl Tables {
-    /// Unless a packer has it, it stays at `view`.
-    pub fn new(view: Arc<View>) -> Self {
-        Self(Arc::new(RwLock::new(view)))
+    pub(super) fn new(view: View) -> Self {
+        Self(Arc::new(RwLock::new(view.shown())))
     }
 
     pub fn view(&self) -> Arc<View> {
@@ -44,15 +46,22 @@ impl Tables {
     }
 
     pub(super) fn show(&self, view: View) {
-        *self.0.write() = Arc::new(view);
+        // The old view is dropped after the lock, as that may close files.
+        let shown = view.shown();
+        let _old = std::mem::replace(&mut *self.0.write(), shown);
     }
 }
 
 impl View {
+    pub(super) fn new(storage: Arc<Storage>, runs: Vec<Arc<Run>>, log: Log) -> Self {
+        Self { storage, runs, log, tags: Tags::default() }
+    }
+
     pub fn get(&self, key: &[u8]) -> Result<Option<IVec>> {
         match Table::Log.holds(key) {
             true => self.log.get(&self.storage, key),
-            false => run::get(&self.storage, &self.runs, key),
+            false if self.has_table_of(key) => run::get(&self.storage, &self.runs, key),
+            false => Ok(None),
         }
     }
 
@@ -63,7 +72,10 @@ impl View {
                 after.map_or(Ok(0), seq_in).map(|seq| seq.checked_add(after.is_some().into()));
             return Rows::from(first.map(|first| first.map(|first| self.log_from(first))));
         }
-        let is_before = |key: &[u8]| after.map_or(key < prefix, |after| key <= after);
+        let is_before = |key: &[u8]| match after {
+            Some(after) => compare(key, after).is_le(),
+            None => compare(key, prefix).is_lt(),
+        };
         self.walk(prefix, is_before, Direction::Forward(Access::Step))
     }
 
@@ -114,11 +126,23 @@ impl View {
         })
     }
 
+    fn shown(self) -> Arc<Self> {
+        let tags = self.runs.iter().fold(Tags::default(), |all, run| all.with(run.meta.tags));
+        Arc::new(Self { tags, ..self })
+    }
+
+    fn has_table_of(&self, key: &[u8]) -> bool {
+        key.first().is_some_and(|tag| self.tags.has(*tag))
+    }
+
     fn log_from(&self, first: u64) -> AnyRows {
         Box::new(self.log.clone().rows(self.storage.clone(), first))
     }
 
     fn walk(&self, prefix: &[u8], is_before: impl Fn(&[u8]) -> bool, direction: Direction) -> Rows {
+        if !self.has_table_of(prefix) {
+            return Rows(None);
+        }
         let probe = Probe::of_prefix(prefix);
         let may_have = |run: &&Arc<Run>| match &probe {
             Some(probe) => run.may_have(probe),
