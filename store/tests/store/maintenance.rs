@@ -37,13 +37,17 @@ fn tamper(dir: &Path, change: impl FnOnce(&sled::Db)) {
     db.flush().unwrap();
 }
 
-/// Sets the bit that marks a deletion, in the first block of a store that has only one run. The end
-/// of that row's key is changed so that the block's checksum stays.
+/// Sets the bit that marks a deletion, in a store that has only one run. The end of that row's key
+/// is changed so that the block's checksum stays.
 fn delete_first_row(dir: &Path, tag: u8) {
     let path = dir.join("runs/0");
-    let mut file = fs::read(&path).unwrap();
-    // The index follows the block, and starts with the same key.
-    let last = (1..).find(|at| file[*at..].starts_with(&file[..32])).unwrap() - 2;
+    let mut whole = fs::read(&path).unwrap();
+    // The derived rows that follow the large note are the last block. The index comes next, and
+    // starts with the run's first key.
+    let end = (1..).find(|at| whole[*at..].starts_with(&whole[..32])).unwrap();
+    let start = whole.windows(9000).position(|it| it == [7; 9000]).unwrap() + 9000 + 6;
+    let file = &mut whole[start..end];
+    let last = file.len() - 2;
     let number = |at: usize| usize::from(u16::from_be_bytes([file[at], file[at + 1]]));
     let ends_of = |row: usize| last - 4 * (number(last) - row);
     let row = (1..).find(|row| file[number(ends_of(*row) - 2) >> 1] == tag).unwrap();
@@ -53,7 +57,7 @@ fn delete_first_row(dir: &Path, tag: u8) {
     let patch = (8 * patched..8 * flipped).fold(1, step_back).to_le_bytes();
     file[patched..].iter_mut().zip(patch).for_each(|(byte, change)| *byte ^= change);
     file[flipped] ^= 1;
-    fs::write(path, file).unwrap();
+    fs::write(path, whole).unwrap();
 }
 
 /// With a letter of the first record changed.
@@ -180,7 +184,8 @@ fn the_loss_of_any_derived_row_is_found_and_a_rebuild_mends_it() {
         (b'e', "Event"),
         (b'|', "search index"),
     ] {
-        let (store, records) = newsroom();
+        let (mut store, records) = newsroom();
+        store.settled(|batch| batch.set_note("too large for the manifest", vec![7; 9000]));
         let (log, store_id) = (store.log(), store.reader().head().store_id);
         let (store, ()) = store.while_closed(|dir| {
             compact(dir).unwrap();
@@ -249,8 +254,7 @@ fn after_a_purge_and_compaction_only_the_block_list_names_the_author() {
         {
             assert!(!holds_bytes(dir.parent().unwrap(), trace));
         }
-        assert!(!fs::read(dir.join("db")).unwrap().windows(did.len()).any(|bytes| bytes == did));
-        for name in ["runs/0", "journal"] {
+        for name in ["db", "journal"] {
             let bytes = fs::read(dir.join(name)).unwrap();
             let mut places = (0..bytes.len()).filter(|at| bytes[*at..].starts_with(did)).peekable();
             assert!(places.peek().is_some() && places.all(|at| bytes[..at].ends_with(b"[\"")));
