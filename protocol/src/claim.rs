@@ -43,6 +43,9 @@ pub fn canonical(text: &str) -> String {
         true => text.to_ascii_lowercase(),
         false => text.nfkc().collect::<String>().to_lowercase(),
     };
+    if is_plainly_spaced(&lowercase) {
+        return lowercase;
+    }
     let mut spaced = single_spaced(&lowercase);
     spaced.retain(|c| !is_invisible(c));
     spaced
@@ -51,11 +54,11 @@ pub fn canonical(text: &str) -> String {
 /// A form shared by texts that differ only in quotes, kind of dash, final punctuation or leftover
 /// spaces. It serves look-up alone: two texts with one loose form are still two claims.
 pub fn loose(text: &str) -> String {
-    let unquoted: String = canonical(text)
-        .chars()
-        .filter(|&c| !is_quote(c))
-        .map(|c| if is_dash(c) { '-' } else { c })
-        .collect();
+    let mut unquoted = canonical(text);
+    if !unquoted.is_ascii() || unquoted.bytes().any(|byte| is_quote(byte.into())) {
+        let kept = unquoted.chars().filter(|&c| !is_quote(c));
+        unquoted = kept.map(|c| if is_dash(c) { '-' } else { c }).collect();
+    }
     single_spaced(unquoted.trim_end_matches([' ', '.', '!', '?', ',', ';', ':', '。', '؟', '।']))
 }
 
@@ -71,7 +74,16 @@ pub(crate) fn has_unknown_characters(text: &str) -> bool {
 }
 
 fn single_spaced(text: &str) -> String {
-    text.split_whitespace().collect::<Vec<_>>().join(" ")
+    match is_plainly_spaced(text) {
+        true => text.to_owned(),
+        false => text.split_whitespace().collect::<Vec<_>>().join(" "),
+    }
+}
+
+/// Whether it is words of visible ASCII with one space between them, as most texts are.
+fn is_plainly_spaced(text: &str) -> bool {
+    let is_visible = text.bytes().fold(true, |all, byte| all & matches!(byte, b' '..=b'~'));
+    is_visible && !text.contains("  ") && !text.starts_with(' ') && !text.ends_with(' ')
 }
 
 fn is_invisible(c: char) -> bool {

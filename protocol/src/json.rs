@@ -13,6 +13,7 @@ use crate::{Code, Refusal};
 /// The deepest nesting of arrays and objects; the record itself is the first level.
 pub const MAX_DEPTH: usize = 32;
 
+const USUAL_RECORD_BYTES: usize = 1024;
 const FIRST_UNSAFE_MAGNITUDE: f64 = (1u64 << 53) as f64;
 
 /// Reads one JSON object, refusing duplicate keys, unsafe numbers and deep nesting.
@@ -36,7 +37,11 @@ pub fn canonical(value: &impl serde::Serialize) -> Result<String, Refusal> {
 /// As [`canonical`], and several times quicker for nearly every record.
 pub(crate) fn canonical_object(object: &Map<String, Value>) -> Result<String, Refusal> {
     match is_plain_object(object) {
-        true => serde_json::to_string(object).map_err(Refusal::malformed),
+        true => {
+            let mut text = Vec::with_capacity(USUAL_RECORD_BYTES);
+            serde_json::to_writer(&mut text, object).map_err(Refusal::malformed)?;
+            String::from_utf8(text).map_err(Refusal::malformed)
+        }
         false => canonical(object),
     }
 }

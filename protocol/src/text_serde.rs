@@ -1,10 +1,33 @@
 //! Serde for types whose one outside form is a string.
 
+use std::{fmt, marker::PhantomData, str::FromStr};
+
+use serde::de;
+
 /// Text that is not the kind of value asked for.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("expected {expected}")]
 pub struct ParseError {
     pub(crate) expected: &'static str,
+}
+
+/// Parses a string where it lies.
+pub(crate) struct Parsing<T>(pub PhantomData<T>);
+
+impl<T: FromStr<Err: fmt::Display>> de::Visitor<'_> for Parsing<T> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a string")
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+        text.parse().map_err(E::custom)
+    }
+
+    fn visit_bytes<E: de::Error>(self, bytes: &[u8]) -> Result<T, E> {
+        self.visit_str(str::from_utf8(bytes).map_err(E::custom)?)
+    }
 }
 
 /// Implements `Serialize`, `Deserialize` and `Debug` through `Display` and `FromStr`.
@@ -18,7 +41,7 @@ macro_rules! serde_as_text {
 
         impl<'de> serde::Deserialize<'de> for $name {
             fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+                deserializer.deserialize_str($crate::text_serde::Parsing(std::marker::PhantomData))
             }
         }
 

@@ -169,8 +169,8 @@ impl Kv {
     }
 
     pub fn put(&mut self, key: Key, value: &impl Serialize) -> Result<()> {
-        // Most values are a number or two.
-        let bytes = match postcard::to_slice(value, &mut [0; 256]) {
+        // Nearly every value fits.
+        let bytes = match postcard::to_slice(value, &mut [0; 1024]) {
             Ok(bytes) => Bytes::from(&*bytes),
             Err(_) => postcard::to_stdvec(value).map_err(Error::damaged)?.into(),
         };

@@ -162,10 +162,10 @@ impl Cast {
         let relay = self.relay.http_address().context("no HTTP")?;
         // In another profile, everything would be built again.
         let profile = if cfg!(debug_assertions) { "" } else { " --release" };
-        let factmesh = format!("cargo run -q{profile} -- --data-dir {}", dir.display());
+        let factmesh = format!("cargo run{profile} -- --data-dir {}", dir.display());
         println!("\nSee why the blog's advice is flagged, and watch the page change:\n");
         println!("   http://{relay}/claims/{}", ClaimHash::of(ADVICE));
-        println!("\nIn another terminal, try:\n");
+        println!("\nIn another terminal, try these. The first builds the `factmesh` command.\n");
         println!("   curl http://{relay}/v1/claims/{}", ClaimHash::of(ADVICE));
         println!("   {factmesh}/blog pending");
         println!("   {factmesh}/newsroom reverify '{STORY}'");

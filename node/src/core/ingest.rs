@@ -122,9 +122,10 @@ impl Core {
             let is_small = INLINE.holds(&piece);
             let work = move || {
                 let _core = core;
-                let verified = piece.iter().map(|it| Record::verify_with(&verifier, it.as_ref()));
+                let verified = Record::verify_each(&verifier, &piece);
                 // Stemming here spares the one thread that writes.
-                Vec::from_iter(verified.map(|it| it.inspect(|record| _ = record.terms())))
+                verified.iter().flatten().for_each(|record| _ = record.terms());
+                verified
             };
             if is_small { Ok(work()) } else { blocking(work).await }
         };

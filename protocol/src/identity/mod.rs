@@ -15,6 +15,7 @@ use std::{
 
 use ed25519_dalek::{Signature, Signer as _, SigningKey, VerifyingKey};
 
+pub(crate) use self::verifier::Signed;
 pub use self::{
     document::{DidDocument, Method},
     keys::AnyKey,

@@ -3,6 +3,7 @@
 //! It checks the same equation as `verify_strict`, `R = sB - kA`, one signature at a time. With
 //! `-2^128 A` at hand, `k` splits into two halves and the multiplication takes half the doublings.
 //! The point is negated and never the scalar, as those differ for a key of mixed order.
+//! Signatures that come together share only the inversion that turns their points into bytes.
 
 use std::{
     collections::HashMap,
@@ -30,8 +31,40 @@ pub struct Verifier {
 #[derive(Clone, Copy)]
 struct PreparedKey([EdwardsPoint; 2]);
 
+/// A signature to check.
+#[derive(Clone, Copy)]
+pub(crate) struct Signed<'a> {
+    pub key: PublicKey,
+    pub message: &'a [u8],
+    pub signature: &'a [u8; 64],
+}
+
 impl Verifier {
-    pub(crate) fn verifies(&self, key: PublicKey, message: &[u8], signature: &[u8; 64]) -> bool {
+    /// Whether each holds.
+    pub(crate) fn verify_each(&self, all: &[Signed<'_>]) -> Vec<bool> {
+        let mut holds = vec![false; all.len()];
+        let mut places = Vec::new();
+        let mut points = Vec::new();
+        for (at, signed) in all.iter().enumerate() {
+            match self.prepared(signed.key).map(|key| key.expected_r(signed)) {
+                None => holds[at] = signed.key.verifies(signed.message, signed.signature),
+                Some(Some(point)) if !point.is_small_order() => {
+                    places.push(at);
+                    points.push(point);
+                }
+                Some(_) => {}
+            }
+        }
+        if !points.is_empty() {
+            // Equal bytes are the same point, so `R` need not be decoded to know its order.
+            for (at, r) in places.into_iter().zip(EdwardsPoint::compress_batch_alloc(&points)) {
+                holds[at] = all[at].signature.starts_with(&r.0);
+            }
+        }
+        holds
+    }
+
+    fn prepared(&self, key: PublicKey) -> Option<PreparedKey> {
         let keys = || self.keys.lock().unwrap_or_else(PoisonError::into_inner);
         let known = keys().get(&key).copied();
         let prepared = known.and_then(|prepared| prepared.or_else(|| PreparedKey::new(key)));
@@ -42,10 +75,7 @@ impl Verifier {
             }
             keys.insert(key, prepared);
         }
-        match prepared {
-            Some(prepared) => prepared.verifies(key, message, signature),
-            None => key.verifies(message, signature),
-        }
+        prepared
     }
 }
 
@@ -59,20 +89,19 @@ impl PreparedKey {
         Some(Self([-point, -shifted]))
     }
 
-    fn verifies(&self, key: PublicKey, message: &[u8], signature: &[u8; 64]) -> bool {
+    /// None if `s` is not reduced.
+    fn expected_r(&self, &Signed { key, message, signature }: &Signed<'_>) -> Option<EdwardsPoint> {
         let [r, s]: [[u8; 32]; 2] = halves(signature);
-        let Some(s) = Scalar::from_canonical_bytes(s).into_option() else { return false };
+        let s = Scalar::from_canonical_bytes(s).into_option()?;
         let digest = Sha512::new().chain_update(r).chain_update(key.0).chain_update(message);
         let [low, high] = halves(Scalar::from_hash(digest).as_bytes());
-        let expected = EdwardsPoint::vartime_triple_scalar_mul_basepoint(
+        Some(EdwardsPoint::vartime_triple_scalar_mul_basepoint(
             &HalfWidthScalar::from_bytes(low),
             &self.0[0],
             &HalfWidthScalar::from_bytes(high),
             &self.0[1],
             &s,
-        );
-        // Equal bytes are the same point, so `R` need not be decoded to know its order.
-        expected.compress().0 == r && !expected.is_small_order()
+        ))
     }
 }
 
@@ -85,7 +114,7 @@ mod tests {
     use curve25519_dalek::constants::EIGHT_TORSION;
 
     use super::*;
-    use crate::hash::sha256;
+    use crate::{hash::sha256, identity::Signer};
 
     /// The order of the base point, less one, is `-1`.
     fn plus_group_order(scalar: [u8; 32]) -> [u8; 32] {
@@ -110,13 +139,20 @@ mod tests {
         [r, (nonce + k * secret).to_bytes()].concat().try_into().unwrap()
     }
 
-    /// The key is asked three times, so that it is met, prepared and then remembered.
+    /// The key is asked three times, so that it is met, prepared and then remembered. Between those
+    /// come signatures of another key, which hold.
     fn agreed(verifier: &Verifier, key: [u8; 32], text: &[u8], signature: &[u8; 64]) -> bool {
         let strict = PublicKey(key).verifies(text, signature);
-        for _ in 0..3 {
-            let quick = verifier.verifies(PublicKey(key), text, signature);
-            assert_eq!(quick, strict, "{} {}", hex::encode(key), hex::encode(signature));
-        }
+        let asked = Signed { key: PublicKey(key), message: text, signature };
+        let other = Signer::from_seed(&[1; 32]);
+        let sound = Signed { key: other.public_key(), message: text, signature: &other.sign(text) };
+        assert_eq!(
+            verifier.verify_each(&[asked, sound, asked, sound, asked]),
+            [strict, true, strict, true, strict],
+            "{} {}",
+            hex::encode(key),
+            hex::encode(signature)
+        );
         strict
     }
 
@@ -194,7 +230,7 @@ mod tests {
     fn it_remembers_only_so_many_keys() {
         let verifier = Verifier::default();
         for seed in 0..MOST_KEYS as u32 + 10 {
-            verifier.verifies(PublicKey(scalar(seed, "key").to_bytes()), b"", &[0xff; 64]);
+            verifier.prepared(PublicKey(scalar(seed, "key").to_bytes()));
         }
         assert_eq!(verifier.keys.lock().unwrap().len(), 10);
     }

@@ -30,7 +30,7 @@ pub use self::{
 use crate::{
     AssertionId, ClaimHash, Did, RecordHash, Timestamp, claim,
     hash::sha256,
-    identity::{PublicKey, Verifier},
+    identity::{PublicKey, Signed, Verifier},
     json,
     search::Terms,
 };
@@ -62,6 +62,13 @@ struct Inner {
     terms: OnceLock<Terms>,
 }
 
+/// A well-formed record whose signature is yet to be checked.
+struct Unverified {
+    record: Record,
+    signed: String,
+    signature: [u8; 64],
+}
+
 impl Record {
     /// Checks JSON text, in any spacing and member order, against every rule that the bytes alone
     /// decide.
@@ -72,24 +79,21 @@ impl Record {
     /// As [`Self::verify`], and quicker for a key that `verifier` has met.
     #[doc(hidden)]
     pub fn verify_with(verifier: &Verifier, input: &[u8]) -> Result<Self, Refusal> {
-        if input.len() > MAX_INPUT_BYTES {
-            return Err(too_large(input.len()));
-        }
-        let mut object = json::parse_object(input)?;
-        let json = canonical_within_limit(&object)?;
-        let signature = take_signature(&mut object)?;
-        let signed = json::canonical_object(&object)?;
-        let record = Self::read(&object, hash_of(&signed), json)?;
+        let read = Unverified::read(input)?;
+        let holds = verifier.verify_each(&[read.signed()]) == [true];
+        read.judge(holds)
+    }
 
-        let signature_holds = verifier.verifies(record.key(), signed.as_bytes(), &signature);
-        match check_claim_hash(record.body()) {
-            Err(mismatch) if signature_holds || mismatch.code.is_invalid() => Err(mismatch),
-            _ if signature_holds => Ok(record),
-            _ => Err(Refusal::new(
-                Code::BadSig,
-                "the signature is not the author's over these bytes",
-            )),
-        }
+    /// As [`Self::verify_with`] for each, and quicker still.
+    #[doc(hidden)]
+    pub fn verify_each(
+        verifier: &Verifier,
+        inputs: &[impl AsRef<[u8]>],
+    ) -> Vec<Result<Self, Refusal>> {
+        let read = Vec::from_iter(inputs.iter().map(|input| Unverified::read(input.as_ref())));
+        let signed = Vec::from_iter(read.iter().flatten().map(Unverified::signed));
+        let mut holds = verifier.verify_each(&signed).into_iter();
+        read.into_iter().map(|read| read?.judge(holds.next() == Some(true))).collect()
     }
 
     /// Reads a record that was verified before it was stored. It checks neither hash nor
@@ -184,6 +188,38 @@ impl Record {
             body: Body::read(&members)?,
             terms: OnceLock::new(),
         })))
+    }
+}
+
+impl Unverified {
+    fn read(input: &[u8]) -> Result<Self, Refusal> {
+        if input.len() > MAX_INPUT_BYTES {
+            return Err(too_large(input.len()));
+        }
+        let mut object = json::parse_object(input)?;
+        let json = canonical_within_limit(&object)?;
+        let signature = take_signature(&mut object)?;
+        let signed = json::canonical_object(&object)?;
+        Ok(Self { record: Record::read(&object, hash_of(&signed), json)?, signed, signature })
+    }
+
+    fn signed(&self) -> Signed<'_> {
+        Signed {
+            key: self.record.key(),
+            message: self.signed.as_bytes(),
+            signature: &self.signature,
+        }
+    }
+
+    fn judge(self, signature_holds: bool) -> Result<Record, Refusal> {
+        match check_claim_hash(self.record.body()) {
+            Err(mismatch) if signature_holds || mismatch.code.is_invalid() => Err(mismatch),
+            _ if signature_holds => Ok(self.record),
+            _ => Err(Refusal::new(
+                Code::BadSig,
+                "the signature is not the author's over these bytes",
+            )),
+        }
     }
 }
 

@@ -57,6 +57,9 @@ pub fn address_word(page: &SourceId) -> Word {
 }
 
 fn indexed_words(text: &str) -> Vec<Word> {
+    if text.is_empty() {
+        return Vec::new();
+    }
     let folded = tokens::folded(text);
     let mut tokens = tokens::split(&folded);
     tokens.extend(tokens::unspaced_characters(&folded));
@@ -66,7 +69,7 @@ fn indexed_words(text: &str) -> Vec<Word> {
 /// The distinct stems of `tokens`, without function words unless there are no others.
 fn content_words<'a>(tokens: &'a [&str]) -> impl Iterator<Item = Word> + 'a {
     let has_content = tokens.iter().any(|token| !stems::is_function_word(token));
-    let mut seen = HashSet::new();
+    let mut seen = HashSet::with_capacity(tokens.len().min(MAX_WORDS_INDEXED));
     tokens
         .iter()
         .filter(move |token| !(has_content && stems::is_function_word(token)))

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use factmesh::{ChangeQuery, view::AlertKind};
+use factmesh_protocol::foreign::wrapped::to_jws;
 
 use super::*;
 
@@ -34,6 +35,21 @@ async fn an_attestation_on_an_own_claim_is_an_alert() {
     assert_eq!((&changes[0]["hash"], &changes[1]), (&json!(ours.hash()), &Value::Null));
     let feed = web().get(node.url("/v1/alerts.atom")).send().await.unwrap().text().await.unwrap();
     assert!(feed.contains("Checked: “Ours.”, as “Misleading”"), "{feed}");
+}
+
+#[tokio::test]
+async fn a_list_warns_of_attestations_that_raise_no_alert() {
+    let (node, receiver, checker) = (relay().await, Receiver::start(), person(7));
+    node.give(&[story(1, 1)]).await;
+    watch_with(&node, &receiver, [page(1)]).await;
+    let warns = async || {
+        let warnings = node.watchlist(LIST).await.unwrap().warnings;
+        warnings.iter().any(|it| it.starts_with("1 claim(s) have attestations inside documents"))
+    };
+    assert!(!warns().await);
+    let jws = to_jws(&check(&checker, &text(1), "False", 1), &checker).unwrap();
+    node.give(&[crate::wrapped::wrap(8, jws)]).await;
+    assert!(warns().await);
 }
 
 #[tokio::test]

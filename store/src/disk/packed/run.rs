@@ -15,6 +15,8 @@ use super::{
 use crate::Result;
 
 pub(super) const BLOCK_BYTES: usize = 4096;
+/// For a row's ends and the allocator's header, so that a cached block takes no more than a page.
+const SPARE_BYTES: usize = 32;
 /// Every scan that meets a deletion pays for it, so runs that have many are merged sooner.
 const DELETION_WEIGHT: usize = 256;
 
@@ -178,7 +180,7 @@ impl RunWriter {
 
     pub fn push(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         let bytes = row_bytes(key, value);
-        if self.block.size() + bytes > BLOCK_BYTES {
+        if self.block.size() + bytes > BLOCK_BYTES - SPARE_BYTES {
             self.close_block()?;
         }
         self.block.push(key, value);

@@ -34,6 +34,8 @@ pub(crate) struct Survey {
     strangers: usize,
     /// Claims with more attestations than are reported.
     crowded: HashSet<ClaimHash>,
+    /// Claims on which a `DOCUMENT` wraps something.
+    wrapped: HashSet<ClaimHash>,
     are_strangers_cut: bool,
     /// The pages and claims of the strangers that the list names.
     named_keys: HashSet<SourceHash>,
@@ -73,6 +75,13 @@ impl Survey {
         let crowded = (!self.crowded.is_empty()).then(|| {
             format!("{} claim(s) have more attestations than are reported", self.crowded.len())
         });
+        let wrapped = (!self.wrapped.is_empty()).then(|| {
+            format!(
+                "{} claim(s) have attestations inside documents, which raise no alert; `factmesh \
+                 show` lists them",
+                self.wrapped.len()
+            )
+        });
         let cut = self
             .are_strangers_cut
             .then(|| format!("only {MAX_STRANGERS} of the attestations by strangers are reported"));
@@ -93,6 +102,7 @@ impl Survey {
                 format!("the papers that its claims cite are not checked ({gap})")
             }),
             crowded,
+            wrapped,
             cut,
         ];
         warnings.into_iter().flatten().collect()
@@ -326,6 +336,9 @@ impl Surveyor<'_> {
         let slots = self.query.slots(claim)?;
         if !slots.complete {
             self.survey.crowded.insert(claim);
+        }
+        if self.query.has_documents(&claim.to_string())? {
+            self.survey.wrapped.insert(claim);
         }
         for slot in slots.items {
             let section = match self.query.is_stranger_to(self.list, &slot.author) {
