@@ -173,6 +173,10 @@ impl Jobs {
         !state.is_closed || state.first_rank().is_some()
     }
 
+    pub fn is_closed(&self) -> bool {
+        self.state.lock().is_closed
+    }
+
     /// Takes no more jobs.
     pub fn close(&self) {
         self.state.lock().is_closed = true;

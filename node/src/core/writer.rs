@@ -194,6 +194,10 @@ impl State {
                         Allowance::Reserve => self.write_in_reserve(job)?,
                     }
                 }
+                // A merge that has ended frees its old files.
+                if self.head.borrow().unmerged > 0 && self.writer.check_reserve().is_ok() {
+                    self.tidy()?;
+                }
                 idle_time = FULL_DISK_PAUSE;
                 continue;
             }
@@ -202,9 +206,8 @@ impl State {
             self.write()?;
             while self.writer.has_overdue_merges() && !self.is_awaited_by_followed() {
                 self.tidy()?;
-                // A few records add little to merge, and on a full disk no merge ends.
-                let is_small = (1..=COMMAND_RECORDS).contains(&self.jobs.records());
-                if is_small || self.writer.check_room().is_err() {
+                // A few records add little to merge.
+                if (1..=COMMAND_RECORDS).contains(&self.jobs.records()) || self.jobs.is_closed() {
                     break;
                 }
             }

@@ -205,6 +205,7 @@ impl<'a> Opening<'a> {
             journal = Journal::write(self.dir, position, view, Room::Reserve)?;
         }
         state.advance(position);
+        disk.packer.delete_obsolete()?;
         disk.packer.set_label(&Label { position, keys: Vec::new() })?;
         disk.durable =
             Some(Durable { journal, state, synced: Files::default(), is_in_doubt: false });

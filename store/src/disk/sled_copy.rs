@@ -1,5 +1,5 @@
-//! Reading sled's files when they may be the only copy of the store. sled cuts off what it does
-//! not understand as it opens, so it is given copies of them.
+//! Reading the database when it may be the only copy of the store. sled cuts off what it does
+//! not understand as it opens, so it is given a copy.
 
 use std::{collections::BTreeMap, fs, iter, ops::Bound, path::Path, sync::Arc};
 
@@ -105,26 +105,25 @@ impl SledCopy {
     pub fn readable_rows(&self) -> impl Iterator<Item = Pair> + use<> {
         let database = self.database.clone();
         let format = database.format().ok().flatten();
-        let view =
-            Packer::open(database.clone(), Room::Reserve).ok().map(|packer| packer.tables().view());
+        let view = packed::readable_view(database.clone());
         let earlier = match format {
             Some(2) => format_2::readable_facts(database.clone()),
             _ => BTreeMap::new(),
         };
         local_tags().flat_map(move |tag| -> Box<dyn Iterator<Item = Pair>> {
-            match (format, &view) {
-                (Some(1), _) if Table::Log.holds(&[tag]) => {
+            match format {
+                Some(1) if Table::Log.holds(&[tag]) => {
                     Box::new(packed::readable_log_values(database.clone()))
                 }
                 _ if Table::Log.holds(&[tag]) => {
                     Box::new(packed::readable_log_rows(database.clone()))
                 }
-                (Some(1), _) => Box::new(plain_rows(database.clone(), tag).flatten()),
-                (Some(2), _) | (_, None) => {
+                Some(1) => Box::new(plain_rows(database.clone(), tag).flatten()),
+                Some(2) => {
                     let of_table = earlier.clone().into_iter();
                     Box::new(of_table.filter(move |(key, _)| key.starts_with(&[tag])))
                 }
-                (_, Some(view)) => Box::new(view.scan(&[tag], None).flatten()),
+                _ => Box::new(view.scan(&[tag], None).flatten()),
             }
         })
     }

@@ -38,7 +38,7 @@ pub struct Recovery {
 pub enum RecoveryCause {
     /// The machine stopped while the store was open.
     PowerCut,
-    /// sled's files were damaged or missing.
+    /// The database was damaged or missing.
     Database,
     /// The journal was damaged or missing.
     Journal,

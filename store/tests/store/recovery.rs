@@ -300,6 +300,30 @@ fn when_both_halves_are_damaged_nothing_is_written_and_a_rebuild_keeps_what_is_l
 }
 
 #[test]
+fn a_rebuild_with_no_journal_keeps_the_local_facts_of_the_runs_that_are_left() {
+    let mut store = busy_store();
+    store.settled(|batch| batch.set_note("later", b"kept".to_vec()));
+    let mut files = killed(&store);
+    files.retain(|name, bytes| {
+        !name.ends_with("journal") && !bytes.windows(99).any(|it| it == [7; 99])
+    });
+    let copy = Copy::of(&files);
+    assert_eq!(rebuild(&copy.path()).unwrap().records, 6);
+    let reader = copy.open().unwrap().reader();
+    let notes = ["later", "peers"].map(|name| reader.note(name).unwrap());
+    assert_eq!(notes, [Some(b"kept".to_vec()), None]);
+}
+
+#[test]
+fn the_file_of_a_merge_that_a_kill_cut_short_is_deleted_before_any_write() {
+    let mut files = killed(&busy_store());
+    files.insert("runs/999".into(), vec![1; 99]);
+    let copy = Copy::of(&files);
+    let _writer = copy.open().unwrap();
+    assert!(!copy.path().join("runs/999").exists());
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_journal_that_lost_what_was_acknowledged_is_not_taken_for_a_torn_one() {
     let mut store = busy_store();

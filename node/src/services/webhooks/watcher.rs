@@ -50,7 +50,7 @@ enum Due {
     Nothing,
     /// It looks clear, but waiting work may flag it again.
     Later,
-    Now(Box<Snapshot>, Option<Told>),
+    Now(Box<Snapshot>, Option<Box<Told>>),
 }
 
 impl Lane {
@@ -160,7 +160,7 @@ impl Watcher {
                     if snapshot.stranger {
                         tail.count_stranger(now);
                     }
-                    let (told, id) = Told::after(old, &snapshot, tail.salt);
+                    let (told, id) = Told::after(old.map(|old| *old), &snapshot, tail.salt);
                     news.push((told, Message { id, time: now, news: News::Alert(snapshot) }));
                 }
                 Due::Later => _ = unsettled.insert(subject.name()),
@@ -214,7 +214,7 @@ impl Watcher {
             AlertKind::ClaimCleared | AlertKind::EvidenceCleared if snapshot.unsettled => {
                 Due::Later
             }
-            _ => Due::Now(Box::new(snapshot), told),
+            _ => Due::Now(Box::new(snapshot), told.map(Box::new)),
         })
     }
 

@@ -23,13 +23,12 @@ use sled::IVec;
 use super::{
     Change, Pair,
     block::{Block, BlockWriter},
-    manifest::Manifest,
     overflow,
-    storage::{Access, BlockId, Series, Storage, number_in},
+    storage::{Access, BlockId, Series, Storage},
 };
 use crate::{
     Error, Result,
-    disk::database::{Database, Writes},
+    disk::database::Writes,
     keys::{Parts, Seq},
 };
 
@@ -38,8 +37,6 @@ const ENTRIES_PER_BLOCK: u64 = 8;
 const MOST_TAIL_BYTES: usize = 16 << 10;
 /// The most memory that one edition holds in values that were rewritten.
 const MAX_KEPT_BYTES: usize = 256 << 20;
-/// A salvage takes so many unreadable values in a row for the end.
-const MAX_UNREADABLE: usize = 4096;
 
 #[derive(Clone)]
 pub(super) struct Log {
@@ -319,39 +316,6 @@ impl Edition {
             }
         }
     }
-}
-
-/// Those of the log's values that a damaged sled can still give, with their keys.
-pub(in crate::disk) fn readable_log_values(database: Arc<Database>) -> impl Iterator<Item = Pair> {
-    let mut next = 0u64;
-    iter::from_fn(move || {
-        for _ in 0..MAX_UNREADABLE {
-            let keys = Series::Log.key(next)..Series::Log.key(u64::MAX);
-            next = next.checked_add(1)?;
-            if let Ok(found) = database.first_in(keys) {
-                let (key, value) = found?;
-                next = number_in(&key).ok()?.saturating_add(1).max(next);
-                return Some((key, value));
-            }
-        }
-        None
-    })
-}
-
-/// The entries in those values and in the tail, but for damaged ones.
-pub(in crate::disk) fn readable_log_rows(database: Arc<Database>) -> impl Iterator<Item = Pair> {
-    let storage = Storage::new(database.clone());
-    let tail = Manifest::read(&storage).unwrap_or_default().tail;
-    let tail = Block::new(tail.into()).unwrap_or_default();
-    let in_tail = Vec::from_iter((0..tail.rows()).filter_map(|row| tail.pair(row)));
-    let in_sled = readable_log_values(database).flat_map(move |(_, value)| {
-        let block = Block::new(value).unwrap_or_default();
-        let pair =
-            |row| Some((block.key(row).into(), overflow::entry(&storage, &block, row).ok()?));
-        Vec::<Pair>::from_iter((0..block.rows()).filter_map(pair))
-    });
-    // What sled has in the tail's places was left there by a kill.
-    in_sled.take_while(move |(key, _)| tail.rows() == 0 || &key[..] < tail.key(0)).chain(in_tail)
 }
 
 pub(super) fn seq_in(key: &[u8]) -> Result<Seq> {

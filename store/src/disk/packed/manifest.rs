@@ -44,14 +44,23 @@ pub(super) struct Manifest {
 
 impl Manifest {
     pub fn read(storage: &Storage) -> Result<Self> {
-        let mut found = Vec::new();
-        found.extend(storage.database.get(&key())?.map(|bytes| decode(&bytes)).transpose()?);
-        if let Some(runs) = &storage.runs {
-            for name in FILES {
-                found.extend(checksummed::read::<Self>(&runs.0.join(name))?);
-            }
-        }
-        Ok(found.into_iter().max_by_key(|manifest| manifest.serial).unwrap_or_default())
+        Ok(Self::latest(Self::copies(storage).collect::<Result<Vec<_>>>()?))
+    }
+
+    /// As [`Self::read`], among the copies that can be read.
+    pub fn readable(storage: &Storage) -> Self {
+        Self::latest(Self::copies(storage).flatten())
+    }
+
+    fn copies(storage: &Storage) -> impl Iterator<Item = Result<Self>> {
+        let in_sled = storage.database.get(&key()).transpose().map(|bytes| decode(&bytes?));
+        let paths = storage.runs.iter().flat_map(|runs| FILES.map(|name| runs.0.join(name)));
+        let in_files = paths.filter_map(|path| checksummed::read(&path).transpose());
+        in_sled.into_iter().chain(in_files.map(|read| Ok(read?)))
+    }
+
+    fn latest(copies: impl IntoIterator<Item = Self>) -> Self {
+        copies.into_iter().max_by_key(|manifest| manifest.serial).unwrap_or_default()
     }
 
     /// A kill leaves both it and `batch`, or neither. Once it returns, a kill leaves both.

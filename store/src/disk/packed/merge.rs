@@ -37,7 +37,8 @@ pub(super) struct Paused {
 /// A merge that has ended, and is not yet in the manifest.
 pub(super) struct Merged {
     pub inputs: Vec<Arc<Run>>,
-    pub output: Option<Arc<Run>>,
+    /// What takes their place: one run, none if no row is left, or the same if it was abandoned.
+    pub outputs: Vec<Arc<Run>>,
 }
 
 /// The fewest runs, at the newer end of `runs`, that are due to be merged.
@@ -86,8 +87,8 @@ impl Merge {
     /// `None` if it has done too little to keep.
     pub fn pause(self) -> Result<Option<Paused>> {
         let bytes_left = self.bytes_left;
-        let Merged { inputs, output } = self.finish()?;
-        Ok(output.filter(|output| output.meta.has_file()).map(|output| Paused {
+        let Merged { inputs, outputs } = self.finish()?;
+        Ok(outputs.first().filter(|output| output.meta.has_file()).map(|output| Paused {
             first_input: inputs[0].meta.id,
             inputs: inputs.len(),
             output: output.meta,
@@ -114,6 +115,12 @@ impl Merge {
     }
 
     pub fn finish(self) -> Result<Merged> {
-        Ok(Merged { output: self.output.finish()?, inputs: self.inputs })
+        Ok(Merged { outputs: Vec::from_iter(self.output.finish()?), inputs: self.inputs })
+    }
+
+    /// Deletes what it has written.
+    pub fn abandon(self, storage: &Storage) -> Result<Merged> {
+        storage.runs.iter().try_for_each(|runs| runs.delete(self.output.id()))?;
+        Ok(Merged { outputs: self.inputs.clone(), inputs: self.inputs })
     }
 }

@@ -52,6 +52,12 @@ impl Merger {
         Self { shared: Arc::new(shared), thread: None }
     }
 
+    /// Whether the disk has room for a merge of `bytes`, and enough to spare that it is unlikely to
+    /// be abandoned.
+    pub fn has_room_for(&self, bytes: usize) -> bool {
+        bytes <= MOST_INLINE_BYTES || self.shared.has_room_for(2 * bytes)
+    }
+
     pub fn add(&mut self, mut merge: Merge) -> Result<()> {
         let Shared { storage, work, .. } = &*self.shared;
         if merge.bytes_left() <= MOST_INLINE_BYTES && merge.advance(storage, usize::MAX)? {
@@ -125,11 +131,9 @@ impl Shared {
         self.ended.notify_all();
     }
 
-    /// On a full disk the merges wait, so that they fail no write.
     fn next(&self) -> Option<Merge> {
-        let has_room = self.storage.runs.as_ref().is_none_or(|it| self.room.check(&it.0).is_ok());
         let mut work = self.work.lock();
-        let may_go_on = has_room && !work.must_stop && work.failure.is_none();
+        let may_go_on = !work.must_stop && work.failure.is_none();
         let smallest = (0..work.waiting.len()).min_by_key(|at| work.waiting[*at].bytes_left());
         let merge = smallest.filter(|_| may_go_on).map(|at| work.waiting.swap_remove(at));
         work.bytes_in_hand = merge.as_ref().map_or(0, Merge::bytes_left);
@@ -138,14 +142,22 @@ impl Shared {
     }
 
     fn advance(&self, mut merge: Merge) -> Result<()> {
-        if merge.advance(&self.storage, SLICE_BYTES)? {
-            let merged = merge.finish()?;
-            merged.inputs.iter().for_each(|run| run.uncache(&self.storage));
-            self.work.lock().merged.push(merged);
-            self.ended.notify_all();
+        // A merge must not take the room that writes need.
+        let merged = if !self.has_room_for(merge.bytes_left()) {
+            merge.abandon(&self.storage)?
+        } else if merge.advance(&self.storage, SLICE_BYTES)? {
+            merge.inputs.iter().for_each(|run| run.uncache(&self.storage));
+            merge.finish()?
         } else {
             self.work.lock().waiting.push(merge);
-        }
+            return Ok(());
+        };
+        self.work.lock().merged.push(merged);
+        self.ended.notify_all();
         Ok(())
+    }
+
+    fn has_room_for(&self, bytes: usize) -> bool {
+        self.storage.runs.as_ref().is_none_or(|it| self.room.check_for(bytes as u64, &it.0).is_ok())
     }
 }

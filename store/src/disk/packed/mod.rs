@@ -1,4 +1,4 @@
-//! Packs rows into blocks, many to a value and in key order: a small log-structured merge tree.
+//! Packs rows into blocks, in key order: a small log-structured merge tree.
 //!
 //! sled copies a page for each key that is written, and keeps a few hundred bytes in memory for
 //! every dozen keys. With a key for each of a record's ten rows, it took more time than the
@@ -24,6 +24,7 @@ mod overflow;
 mod packer;
 mod run;
 mod run_file;
+mod salvage;
 mod storage;
 #[cfg(test)]
 mod tests;
@@ -36,8 +37,8 @@ pub(crate) use self::{
     view::{Rows, Tables, View},
 };
 pub(super) use self::{
-    log::{readable_log_rows, readable_log_values},
     packer::Packer,
+    salvage::{readable_log_rows, readable_log_values, readable_view},
     view::local_tags,
 };
 

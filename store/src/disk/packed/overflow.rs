@@ -1,6 +1,6 @@
 //! The log's large entries, which are kept apart from their blocks, in parts.
 //!
-//! sled holds a thousand pages or so in memory, however large they are, and a page of the log has
+//! sled holds some hundreds of pages in memory, however large they are, and a page of the log has
 //! 64 entries. So no value may be large. A stored block marks such an entry as a run would a deletion.
 
 use sled::IVec;

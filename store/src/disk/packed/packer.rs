@@ -1,6 +1,6 @@
 //! Writes each batch as a run, has runs merged, and deletes the obsolete ones.
 
-use std::{collections::BTreeSet, mem, sync::Arc, time::Duration};
+use std::{collections::BTreeSet, mem, ops::Range, sync::Arc, time::Duration};
 
 use serde::{Serialize, de::DeserializeOwned};
 
@@ -26,10 +26,10 @@ use crate::{
     kv::decode,
 };
 
-/// Every read asks each run. With this many being merged, only urgent batches should be written.
-const OVERDUE_RUNS: usize = 24;
-/// With this many, a batch waits for a merge to end.
-const MOST_MERGING_RUNS: usize = 48;
+/// Every read asks each run. With this many merges under way, only urgent batches should be written.
+const OVERDUE_MERGES: usize = 4;
+/// With this many, a batch waits for one to end.
+const MOST_MERGES: usize = 8;
 const MERGE_PATIENCE: Duration = Duration::from_millis(2);
 const FILL_STEP_BYTES: usize = 4 << 20;
 
@@ -38,8 +38,8 @@ pub(in crate::disk) struct Packer {
     /// What will be shown next.
     view: View,
     merger: Merger,
-    /// The runs that the merger has.
-    merging: BTreeSet<u64>,
+    /// For each merge that the merger has, the ids of its runs.
+    merging: Vec<Vec<u64>>,
     /// Files that the next manifest will not name.
     obsolete: Vec<u64>,
     /// Merges that the last stop interrupted.
@@ -67,7 +67,7 @@ impl Packer {
             tables: Tables::new(view.clone()),
             merger: Merger::new(view.storage.clone(), room),
             view,
-            merging: BTreeSet::new(),
+            merging: Vec::new(),
             next_id: last_id.map_or(0, |last| last.saturating_add(1)),
             obsolete,
             paused: merges,
@@ -79,10 +79,20 @@ impl Packer {
     /// For a store that is just as [`Self::pause`] left it. In any other, merges start again.
     pub fn resume_merges(&mut self) -> Result<()> {
         for paused in mem::take(&mut self.paused) {
-            self.hand_over(Merge::resume(&self.view.storage, &self.view.runs, &paused)?)?;
+            match Merge::resume(&self.view.storage, &self.view.runs, &paused) {
+                // It went on since, and a full disk kept it from pausing again.
+                Err(Error::Damaged(_)) => continue,
+                merge => self.hand_over(merge?)?,
+            }
             self.obsolete.retain(|id| *id != paused.output.id);
         }
-        Ok(())
+        self.delete_obsolete()
+    }
+
+    /// Deletes the files that the manifest does not name, as a kill leaves them.
+    pub fn delete_obsolete(&mut self) -> Result<()> {
+        let folder = self.view.storage.runs.as_ref();
+        Ok(self.obsolete.drain(..).try_for_each(|id| folder.map_or(Ok(()), |it| it.delete(id)))?)
     }
 
     pub fn label<T: DeserializeOwned>(&self) -> Result<Option<T>> {
@@ -118,7 +128,7 @@ impl Packer {
         }
         runs.extend(output.finish()?);
         self.advance_merges()?;
-        while self.merging.len() >= MOST_MERGING_RUNS && self.merger.wait(MERGE_PATIENCE) {
+        while self.merging.len() >= MOST_MERGES && self.merger.wait(MERGE_PATIENCE) {
             self.advance_merges()?;
         }
         self.write_manifest(batch, Vec::new())
@@ -126,7 +136,7 @@ impl Packer {
 
     /// Whether [`Self::tidy`] should run before more batches do.
     pub fn is_overdue(&self) -> bool {
-        self.merging.len() >= OVERDUE_RUNS
+        self.merging.len() >= OVERDUE_MERGES
     }
 
     pub fn show(&self) {
@@ -152,7 +162,7 @@ impl Packer {
         if self.is_overdue() {
             self.merger.wait(MERGE_PATIENCE);
         }
-        if self.advance_merges()? || !self.obsolete.is_empty() {
+        if self.advance_merges()? {
             self.write_manifest(Writes::new(), Vec::new())?;
             self.show();
         }
@@ -161,7 +171,7 @@ impl Packer {
 
     /// The bytes that are yet to be merged.
     pub fn backlog(&self) -> u64 {
-        (self.merger.backlog() + self.obsolete.len()) as u64
+        self.merger.backlog() as u64
     }
 
     /// Packs a blank store as tightly as can be. The rows must come in order. `go_on` is asked
@@ -197,8 +207,7 @@ impl Packer {
     fn write_manifest(&mut self, batch: Writes, merges: Vec<Paused>) -> Result<()> {
         let View { storage, runs, log, .. } = &self.view;
         let Some(folder) = &storage.runs else {
-            self.obsolete.clear();
-            return storage.database.set_all(batch);
+            return storage.database.set_all(batch).and_then(|()| self.delete_obsolete());
         };
         self.serial += 1;
         let manifest = Manifest {
@@ -212,7 +221,7 @@ impl Packer {
             label: self.label.clone(),
         };
         manifest.write(&storage.database, folder, batch)?;
-        Ok(self.obsolete.drain(..).try_for_each(|id| folder.delete(id))?)
+        self.delete_obsolete()
     }
 
     /// Says whether the runs have changed.
@@ -230,9 +239,13 @@ impl Packer {
     fn start_merges(&mut self) -> Result<()> {
         let mut end = self.view.runs.len();
         while end > 0 {
-            let is_taken = |run: &Arc<Run>| self.merging.contains(&run.meta.id);
+            let is_taken =
+                |run: &Arc<Run>| self.merging.iter().flatten().any(|id| *id == run.meta.id);
             let start = self.view.runs[..end].iter().rposition(is_taken).map_or(0, |at| at + 1);
-            match merge::due(&self.view.runs[start..end]) {
+            let free = &self.view.runs[start..end];
+            let bytes =
+                |due: &Range<usize>| free[due.clone()].iter().map(|run| run.meta.bytes).sum();
+            match merge::due(free).filter(|due| self.merger.has_room_for(bytes(due))) {
                 Some(due) => {
                     let id = self.new_id();
                     let which = start + due.start..end;
@@ -246,7 +259,7 @@ impl Packer {
     }
 
     fn hand_over(&mut self, merge: Merge) -> Result<()> {
-        self.merging.extend(merge.inputs.iter().map(|run| run.meta.id));
+        self.merging.push(merge.inputs.iter().map(|run| run.meta.id).collect());
         self.merger.add(merge)
     }
 
@@ -254,12 +267,12 @@ impl Packer {
     fn replace_merged(&mut self) -> Result<bool> {
         let merged = self.merger.take_merged()?;
         let runs = &mut self.view.runs;
-        for Merged { inputs, output } in &merged {
+        for Merged { inputs, outputs } in &merged {
+            self.merging.retain(|ids| ids[0] != inputs[0].meta.id);
             let first = runs.iter().take_while(|run| !Arc::ptr_eq(run, &inputs[0])).count();
-            for replaced in runs.splice(first..first + inputs.len(), output.clone()) {
-                self.merging.remove(&replaced.meta.id);
-                self.obsolete.extend(replaced.meta.has_file().then_some(replaced.meta.id));
-            }
+            let replaced = runs.splice(first..first + inputs.len(), outputs.clone());
+            let gone = replaced.filter(|run| outputs.iter().all(|kept| !Arc::ptr_eq(kept, run)));
+            self.obsolete.extend(gone.filter(|run| run.meta.has_file()).map(|run| run.meta.id));
         }
         Ok(!merged.is_empty())
     }

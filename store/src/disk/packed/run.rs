@@ -178,6 +178,10 @@ impl RunWriter {
         writer
     }
 
+    pub fn id(&self) -> u64 {
+        self.meta.id
+    }
+
     pub fn push(&mut self, key: &[u8], value: Option<&[u8]>) -> Result<()> {
         let bytes = row_bytes(key, value);
         if self.block.size() + bytes > BLOCK_BYTES - SPARE_BYTES {

@@ -23,7 +23,7 @@ const RESERVED_AHEAD: u64 = 24;
 /// sled evicts from each 256th of its cache only at every 64th access to it. If each access were to
 /// another page, it would hold 16,384 pages more than it was allowed. So a page is accessed again,
 /// for nothing, when it is unlikely to be anyway.
-const ACCESSES_PER_JUMP: usize = 16;
+const ACCESSES_PER_JUMP: usize = 32;
 const ACCESSES_PER_STEP: usize = 2;
 /// A jump this near to a recent one is likely to land on the same page.
 const NEAR: u64 = 2;

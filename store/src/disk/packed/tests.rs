@@ -36,7 +36,9 @@ fn open(tree: &Tree) -> Packer {
 
 fn reopen(packer: Packer, tree: &Tree) -> Packer {
     drop(packer);
-    open(tree)
+    let mut packer = open(tree);
+    packer.resume_merges().unwrap();
+    packer
 }
 
 /// Few enough to meet again; some shorter than a filter's prefix, and many that share one.
@@ -122,7 +124,6 @@ fn rows_read_as_a_map_would_have_them_through_merges_and_restarts() {
                 3 => {
                     packer.pause().unwrap();
                     (packer, held) = (reopen(packer, &tree), None);
-                    packer.resume_merges().unwrap();
                 }
                 1 => packer.tidy().unwrap(),
                 2 => {
@@ -178,12 +179,28 @@ fn a_merge_goes_on_from_where_it_was_paused() {
         assert_eq!(merge.bytes_left(), left);
         pauses += 1;
     }
-    let output = merge.finish().unwrap().output.unwrap().meta;
+    let output = merge.finish().unwrap().outputs[0].meta;
     let merged = Arc::new(Run::load(storage, output, &mut &[][..]).unwrap());
     let merged = Tables::new(View::new(storage.clone(), vec![merged], log.clone())).view();
     let before = all(view.clone().rows());
     assert!(pauses == 21 && all(merged.clone().rows()) == before, "{pauses}");
     assert!(before.iter().all(|(key, _)| merged.get(key).unwrap().is_some()));
+}
+
+#[test]
+fn a_merge_that_is_abandoned_leaves_no_file_and_its_runs_as_they_were() {
+    let tree = tree();
+    let mut packer = open(&tree);
+    for batch in 0..2_u8 {
+        let rows = (0..=255).map(|at| (vec![b'a', at, batch], Some(vec![7; 2000].into())));
+        packer.apply(&rows.collect()).unwrap();
+    }
+    let view = packer.tables().view();
+    let files = || view.storage.runs.as_ref().unwrap().ids().unwrap().len();
+    let mut merge = Merge::new(&view.storage, &view.runs, 0..2, 99).unwrap();
+    assert!(!merge.advance(&view.storage, 500_000).unwrap() && files() == 3);
+    let outputs = merge.abandon(&view.storage).unwrap().outputs;
+    assert_eq!((Vec::from_iter(outputs.iter().map(|run| run.meta.id)), files()), (vec![0, 1], 2));
 }
 
 #[test]
@@ -313,7 +330,6 @@ fn rows_and_deletions_survive_merges_on_the_second_thread_and_a_stop_among_them(
                 packer.pause().unwrap();
             }
             packer = reopen(packer, &tree);
-            packer.resume_merges().unwrap();
             assert_eq!(all(packer.tables().view().rows()), under(&model, |_| true));
         }
     }
