@@ -243,7 +243,22 @@ impl Core {
         &self,
         read: impl FnOnce(&Query) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let slot = self.0.reads.take(Turn::current()).await?;
+        self.read_in(self.0.reads.take(Turn::current()).await?, read).await
+    }
+
+    /// As [`Self::read`], on a thread that gives way to all others.
+    pub async fn read_at_leisure<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Query) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.read_in(self.0.reads.take(Turn::current()).await?.giving_way(), read).await
+    }
+
+    async fn read_in<T: Send + 'static>(
+        &self,
+        slot: slots::Slot,
+        read: impl FnOnce(&Query) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
         let running = self.0.reading.token();
         let lists = self.0.lists.lock().clone();
         let query = Query::new(self.0.reader.clone()).with_lists(lists, self.now());

@@ -77,6 +77,12 @@ impl Slots {
 }
 
 impl Slot {
+    /// Has its work run at a low priority.
+    pub fn giving_way(mut self) -> Self {
+        self.gives_way = true;
+        self
+    }
+
     /// Runs slow `work` off the async threads, and is held until that ends.
     pub async fn run<T: Send + 'static>(
         self,

@@ -6,7 +6,7 @@ use factmesh_protocol::{Did, Record, RecordHash, Timestamp};
 
 use super::Reader;
 use crate::{
-    Entry, Result, Tag,
+    Entry, Head, Result, Tag,
     alert::AlertRow,
     entry::log_key,
     keys::{FeedId, Seq, Table},
@@ -83,6 +83,20 @@ impl Reader {
             let (seq, (row, rest)) = waiting.pop_last()?;
             Some(wait(&mut waiting, rest).map(|()| Alerted { seq, seen: wanted(&row, about) }))
         })))
+    }
+
+    /// Those entries of [`Self::log`] that are alerts, whoever's they are.
+    pub fn alerts_in_log(
+        &self,
+        after: u64,
+        head: Head,
+    ) -> impl Iterator<Item = Result<(u64, Entry)>> + use<'_> {
+        let rows = self.kv.scan_before(&Table::Alert.key(), &(!after).to_be_bytes());
+        let places = rows.map(|row| Ok(!row?.parts().number()?));
+        let entry = |seq| Ok(self.log_entry(seq)?.map(|entry| (seq, entry)));
+        places
+            .take_while(move |seq: &Result<u64>| !matches!(seq, Ok(seq) if *seq > head.seq))
+            .filter_map(move |seq| seq.and_then(entry).transpose())
     }
 
     /// The entry at `seq`, unless it was deleted.

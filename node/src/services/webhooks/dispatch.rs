@@ -1,45 +1,42 @@
 //! The one task that reads the end of the log for all webhooks, and starts and stops their tasks.
+//!
+//! During a bulk load it reads only the alerts at once, and the rest at a low priority. So a
+//! retraction does not wait behind attestations, and the load does not wait for either.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{collections::BTreeMap, ops::Range, sync::Arc};
 
 use factmesh_store::Head;
+use parking_lot::Mutex;
+use tokio::sync::Notify;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 use super::{
     Hook, Webhooks,
-    outbox::{Lane, Outbox},
+    outbox::Outbox,
     retry_store,
+    routes::{Entries, Routes, Stretch},
     sender::Sender,
-    signals::{Hint, MAX_HINTS, Signals},
+    signals::Signals,
     watcher::Watcher,
 };
-use crate::{
-    Result,
-    core::{
-        query::{
-            Query,
-            changes::ScanBudget,
-            watch::{Access, ListCache, ListIndex, Watchlist, notes},
-        },
-        tasks::Tasks,
-    },
-};
+use crate::core::{query::watch::Watchlist, tasks::Tasks};
 
-/// The lists that have webhooks, as of one change to any list.
-#[derive(Default)]
-struct Routes {
-    revision: u64,
-    lists: Vec<(Arc<Watchlist>, Hook)>,
-    index: ListIndex,
+/// This many unread entries are a bulk load.
+const BULK_ENTRIES: u64 = 128;
+
+/// The routes, and the signals of each one's worker.
+#[derive(Clone, Default)]
+struct Audience {
+    routes: Arc<Routes>,
+    signals: Arc<[Arc<Signals>]>,
 }
 
-/// One stretch of the log.
-struct Stretch {
-    routes: Arc<Routes>,
-    head: Head,
-    end: u64,
-    /// Each with its list's place in the routes.
-    touched: Vec<(usize, Lane, Hint)>,
+/// The part of the log of which only the alerts were read.
+#[derive(Default)]
+struct Skimmed {
+    /// From the last entry before it to its own last.
+    pending: Mutex<Option<(Range<u64>, Audience)>>,
+    grown: Notify,
 }
 
 /// The tasks of one webhook, which end when this is dropped.
@@ -51,36 +48,85 @@ struct Worker {
 }
 
 pub(super) async fn run(webhooks: Webhooks, tasks: Tasks) {
+    let skimmed = Skimmed::default();
+    tokio::select! {
+        () = follow(&webhooks, &tasks, &skimmed) => {}
+        () = skimmed.keep_reading(&webhooks) => {}
+    }
+    // The store has failed. What is queued cannot be acknowledged, so is left for a restart.
+    tasks.stopping.cancelled().await
+}
+
+/// Returns if the store fails.
+async fn follow(webhooks: &Webhooks, tasks: &Tasks, skimmed: &Skimmed) {
     let mut heads = webhooks.core.heads();
     // What came before is left to each worker's first sweep.
     let mut last = *heads.borrow();
     let mut place = last.seq;
-    let mut routes = Arc::<Routes>::default();
+    let mut audience = Audience::default();
     let mut workers = BTreeMap::<String, Worker>::new();
     loop {
-        let stretch = retry_store(|| {
-            let (lists, routes) = (webhooks.lists.clone(), routes.clone());
-            webhooks.core.read(move |query| read_on(query, &lists, routes, place))
+        let (head, routes, wanted, stretch) = retry_store(|| {
+            let (lists, known) = (webhooks.lists.clone(), audience.routes.clone());
+            webhooks.core.read(move |query| {
+                let (head, routes) = (query.head(), known.renewed(query, &lists)?);
+                let is_bulk = head.seq.saturating_sub(place) >= BULK_ENTRIES;
+                let wanted = if is_bulk { Entries::Alerts } else { Entries::All };
+                let stretch = routes.read(query, wanted, place, head.seq)?;
+                Ok((head, routes, wanted, stretch))
+            })
         })
         .await;
-        if stretch.routes.revision != routes.revision {
-            workers = reassign(workers, &stretch.routes, &webhooks, &tasks);
+        if routes.revision != audience.routes.revision {
+            workers = reassign(workers, &routes, webhooks, tasks);
+            let signals = routes.lists.iter().map(|(list, _)| workers[&list.name].signals.clone());
+            audience = Audience { signals: signals.collect(), routes };
         }
-        routes = stretch.routes;
-        for (at, lane, hint) in stretch.touched {
-            if let Some(worker) = workers.get(&routes.lists[at].0.name) {
-                worker.signals.hint(lane, hint);
-            }
+        if wanted == Entries::Alerts && !workers.is_empty() {
+            skimmed.add(place..stretch.end, audience.clone());
         }
-        if is_rejudged(&last, &stretch.head) {
+        place = audience.tell(stretch);
+        if is_rejudged(&last, &head) {
             workers.values().for_each(|worker| worker.signals.rejudged.notify_one());
         }
-        last = stretch.head;
-        place = stretch.end;
+        last = head;
         if heads.wait_for(|head| head.seq > place || is_rejudged(&last, head)).await.is_err() {
-            // The store has failed. What is queued cannot be acknowledged, so is left for a restart.
-            drop(workers);
-            return tasks.stopping.cancelled().await;
+            return;
+        }
+    }
+}
+
+impl Audience {
+    /// Gives the stretch's end.
+    fn tell(&self, stretch: Stretch) -> u64 {
+        stretch.touched.into_iter().for_each(|(at, lane, hint)| self.signals[at].hint(lane, hint));
+        stretch.end
+    }
+}
+
+impl Skimmed {
+    /// Any entries between two parts are read again, which does no harm.
+    fn add(&self, part: Range<u64>, audience: Audience) {
+        let mut pending = self.pending.lock();
+        let start = pending.as_ref().map_or(part.start, |(earlier, _)| earlier.start);
+        *pending = Some((start..part.end, audience));
+        self.grown.notify_one();
+    }
+
+    async fn keep_reading(&self, webhooks: &Webhooks) {
+        loop {
+            self.grown.notified().await;
+            let Some((Range { mut start, end }, audience)) = self.pending.lock().take() else {
+                continue;
+            };
+            while start < end {
+                let stretch = retry_store(|| {
+                    let routes = audience.routes.clone();
+                    let core = &webhooks.core;
+                    core.read_at_leisure(move |it| routes.read(it, Entries::Others, start, end))
+                });
+                start = audience.tell(stretch.await);
+            }
         }
     }
 }
@@ -88,48 +134,6 @@ pub(super) async fn run(webhooks: Webhooks, tasks: Tasks) {
 /// A change of policy or of keys, or a purge, can change a state with no entry in the log.
 fn is_rejudged(before: &Head, now: &Head) -> bool {
     now.policy_revision > before.policy_revision || now.trust_revision > before.trust_revision
-}
-
-fn read_on(query: &Query, lists: &ListCache, known: Arc<Routes>, after: u64) -> Result<Stretch> {
-    let head = query.head();
-    let routes = match query.json_note(notes::REVISION)?.unwrap_or(0) {
-        revision if revision == known.revision => known,
-        revision => Arc::new(read_routes(query, lists, revision)?),
-    };
-    let mut stretch = Stretch { routes: routes.clone(), head, end: head.seq, touched: Vec::new() };
-    if routes.lists.is_empty() {
-        return Ok(stretch);
-    }
-    let mut budget = ScanBudget::default();
-    for entry in query.log(after, head) {
-        let (seq, entry) = entry?;
-        for touch in query.touched(&entry, &routes.index.named)? {
-            for at in routes.index.candidates(&touch) {
-                let (list, _) = &routes.lists[at];
-                if let Some(former) = touch.for_list(list) {
-                    let has_lost_flag = touch.has_lost_flag && former.was_watched();
-                    let lane = Lane::of(query, list, &touch.subject);
-                    let hint = Hint { subject: touch.subject.clone(), has_lost_flag };
-                    stretch.touched.push((at, lane, hint));
-                }
-            }
-        }
-        if budget.is_spent_with(&entry) || stretch.touched.len() >= MAX_HINTS {
-            stretch.end = seq;
-            break;
-        }
-    }
-    Ok(stretch)
-}
-
-fn read_routes(query: &Query, lists: &ListCache, revision: u64) -> Result<Routes> {
-    let mut routes = Routes { revision, ..Routes::default() };
-    for (name, hook) in Hook::all(query)? {
-        let list = lists.load(query, &name, Access::All)?;
-        routes.lists.push((list, hook));
-    }
-    routes.index = ListIndex::of(routes.lists.iter().map(|(list, _)| &**list));
-    Ok(routes)
 }
 
 /// A worker for each route. Those whose receiver stays go on, and are told what changed.

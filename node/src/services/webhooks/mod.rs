@@ -17,6 +17,7 @@ mod dispatch;
 mod hook;
 mod message;
 mod outbox;
+mod routes;
 mod sender;
 mod signals;
 mod slack;

@@ -75,6 +75,26 @@ async fn a_watched_storys_checks_are_sent_as_they_change() {
 }
 
 #[tokio::test]
+async fn a_bulk_load_hides_neither_a_check_nor_a_flag() {
+    let (node, receiver) = (relay().await, Receiver::start());
+    node.give(&[story(1, 1)]).await;
+    watch_with(&node, &receiver, [page(1)]).await;
+    for (count, news) in
+        (1..).zip([check(&person(7), &text(1), "False", 1), notice(1, "RETRACTED", 1)])
+    {
+        // Of the same author, so that all are in one batch.
+        let signer = if count == 1 { person(7) } else { authority() };
+        let aside = |number| publish(&signer, &format!("Aside {count} {number}."));
+        let mut load = Vec::from_iter((0..200).map(aside));
+        load.insert(100, news);
+        node.give(&load).await;
+        receiver.until_taken(count).await;
+    }
+    let kinds = Vec::from_iter(receiver.taken().iter().map(|it| alert_in(it).kind));
+    assert_eq!(kinds, [AlertKind::AttestationLive, AlertKind::ClaimFlagged]);
+}
+
+#[tokio::test]
 async fn a_node_gets_attestations_on_its_claims_from_its_relay() {
     let (relay, receiver, checker) = (Local::relay(&[]).await, Receiver::start(), person(7));
     let early = check(&checker, "First.", "False", 1);

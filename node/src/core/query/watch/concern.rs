@@ -17,6 +17,8 @@ pub(super) struct Concern {
     pub keys: Vec<SourceHash>,
     /// These are watched by name, or by their authors.
     pub assertions: Vec<AssertionId>,
+    /// The causes whose keys it has.
+    pub causes: Vec<RecordHash>,
 }
 
 impl Query {
@@ -52,7 +54,7 @@ impl Query {
     pub(super) fn own_concern(&self, Brief { id, mut pages, .. }: Brief) -> Concern {
         pages.push(SourceHash::of(&id.claim.into()));
         let keys = if self.is_stranger(&id.author) { Vec::new() } else { pages };
-        Concern { keys, assertions: vec![id] }
+        Concern { keys, assertions: vec![id], causes: Vec::new() }
     }
 
     /// The keys of what a cause retracts or disputes. None if it is not held.
@@ -67,12 +69,15 @@ impl Query {
 
     fn claim_concern(&self, id: &AssertionId) -> Result<Concern> {
         let Some(stated) = self.brief(id)? else {
-            return Ok(Concern { keys: Vec::new(), assertions: vec![id.clone()] });
+            return Ok(Concern { assertions: vec![id.clone()], ..Concern::default() });
         };
         let has_causes = stated.is_flagged && !self.is_stranger(&id.author);
         let mut concern = self.own_concern(stated);
-        for cause in if has_causes { self.listed_causes(id)? } else { Vec::new() } {
-            concern.keys.extend(self.cause_keys(cause)?.unwrap_or_default());
+        if has_causes {
+            concern.causes = self.listed_causes(id)?;
+        }
+        for cause in &concern.causes {
+            concern.keys.extend(self.cause_keys(*cause)?.unwrap_or_default());
         }
         Ok(concern)
     }

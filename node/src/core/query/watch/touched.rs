@@ -109,7 +109,8 @@ impl Query {
         touch.lost.clone_from(&change.lost);
         touch.has_lost_flag = !change.lost.is_empty() || ends_own_flag(change);
         if !self.is_stranger(&change.assertion.author) {
-            for cause in change.gained.iter().chain(&change.lost) {
+            let known: HashSet<_> = touch.concern.causes.iter().copied().collect();
+            for cause in change.gained.iter().filter(|it| !known.contains(it)).chain(&change.lost) {
                 let keys = self.cause_keys(*cause)?;
                 touch.is_for_all |= keys.is_none() && change.lost.contains(cause);
                 touch.concern.keys.extend(keys.unwrap_or_default());
