@@ -259,6 +259,11 @@ impl Recording {
         // Every checkpoint that was shown is held, so a fork would show here.
         let own = get(&node, &format!("/v1/feeds/{}", status["did"].as_str().unwrap())).await;
         assert_eq!(own["completeness"]["state"], "complete");
+        // A purge that was cut short leaves its feed parked, until it is run again.
+        if get(&node, "/v1/status").await["parkedFeeds"] == 1 {
+            eprintln!("finishing the purge that {cut:?} cut short");
+            desk.json(&["purge", person(STRANGER).did().as_str()]);
+        }
         assert_eq!(desk.json(&["store", "check"])["coversStatuses"], true);
         let was_mended = status["lastRepair"].is_object();
         let was_closed = cut.moment == self.trace.end() && self.boot == 0;
